@@ -1,0 +1,28 @@
+"""Settings and fixtures shared by the tests and the docstring examples."""
+
+import os
+from pathlib import Path
+
+# The matrices in the tests are small, and the test workers already fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+
+REAL_DATA = Path(os.environ.get("FITNESSVAR_DATA", Path(__file__).parent.parent / "shared/data"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real networks, which we may not redistribute."""
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real networks are not distributed; set FITNESSVAR_DATA to their folder")
+    return REAL_DATA
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,1 @@
+"""Figures drawn from plain frames; matplotlib is imported on first use."""

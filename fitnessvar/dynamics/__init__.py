@@ -1,0 +1,1 @@
+"""The VAR of the fitnesses: its moments and the structures of its matrices."""

@@ -1,0 +1,1 @@
+"""Likelihoods, filters and optimisation on plain arrays."""

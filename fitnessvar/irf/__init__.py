@@ -1,0 +1,1 @@
+"""Shocks and the responses of network metrics to them."""

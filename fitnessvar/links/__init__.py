@@ -1,0 +1,1 @@
+"""One snapshot given fitnesses: probabilities, their integrals and snapshot estimates."""

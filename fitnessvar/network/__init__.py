@@ -1,0 +1,1 @@
+"""Observed networks: the container, reading, selection and metrics."""

@@ -1,0 +1,1 @@
+"""The statsmodels face: model, results, summary and diagnostics."""
