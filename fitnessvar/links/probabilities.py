@@ -1,0 +1,108 @@
+"""Link probabilities, from fitnesses that are known or Gaussian.
+
+A fitness vector has n entries, or 2n when directed: all out-fitnesses, then all in-fitnesses.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._compile import kernel
+from .moments import derivative_table, fill_moments
+
+
+def pair_means(fitness: np.ndarray, directed: bool) -> np.ndarray:
+    """Give each pair's sum of fitnesses: (..., k) to (..., n, n)."""
+    fitness = np.asarray(fitness, dtype=float)
+    n = fitness.shape[-1] // (1 + directed)
+    return fitness[..., :n, None] + fitness[..., None, -n:]
+
+
+def pair_variances(cov: np.ndarray, directed: bool) -> np.ndarray:
+    """Give the variance of each pair's sum of fitnesses: (k, k) to (n, n)."""
+    cov = np.asarray(cov)
+    n = len(cov) // (1 + directed)
+    variances = pair_means(cov.diagonal(), directed)
+    variances += 2 * cov[:n, -n:]
+    return np.maximum(variances, 0.0, out=variances)
+
+
+def link_probabilities(
+    fitness: np.ndarray, directed: bool, log_odds: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Give the (..., n, n) link probabilities at known fitnesses, with a zero diagonal."""
+    odds_against = pair_means(np.negative(fitness), directed)
+    if np.ndim(log_odds) or log_odds:
+        odds_against = odds_against - log_odds
+    # In place, with NumPy's vectorised exp, this is several times as fast as scipy's expit.
+    with np.errstate(over="ignore"):
+        np.exp(odds_against, out=odds_against)
+    odds_against += 1.0
+    probabilities = np.reciprocal(odds_against, out=odds_against)
+    nodes = np.arange(probabilities.shape[-1])
+    probabilities[..., nodes, nodes] = 0.0
+    return probabilities
+
+
+def expected_links(
+    mean: np.ndarray,
+    pair_var: np.ndarray | float,
+    directed: bool,
+    log_odds: np.ndarray | float = 0.0,
+) -> np.ndarray:
+    """Give the (n, n) link probabilities at Gaussian fitnesses, with a zero diagonal.
+
+    ``pair_var`` and ``log_odds`` are numbers or (n, n) arrays, symmetric unless directed.
+    """
+    n = len(mean) // (1 + directed)
+    out = np.empty((n, n))
+    variances, offsets = _rows(pair_var, n), _rows(log_odds, n)
+    _fill_expected(np.array(mean, float), variances, offsets, directed, derivative_table(), out)
+    return out
+
+
+def draw_uniforms(
+    rng: np.random.Generator, shape_prefix: tuple[int, ...], n: int, directed: bool
+) -> np.ndarray:
+    """Draw (..., n, n) uniforms such that ``uniforms < probabilities`` is a network."""
+    if directed:
+        return rng.random((*shape_prefix, n, n))
+    nodes = np.arange(n)
+    high, low = np.maximum.outer(nodes, nodes), np.minimum.outer(nodes, nodes)
+    triangle = rng.random((*shape_prefix, n * (n + 1) // 2))
+    return triangle.take(high * (high + 1) // 2 + low, axis=-1)
+
+
+def _rows(values: np.ndarray | float, n: int) -> np.ndarray:
+    """Give an (n, n) array as it is, and a number as one row that stands for all."""
+    if np.ndim(values) == 0:
+        return np.full((1, n), values, dtype=float)
+    if np.shape(values) != (n, n):
+        raise ValueError(f"Expected a number or a {n} x {n} array, not shape {np.shape(values)}.")
+    return np.require(values, float, "CW")
+
+
+@kernel
+def _fill_expected(
+    mean: np.ndarray,
+    variances: np.ndarray,
+    offsets: np.ndarray,
+    directed: bool,
+    table: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    n = len(out)
+    targets = mean[len(mean) - n :]
+    sums, moments = np.empty(n), np.empty((3, n))
+    for i in range(n):
+        count = n if directed else i
+        offset = offsets[i % len(offsets)]
+        for j in range(count):
+            sums[j] = mean[i] + targets[j] + offset[j]
+        fill_moments(sums, variances[i % len(variances)], count, np.bool_(True), table, moments)
+        for j in range(count):
+            out[i, j] = moments[1, j]
+        if not directed:
+            for j in range(count):
+                out[j, i] = moments[1, j]
+        out[i, i] = 0.0
