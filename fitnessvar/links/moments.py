@@ -31,9 +31,9 @@ _ROW_VARIANCES = _BEND * _ROWS / (_ROW_SCALE - _ROWS)
 
 # Beyond the table: a logistic variable is normal with a standard deviation of twice a Kolmogorov
 # variable, and the trapezoid rule in the logarithm of that variable is exact to rounding.
-_SCALES = np.exp(np.arange(-1.68, 1.5, 0.14))
+_SCALES = np.exp(np.arange(-1.7, 1.45, 0.1))
 _MIXTURE_VARIANCES = 4 * _SCALES**2
-_MIXTURE_WEIGHTS = 0.14 * _SCALES * stats.kstwobign.pdf(_SCALES)
+_MIXTURE_WEIGHTS = 0.1 * _SCALES * stats.kstwobign.pdf(_SCALES)
 
 
 @functools.cache
