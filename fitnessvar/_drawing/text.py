@@ -1,0 +1,50 @@
+"""What every figure needs: axes to draw on, and labels that stay as the user typed them."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plain(label: Any) -> str:
+    """Give a label that matplotlib neither typesets as mathematics nor leaves out of a legend."""
+    text = str(label).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
+
+
+def new_figure(figsize: tuple[float, float]) -> Figure:
+    """Create a pyplot figure that a notebook shows once, whether or not the cell returns it."""
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(figsize=figsize, layout="constrained")
+    figure._repr_mimebundle_ = partial(_mark_shown, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> tuple[Figure, Axes]:
+    """Give ``ax`` and the figure that holds it, or new ones if it is None."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        figure = new_figure(figsize)
+        return figure, figure.add_subplot()
+    if not isinstance(ax, Axes):
+        raise ValueError(
+            f"ax must be one matplotlib Axes, not {type(ax).__name__}. "
+            "From a grid of subplots, pass a single element."
+        )
+    # A subfigure's own `figure` is the whole figure, and so is a figure's.
+    return cast("Figure", ax.figure.figure), ax
+
+
+def _mark_shown(figure: Figure, include: Any = None, exclude: Any = None) -> dict[str, Any]:
+    """Keep the inline backend from repeating, after the cell, a figure that IPython is showing."""
+    import matplotlib.pyplot as plt
+
+    if "inline" in plt.get_backend():
+        plt.close(figure)
+    return {}

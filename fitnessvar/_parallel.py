@@ -1,0 +1,110 @@
+"""Run independent tasks on any number of workers, with the same results on each."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+
+_QUIET_SECONDS = 3.0
+
+
+class _SingleThreadedBlas:
+    """Hold BLAS at one thread while any task of this process runs.
+
+    The order of BLAS's sums depends on its thread count, which joblib varies with the number of
+    workers. The setting belongs to the process, so tasks that run in threads, as Dask's do,
+    share it, and the last one to finish restores it.
+    """
+
+    def __init__(self) -> None:
+        self.running = 0
+        self._lock = threading.Lock()
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()  # scans the loaded libraries, too slow to repeat per task
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self.running:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self.running += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self.running -= 1
+            if not self.running:
+                self._limit.restore_original_limits()
+
+
+_BLAS = _SingleThreadedBlas()
+
+
+def progress(
+    iterable: Iterable[Item], description: str, *, total: int | None = None
+) -> Iterable[Item]:
+    """Iterate with a progress bar that appears only once the run has taken a few seconds."""
+    # The text bar needs no widget extension, so it works in every notebook front end.
+    # Inside a task it stays off, as the run that the task belongs to has its own.
+    return tqdm(
+        iterable,
+        desc=description,
+        total=total,
+        delay=_QUIET_SECONDS,
+        mininterval=0.5,
+        leave=False,
+        disable=_BLAS.running > 0,
+    )
+
+
+def spawn_seeds(rng: Any, count: int) -> list[np.random.SeedSequence]:
+    """Derive one independent seed for each task from a seed or a Generator, which advances."""
+    entropy = np.random.default_rng(rng).integers(2**63, size=4)
+    return np.random.SeedSequence(entropy.tolist()).spawn(count)
+
+
+def run_tasks(
+    function: Callable[[Any], Any],
+    tasks: Iterable[Any],
+    *,
+    n_jobs: int = 1,
+    description: str,
+    tolerate_failures: bool = False,
+) -> tuple[list[Any], dict[int, str]]:
+    """Call ``function(task)`` for each task through joblib, on its active backend.
+
+    Returns the results in the order of the tasks, and the message of each failure by position.
+    A tolerated failure leaves None as its result; otherwise its exception is raised.
+    """
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for one on each core, not {n_jobs!r}."
+        )
+    calls = [joblib.delayed(_run_one)(function, task, tolerate_failures) for task in tasks]
+    outcomes = joblib.Parallel(n_jobs=int(n_jobs), return_as="generator")(calls)
+    results, failures = [], {}
+    for position, (result, message) in enumerate(progress(outcomes, description, total=len(calls))):
+        results.append(result)
+        if message is not None:
+            failures[position] = message
+    return results, failures
+
+
+def _run_one(function: Callable[[Any], Any], task: Any, tolerate: bool) -> tuple[Any, str | None]:
+    with _BLAS:
+        try:
+            return function(task), None
+        except Exception as error:
+            if not tolerate:
+                raise
+            return None, f"{type(error).__name__}: {error}"

@@ -1,0 +1,94 @@
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from fitnessvar import _parallel
+from fitnessvar._parallel import progress, run_tasks, spawn_seeds
+
+
+def run(n_jobs):
+    # Local, so that it travels to the workers by value: they cannot import this file.
+    def task(seed):
+        if seed is None:
+            raise ValueError("no seed")
+        matrix = np.random.default_rng(seed).normal(size=(150, 150))
+        return (matrix @ matrix)[0]
+
+    tasks = [*spawn_seeds(1, 5), None]
+    results, failures = run_tasks(
+        task, tasks, n_jobs=n_jobs, description="test", tolerate_failures=True
+    )
+    assert failures == {5: "ValueError: no seed"}
+    assert results[5] is None
+    return results[:5]
+
+
+def test_two_workers_equal_one():
+    assert_array_equal(run(2), run(1))
+
+
+def test_dask_equals_one_worker(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    # Dask finds its own address by pointing a socket at a public one; stay on loopback.
+    monkeypatch.setattr(distributed.utils, "_get_ip", lambda *args, **kwargs: "127.0.0.1")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        host="127.0.0.1",
+        protocol="tcp://",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+    with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):
+        results = run(-1)
+        workers, _ = run_tasks(
+            lambda _: distributed.get_worker().address, range(2), n_jobs=-1, description="test"
+        )
+    assert all(address.startswith("tcp://127.0.0.1") for address in workers)
+    assert_array_equal(results, run(1))
+
+
+def test_blas_has_one_thread_inside_a_task_only():
+    def threads(_=None):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, user_api="blas"):
+        before = threads()
+        assert run_tasks(threads, [0], description="test")[0][0] <= {1}
+        assert threads() == before
+
+
+def test_a_failure_is_raised_unless_tolerated():
+    with pytest.raises(ZeroDivisionError):
+        run_tasks(lambda x: 1 / x, [1, 0], description="test")
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5, "2", None, True])
+def test_bad_n_jobs(n_jobs):
+    with pytest.raises(ValueError, match="n_jobs"):
+        run_tasks(abs, [1], n_jobs=n_jobs, description="test")
+
+
+def test_seeds_repeat_differ_and_advance_a_generator():
+    def draws(rng, count=3):
+        return [np.random.default_rng(seed).random() for seed in spawn_seeds(rng, count)]
+
+    assert draws(0) == draws(0) == draws(0, 5)[:3]
+    generator = np.random.default_rng(0)
+    assert len({*draws(generator), *draws(generator)}) == 6
+
+
+def test_only_a_long_run_shows_one_bar(capsys, monkeypatch):
+    def task(_):
+        return list(progress(range(2), "inner"))
+
+    assert run_tasks(task, range(2), description="outer") == ([[0, 1], [0, 1]], {})
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0)
+    run_tasks(task, range(2), description="outer")
+    shown = capsys.readouterr().err
+    assert "outer" in shown
+    assert "inner" not in shown
