@@ -1,0 +1,104 @@
+"""Links with memory, which follow a Markov chain once the path of the fitnesses is given.
+
+With last period's own link alone, each link is a chain of two states. With last period's reverse
+link, the two links of a pair move together, as a chain of four.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..links.effects import LinkEffects
+from ..links.probabilities import link_probabilities, pair_means
+from .draws import Draws
+
+
+class LinkLaw(NamedTuple):
+    """Each link's probability, (..., n, n), and that of a link and its reverse together.
+
+    ``both`` is None where the two are independent.
+    """
+
+    single: np.ndarray
+    both: np.ndarray | None = None
+
+
+def cases(law: LinkLaw, effects: LinkEffects) -> Iterator[tuple[np.ndarray, float, float]]:
+    """Yield each state's probability, and what it adds to a link's log-odds and its reverse's."""
+    own = law.single
+    if not effects.reverse:
+        yield 1 - own, 0.0, 0.0
+        yield own, effects.memory, 0.0
+        return
+    other = own.swapaxes(-1, -2)
+    both = own * other if law.both is None else law.both
+    yield 1 - own - other + both, 0.0, 0.0
+    yield own - both, effects.memory, effects.reverse
+    yield other - both, effects.reverse, effects.memory
+    yield both, effects.memory + effects.reverse, effects.memory + effects.reverse
+
+
+def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkEffects) -> LinkLaw:
+    """Give the law of the links one period later, when the fitnesses are ``fitness``."""
+    offset = 0.0 if effects.offset is None else effects.offset
+    states = list(cases(law, effects))
+    chance = {add: link_probabilities(fitness, directed, offset + add) for _, add, _ in states}
+    parts = [weight * chance[add] for weight, add, _ in states]
+    if not effects.reverse:
+        return LinkLaw(parts[0] + parts[1])
+    joint = [
+        part * chance[add].swapaxes(-1, -2) for part, (_, _, add) in zip(parts, states, strict=True)
+    ]
+    return LinkLaw(np.sum(parts, axis=0), np.sum(joint, axis=0))
+
+
+def equilibrium(fitness: np.ndarray, directed: bool, effects: LinkEffects) -> LinkLaw:
+    """Give the law that the links settle to if the fitnesses stay at ``fitness``.
+
+    A pair's chain is reversible, so the weight of a state is its own odds times the normalising
+    constant of the step that leaves it.
+    """
+    forth = pair_means(fitness, directed) + (0.0 if effects.offset is None else effects.offset)
+    back = forth.swapaxes(-1, -2)
+    log_weights = [
+        own * forth
+        + other * back
+        + np.logaddexp(0.0, forth + effects.memory * own + effects.reverse * other)
+        + np.logaddexp(0.0, back + effects.memory * other + effects.reverse * own)
+        for own, other in product((0, 1), repeat=2)
+    ]
+    weights = special.softmax(log_weights, axis=0) * (1 - np.eye(forth.shape[-1]))
+    return LinkLaw(weights[2] + weights[3], weights[3] if effects.reverse else None)
+
+
+def counterfactual(
+    network: np.ndarray, log_odds: np.ndarray, shocked_log_odds: np.ndarray
+) -> LinkLaw:
+    """Give the law of an observed network, had its own uniform draws met other log-odds.
+
+    With p and p' a link's two probabilities, a present link stays with probability
+    min(1, p'/p), and an absent one stays away with probability min(1, (1 - p')/(1 - p)).
+    """
+    sign = np.where(network, 1.0, -1.0)
+    ratio = special.log_expit(sign * shocked_log_odds) - special.log_expit(sign * log_odds)
+    flips = -np.expm1(np.minimum(ratio, 0.0)) * (1 - np.eye(len(network)))
+    return LinkLaw(np.where(network, 1 - flips, flips))
+
+
+def realise(law: LinkLaw, uniforms: np.ndarray, draws: Draws) -> np.ndarray:
+    """Turn uniforms into networks that follow ``law``."""
+    links = uniforms < law.single
+    if law.both is None:
+        return links
+    other, other_chance = links.swapaxes(-1, -2), law.single.swapaxes(-1, -2)
+    following = np.where(
+        other,
+        uniforms * other_chance < law.both,
+        uniforms * (1 - other_chance) < law.single - law.both,
+    )
+    return np.where(draws.leading(), links, following)

@@ -1,0 +1,273 @@
+"""A fitness process with known parameters: the theory, without data."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._memory import require_memory
+from ..dynamics import moments
+from ..dynamics.exchangeable import Exchangeable, Matrix
+from .checks import finite_number, is_uniform, whole_number
+from .parameters import fitness_vector, link_effects, mean_field, var_system
+from .sample import Simulation, draw_sample
+from .scenario import Scenario
+
+
+class FitnessProcess:
+    r"""Networks whose nodes' fitnesses follow a vector autoregression.
+
+    .. math:: x_t = \mu + B x_{t-1} + w_t, \qquad w_t \sim N(0, Q)
+
+    Given the fitnesses, i links to j with log-odds :math:`x_i + x_j`, or
+    :math:`x^{out}_i + x^{in}_j` when directed. There are k fitnesses: n, or 2n when directed, all
+    out-fitnesses and then all in-fitnesses.
+
+    Parameters
+    ----------
+    intercept : float or array_like
+        The vector mu, or one number for every fitness.
+    transition : array_like
+        The k x k matrix B, taken literally. Row i is the equation of fitness i.
+    cov : float or array_like
+        The k x k covariance Q, which may be singular, or one variance for independent shocks.
+    directed : bool, optional
+        Whether links have a direction.
+    nodes : sequence, optional
+        The nodes' labels. The default is 0 to n - 1.
+    memory, reverse : float, optional
+        What last period's link from i to j, and from j to i, adds to the log-odds of i to j.
+    offset : array_like, optional
+        An n x n matrix added to the log-odds in every period, as pair covariates would be.
+
+    Attributes
+    ----------
+    nodes : Index
+        The nodes' labels.
+    directed : bool
+        Whether links have a direction.
+
+    See Also
+    --------
+    FitnessProcess.meanfield : The paper's process of four numbers.
+
+    Examples
+    --------
+    >>> import fitnessvar as fv
+    >>> process = fv.FitnessProcess(-0.2, [[0.5, 0.2, 0], [0, 0.5, 0], [0, 0.1, 0.6]], 0.1)
+    >>> process.steady_state
+    array([-0.56, -0.4 , -0.6 ])
+    >>> process.simulate(30, rng=0).fitness.shape
+    (30, 3)
+    """
+
+    def __init__(
+        self,
+        intercept: ArrayLike,
+        transition: ArrayLike,
+        cov: ArrayLike,
+        *,
+        directed: bool = False,
+        nodes: Iterable[Hashable] | None = None,
+        memory: float = 0.0,
+        reverse: float = 0.0,
+        offset: ArrayLike | None = None,
+    ) -> None:
+        self.directed = bool(directed)
+        self.nodes, self._transition, self._cov = var_system(transition, cov, self.directed, nodes)
+        self._intercept = self._vector(intercept, "intercept")
+        self._effects = link_effects(memory, reverse, offset, self.nodes, self.directed)
+
+    @classmethod
+    def meanfield(
+        cls,
+        n: int,
+        a: float,
+        b: float,
+        mu: float,
+        sigma2: float,
+        *,
+        p: float = 1.0,
+        rng: Any = None,
+        directed: bool = False,
+        memory: float = 0.0,
+    ) -> FitnessProcess:
+        """Build the process in which every node is like every other.
+
+        B has ``a`` on its diagonal and ``b`` elsewhere, so the mean of the k fitnesses decays at
+        the rate ``a + b (k - 1)`` and deviations from it at ``a - b``. The matrices are not stored,
+        and the cost does not depend on ``n``.
+
+        Parameters
+        ----------
+        n : int
+            The number of nodes.
+        a, b : float
+            The weight of a fitness's own past, and of each other's.
+        mu : float
+            The intercept of every fitness.
+        sigma2 : float
+            The variance of the independent shocks.
+        p : float, optional
+            The sparse mean field: the chance that an entry off the diagonal is ``b`` and not 0.
+            Without ``rng`` every such entry is ``b * p``, which is the paper's approximation.
+        rng : int or Generator, optional
+            If given with ``p < 1``, one sparse matrix is drawn instead.
+        directed : bool, optional
+            Whether links have a direction. Unless B is drawn, the direction that no link sees
+            (out-fitnesses up, in-fitnesses down) is projected out of B and Q.
+        memory : float, optional
+            What last period's link adds to the log-odds of this period's.
+
+        Returns
+        -------
+        FitnessProcess
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> process = fv.FitnessProcess.meanfield(50, a=0.3, b=0.01, mu=0.3, sigma2=0.1)
+        >>> round(process.spectral_radius, 2)
+        0.79
+        """
+        transition, cov = mean_field(n, a, b, sigma2, p, rng, bool(directed))
+        matrices: Any = (transition, cov)
+        return cls(finite_number(mu, "mu"), *matrices, directed=directed, memory=memory)
+
+    @property
+    def intercept(self) -> np.ndarray:
+        """The vector mu."""
+        return np.array(self._intercept)
+
+    @property
+    def transition(self) -> np.ndarray:
+        """The k x k matrix B."""
+        return _dense(self._transition, "transition")
+
+    @property
+    def cov(self) -> np.ndarray:
+        """The k x k covariance Q of the shocks."""
+        return _dense(self._cov, "cov")
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """The largest modulus of an eigenvalue of B. The process is stationary below 1."""
+        return moments.spectral_radius(self._transition)
+
+    @property
+    def steady_state(self) -> np.ndarray:
+        """The stationary mean ``(I - B)^-1 mu`` of the fitnesses.
+
+        With one intercept for all, it is ``mu`` times the Katz centrality of the network that B
+        describes: a fitness collects every chain of influence that ends in it.
+        """
+        return np.array(self._rest(self._intercept))
+
+    def simulate(self, nobs: int, *, initial_state: Any = None, rng: Any = None) -> Simulation:
+        """Simulate fitnesses and networks.
+
+        Parameters
+        ----------
+        nobs : int
+            The number of periods.
+        initial_state : float or array_like, optional
+            The fitnesses of the first period. By default they are drawn from the stationary
+            distribution. Links with memory start from their equilibrium at these fitnesses.
+        rng : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        Simulation
+            Its ``network`` is a `TemporalNetwork`, and its ``fitness`` a frame with one row a
+            period.
+        """
+        index = pd.RangeIndex(whole_number(nobs, "nobs", 1))
+        if initial_state is None:
+            return self._simulate(index, rng)
+        return self._simulate(
+            index, rng, start=(self._vector(initial_state, "initial_state"), None)
+        )
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        memory = ", link memory" if self._effects.dynamic else ""
+        return (
+            f"FitnessProcess({len(self.nodes):,} nodes, {kind}{memory}, "
+            f"spectral radius {self.spectral_radius:.4g})"
+        )
+
+    def _simulate(
+        self,
+        index: pd.Index,
+        rng: Any,
+        *,
+        drift: np.ndarray | None = None,
+        active: np.ndarray | None = None,
+        start: tuple[np.ndarray, Matrix | None] | None = None,
+        first: np.ndarray | None = None,
+    ) -> Simulation:
+        """Simulate a sample shaped like an observed one, with a period for each of ``index``.
+
+        ``drift`` (T,) is what the drivers add to every intercept, and ``active`` (T, n) who is
+        present. ``start`` is the mean and covariance of the first fitnesses, by default the
+        stationary ones at ``drift[0]``. ``first`` is the first snapshot, dense, which is kept as
+        it is where links have memory.
+        """
+        if start is None:
+            rest = self._rest(self._intercept + (0.0 if drift is None else drift[0]))
+            start = rest, moments.stationary_cov(self._transition, self._cov)
+        scenario = self._scenario(len(index) - 1, *start, None if drift is None else drift[1:])
+        return draw_sample(replace(scenario, network=first), rng, index, active)
+
+    def _scenario(
+        self,
+        steps: int,
+        mean: np.ndarray,
+        state_cov: Matrix | None = None,
+        drift: np.ndarray | None = None,
+    ) -> Scenario:
+        intercepts = np.broadcast_to(self._intercept, (steps, len(mean)))
+        return Scenario(
+            self.nodes,
+            self.directed,
+            self._transition,
+            self._cov,
+            self._effects,
+            intercepts if drift is None else intercepts + drift[:, None],
+            mean,
+            state_cov,
+        )
+
+    def _vector(self, value: Any, name: str) -> np.ndarray:
+        return fitness_vector(value, name, self.nodes, self.directed)
+
+    def _rest(self, intercept: np.ndarray) -> np.ndarray:
+        """Give the steady state at ``intercept``, unstored if it is the same for all."""
+        # An exact unit root may be computed a few roundings below 1.
+        if self.spectral_radius >= 1 - 1e-12:
+            raise ValueError(
+                f"The spectral radius of the transition matrix is {self.spectral_radius:.6g}, not "
+                "below 1, so the process is not stationary and has no steady state. Weaken the "
+                "matrix (in a mean field, a + b (n - 1) must be below 1), or say where to start: "
+                "state= for a response, initial_state= for a simulation."
+            )
+        if not isinstance(self._transition, Exchangeable):
+            return np.linalg.solve(np.eye(len(intercept)) - self._transition, intercept)
+        if is_uniform(intercept):
+            return np.broadcast_to(intercept[0] / (1 - self._transition.level), intercept.shape)
+        return moments.long_run(self._transition) @ intercept
+
+
+def _dense(matrix: Matrix, name: str) -> np.ndarray:
+    k = matrix.shape[0]
+    require_memory(
+        8 * k**2, f"The {k:,} x {k:,} array {name}", "Responses and simulations do not need it."
+    )
+    return np.array(matrix, dtype=float)
