@@ -14,7 +14,6 @@ import functools
 import math
 
 import numpy as np
-from scipy import stats
 
 from .._compile import kernel
 from .series import softplus_derivatives
@@ -26,21 +25,22 @@ _MAX_VAR = 16.0
 _BEND, _ROW_SCALE = 12.0, 768.0
 # Once |m| - v exceeds this, all three are the lognormal mean to within 4 exp(-2 * _TAIL).
 _TAIL = 15.0
-_ROWS = np.arange(round(_ROW_SCALE * _MAX_VAR / (_MAX_VAR + _BEND)) + 1)
-_ROW_VARIANCES = _BEND * _ROWS / (_ROW_SCALE - _ROWS)
 
 # Beyond the table: a logistic variable is normal with a standard deviation of twice a Kolmogorov
 # variable, and the trapezoid rule in the logarithm of that variable is exact to rounding.
 _SCALES = np.exp(np.arange(-1.7, 1.45, 0.1))
 _MIXTURE_VARIANCES = 4 * _SCALES**2
-_MIXTURE_WEIGHTS = 0.1 * _SCALES * stats.kstwobign.pdf(_SCALES)
+_MIXTURE_WEIGHTS = 0.1 * sum(
+    (-1) ** (j - 1) * 8 * (j * _SCALES) ** 2 * np.exp(-2 * (j * _SCALES) ** 2) for j in range(1, 40)
+)
 
 
 @functools.cache
 def derivative_table() -> np.ndarray:
     """Give the table that `fill_moments` reads: 10 MB, built on first use in milliseconds."""
     means = -np.arange((_TAIL + _MAX_VAR) * _STEPS_PER_UNIT + 1) / _STEPS_PER_UNIT
-    return softplus_derivatives(means, _ROW_VARIANCES, _TERMS + 2, period=80.0)
+    rows = np.arange(round(_ROW_SCALE * _MAX_VAR / (_MAX_VAR + _BEND)) + 1)
+    return softplus_derivatives(means, _BEND * rows / (_ROW_SCALE - rows), _TERMS + 2, period=80.0)
 
 
 def link_moments(mean: np.ndarray, var: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,31 +66,36 @@ def fill_moments(
     out: np.ndarray,
 ) -> None:
     """Write the moments of the first ``count`` elements to the three rows of ``out``."""
+    # Finding the table's entries has a loop of its own so that it vectorises. Until the second
+    # loop overwrites them, the rows of ``out`` hold d, the entry (-1 if there is none) and e.
+    columns, entries = table.shape[1], table.reshape(-1)
+    for i in range(np.uint64(count)):
+        m, v = -abs(mean[i]), 0.0 if var[i] < 0.0 else var[i]
+        row, column = np.rint(_ROW_SCALE * v / (v + _BEND)), np.rint(-m * _STEPS_PER_UNIT)
+        inside = (v <= _MAX_VAR) & (m + v >= -_TAIL)
+        out[0, i] = m + column / _STEPS_PER_UNIT
+        out[1, i] = (row * columns + column) * (_TERMS + 2) if inside else -1.0
+        out[2, i] = v - _BEND * row / (_ROW_SCALE - row)
     # Unsigned positions spare the checks for negative ones.
     for i in range(np.uint64(count)):
-        m, v = -abs(mean[i]), var[i]
-        if v < 0.0:
-            v = 0.0
         softplus = probability = slope = 0.0
-        if v <= _MAX_VAR and m + v >= -_TAIL:
-            row = int(_ROW_SCALE * v / (v + _BEND) + 0.5)
-            column = int(0.5 - m * _STEPS_PER_UNIT)
-            r, c = np.uint64(row), np.uint64(column)
-            d, e = m + column / _STEPS_PER_UNIT, v - _ROW_VARIANCES[r]
+        if out[1, i] >= 0.0:
+            d, entry, e = out[0, i], np.uint64(np.int64(out[1, i])), out[2, i]
             before, term = 0.0, 1.0
             if probability_only:
-                for j in range(_TERMS - 1):
-                    probability += term * table[r, c, j + 1]
+                for j in range(_TERMS - 2):
+                    probability += term * entries[entry + np.uint64(j + 1)]
                     before, term = term, (d * term + e * before) * (1.0 / (j + 1))
             else:
                 for j in range(_TERMS):
-                    softplus += term * table[r, c, j]
-                    probability += term * table[r, c, j + 1]
-                    slope += term * table[r, c, j + 2]
+                    softplus += term * entries[entry + np.uint64(j)]
+                    probability += term * entries[entry + np.uint64(j + 1)]
+                    slope += term * entries[entry + np.uint64(j + 2)]
                     before, term = term, (d * term + e * before) * (1.0 / (j + 1))
-        elif m + v < -_TAIL:
-            softplus = probability = slope = math.exp(m + v / 2)
+        elif abs(mean[i]) - var[i] > _TAIL:
+            softplus = probability = slope = math.exp(var[i] / 2 - abs(mean[i]))
         else:
+            m, v = -abs(mean[i]), var[i]
             for j in range(len(_MIXTURE_WEIGHTS)):
                 total = v + _MIXTURE_VARIANCES[j]
                 x = m / math.sqrt(2 * total)
