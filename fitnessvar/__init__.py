@@ -1,5 +1,6 @@
 """Latent-fitness VAR models and impulse responses for temporal networks."""
 
 from ._version import __version__
+from .network.container import TemporalNetwork
 
-__all__ = ["__version__"]
+__all__ = ["TemporalNetwork", "__version__"]

@@ -1,0 +1,196 @@
+"""Node labels: checking, ordering, finding and saving them."""
+
+from __future__ import annotations
+
+import datetime
+import difflib
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def fitness_names(nodes: Iterable[Any], directed: bool) -> list[str]:
+    """Name the fitnesses: ``"A"``, or every ``"A.out"`` and then every ``"A.in"``."""
+    names = [str(node) for node in nodes]
+    return [f"{name}.{side}" for side in ("out", "in") for name in names] if directed else names
+
+
+def _native(label: Any) -> Any:
+    if isinstance(label, np.datetime64):
+        return pd.Timestamp(label)
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def listing(labels: Iterable[Any], limit: int = 8) -> str:
+    """Quote the first few labels for a message."""
+    labels = list(labels)
+    text = ", ".join(repr(_native(label)) for label in labels[:limit])
+    return text if len(labels) <= limit else f"{text} and {len(labels) - limit:,} more"
+
+
+def nearest(name: Any, options: Iterable[Any]) -> str:
+    """Return a sentence that suggests the options closest to a mistyped name."""
+    options = list(options)
+    by_text = {str(option).casefold(): option for option in options}
+    text = str(name).casefold()
+    close = difflib.get_close_matches(text, by_text, n=3)
+    close = close or [option for option in by_text if text and text in option][:3]
+    if close:
+        return f"Did you mean {' or '.join(repr(_native(by_text[key])) for key in close)}?"
+    return f"Choose from {listing(options, 20)}."
+
+
+def locate_nodes(nodes: pd.Index, labels: Iterable[Any]) -> np.ndarray:
+    """Return the positions of the nodes with these labels."""
+    labels = list(labels)
+    # True equals 1 and would otherwise pick the node with that label.
+    usable = [
+        label if pd.api.types.is_hashable(label) and not pd.api.types.is_bool(label) else None
+        for label in labels
+    ]
+    positions = match_labels(nodes, usable)
+    if (positions < 0).any():
+        label = _native(labels[int(positions.argmin())])
+        raise ValueError(f"There is no node {label!r}. {nearest(label, nodes)}")
+    return positions
+
+
+def locate_node(nodes: pd.Index, label: Any) -> int:
+    """Return the position of the node with this label."""
+    return int(locate_nodes(nodes, [label])[0])
+
+
+def match_labels(nodes: pd.Index, labels: Iterable[Any]) -> np.ndarray:
+    """Return each label's position among the nodes, or -1, with none of pandas' coercions."""
+    positions = {node: position for position, node in enumerate(nodes.tolist())}
+    return np.array([positions.get(label, -1) for label in labels], dtype=np.intp)
+
+
+def label_index(labels: Iterable[Any]) -> pd.Index:
+    """Return a flat index in which every label keeps its type."""
+    values = [_native(label) for label in labels]
+    mixed = len({type(value) for value in values}) > 1
+    return pd.Index(values, dtype=object if mixed else None, tupleize_cols=False)
+
+
+def as_nodes(labels: Any, name: str = "nodes") -> pd.Index:
+    """Check that labels can name nodes, and return them as an index in the order given."""
+    if not pd.api.types.is_list_like(labels):
+        raise ValueError(f"{name} must be a list of node labels, not {labels!r}.")
+    values = list(labels)
+    if not all(pd.api.types.is_hashable(value) for value in values):
+        raise ValueError(f"{name} must hold labels such as strings or integers, not lists.")
+    nodes = label_index(sort_labels(values) if isinstance(labels, (set, frozenset)) else values)
+    if nodes.hasnans:
+        raise ValueError(f"{name} holds a missing label. Give every node a name.")
+    # Tables, plots and parameter names show labels as text, so they must differ as text too.
+    clash = nodes.duplicated(keep=False) | pd.Index(map(str, nodes)).duplicated(keep=False)
+    if clash.any():
+        raise ValueError(
+            f"Labels in {name} repeat or look alike: {listing(nodes[clash])}. Give each node "
+            "one label of its own, for instance by converting all labels to one type."
+        )
+    return nodes
+
+
+def sort_labels(labels: Iterable[Any]) -> list[Any]:
+    """Sort labels; where their types cannot be compared, numbers first and the rest as text."""
+    values = list(labels)
+    try:
+        return sorted(values)
+    except TypeError:
+        return sorted(values, key=lambda x: (0, x) if isinstance(x, numbers.Real) else (1, str(x)))
+
+
+def _encode(label: Any) -> Any:
+    label = _native(label)
+    if label is None or isinstance(label, (str, int, float)):
+        return label
+    if isinstance(label, tuple):
+        return {"tuple": [_encode(part) for part in label]}
+    if isinstance(label, datetime.datetime):
+        return {"timestamp": label.isoformat()}
+    if isinstance(label, datetime.date):
+        return {"date": label.isoformat()}
+    if isinstance(label, datetime.timedelta):
+        return {"timedelta": pd.Timedelta(label).isoformat()}
+    if isinstance(label, pd.Period):
+        return {"period": [label.ordinal, label.freqstr]}
+    raise ValueError(
+        f"The label {label!r} of type {type(label).__name__} cannot be saved. Use strings, "
+        "numbers, dates or tuples of these as labels."
+    )
+
+
+def _decode(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind == "tuple":
+        return tuple(_decode(part) for part in content)
+    if kind == "period":
+        return pd.Period(ordinal=content[0], freq=content[1])
+    if kind == "date":
+        return datetime.date.fromisoformat(content)
+    return pd.Timestamp(content) if kind == "timestamp" else pd.Timedelta(content)
+
+
+def _offset_to_state(offset: Any) -> Any:
+    # A custom calendar's alias, "C", does not say which days it skips.
+    if isinstance(offset, pd.offsets.CustomBusinessDay):
+        holidays = [str(day) for day in offset.holidays]
+        return {"n": offset.n, "weekmask": offset.weekmask, "holidays": holidays}
+    has_alias = offset is not None and not offset.freqstr.startswith(("<", "C"))
+    return offset.freqstr if has_alias else None
+
+
+def _dates_from_state(state: dict[str, Any]) -> pd.DatetimeIndex:
+    dates = pd.DatetimeIndex(np.array(state["values"], dtype=f"datetime64[{state['unit']}]"))
+    if state["tz"] is not None:
+        dates = dates.tz_localize("UTC").tz_convert(state["tz"])
+    freq = state["freq"]
+    if isinstance(freq, dict):
+        freq = pd.offsets.CustomBusinessDay(**freq)
+    # A day is 24 hours in pandas 2 but a calendar day in pandas 3, so a saved frequency may not
+    # fit the dates any more. It is then left off, and found again when the dates are continued.
+    fits = freq is not None and dates.equals(pd.date_range(dates[0], periods=len(dates), freq=freq))
+    return pd.DatetimeIndex(dates, freq=freq) if fits else dates
+
+
+def _zone_name(dates: pd.DatetimeIndex) -> str | None:
+    if dates.tz is None:
+        return None
+    named = getattr(dates.tz, "key", None) or getattr(dates.tz, "zone", None)
+    return named or str(datetime.timezone(dates[0].utcoffset()))
+
+
+def index_to_state(index: pd.Index) -> dict[str, Any]:
+    """Describe node labels or a time index in plain JSON values."""
+    state: dict[str, Any]
+    if isinstance(index, pd.RangeIndex):
+        state = {"kind": "range", "values": [int(index.start), int(index.stop), int(index.step)]}
+    elif isinstance(index, pd.PeriodIndex):
+        state = {"kind": "period", "values": index.asi8.tolist(), "freq": index.freqstr}
+    elif isinstance(index, pd.DatetimeIndex):
+        state = {"kind": "datetime", "values": index.asi8.tolist(), "unit": index.unit}
+        state |= {"tz": _zone_name(index), "freq": _offset_to_state(index.freq)}
+    else:
+        state = {"kind": "labels", "values": [_encode(label) for label in index]}
+    return state | {"name": _encode(index.name)}
+
+
+def index_from_state(state: dict[str, Any]) -> pd.Index:
+    """Rebuild the index that `index_to_state` described."""
+    kind, values = state["kind"], state["values"]
+    if kind == "range":
+        index = pd.RangeIndex(*values)
+    elif kind == "period":
+        index = pd.PeriodIndex.from_ordinals(values, freq=state["freq"])
+    elif kind == "datetime":
+        index = _dates_from_state(state)
+    else:
+        index = label_index(_decode(value) for value in values)
+    return index.rename(_decode(state["name"]))

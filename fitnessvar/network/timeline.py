@@ -1,0 +1,286 @@
+"""The time index of a network: checking it, finding times in it and continuing it."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_integer, is_integer_dtype, is_numeric_dtype
+
+from .labels import label_index, listing
+
+_DAY = pd.Timedelta(days=1)
+_DAY_AND_MONTH = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.]\d{2,4}\b")
+
+
+def _is_dated(index: pd.Index) -> bool:
+    return isinstance(index, (pd.PeriodIndex, pd.DatetimeIndex))
+
+
+def describe_span(index: pd.Index) -> str:
+    """Return "first to last" for a message."""
+    first, last = index[[0, -1]].astype(str)
+    return first if len(index) == 1 else f"{first} to {last}"
+
+
+def _with_step(index: pd.Index) -> pd.Index:
+    """Record the step of evenly spaced labels, without which statsmodels will not forecast."""
+    if isinstance(index, pd.DatetimeIndex) and index.freq is None:
+        return pd.DatetimeIndex(index, freq="infer")
+    if is_integer_dtype(index) and not isinstance(index, pd.RangeIndex):
+        steps = np.unique(np.diff(index))
+        if len(steps) <= 1:
+            step = int(steps[0]) if len(steps) else 1
+            return pd.RangeIndex(index[0], index[-1] + step, step, name=index.name)
+    return index
+
+
+def as_index(labels: Any, nobs: int) -> pd.Index:
+    """Check the labels of ``nobs`` periods and return them as an index."""
+    if labels is None:
+        return pd.RangeIndex(nobs)
+    if not pd.api.types.is_list_like(labels):
+        raise ValueError(f"index must be a list of times, one a snapshot, not {labels!r}.")
+    flat = isinstance(labels, pd.Index) and not isinstance(labels, pd.MultiIndex)
+    index = labels if flat and _is_dated(labels) else label_index(labels)
+    if isinstance(labels, pd.RangeIndex):
+        index = labels
+    if index.inferred_type == "date":
+        index = pd.DatetimeIndex(index)
+    if len(index) != nobs:
+        raise ValueError(f"index has {len(index)} labels, but there are {nobs} snapshots.")
+    if index.hasnans:
+        raise ValueError("index holds a missing time. Give every snapshot a label.")
+    if index.has_duplicates:
+        repeated = listing(index[index.duplicated()].unique().astype(str))
+        raise ValueError(f"index repeats {repeated}. Give every snapshot its own label.")
+    if (_is_dated(index) or is_numeric_dtype(index)) and not index.is_monotonic_increasing:
+        raise ValueError("index is not in time order. Sort the snapshots from first to last.")
+    return _with_step(index.rename(getattr(labels, "name", None)))
+
+
+def _as_period(label: Any, zone: Any, name: str) -> pd.Period:
+    """Return the stretch of time that a label names: all of 2014 for ``"2014"``."""
+    if isinstance(label, pd.Period):
+        return label
+    if isinstance(label, str):
+        parts = _DAY_AND_MONTH.match(label)
+        if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
+            raise ValueError(f"{name}={label!r} could be day or month first. Write YYYY-MM-DD.")
+        try:
+            has_offset = re.search(r":\d\d.*(Z|[+-]\d\d:?\d\d)$", label)
+            label = pd.Timestamp(label) if has_offset else pd.Period(label)
+        except (ValueError, OverflowError):
+            raise ValueError(f"{name}={label!r} is not a date. Write it as YYYY-MM-DD.") from None
+    if isinstance(label, pd.Period):
+        return label
+    if isinstance(label, (datetime.datetime, np.datetime64)) and not pd.isna(label):
+        stamp = pd.Timestamp(label)
+        if stamp.tz is not None and zone is not None:
+            stamp = stamp.tz_convert(zone)
+        return stamp.tz_localize(None).to_period("us")
+    if isinstance(label, datetime.date) and not pd.isna(label):
+        return pd.Period(label, "D")
+    raise ValueError(f"{name} must be an integer position or a date, not {label!r}.")
+
+
+def _covered(index: pd.Index, label: Any, name: str) -> tuple[int, int]:
+    """Return the half-open range of positions that a label touches, which may be empty."""
+    exact = np.flatnonzero(index.astype(str) == label) if isinstance(label, str) else ()
+    if len(exact):
+        return int(exact[0]), int(exact[0]) + 1
+    if isinstance(index, pd.PeriodIndex):
+        period, unit = _as_period(label, None, name), index.freq.base
+        first, last = period.asfreq(unit, "start").ordinal, period.asfreq(unit, "end").ordinal
+        starts, ends = index.asi8, index.asi8 + index.freq.n - 1
+    elif isinstance(index, pd.DatetimeIndex):
+        period = _as_period(label, index.tz, name)
+        first, last = period.asfreq("us", "start").ordinal, period.asfreq("us", "end").ordinal
+        starts = ends = index.tz_localize(None).as_unit("us").asi8
+    elif is_numeric_dtype(index):
+        try:
+            first = last = float(label)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{name}={label!r} is not a time of this network, whose periods are numbered "
+                f"{describe_span(index)}. Give a position, or a label such as '{index[-1]}'."
+            ) from None
+        starts = ends = index.to_numpy()
+    elif pd.api.types.is_hashable(label) and label in index:
+        return index.get_loc(label), index.get_loc(label) + 1
+    else:
+        raise ValueError(f"{name}={label!r} is not among the periods {listing(index)}.")
+    return int(np.sum(ends < first)), int(np.sum(starts <= last))
+
+
+def _label_hint(index: pd.Index, number: int) -> str:
+    """Suggest quotes where an integer looks like a label, such as a year, and not a position."""
+    if _is_dated(index):
+        looks_like_label = index[0].year <= number <= index[-1].year
+    else:
+        looks_like_label = number in index or str(number) in index
+    return f' An integer is a position; for the label write "{number}".' if looks_like_label else ""
+
+
+def locate_time(index: pd.Index, t: Any, *, name: str = "tau") -> int:
+    """Return the position of a time given as a position (an integer) or a label."""
+    if isinstance(t, (bool, np.bool_)):
+        raise ValueError(f"{name} must be an integer position or a label, not {t!r}.")
+    if is_integer(t):
+        if not -len(index) <= t < len(index):
+            raise ValueError(
+                f"{name}={t} is outside the sample, whose {len(index)} periods have positions 0 "
+                f"to {len(index) - 1}.{_label_hint(index, int(t))}"
+            )
+        return int(t) % len(index)
+    if isinstance(t, float) and is_integer_dtype(index):
+        raise ValueError(f"{name}={t} must be an integer for a position, or a string for a label.")
+    start, stop = _covered(index, t, name)
+    if stop - start > 1:
+        raise ValueError(
+            f"{name}={t!r} covers {stop - start} periods, {describe_span(index[start:stop])}. "
+            "Name one of them."
+        )
+    if stop > start:
+        return start
+    if 0 < start < len(index):
+        raise ValueError(
+            f"{name}={t!r} falls between two periods of the sample, "
+            f"{' and '.join(index[start - 1 : start + 1].astype(str))}. Name one of them."
+        )
+    raise ValueError(f"{name}={t!r} is outside the sample, which covers {describe_span(index)}.")
+
+
+def locate_window(index: pd.Index, window: slice) -> slice:
+    """Turn a slice of positions (end excluded) or labels (end included) into positions."""
+    if window.step is not None and not (is_integer(window.step) and window.step > 0):
+        raise ValueError(f"The step of a window must be a positive integer, not {window.step!r}.")
+    bounds = []
+    for side, (name, bound) in enumerate([("start", window.start), ("stop", window.stop)]):
+        if is_integer(bound):
+            # Python would clip net[:2000] to the whole sample without a word.
+            if bound > len(index) and (hint := _label_hint(index, int(bound))):
+                raise ValueError(f"{name}={bound} is past the last of {len(index)} periods.{hint}")
+        elif bound is not None:
+            bound = _covered(index, bound, name)[side]
+        bounds.append(bound)
+    positions = slice(bounds[0], bounds[1], window.step)
+    if not range(len(index))[positions]:
+        raise ValueError(
+            f"The window from {window.start!r} to {window.stop!r} holds no period. The network "
+            f"has {len(index)}, {describe_span(index)}."
+        )
+    return positions
+
+
+def _date_step(dates: pd.DatetimeIndex) -> Any:
+    """Return the offset that the dates follow apart from holes such as holidays, or None."""
+    if dates.freq is not None:
+        return dates.freq
+    if len(dates) < 2:
+        return None
+    clock = dates.tz_localize(None)
+    months = int(np.diff(clock.year * 12 + clock.month).min())
+    if months and clock.is_month_end.all():
+        return pd.offsets.MonthEnd(months)
+    if months and clock.day.nunique() == 1:
+        return pd.DateOffset(months=months)
+    gaps = clock[1:] - clock[:-1]
+    step = gaps.min()
+    if step <= pd.Timedelta(0) or np.mean(gaps == step) < 0.5:
+        return None
+    if step == _DAY and (clock.dayofweek < 5).all():
+        return pd.offsets.BusinessDay()
+    return step if step % _DAY else pd.DateOffset(days=step.days)
+
+
+def future_index(index: pd.Index, steps: int) -> pd.Index:
+    """Return labels for the periods after the end; positions, if the labels have no pattern."""
+    ahead = np.arange(1, steps + 1)
+    if isinstance(index, pd.PeriodIndex):
+        stride = int(np.diff(index.asi8).min()) if len(index) > 1 else index.freq.n
+        future = pd.PeriodIndex.from_ordinals(index.asi8[-1] + stride * ahead, freq=index.freq)
+    elif isinstance(index, pd.DatetimeIndex) and (offset := _date_step(index)) is not None:
+        future = pd.date_range(index[-1], periods=steps + 1, freq=offset, unit=index.unit)[1:]
+    elif is_integer_dtype(index):
+        step = (
+            index.step
+            if isinstance(index, pd.RangeIndex)
+            else max(np.gcd.reduce(np.diff(index)), 1)
+        )
+        future = pd.RangeIndex(index[-1] + step, index[-1] + step * (steps + 1), step)
+    elif is_numeric_dtype(index) and len(index) > 1 and np.allclose(np.diff(index, 2), 0):
+        future = pd.Index(index[-1] + (index[-1] - index[-2]) * ahead)
+    else:
+        return pd.RangeIndex(len(index), len(index) + steps)
+    return future.rename(index.name)
+
+
+def _same_kind(index: pd.Index, new: pd.Index) -> pd.Index:
+    """Express new labels as the sample expresses its own."""
+    if isinstance(index, pd.PeriodIndex) and isinstance(new, pd.DatetimeIndex):
+        new = new.tz_localize(None).to_period(index.freq)
+    elif isinstance(index, pd.DatetimeIndex) and isinstance(new, pd.PeriodIndex):
+        expected = future_index(index, len(new))
+        if _is_dated(expected) and expected.tz_localize(None).to_period(new.freq).equals(new):
+            new = expected
+        elif new.freqstr == "D":
+            new = new.to_timestamp().tz_localize(index.tz)
+    if isinstance(index, pd.DatetimeIndex) and isinstance(new, pd.DatetimeIndex):
+        if (index.tz is None) == (new.tz is None):
+            return new if new.tz is None else new.tz_convert(index.tz)
+    elif index.dtype == new.dtype or not (
+        _is_dated(index) or _is_dated(new) or is_numeric_dtype(index) != is_numeric_dtype(new)
+    ):
+        return new
+    raise ValueError(
+        f"The new periods ({describe_span(new)}; {new.dtype}) are not labelled like the sample's "
+        f"({describe_span(index)}; {index.dtype}). Read both with the same freq."
+    )
+
+
+def _forbids_gaps(index: pd.Index) -> bool:
+    """Whether a skipped label is a skipped period, and not a holiday or the like."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index.freq is not None and not isinstance(_date_step(index), pd.offsets.BusinessDay)
+    if isinstance(index, pd.PeriodIndex):
+        return len(np.unique(np.diff(index.asi8))) <= 1
+    return isinstance(index, pd.RangeIndex)
+
+
+def join_index(index: pd.Index, new: pd.Index) -> pd.Index:
+    """Return the index of a sample followed by new periods, which must continue it.
+
+    New periods that are merely numbered from 0 take the labels that come next.
+    """
+    expected = future_index(index, len(new))
+    if isinstance(new, pd.RangeIndex) and new.equals(pd.RangeIndex(len(new))):
+        if _is_dated(index) and not _is_dated(expected):
+            raise ValueError(
+                "The sample's dates are irregular, so those of the new snapshots cannot be "
+                "guessed. Pass a TemporalNetwork with index=."
+            )
+        new = expected
+    else:
+        new = _same_kind(index, new)
+        ordered = _is_dated(index) or is_numeric_dtype(index)
+        if new[0] <= index[-1] if ordered else new.isin(index).any():
+            raise ValueError(
+                f"The new periods ({describe_span(new)}) must come after the sample "
+                f"({describe_span(index)}). Leave out those that it already holds."
+            )
+        # A few days in a row look daily until the first weekend comes.
+        weekdays = isinstance(index, pd.DatetimeIndex) and index.freqstr == "D"
+        weekdays = weekdays and (index.dayofweek < 5).all()
+        if new[0] != expected[0] and len(index) > 1 and _forbids_gaps(index) and not weekdays:
+            raise ValueError(
+                f"The new periods ({describe_span(new)}) do not continue the sample, whose next "
+                f"is {describe_span(expected[:1])}. Include the periods between, as unobserved "
+                "ones (active=False) if there are no data for them."
+            )
+    if isinstance(index, pd.DatetimeIndex) and index.freq is not None and new.equals(expected):
+        return index.append(expected)
+    return as_index(index.append(new).rename(index.name), len(index) + len(new))
