@@ -1,0 +1,147 @@
+"""Carry a fit over to new snapshots."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from statsmodels.tsa.statespace.mlemodel import MLEResults
+
+from ..network.container import TemporalNetwork
+from ..network.timeline import join_index
+from .drivers import Drivers
+
+
+def unobserved(sample: TemporalNetwork, nobs: int, index: Any = None) -> TemporalNetwork:
+    """Give periods in which none of the sample's nodes is observed."""
+    n = len(sample.nodes)
+    return TemporalNetwork(
+        [sparse.csr_array((n, n))] * nobs,
+        directed=sample.directed,
+        nodes=sample.nodes,
+        index=index,
+        active=np.zeros((nobs, n), dtype=bool),
+    )
+
+
+def as_network(model: Any, endog: Any) -> TemporalNetwork:
+    """Give new snapshots in the model's node order. Rows of NaN are unobserved periods."""
+    sample = model.network
+    shape = endog.shape if isinstance(endog, np.ndarray | pd.DataFrame) else ()
+    if len(shape) == 2 and shape[1] == model.k_states:
+        if pd.isna(np.asarray(endog)).all():
+            return unobserved(sample, len(endog), getattr(endog, "index", None))
+        if shape != (len(sample.nodes),) * 2:
+            raise ValueError(
+                "New data must be a network or its snapshots, not fitnesses: the model needs "
+                "the links."
+            )
+    return sample._align(endog)
+
+
+class ContinuationMixin(MLEResults):
+    """Replaces the methods of `MLEResults` that take new data, so that they take networks."""
+
+    def append(
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        copy_initialization: bool = False,
+    ) -> Any:
+        """Give results for the sample followed by new snapshots.
+
+        Parameters
+        ----------
+        endog : TemporalNetwork
+            The snapshots that come next, or anything that the network's constructor takes, or
+            one matrix. Nodes are matched by label. Rows of NaN are unobserved periods.
+        exog : array_like, optional
+            Their drivers; for a model from a formula, its variables.
+        refit : bool
+            Estimate the parameters again, and with them a matched bias and an automatic penalty.
+            By default all of these are kept, as is the covariance of the parameters.
+        fit_kwargs : dict, optional
+            Arguments of `FitnessStateSpace.fit`, with ``refit=True``.
+        copy_initialization : bool
+            Hold the distribution of the first period's fitnesses at its present value.
+
+        Returns
+        -------
+        FitnessResults
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> process = fv.FitnessProcess.meanfield(10, a=0.7, b=0.007, mu=-0.07, sigma2=0.1)
+        >>> network = process.simulate(60, rng=0).network
+        >>> results = fv.FitnessStateSpace(network[:50]).fit()
+        >>> results.append(network[50:]).nobs, results.extend(network[50:]).nobs
+        (60, 10)
+        """
+        model = self.model
+        new, drivers = self._following(endog, exog)
+        drivers = replace(drivers, values=np.vstack([model._drivers.values, drivers.values]))
+        initial = self._frozen_start() if copy_initialization else model._initial
+        network = model.network._concat(new)
+        return self._carry(network, drivers, initial, model._previous, refit, fit_kwargs)
+
+    def extend(self, endog: Any, exog: Any = None) -> Any:
+        """Give results for new snapshots alone, filtering on from the end of the sample.
+
+        For those periods they equal the results of `append`, whose arguments these are.
+        """
+        new, drivers = self._following(endog, exog)
+        sample = self.model.network
+        previous = sample._snapshot(self.nobs - 1) if sample.active[-1].any() else None
+        return self._carry(new, drivers, self._filtered.final, previous, False, None)
+
+    def apply(
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: dict[str, Any] | None = None,
+        copy_initialization: bool = False,
+    ) -> Any:
+        """Give results for another sample of the same nodes. Arguments are as in `append`."""
+        network = as_network(self.model, endog)
+        drivers = replace(self.model._drivers, history=None).following(exog, network.index)
+        initial = self._frozen_start() if copy_initialization else None
+        return self._carry(network, drivers, initial, None, refit, fit_kwargs)
+
+    def _following(self, endog: Any, exog: Any) -> tuple[TemporalNetwork, Drivers]:
+        """Give the next snapshots, labelled as they continue the sample, and their drivers."""
+        new = as_network(self.model, endog)
+        index = join_index(self.model.network.index, new.index)[self.nobs :]
+        return new._with(index=index), self.model._drivers.following(exog, index)
+
+    def _frozen_start(self) -> tuple[np.ndarray, Any]:
+        # A given start is the state before the drivers' effect, which the filter adds.
+        effect = self.model._drivers.values[0] @ self._system.drivers
+        return self._filtered.predicted_mean[0] - effect, self._filtered.predicted_cov(0)
+
+    def _carry(
+        self,
+        network: TemporalNetwork,
+        drivers: Drivers,
+        initial: Any,
+        previous: Any,
+        refit: bool,
+        fit_kwargs: dict[str, Any] | None,
+    ) -> Any:
+        if fit_kwargs and not refit:
+            raise ValueError("fit_kwargs has no use unless refit=True.")
+        old = self.model
+        inputs = network, old._options, drivers, old._link_terms
+        bias = None if refit else old._problem.bias
+        model = old._new(*inputs, bias=bias, initial=initial, previous=previous)
+        if refit:
+            fixed = {old.param_names[i]: self._params[i] for i in self._estimate.fixed}
+            arguments = {"start_params": self._params, "cov_type": self.cov_type}
+            return model.fit_constrained(fixed, **{**arguments, **(fit_kwargs or {})})
+        return model._results(self._estimate, self.cov_type, self._estimated, self._origin or self)

@@ -1,0 +1,174 @@
+"""The model's methods that produce results."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
+from ..estimation.fitting import Estimate, fit
+from . import timing
+from .parameters import covariance_type
+from .results import FitnessResults, FitnessResultsWrapper
+from .summary import some
+
+# Scripts written for other statsmodels models often name one of these.
+_METHODS = ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize")
+
+
+class FittingMixin(MLEModel):
+    """Replaces the methods of `MLEModel` that return results or go through them."""
+
+    def fit(
+        self,
+        start_params: Any = None,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        method: str | None = None,
+        maxiter: int | None = None,
+        full_output: bool = True,
+        disp: bool = False,
+        *,
+        return_params: bool = False,
+        low_memory: bool = False,
+    ) -> Any:
+        """Estimate the parameters. This needs no tuning and prints nothing.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Where to start. By default, from the moments of the snapshot estimates.
+        transformed, includes_fixed : bool
+            How to read ``start_params``; see `handle_params`.
+        cov_type : {"oim", "robust", "opg", "none"}, optional
+            The covariance of the parameters. The default is "oim", the inverse information.
+            statsmodels' "approx", "robust_oim" and "robust_approx" are synonyms of the first two.
+        maxiter : int, optional
+            The largest number of iterations.
+        return_params : bool
+            Return the parameters alone.
+        cov_kwds, method, full_output, disp, low_memory
+            Accepted as in statsmodels, without effect: each structure has its own optimiser and
+            exact derivatives, and dense arrays are built only on demand.
+
+        Returns
+        -------
+        FitnessResults
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the optimiser stopped early.
+        EstimationWarning
+            If the data do not determine the dynamics.
+        """
+        cov_type = covariance_type(cov_type, cov_kwds)
+        if method is not None and method not in _METHODS:
+            raise ValueError(f"method={method!r} is unknown. Leave it out: it has no effect.")
+        if maxiter is not None:
+            maxiter = timing.count(maxiter, "maxiter", minimum=0)
+        start = None
+        if start_params is not None:
+            start = self._valid(start_params, transformed, includes_fixed)
+        fixed, spec = self._fixed_positions(), self._problem.spec
+        drivers = range(spec.size)[spec.slices["exog"]]
+        if free := [i for i, position in enumerate(drivers) if position not in fixed]:
+            self._drivers.require_variation(free)
+
+        estimate = fit(
+            self._problem, start=start, fixed=fixed, penalty=self._options.penalty, maxiter=maxiter
+        )
+        if not estimate.converged:
+            warn(
+                f"The fit did not converge in {estimate.iterations} iterations "
+                f"({estimate.message}). Raise maxiter, or choose a simpler structure.",
+                ConvergenceWarning,
+            )
+        if return_params:
+            return self.update(estimate.params, includes_fixed=True)
+        results = self._results(estimate, cov_type, estimated=True)
+        if cov_type != "none":
+            dynamics = range(spec.size)[spec.slices["transition"]]
+            if names := [spec.names[i] for i in results._inference.undetermined if i in dynamics]:
+                warn(
+                    f"The data do not determine {some(names)}, so responses and forecasts are "
+                    "unreliable. Use more periods or a simpler structure.",
+                    ReliabilityWarning,
+                )
+        return results
+
+    def smooth(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        return_ssm: bool = False,
+    ) -> Any:
+        """Give results at given parameters.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The parameters.
+        transformed, includes_fixed : bool
+            How to read ``params``; see `handle_params`.
+        cov_type, cov_kwds
+            As in `fit`. The covariance is computed only when something needs it.
+        return_ssm : bool
+            Return ``filter_results``, the output of statsmodels' dense filter, instead.
+
+        Returns
+        -------
+        FitnessResults
+        """
+        cov_type = covariance_type(cov_type, cov_kwds)
+        penalty = self._options.penalty
+        estimate = Estimate(
+            params=self._valid(params, transformed, includes_fixed),
+            converged=True,
+            iterations=0,
+            message="the parameters were given",
+            penalty=None if isinstance(penalty, str) or not self._is_full else float(penalty),
+            fixed=tuple(self._fixed_positions()),
+        )
+        results = self._results(estimate, cov_type, estimated=False)
+        return results.filter_results if return_ssm else results
+
+    # Results smooth when they are first asked to, so there is nothing to save by only filtering.
+    filter = smooth
+
+    def predict(self, params: Any, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """Call `FitnessResults.predict` at the parameters ``params``."""
+        return self.smooth(params).predict(*args, **kwargs)
+
+    def simulate(self, params: Any, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """Call `FitnessResults.simulate` at the parameters ``params``."""
+        return self.smooth(params).simulate(*args, **kwargs)
+
+    def impulse_responses(self, params: Any, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """Call `FitnessResults.impulse_responses` at the parameters ``params``."""
+        return self.smooth(params).impulse_responses(*args, **kwargs)
+
+    @property
+    def _res_classes(self) -> dict[str, tuple[type, type]]:
+        return {"fit": (FitnessResults, FitnessResultsWrapper)}
+
+    @property
+    def _is_full(self) -> bool:
+        return np.array_equal(self._options.dynamics, "full")
+
+    def _results(
+        self, estimate: Estimate, cov_type: str, estimated: bool, origin: Any = None
+    ) -> Any:
+        self.update(estimate.params, includes_fixed=True)
+        results_class, wrapper_class = self._res_classes["fit"]
+        return wrapper_class(results_class(copy.copy(self), estimate, cov_type, estimated, origin))

@@ -1,0 +1,333 @@
+"""The results of a fit."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+import statsmodels.base.wrapper as wrap
+from statsmodels.base.data import PandasData
+from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
+
+from ..estimation.fitting import Estimate
+from ..estimation.inference import Uncertainty
+from . import persistence, timing
+from .checks import CheckMixin
+from .continuation import ContinuationMixin
+from .dense import DenseResultsMixin
+from .diagnostics import VARMixin
+from .facts import describe_fit
+from .news import NewsMixin
+from .parameters import Inference, ParameterMixin, check_alpha, removed_error
+from .prediction import PredictionMixin
+from .residuals import ResidualMixin
+from .responses import ResponseMixin
+from .simulation import SimulationMixin
+from .summary import summarise
+from .tables import FitnessSummary
+
+
+class _RemovedModel:
+    """Stands in for the model after ``remove_data``, and knows only the parameters' names."""
+
+    def __init__(self, param_names: list[str]) -> None:
+        self.param_names = param_names
+        self.data = PandasData(pd.DataFrame())
+        self.data.param_names = param_names
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith(("__", "_repr_", "_ipython_")):
+            raise AttributeError(name)
+        raise removed_error()
+
+
+class FitnessResults(
+    ResponseMixin,
+    CheckMixin,
+    VARMixin,
+    ParameterMixin,
+    PredictionMixin,
+    SimulationMixin,
+    ContinuationMixin,
+    NewsMixin,
+    ResidualMixin,
+    DenseResultsMixin,
+    MLEResults,
+):
+    """A fitted `FitnessStateSpace`: statsmodels' `MLEResults`, whose states are the fitnesses.
+
+    Get one from `FitnessStateSpace.fit` or `FitnessStateSpace.smooth`, or from `load`.
+
+    Attributes
+    ----------
+    model : FitnessStateSpace
+        The results' own copy of the model, which later use of the original does not change.
+    nobs : int
+        The number of periods.
+    nobs_effective : int
+        The number of independent scalar observations, which BIC and HQIC count.
+    mle_retvals : dict or None
+        Under "converged", "iterations" and "message", how the optimiser ended.
+    fixed_params : list of str
+        The parameters that were held fixed.
+    """
+
+    scale = 1.0
+    k_constant = 0
+    _use_t = False
+
+    def __init__(
+        self,
+        model: Any,
+        estimate: Estimate,
+        cov_type: str,
+        estimated: bool,
+        origin: FitnessResults | None = None,
+    ) -> None:
+        # MLEResults.__init__ is left out on purpose: it needs the dense filter's output.
+        self._take(model, estimate, estimated)
+        self.nobs, self.nobs_effective = model.nobs, model._problem.nobs_effective
+        self._origin, self._carried = origin, origin is not None
+        if origin is None:
+            fixed, penalty = tuple(estimate.fixed), estimate.penalty
+            uncertainty = Uncertainty(model._problem, self._params, fixed=fixed, penalty=penalty)
+            self._inference = Inference(uncertainty, cov_type, len(self._params))
+        else:
+            # A copy, so that removing the data from the earlier results leaves these whole.
+            self._origin, self._inference = copy.copy(origin), origin._inference
+
+    def _take(self, model: Any, estimate: Estimate, estimated: bool) -> None:
+        self.model, self.data = model, model.data
+        self._estimate, self._estimated = estimate, estimated
+        self._params = np.array(estimate.params, dtype=float)
+        self._cache: dict[str, Any] = {}
+        names, fixed = model.param_names, set(estimate.fixed)
+        self.fixed_params = [names[i] for i in sorted(fixed)]
+        self.param_names = [name + " (fixed)" * (i in fixed) for i, name in enumerate(names)]
+        self.mle_retvals = None
+        if estimated:
+            keys = ("converged", "iterations", "message")
+            self.mle_retvals = {key: getattr(estimate, key) for key in keys}
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood, without any penalty. The Bernoulli estimator's is approximate."""
+        return float(self._smoothed.llf)
+
+    @property
+    def llf_obs(self) -> np.ndarray:
+        """Each period's term of `llf`."""
+        return np.array(self._smoothed.llf_obs)
+
+    @property
+    def penalty(self) -> float | None:
+        """The penalty that shrank a full B, or None for other dynamics."""
+        return self._estimate.penalty
+
+    def summary(
+        self, alpha: float = 0.05, *, title: str | None = None, full: bool = False
+    ) -> FitnessSummary:
+        """Summarise the network, the dynamics and the fit, with notes on whatever needs care.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level ``1 - alpha``.
+        title : str, optional
+            A heading.
+        full : bool
+            List every parameter. By default a block with one or more for each node, such as the
+            intercepts, takes one row.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use ``as_text()``, ``as_html()``, ``as_latex()`` or ``as_csv()``.
+        """
+        check_alpha(alpha)
+        return summarise(self, alpha, title, full)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results as a pickle of plain data, which later releases can read.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write. If saving fails, a file already at the path stays whole.
+        remove_data : bool
+            Save the results as `remove_data` would leave them. These results keep their data.
+        """
+        saved = copy.copy(self)
+        if remove_data:
+            saved.remove_data()
+        persistence.write(FitnessResultsWrapper(saved), fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Load results from a path or a binary file, as written by `save` or `pickle`.
+
+        Only load files that you trust: a saved formula is code, which runs when it is next used.
+        """
+        return persistence.read(fname)
+
+    def remove_data(self) -> None:
+        """Drop the network and the states, and keep the parameters, their tests and the summary.
+
+        The model that was fitted is left as it is.
+        """
+        state = self._published()
+        inference = self._inference.without_data()
+        vars(self).clear()
+        self._restore_without_data(state, inference)
+
+    def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: results do not change."""
+        raise NotImplementedError("Results do not change. Use model.smooth(params) for new ones.")
+
+    def __repr__(self) -> str:
+        facts = self._facts
+        doubt = "" if self._estimate.converged else ", not converged"
+        return (
+            f"<FitnessResults: {facts['estimator']}, {facts['nodes']} {facts['kind']} nodes, "
+            f"{self.nobs} periods, llf {self.llf:.1f}{doubt}; see summary()>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def __copy__(self) -> FitnessResults:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return persistence.reduced("bare results", self._to_state())
+
+    @cached_property
+    def _system(self) -> Any:
+        return self._problem.spec.system(self._params)
+
+    @cached_property
+    def _filtered(self) -> Any:
+        return self._problem.filter(self._params)
+
+    @cached_property
+    def _smoothed(self) -> Any:
+        return self._problem.smooth(self._params)
+
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
+        return describe_fit(self)
+
+    @property
+    def _problem(self) -> Any:
+        return self.model._problem
+
+    @property
+    def _uncertainty(self) -> Uncertainty:
+        """The uncertainty of the parameters, from the sample on which they were estimated."""
+        return self._inference.source
+
+    def _draw_params(self, size: int, rng: Any) -> np.ndarray:
+        """Draw valid parameter vectors from their estimated distribution."""
+        kind = "oim" if self.cov_type == "none" else self.cov_type
+        return self._uncertainty.draw(size, np.random.default_rng(rng), kind=kind)
+
+    def _future_exog(self, exog: Any, steps: int, start: int | None = None) -> np.ndarray | None:
+        """Give the drivers of ``steps`` periods from position ``start``, by default the next.
+
+        Rows in the sample come from the sample, and later ones from ``exog``.
+        """
+        drivers, index = self.model._drivers, self.model.network.index
+        start = self.nobs if start is None else start
+        rows = drivers.values[start : start + steps]
+        if start + steps > self.nobs:
+            future = timing.labels(index, self.nobs, start + steps)
+            later = drivers.following(exog, future, guessed=not timing.is_regular(index)).values
+            rows = np.vstack([rows, later[max(start - self.nobs, 0) :]])
+        elif exog is not None:
+            raise ValueError("exog is for periods after the sample, and none is asked for.")
+        return rows if drivers.names else None
+
+    def _published(self) -> dict[str, Any]:
+        """Give the numbers that a saved fit shows as they are, whichever release reads it."""
+        return {
+            "names": self.model.param_names,
+            "estimate": {**asdict(self._estimate), "fixed": list(self._estimate.fixed)},
+            "estimated": self._estimated,
+            "carried": self._carried,
+            "cov_type": self.cov_type,
+            "llf": self.llf,
+            "nobs": self.nobs,
+            "nobs_effective": self.nobs_effective,
+            "facts": self._facts,
+        }
+
+    def _to_state(self) -> dict[str, Any]:
+        removed = isinstance(self.model, _RemovedModel)
+        return {
+            **self._published(),
+            "inference": self._inference.published(),
+            "model": None if removed else self.model._to_state(),
+            "origin": None if self._origin is None else self._origin._to_state(),
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any], model_class: Any) -> FitnessResults:
+        if state["model"] is None:
+            results = object.__new__(cls)
+            inference = Inference(None, state["cov_type"], len(state["names"]))
+            results._restore_without_data(state, inference.restore(state["inference"]))
+            return results
+        model, estimate = model_class._from_state(state["model"]), _estimate(state)
+        model._ssm_params = estimate.params
+        origin = state["origin"] and cls._from_state(state["origin"], model_class)
+        results = cls(model, estimate, state["cov_type"], state["estimated"], origin)
+        results._inference.restore(state["inference"])
+        results._restore_numbers(state)
+        return results
+
+    def _restore_without_data(self, state: dict[str, Any], inference: Inference) -> None:
+        self._take(_RemovedModel(state["names"]), _estimate(state), state["estimated"])
+        self._inference, self._origin = inference, None
+        self._restore_numbers(state)
+
+    def _restore_numbers(self, state: dict[str, Any]) -> None:
+        self.nobs, self.nobs_effective = state["nobs"], state["nobs_effective"]
+        self.llf, self._facts, self._carried = state["llf"], state["facts"], state["carried"]
+
+
+def _estimate(state: dict[str, Any]) -> Estimate:
+    return Estimate(**{**state["estimate"], "fixed": tuple(state["estimate"]["fixed"])})
+
+
+class FitnessResultsWrapper(MLEResultsWrapper):
+    """Labels the arrays of `FitnessResults` with the parameters' names, as statsmodels does."""
+
+    _wrap_attrs: ClassVar = {
+        name: how
+        for name, how in MLEResultsWrapper._wrap_attrs.items()
+        if name not in ("resid", "fittedvalues", "normalized_cov_params")
+    }
+    # The inherited wrappers would call statsmodels' methods and not ours, so all are replaced.
+    _wrap_methods: ClassVar = {
+        **dict.fromkeys([*MLEResultsWrapper._wrap_methods, "save"], "labelled already"),
+        "conf_int": "columns",
+    }
+    load = FitnessResults.load
+
+    def __repr__(self) -> str:
+        return repr(self._results)
+
+    def __copy__(self) -> FitnessResultsWrapper:
+        return type(self)(copy.copy(self._results))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return persistence.reduced("results", self._results._to_state())
+
+
+wrap.populate_wrapper(FitnessResultsWrapper, FitnessResults)

@@ -1,0 +1,166 @@
+"""The summary of a fit: what it says, in one screen."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .tables import FitnessSummary
+
+_NEAR_UNIT_ROOT = 0.98
+# Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
+_TOO_SPARSE = 0.25
+# More drivers or pair covariates than this are reported like a block with one per node.
+_LONGEST_BLOCK = 12
+_BLOCKS = {
+    "intercept": "mu",
+    "exog": "drivers",
+    "transition": "B",
+    "cov": "Q",
+    "noise": "sigma2.obs",
+    "link": "link terms",
+}
+
+
+def some(names: list[str]) -> str:
+    """List a few names in a sentence."""
+    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    return ", ".join(names[:3]) + more
+
+
+def summarise(results: Any, alpha: float, title: str | None, full: bool) -> FitnessSummary:
+    """Build the summary from what ``remove_data`` and saving keep."""
+    facts, params = results._facts, results._params
+    shown, hidden = [], []
+    for group, block in facts["groups"].items():
+        positions = range(block["start"], block["stop"])
+        if full or not (block["bulky"] or len(positions) > _LONGEST_BLOCK):
+            shown += positions
+        else:
+            spread = np.quantile(params[positions], [0, 0.25, 0.5, 0.75, 1])
+            hidden.append([_BLOCKS[group], f"{len(positions):,}", *map(_number, spread)])
+
+    blocks = []
+    if shown:
+        level = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        header = ["", "coef", "std err", "z", "P>|z|", *level]
+        blocks.append([header, *_parameter_rows(results, shown, alpha)])
+    notes = [*_cautions(results), *_explanations(results)]
+    if hidden:
+        blocks.append([["", "count", "min", "25%", "median", "75%", "max"], *hidden])
+        notes.append("summary(full=True) lists every parameter.")
+    heading = "Fitness State Space Results" if title is None else title
+    return FitnessSummary(heading, _overview(results), blocks, notes)
+
+
+def _number(value: float, digits: int = 4) -> str:
+    if not np.isfinite(value):
+        return "-"
+    if value == 0 or 10 ** (1 - digits) <= abs(value) < 1e5:
+        return f"{value + 0.0:.{digits}f}"
+    return f"{value:.2e}"
+
+
+def _parameter_rows(results: Any, positions: list[int], alpha: float) -> Iterator[list[str]]:
+    names, params, errors = results.param_names, results.params, results.bse
+    zvalues, pvalues, bounds = results.zvalues, results.pvalues, results.conf_int(alpha)
+    for i in positions:
+        inference = ["-"] * 5
+        if errors[i] > 0:
+            tests = [f"{zvalues[i]:.2f}" if abs(zvalues[i]) < 1e5 else "-", f"{pvalues[i]:.3f}"]
+            inference = [_number(errors[i]), *tests, *map(_number, bounds[i])]
+        yield [names[i], _number(params[i]), *inference]
+
+
+def _overview(results: Any) -> list[list[str]]:
+    facts, estimate = results._facts, results._estimate
+    radius = facts["radius"]
+    half_life = f"{np.log(0.5) / np.log(max(radius, 1e-300)):,.1f}" if radius < 1 else "none"
+    converged = "not estimated"
+    if results._estimated:
+        converged = f"{'yes' if estimate.converged else 'NO'}, {estimate.iterations} iterations"
+    left = {
+        "Network": f"{facts['nodes']:,} nodes, {facts['kind']}",
+        "Periods": f"{facts['periods']:,}",
+        "From": facts["first"],
+        "To": facts["last"],
+        "Observed density": _number(facts["observed_density"]),
+        "Fitted density": _number(facts["fitted_density"]),
+        "Boundary degrees": f"{facts['boundary']:.1%}",
+        "Spectral radius": _number(radius),
+        "Half-life (periods)": half_life,
+    }
+    if facts["absent"]:
+        left["Absent node-periods"] = f"{facts['absent']:.1%}"
+    informative = results.nobs_effective > 1
+    right = {
+        "Estimator": facts["estimator"] + (", matched bias" if facts["bias"] else ""),
+        "Dynamics": facts["dynamics"],
+        "Shocks": facts["shocks"],
+        "Converged": converged,
+        "Log likelihood": _number(results.llf, 1) if abs(results.llf) < 1 else f"{results.llf:.1f}",
+        "AIC": f"{results.aic:.1f}" if informative else "-",
+        "BIC": f"{results.bic:.1f}" if informative else "-",
+        "Covariance type": results.cov_type,
+    }
+    if estimate.penalty is None:
+        right["Free parameters"] = f"{results.df_model:,.0f}"
+    else:
+        right["Penalty"] = f"{estimate.penalty:.4g}"
+        right["Effective parameters"] = f"{results.df_model:,.1f}"
+    columns = [[[f"{name}:", value] for name, value in side.items()] for side in (left, right)]
+    for column in columns:
+        column += [["", ""]] * (max(map(len, columns)) - len(column))
+    return [one + other for one, other in zip(*columns, strict=True)]
+
+
+def _cautions(results: Any) -> Iterator[str]:
+    facts, inference, names = results._facts, results._inference, results.data.param_names
+    if not results._estimate.converged:
+        yield (
+            f"The fit did not converge ({results._estimate.message}), so none of these numbers is "
+            "final. Raise maxiter, or choose a simpler structure."
+        )
+    if facts["radius"] >= 1:
+        yield "The dynamics are explosive or have a unit root: shocks never die out."
+    elif facts["radius"] >= _NEAR_UNIT_ROOT:
+        yield (
+            "The dynamics are near a unit root: shocks barely die out, and the steady state and "
+            "long responses are poorly known. If the network trends, add a trend to exog."
+        )
+    if inference.at_boundary:
+        variances = some([names[i] for i in inference.at_boundary])
+        yield (
+            f"A variance is at zero, its boundary ({variances}). "
+            "The usual test and interval do not apply to it."
+        )
+    if inference.undetermined:
+        yield (
+            f"The data do not determine {some([names[i] for i in inference.undetermined])}, so no "
+            "standard error is given. Use more periods or a simpler structure."
+        )
+    if facts["uses_snapshots"] and facts["boundary"] > _TOO_SPARSE:
+        yield (
+            f"The network is too sparse (or too dense) for snapshot estimates: "
+            f"{facts['boundary']:.0%} of the degrees are 0 or n - 1, where they rest on a "
+            'correction. Use estimator="bernoulli".'
+        )
+    for key, behaviour in (("never_linked", "never link"), ("always_linked", "always link to all")):
+        if facts[key]:
+            yield (
+                f"Some nodes {behaviour} ({some(facts[key])}): the data only bound their "
+                "fitness. Consider leaving them out with subset()."
+            )
+
+
+def _explanations(results: Any) -> Iterator[str]:
+    if results._facts["approximate"]:
+        yield (
+            "The log likelihood is approximate. It is that of the links, so neither it nor AIC and "
+            "BIC can be compared with KF-SSI's or N-SSI's."
+        )
+    if results._carried:
+        yield "The parameters and their errors come from the fit to an earlier sample."
+    yield results._inference.description
