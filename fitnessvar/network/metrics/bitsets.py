@@ -21,10 +21,12 @@ def pack(batch: np.ndarray) -> np.ndarray:
     return words.astype(np.int64, copy=False).reshape(count, n, -1)
 
 
-@intrinsic
-def _count_bits(typing_context: Any, word: Any) -> Any:
+def _count_bits_in_llvm(typing_context: Any, word: Any) -> Any:
     """Count the set bits of a word with the processor's own instruction."""
     return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+_count_bits: Any = intrinsic(_count_bits_in_llvm)
 
 
 @kernel
