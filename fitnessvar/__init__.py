@@ -2,6 +2,18 @@
 
 from . import datasets
 from ._version import __version__
+from .irf.process import FitnessProcess
+from .links.integral import logistic_normal
+from .links.snapshots import snapshot_fitness
 from .network.container import TemporalNetwork
+from .network.read import read_edgelist
 
-__all__ = ["TemporalNetwork", "__version__", "datasets"]
+__all__ = [
+    "FitnessProcess",
+    "TemporalNetwork",
+    "__version__",
+    "datasets",
+    "logistic_normal",
+    "read_edgelist",
+    "snapshot_fitness",
+]
