@@ -2,7 +2,9 @@
 
 from . import datasets
 from ._version import __version__
+from .irf.plotting import plot_ranking, plot_responses
 from .irf.process import FitnessProcess
+from .irf.result import NetworkIRF
 from .links.integral import logistic_normal
 from .links.snapshots import snapshot_fitness
 from .network.container import TemporalNetwork
@@ -10,10 +12,13 @@ from .network.read import read_edgelist
 
 __all__ = [
     "FitnessProcess",
+    "NetworkIRF",
     "TemporalNetwork",
     "__version__",
     "datasets",
     "logistic_normal",
+    "plot_ranking",
+    "plot_responses",
     "read_edgelist",
     "snapshot_fitness",
 ]

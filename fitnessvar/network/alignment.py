@@ -48,6 +48,7 @@ def concatenate(sample: Parts, new: Parts) -> Parts:
     origin = Origin(
         sample.origin.self_loops + new.origin.self_loops,
         sample.origin.absent_links + new.origin.absent_links,
+        sample.origin.other_rows + new.origin.other_rows,
     )
     links = replace(sample.links, codes=sample.links.codes + new.links.codes)
     index = join_index(sample.index, new.index)

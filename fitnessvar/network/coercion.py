@@ -24,6 +24,8 @@ class Origin:
     self_loops: int = 0
     #: Links dropped because one of their ends was marked absent.
     absent_links: int = 0
+    #: Rows of an edge list dropped because ``nodes=`` did not list one of their ends.
+    other_rows: int = 0
     #: What a node that is not listed would be: "isolated" or "absent" in an edge list, which
     #: cannot name it; None where the list of nodes is complete.
     unlisted: str | None = None

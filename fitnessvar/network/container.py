@@ -15,7 +15,10 @@ from . import alignment, display, selection
 from ._optional import require
 from .coercion import Origin, Parts, coerce, is_one_snapshot
 from .labels import as_nodes, fitness_names, index_from_state, index_to_state, locate_nodes
+from .measuring import measure
 from .presence import as_mask
+from .reading.edgelist import Rules, build
+from .reading.table import Table
 from .storage import Links
 from .timeline import locate_time, locate_window
 
@@ -89,6 +92,34 @@ class TemporalNetwork:
         links = Links.from_matrices(snapshots, len(nodes), bool(directed)).among(mask)
         labels = [x if isinstance(x, pd.Index) else pd.Index(x) for x in (nodes, index)]
         return cls._from_parts(Parts(links, labels[0], labels[1], mask, Origin()))
+
+    @classmethod
+    def from_edgelist(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        time: str | int | None = None,
+        source: str | int | None = None,
+        target: str | int | None = None,
+        weight: str | int | None = None,
+        until: str | int | None = None,
+        freq: Any = None,
+        directed: bool = True,
+        min_weight: float | None = None,
+        start: Any = None,
+        end: Any = None,
+        nodes: Any = None,
+        dayfirst: bool | None = None,
+        empty: str = "empty",
+        presence: str = "always",
+    ) -> TemporalNetwork:
+        """Build a network from a frame with one row a link.
+
+        The keywords and rules are those of `read_edgelist`. The frame is not changed.
+        """
+        rules = Rules(freq, directed, min_weight, start, end, nodes, dayfirst, empty, presence)
+        choices = dict(time=time, source=source, target=target, weight=weight, until=until)
+        return cls._from_parts(build(Table.of(frame), choices, rules))
 
     @classmethod
     def from_networkx(cls, graphs: Any, *, index: Any = None) -> TemporalNetwork:
@@ -220,6 +251,23 @@ class TemporalNetwork:
         columns = fitness_names(self.nodes, True) if self.directed else self.nodes
         frame = pd.DataFrame(self._degree_array(), index=self.index, columns=columns)
         return frame.where(np.tile(self.active, 1 + self.directed))
+
+    def metric(self, name: Any) -> pd.Series | pd.DataFrame:
+        """Measure every snapshot, on the nodes present in it.
+
+        Parameters
+        ----------
+        name : str, tuple or callable
+            A name such as ``"density"`` or ``"transitivity"``, a pair such as
+            ``("out_degree", node)``, or a function from one adjacency matrix to a number.
+
+        Returns
+        -------
+        Series or DataFrame
+            One row a period; for a bare degree, one column a node. NaN for unobserved periods
+            and absent nodes, and, with a warning, where the metric is undefined.
+        """
+        return measure(self._parts, name)
 
     def subset(self, nodes: Any) -> TemporalNetwork:
         """Return the network induced by some nodes.

@@ -28,6 +28,7 @@ def _describe(parts: Parts) -> dict[str, str]:
         "unobserved periods": (~observed).sum(),
         "self-loops dropped": parts.origin.self_loops,
         "links of absent nodes dropped": parts.origin.absent_links,
+        "rows of other nodes dropped": parts.origin.other_rows,
     }
     return rows | {name: f"{count:,}" for name, count in notes.items() if count}
 

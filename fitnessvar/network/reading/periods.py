@@ -1,0 +1,153 @@
+"""Cut time into periods: from ``freq`` if it is given, otherwise from the times' own rhythm."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..limits import check_periods
+from .times import DAY, Times, as_dates
+
+_CLOCK_UNITS = {"h": 3_600_000_000, "min": 60_000_000, "s": 1_000_000, "ms": 1_000, "us": 1}
+_SPELLINGS = {"H": "h", "T": "min", "MIN": "min", "S": "s", "D": "D", "B": "B", "W": "W"}
+_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_DAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
+_FIRST_BUSINESS_DAY = np.datetime64("1970-01-01")
+# The share of periods that must have a date for the dates to count as regular. Any dates at all
+# lie on a daily grid, so days and shorter units need more evidence than weeks and months.
+_FILLED_COARSE, _FILLED_FINE = 0.75, 0.9
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Periods of ``step`` units, counted from the unit numbered ``origin``."""
+
+    #: A pandas period alias, "B" for business days, or None for plain integers.
+    unit: str | None
+    step: int = 1
+    origin: int = 0
+
+    @property
+    def subdaily(self) -> bool:
+        """Whether the unit is shorter than a day."""
+        return self.unit in _CLOCK_UNITS
+
+    def _ordinals(self, times: np.ndarray) -> np.ndarray:
+        if self.unit is None:
+            return times
+        if self.unit == "B":
+            days = np.busday_offset((times // DAY).astype("datetime64[D]"), 0, roll="backward")
+            return np.busday_count(_FIRST_BUSINESS_DAY, days)
+        return as_dates(times).to_period(self.unit).asi8
+
+    def starting_at(self, time: int) -> Grid:
+        """Begin a period with the unit that holds this time."""
+        return replace(self, origin=int(self._ordinals(np.array([time]))[0]))
+
+    def number(self, times: Any) -> np.ndarray:
+        """Return the number of the period that holds each time."""
+        return (self._ordinals(np.atleast_1d(times)) - self.origin) // self.step
+
+    def index(self, first: int, last: int) -> pd.Index:
+        """Return the labels of the periods with these numbers and all between."""
+        check_periods(
+            last - first + 1, " to ".join(self._labels(first, last, last - first).astype(str))
+        )
+        return self._labels(first, last, 1)
+
+    def _labels(self, first: int, last: int, stride: int) -> pd.Index:
+        start, stop = (self.origin + self.step * number for number in (first, last + 1))
+        ordinals = pd.RangeIndex(start, stop, self.step * max(stride, 1))
+        if self.unit is None:
+            return ordinals
+        if self.unit == "B":  # pandas has deprecated periods of business days
+            days = np.busday_offset(_FIRST_BUSINESS_DAY, ordinals.to_numpy())
+            freq = f"{self.step}B" if stride == 1 else None
+            return pd.DatetimeIndex(days.astype("datetime64[ns]"), freq=freq)
+        return pd.PeriodIndex.from_ordinals(ordinals.to_numpy(), freq=f"{self.step}{self.unit}")
+
+
+def parse_freq(freq: Any) -> Grid:
+    """Read an integer, or a pandas alias in the spelling of any version."""
+    if pd.api.types.is_integer(freq) and freq > 0:
+        return Grid(None, int(freq))
+    text = getattr(freq, "freqstr", freq)
+    parts = re.fullmatch(r"([1-9]\d*)? ?([A-Za-z]+)(?:-([A-Za-z]{3}))?", str(text).strip())
+    if parts and isinstance(text, str):
+        step, name, anchor = int(parts[1] or 1), parts[2], (parts[3] or "").upper()
+        unit = name if name in _CLOCK_UNITS else _SPELLINGS.get(name.upper())
+        if unit and (not anchor or (unit == "W" and anchor in _DAYS)):
+            return Grid(f"W-{anchor}" if anchor else unit, step)
+        if calendar := re.fullmatch(r"B?([MQYA])([ES]?)", name.upper()):
+            unit = calendar[1].replace("A", "Y")
+            if not anchor:
+                return Grid(unit, step)
+            if unit != "M" and anchor in _MONTHS:
+                # Periods are anchored by their last month, "QS" and "YS" by their first.
+                return Grid(f"{unit}-{_MONTHS[_MONTHS.index(anchor) - (calendar[2] == 'S')]}", step)
+    raise ValueError(
+        f"freq={freq!r} is not a length of period. Use a pandas alias such as 'Y', 'Q', 'M', 'W', "
+        "'D', 'B', 'h' or '15min', or a positive integer for numbered times."
+    )
+
+
+def _gcd(values: np.ndarray) -> int:
+    return max(int(np.gcd.reduce(np.diff(values))), 1)
+
+
+def _monthly(months: np.ndarray) -> Grid:
+    step = _gcd(months)
+    unit, size = next((u, size) for u, size in [("Y", 12), ("Q", 3), ("M", 1)] if step % size == 0)
+    return Grid(unit, step // size)
+
+
+def _rhythms(times: np.ndarray) -> list[tuple[Grid, float]]:
+    """List the grids that sorted, distinct instants lie on, and how full each must be."""
+    if len(np.unique(times % DAY)) > 1:
+        step = _gcd(times)
+        unit = next(unit for unit, size in _CLOCK_UNITS.items() if step % size == 0)
+        return [(Grid(unit, step // _CLOCK_UNITS[unit]), _FILLED_FINE)]
+    dates, step = as_dates(times), _gcd(times // DAY)
+    months = np.asarray(dates.year * 12 + dates.month)
+    # The first and last business days of a month lie up to three days from its edge.
+    at_edge = (dates.day <= 4).all() or (dates.days_in_month - dates.day <= 3).all()
+    grids = []
+    if np.diff(months).all() and (at_edge or dates.day.nunique() == 1):
+        grids.append((_monthly(months), _FILLED_COARSE))
+    if step % 7 == 0:
+        return [*grids, (Grid("W", step // 7), _FILLED_COARSE)]
+    if (dates.dayofweek < 5).all() and (np.diff(dates.dayofweek) < 0).any():
+        grids.append((Grid("B"), _FILLED_FINE))
+    return [*grids, (Grid("D", step), _FILLED_FINE)]
+
+
+def infer_grid(times: Times, values: np.ndarray) -> Grid:
+    """Return the periods that regular times give by themselves."""
+    values = np.unique(values)
+    if not times.dated:
+        return Grid(None, _gcd(values)).starting_at(values[0])
+    if times.unit not in (None, "D") or len(values) == 1:
+        own = parse_freq(times.unit or "D").starting_at(values[0])
+        if own.unit == "M":
+            return (
+                _monthly(own.number(values) * own.step).starting_at(values[0])
+                if len(values) > 1
+                else own
+            )
+        return replace(own, step=own.step * _gcd(own.number(values)))
+    for grid, least in _rhythms(values):
+        grid = grid.starting_at(values[0])
+        numbers = grid.number(values)
+        if len(numbers) >= least * (numbers[-1] + 1):
+            return grid
+    first, last = as_dates(values[[0, -1]])
+    if np.median(np.diff(numbers)) == 1:  # regular but for a stray time, which is the better hint
+        check_periods(int(numbers[-1]) + 1, f"{first} to {last}")
+    raise ValueError(
+        f"The times are irregular ({len(values):,} distinct ones, {first} to {last}), so they give "
+        "no length of period. Choose one with freq=, such as 'D', 'B', 'W', 'M', 'Q' or 'Y'."
+    )

@@ -1,0 +1,50 @@
+"""The real networks, whose counts were made independently of this package."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitnessvar as fv
+from fitnessvar._warnings import DataWarning
+
+BANKS = {"freq": "Q", "min_weight": 50000}
+
+
+def counts(net):
+    return net.nobs, len(net.nodes), len(net.to_edgelist())
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        ("bank_claims.csv", BANKS, (98, 15, 6834)),
+        ("trade.csv.gz", {"freq": "Y", "min_weight": 100}, (55, 99, 77814)),
+        ("arms.csv", {"freq": "Y"}, (75, 195, 22648)),
+        ("enron.csv", {"freq": "W", "start": "2000-01-03", "end": "2002-03-24"}, (116, 182, 15540)),
+        (
+            "company_email.txt",
+            {"freq": "W", "start": "2010-01-04", "end": "2010-09-26"},
+            (38, 167, 33279),
+        ),
+    ],
+)
+def test_counts(real_data, name, options, expected):
+    assert counts(fv.read_edgelist(real_data / name, **options)) == expected
+
+
+def test_hospital_has_eleven_empty_hours(real_data):
+    with pytest.warns(DataWarning, match="11 of 97 periods"):
+        net = fv.read_edgelist(
+            real_data / "hospital.csv", time=0, source=1, target=2, freq="h", directed=False
+        )
+    assert counts(net) == (97, 75, 4302)
+
+
+def test_late_reporters_are_absent_until_their_first_report(real_data):
+    net = fv.read_edgelist(real_data / "bank_claims.csv", **BANKS)
+    first = pd.read_csv(real_data / "bank_claims.csv").groupby("source")["time"].min()
+    marked = net.with_active({node: slice(first[node], None) for node in net.nodes})
+    entry = dict(zip(net.nodes, net.index[marked.active.argmax(axis=0)].astype(str), strict=True))
+    assert [entry[name] for name in ("Canada", "Spain", "Italy")] == ["2007Q3", "2012Q2", "2014Q4"]
+    pairs = marked.active[:, :, None] & marked.active[:, None, :]
+    np.testing.assert_array_equal(marked.to_numpy(), net.to_numpy() * pairs)
