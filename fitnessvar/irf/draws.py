@@ -8,18 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..links.probabilities import draw_uniforms
+from ..network.labels import label_index, match_labels, sort_labels
 
 
 def label_ranks(nodes: pd.Index) -> np.ndarray | None:
     """Give each label's place in sorted order, or None if that is its position already."""
     if nodes.is_monotonic_increasing:
         return None
-    labels = list(nodes)
-    try:
-        order = sorted(range(len(labels)), key=labels.__getitem__)
-    except TypeError:  # labels of mixed types
-        order = sorted(range(len(labels)), key=lambda position: str(labels[position]))
-    return np.argsort(order)
+    return match_labels(label_index(sort_labels(nodes)), nodes.tolist())
 
 
 class Draws:

@@ -11,7 +11,7 @@ from scipy import sparse
 from .._memory import require_memory
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.effects import LinkEffects
-from ..network.labels import fitness_names, nearest
+from ..network.labels import as_nodes, fitness_names, nearest
 from .checks import finite_array, finite_number, whole_number
 
 
@@ -19,7 +19,9 @@ def var_system(
     transition: Any, cov: Any, directed: bool, nodes: Any
 ) -> tuple[pd.Index, Matrix, Matrix]:
     """Give the labels, B and Q. `Exchangeable` matrices come from the package and are trusted."""
-    shape = transition.shape if hasattr(transition, "shape") else _array(transition).shape
+    if not hasattr(transition, "shape"):
+        transition = finite_array(transition, "transition")
+    shape = transition.shape
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
             f"transition must be a square matrix, one row a fitness, not of shape {shape}. "
@@ -104,10 +106,6 @@ def square_matrix(value: Any, name: str, names: list[str]) -> np.ndarray:
     return matrix
 
 
-def _array(transition: Any) -> np.ndarray:
-    return finite_array(transition, "transition")
-
-
 def _order(labels: pd.Index, names: list[str], name: str) -> np.ndarray:
     """Give the position of each name among ``labels``. Plain numbering names nothing."""
     positions = {str(label): position for position, label in enumerate(labels)}
@@ -125,15 +123,12 @@ def _order(labels: pd.Index, names: list[str], name: str) -> np.ndarray:
 def _labels(nodes: Any, n: int) -> pd.Index:
     if nodes is None:
         return pd.RangeIndex(n)
-    labels = nodes if isinstance(nodes, pd.Index) else pd.Index(list(nodes), tupleize_cols=False)
+    labels = as_nodes(nodes)
     if len(labels) != n:
         raise ValueError(
             f"nodes has {len(labels)} labels, but transition describes {n} nodes. A directed "
             "process needs directed=True and two rows a node."
         )
-    names = pd.Index([str(label) for label in labels])
-    if names.has_duplicates:
-        raise ValueError(f"nodes must be distinct, but {names[names.duplicated()][0]!r} repeats.")
     return labels
 
 

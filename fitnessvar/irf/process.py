@@ -15,7 +15,11 @@ from .._memory import require_memory
 from ..dynamics import moments
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from .checks import finite_number, is_uniform, whole_number
+from .exact import mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
+from .ranking import rank_fitnesses
+from .request import Request
+from .result import NetworkIRF
 from .sample import Simulation, draw_sample
 from .scenario import Scenario
 
@@ -169,6 +173,29 @@ class FitnessProcess:
         """
         return np.array(self._rest(self._intercept))
 
+    def expected_density(self) -> float:
+        """Give the density of the stationary process, averaged over fitnesses and links.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> process = fv.FitnessProcess.meanfield(50, a=0.3, b=0.01, mu=0.3, sigma2=0.1)
+        >>> round(process.expected_density(), 6)
+        0.940297
+        """
+        if self._effects.dynamic:
+            raise ValueError(
+                "With link memory the stationary density has no formula, as a link depends on "
+                "the whole path of the fitnesses. Average simulate(nobs).network.metric('density')."
+            )
+        mean = self._rest(self._intercept)
+        cov = moments.stationary_cov(self._transition, self._cov)
+        return mean_density(mean, cov, self.directed, self._effects.log_odds(None))
+
     def simulate(self, nobs: int, *, initial_state: Any = None, rng: Any = None) -> Simulation:
         """Simulate fitnesses and networks.
 
@@ -194,6 +221,97 @@ class FitnessProcess:
         return self._simulate(
             index, rng, start=(self._vector(initial_state, "initial_state"), None)
         )
+
+    def irf_network(
+        self,
+        metric: Any,
+        shock: Any,
+        state: Any = None,
+        *,
+        steps: int = 20,
+        method: str = "auto",
+        repetitions: int = 500,
+        duration: int = 1,
+        rng: Any = None,
+        n_jobs: int = 1,
+    ) -> NetworkIRF:
+        """Compute how a metric of the network responds to a shock to the fitnesses.
+
+        Parameters
+        ----------
+        metric : str, tuple or callable
+            A name such as ``"density"`` or ``"transitivity"``; ``("degree", node)``; a bare
+            ``"degree"``, for every node's at once; or a function from one adjacency matrix to a
+            number.
+        shock : dict, array_like or float
+            ``{node: size}``, which hits both sides of a directed node; ``{(node, "out"): size}``;
+            a whole vector; or one number for every fitness. Sizes are in log-odds.
+        state : float or array_like, optional
+            The fitnesses just before the shock. The default is the steady state. Links with
+            memory start from their equilibrium at these fitnesses.
+        steps : int, optional
+            The last horizon. Horizon 0 is the impact.
+        method : {"auto", "exact", "simulate", "approx"}, optional
+            ``"auto"`` is exact for density, links and degrees unless links have memory, and
+            simulates otherwise. ``"approx"`` is the paper's second-order formula.
+        repetitions : int, optional
+            The number of simulated paths, for the response or for its `NetworkIRF.quantile`.
+        duration : int, optional
+            The shock is added anew at each of the horizons 0 to ``duration - 1``.
+        rng : int or Generator, optional
+            The source of randomness.
+        n_jobs : int, optional
+            The number of workers that simulate. It does not change the result.
+
+        Returns
+        -------
+        NetworkIRF
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> process = fv.FitnessProcess.meanfield(50, a=0.3, b=0.01, mu=0.0, sigma2=0.1)
+        >>> irf = process.irf_network("density", {0: -10.0})
+        >>> round(irf.peak, 6), irf.peak_horizon
+        (-0.063799, 1)
+        """
+        scenario = self._starting_at(state, steps)
+        request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
+        return NetworkIRF(scenario, request, "the steady state" if state is None else "given state")
+
+    def systemic_importance(
+        self,
+        metric: Any = "density",
+        size: float = -1.0,
+        state: Any = None,
+        *,
+        steps: int = 20,
+        duration: int = 1,
+        repetitions: int = 100,
+        rng: Any = None,
+        n_jobs: int = 1,
+    ) -> pd.DataFrame:
+        """Rank the fitnesses by the response to the same shock to each.
+
+        Parameters
+        ----------
+        metric : str, tuple or callable, optional
+            As in `irf_network`, with one value for the network.
+        size : float, optional
+            The shock, in log-odds.
+        state, steps, duration, repetitions, rng, n_jobs
+            As in `irf_network`.
+
+        Returns
+        -------
+        DataFrame
+            One row a fitness, the largest cumulative response first, with the columns ``peak``,
+            ``peak_horizon``, ``cumulative`` and ``recovery_time`` (``inf`` if not within
+            ``steps``). A simulated ranking adds the ``mc_stderr`` of ``cumulative`` and the count
+            of ``undefined`` draws. `plot_ranking` draws it.
+        """
+        scenario = self._starting_at(state, steps)
+        return rank_fitnesses(scenario, metric, size, duration, repetitions, rng, n_jobs)
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
@@ -233,6 +351,11 @@ class FitnessProcess:
         state_cov: Matrix | None = None,
         drift: np.ndarray | None = None,
     ) -> Scenario:
+        if steps * np.log10(max(self.spectral_radius, 1.0)) > 50:
+            raise ValueError(
+                f"The process is explosive (spectral radius {self.spectral_radius:.4g}), and its "
+                f"fitnesses would overflow within {steps:,} periods. Use fewer."
+            )
         intercepts = np.broadcast_to(self._intercept, (steps, len(mean)))
         return Scenario(
             self.nodes,
@@ -244,6 +367,10 @@ class FitnessProcess:
             mean,
             state_cov,
         )
+
+    def _starting_at(self, state: Any, steps: int) -> Scenario:
+        mean = self._rest(self._intercept) if state is None else self._vector(state, "state")
+        return self._scenario(whole_number(steps, "steps", 0), mean)
 
     def _vector(self, value: Any, name: str) -> np.ndarray:
         return fitness_vector(value, name, self.nodes, self.directed)

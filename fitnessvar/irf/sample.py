@@ -58,8 +58,6 @@ def draw_sample(
     require_pair_memory(len(nodes))
     draws = Draws(rng, nodes, directed)
     fitness = np.concatenate(list(scenario.paths(1, draws)))
-    if not np.isfinite(fitness).all():
-        raise ValueError("The fitnesses overflow, as the process is explosive. Use fewer periods.")
     skip = len(fitness) - len(index)
     snapshots = (s for t, s in enumerate(_snapshots(scenario, fitness, draws, active)) if t >= skip)
     network = TemporalNetwork._from_snapshots(

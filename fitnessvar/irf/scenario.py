@@ -63,7 +63,8 @@ class Scenario:
         return replace(self.effects, offset=self.effects.offset[np.ix_(self.present, self.present)])
 
     @cached_property
-    def _roots(self) -> tuple[Matrix | None, Matrix]:
+    def roots(self) -> tuple[Matrix | None, Matrix]:
+        """The square roots of ``state_cov`` and ``cov``."""
         first = None if self.state_cov is None else square_root(self.state_cov)
         return first, square_root(self.cov)
 
@@ -73,7 +74,7 @@ class Scenario:
 
     def paths(self, count: int, draws: Draws) -> Iterator[np.ndarray]:
         """Yield ``count`` draws of all fitnesses, (count, k), at each horizon."""
-        first, root = self._roots
+        first, root = self.roots
         fitness = np.tile(self.mean, (count, 1))
         # Drawn even when unused, so that later draws are the same with and without a state_cov.
         normals = draws.normals(count)

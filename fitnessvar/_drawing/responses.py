@@ -1,0 +1,152 @@
+"""Figures of responses, from plain Series and frames."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .text import get_axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours suit colour-blind readers, and the dashes tell curves apart in print.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+_OPACITY = {"light": 0.16, "dark": 0.4}
+_ROW_INCHES = 0.2
+
+
+class Band(NamedTuple):
+    """A range around a curve, filled ``"light"`` or ``"dark"``, or with ``"dashed"`` edges."""
+
+    label: str
+    lower: pd.Series
+    upper: pd.Series
+    style: str
+
+
+def draw_responses(
+    curves: Mapping[Any, tuple[pd.Series, Sequence[Band]]], ylabel: str, title: str, ax: Axes | None
+) -> Figure:
+    """Draw curves over horizons, each with its bands."""
+    from matplotlib.ticker import MaxNLocator
+
+    figure, ax = get_axes(ax, (6.4, 4.0))
+    # Curves added to the same axes by a later call take the next colours.
+    drawn = sum(line.get_gid() == "response" for line in ax.lines)
+    for number, (label, (curve, bands)) in enumerate(curves.items(), start=drawn):
+        colour = _COLOURS[number % len(_COLOURS)]
+        ax.plot(
+            curve.index,
+            curve.to_numpy(),
+            color=colour,
+            linestyle=_DASHES[number % len(_DASHES)],
+            linewidth=1.8,
+            marker="o" if (len(curves) == 1 and len(curve) <= 41) or len(curve) == 1 else "",
+            markersize=3,
+            label=plain(label),
+            gid="response",
+            zorder=3,
+        )
+        for band in bands:
+            name = band.label if number == drawn + len(curves) - 1 else None
+            if band.style == "dashed":
+                edge: dict[str, Any] = {"color": colour, "linestyle": "--", "linewidth": 0.9}
+                ax.plot(curve.index, band.lower.to_numpy(), label=name, **edge)
+                ax.plot(curve.index, band.upper.to_numpy(), **edge)
+            else:
+                fill: dict[str, Any] = {"color": colour, "alpha": _OPACITY[band.style], "lw": 0}
+                ax.fill_between(curve.index, band.lower, band.upper, label=name, **fill)
+    ax.axhline(0.0, color="0.35", linewidth=0.7, zorder=1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.ticklabel_format(axis="y", scilimits=(-5, 5), useMathText=True)
+    ax.margins(x=0.02)
+    ax.set(xlabel="Periods after the shock", ylabel=plain(ylabel))
+    _finish(ax, title)
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def draw_propagation(
+    response: pd.DataFrame, top: int, label: str, title: str, ax: Axes | None
+) -> Figure:
+    """Draw the most affected nodes' responses as a map of nodes by horizons."""
+    from matplotlib.colors import SymLogNorm
+    from matplotlib.ticker import MaxNLocator
+
+    peaks = response.abs().max().to_numpy()
+    order = np.argsort(-peaks, kind="stable")[:top]
+    figure, ax = get_axes(ax, (6.8, 1.6 + _ROW_INCHES * max(len(order), 6)))
+    # The shocked node moves about n times as much as any other, which a linear scale would hide.
+    largest = float(peaks.max()) or 1.0
+    linear = 10.0 ** np.floor(np.log10(max(peaks[order].min() / 2, largest / 1e3)))
+    norm = SymLogNorm(linear, linscale=0.7, vmin=-largest, vmax=largest)
+    values = response.to_numpy()[:, order].T
+    image = ax.imshow(values, cmap="RdBu", norm=norm, aspect="auto", interpolation="nearest")
+    ax.set_yticks(range(len(order)), _tick_labels(response.columns[order]), fontsize="small")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.tick_params(axis="y", length=0)
+    ax.set_xlabel("Periods after the shock")
+    if len(order) < len(peaks):
+        ax.set_ylabel(f"The {len(order)} most affected of {len(peaks):,} nodes")
+    ax.figure.colorbar(image, ax=ax, label=plain(f"{label} (log scale)"), format="%g", aspect=30)
+    _finish(ax, title)
+    return figure
+
+
+def draw_ranking(
+    values: pd.Series, errors: pd.Series | None, top: int, label: str, ax: Axes | None
+) -> Figure:
+    """Draw bars for the first of some sorted values, and beside them a small curve of all."""
+    from matplotlib.ticker import MaxNLocator
+
+    first = values.iloc[:top]
+    figure, ax = get_axes(ax, (6.4, 1.4 + _ROW_INCHES * max(len(first), 6)))
+    rows = np.arange(len(first))
+    margins = None if errors is None else 1.96 * errors.iloc[:top].to_numpy()
+    ax.barh(rows, first.to_numpy(), 0.72, color=_COLOURS[0], xerr=margins, error_kw={"lw": 0.8})
+    ax.set_yticks(rows, _tick_labels(first.index), fontsize="small")
+    ax.set_ylim(len(first) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.set_xlabel(plain(label + ", with 95% simulation error" * (errors is not None)))
+    # Bars grow away from their labels whichever sign they have.
+    if first.sum() < 0 and not ax.xaxis_inverted():
+        ax.invert_xaxis()
+    _finish(ax, "")
+    if len(values) > len(first):
+        _draw_all(ax, values, len(first))
+    return figure
+
+
+def _draw_all(ax: Axes, values: pd.Series, marked: int) -> None:
+    """Add a narrow panel with every value by rank, in which those that have a bar stand out."""
+    panel = ax.inset_axes((1.14, 0.0, 0.3, 1.0))
+    edges, heights = np.arange(len(values) + 1) + 0.5, values.to_numpy()
+    for count, colour in ((len(values), "0.75"), (marked, _COLOURS[0])):
+        shown = heights[:count], edges[: count + 1]
+        panel.stairs(*shown, orientation="horizontal", fill=True, color=colour)
+    panel.set(xlim=ax.get_xlim(), ylim=(edges[-1], edges[0]))
+    panel.set_ylabel("Rank", fontsize="small", labelpad=0)
+    panel.locator_params(axis="x", nbins=2)
+    panel.locator_params(axis="y", integer=True)
+    panel.tick_params(labelsize="x-small")
+    _finish(panel, f"All {len(values):,}")
+    _finish(ax, f"The first {marked}")
+
+
+def _tick_labels(labels: pd.Index) -> list[str]:
+    return [plain(label) for label in labels]
+
+
+def _finish(ax: Axes, title: str) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    if title:
+        ax.set_title(plain(textwrap.fill(title, 70)), fontsize="medium")

@@ -1,0 +1,125 @@
+r"""Expectations of metrics that are linear in the links, which need no simulation.
+
+With fitnesses of mean m and covariance P, and ``I(m, v)`` the logistic-normal integral, i links
+to j with probability ``I(m_i + m_j, P_ii + P_jj + 2 P_ij)``. A shock moves m alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..dynamics.exchangeable import Exchangeable, Matrix
+from ..links.integral import logistic_normal, second_order
+from ..links.probabilities import expected_links, pair_means, pair_variances
+from ..network.metrics import Metric
+from .checks import is_uniform
+from .sample import require_pair_memory
+from .scenario import Scenario
+from .shocks import Shock
+
+
+class SecondOrder:
+    """The paper's formula for the integral, which notes whether it left its range."""
+
+    def __init__(self) -> None:
+        self.outside = False
+
+    def __call__(self, mean: np.ndarray, var: np.ndarray) -> np.ndarray:
+        """Approximate the integral."""
+        self.outside |= bool((var > mean**2).any())
+        return second_order(mean, var)
+
+
+def pair_variance(cov: Matrix, directed: bool, visible: Any = slice(None)) -> np.ndarray | float:
+    """Give the variance of the pairs' log-odds, as one number if they all share it."""
+    if isinstance(cov, Exchangeable):
+        within, between = cov.entries()
+        return max(float(within[0, 0] + within[-1, -1] + 2 * between[0, -1]), 0.0)
+    return pair_variances(cov[visible][:, visible], directed)
+
+
+def pair_moments(scenario: Scenario) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
+    """Yield the present nodes' mean fitnesses and their pairs' variance at each horizon."""
+    visible = slice(None) if scenario.present is None else scenario.visible
+    for mean, cov in scenario.moments():
+        yield mean[visible], pair_variance(cov, scenario.directed, visible)
+
+
+def mean_density(
+    mean: np.ndarray, cov: Matrix, directed: bool, offset: np.ndarray | float
+) -> float:
+    """Give the expected density at Gaussian fitnesses, from one pair if all are alike."""
+    var, n = pair_variance(cov, directed), len(mean) // (1 + directed)
+    if np.ndim(var) == np.ndim(offset) == 0 and is_uniform(mean):
+        return logistic_normal(2 * mean[0] + offset, var)
+    require_pair_memory(n)
+    return float(expected_links(mean, var, directed, offset).sum() / (n * (n - 1)))
+
+
+def expected_metric(
+    scenario: Scenario, metric: Metric, shifts: np.ndarray, formula: SecondOrder | None = None
+) -> np.ndarray:
+    """Give the metric's expectation, (arms, horizons[, n]), under (arms, horizons, k) shifts."""
+    directed, offset = scenario.directed, scenario.pair_effects.log_odds(None)
+
+    def measure(mean: np.ndarray, var: np.ndarray | float) -> np.ndarray:
+        if formula is None:
+            links = expected_links(mean, var, directed, offset)
+        else:
+            means = pair_means(mean, directed) + offset
+            pairs, links = ~np.eye(len(means), dtype=bool), np.zeros(means.shape)
+            links[pairs] = formula(means[pairs], np.broadcast_to(var, means.shape)[pairs])
+        return metric(links[None])[0]
+
+    values = [
+        [measure(mean + shift, var) for shift in shifts[:, horizon]]
+        for horizon, (mean, var) in enumerate(pair_moments(scenario))
+    ]
+    return np.array(values).swapaxes(0, 1)
+
+
+def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
+    """Tell whether this is the density of a uniform mean field after a shock to one node."""
+    return (
+        metric.name == "density"
+        and len(shock.positions) == 1
+        and not scenario.directed
+        and isinstance(scenario.transition, Exchangeable)
+        and isinstance(scenario.cov, Exchangeable)
+        and scenario.state_cov is None
+        and scenario.present is None
+        and scenario.effects.offset is None
+        and is_uniform(scenario.mean)
+        and is_uniform(scenario.intercepts)
+    )
+
+
+def closed_form(
+    scenario: Scenario, shock: Shock, formula: SecondOrder | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the baseline density and its response, at a cost that does not depend on n.
+
+    The mean of the fitnesses decays at the rate L and deviations from it at D. After h steps a
+    shock d has moved every node by ``c = d (L^h - D^h) / n`` and its own by ``d D^h`` more, so::
+
+        response = (2/n) I(2m + 2c + d D^h, v) + (1 - 2/n) I(2m + 2c, v) - I(2m, v)
+    """
+    transition, cov, n = scenario.transition, scenario.cov, len(scenario.nodes)
+    assert isinstance(transition, Exchangeable) and isinstance(cov, Exchangeable)
+    rates = np.array([transition.level, transition.deviation[0, 0]])
+    noise = np.array([cov.level, cov.deviation[0, 0]])
+    size = shock.sizes[0]
+    means, variances, impulses = [scenario.mean[0]], [np.zeros(2)], [np.full(2, size)]
+    for horizon, intercept in enumerate(scenario.intercepts[:, 0], start=1):
+        means.append(intercept + rates[0] * means[-1])
+        variances.append(rates**2 * variances[-1] + noise)
+        impulses.append(rates * impulses[-1] + size * (horizon < shock.duration))
+    level, own = np.array(impulses).T
+    pair_mean, common = 2 * np.array(means), 2 * (level - own) / n
+    var = np.array(variances) @ [4 / n, 2 - 4 / n]
+    integral = logistic_normal if formula is None else formula
+    baseline, others, hit = integral(pair_mean + np.array([0 * own, common, common + own]), var)
+    return baseline, 2 / n * (hit - baseline) + (1 - 2 / n) * (others - baseline)

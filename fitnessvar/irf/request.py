@@ -1,0 +1,146 @@
+"""A checked request for a response, which can be put to any scenario on the same nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._parallel import spawn_seeds
+from ..network.labels import locate_node, nearest
+from ..network.metrics import Metric, get_metric
+from .checks import whole_number
+from .exact import SecondOrder, closed_form, expected_metric, has_closed_form
+from .montecarlo import metric_paths
+from .sample import require_pair_memory
+from .scenario import Scenario
+from .shocks import Shock, read_shock, require_present
+
+_METHODS = ("auto", "exact", "simulate", "approx")
+
+
+class Outcome(NamedTuple):
+    """A response as arrays, (horizons[, n]).
+
+    ``differences`` is (paths, horizons[, n]) if simulated, and NaN where a draw is undefined.
+    ``outside`` says that the second-order formula left its range.
+    """
+
+    baseline: np.ndarray
+    response: np.ndarray
+    stderr: np.ndarray
+    differences: np.ndarray | None = None
+    outside: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of ``irf_network``, with the method resolved and the seed fixed."""
+
+    metric: Metric
+    shock: Shock
+    method: str
+    repetitions: int
+    seed: int
+    n_jobs: int
+
+    @classmethod
+    def read(
+        cls,
+        scenario: Scenario,
+        metric: Any,
+        shock: Any,
+        method: str,
+        repetitions: int,
+        duration: int,
+        rng: Any,
+        n_jobs: int,
+    ) -> Request:
+        """Check what the user asked for."""
+        bound = bind_metric(metric, scenario)
+        return cls(
+            bound,
+            read_shock(shock, whole_number(duration, "duration", 1), scenario),
+            choose_method(method, bound, scenario),
+            whole_number(repetitions, "repetitions", 2),
+            fixed_seed(rng),
+            n_jobs,
+        )
+
+    def answer(self, scenario: Scenario) -> Outcome:
+        """Compute the response."""
+        if self.method == "simulate":
+            return self.simulate(scenario)
+        formula = SecondOrder() if self.method == "approx" else None
+        if has_closed_form(scenario, self.metric, self.shock):
+            baseline, response = closed_form(scenario, self.shock, formula)
+        else:
+            baseline, shocked = expected_metric(
+                scenario, self.metric, self._arms(scenario), formula
+            )
+            response = shocked - baseline
+        outside = formula is not None and formula.outside
+        return Outcome(baseline, response, np.zeros_like(response), outside=outside)
+
+    def simulate(self, scenario: Scenario) -> Outcome:
+        """Compute the response from simulated paths, whatever the method."""
+        arms = self._arms(scenario)
+        baseline, shocked = metric_paths(
+            scenario, self.metric, arms, self.repetitions, self.seed, n_jobs=self.n_jobs
+        )
+        differences = shocked - baseline
+        # Both arms are averaged over the same paths, so that they differ by the response.
+        level, _ = path_mean(np.where(np.isnan(differences), np.nan, baseline))
+        return Outcome(level, *path_mean(differences), differences)
+
+    def _arms(self, scenario: Scenario) -> np.ndarray:
+        require_pair_memory(len(scenario.linking_nodes))
+        shifts = self.shock.shifts(scenario)
+        return np.stack([np.zeros_like(shifts), shifts])
+
+
+def fixed_seed(rng: Any) -> int:
+    """Draw one seed from ``rng``, so that work done later repeats itself."""
+    return int(spawn_seeds(rng, 1)[0].generate_state(1, np.uint64)[0])
+
+
+def bind_metric(metric: Any, scenario: Scenario) -> Metric:
+    """Give the metric on the nodes that are present."""
+    if scenario.present is not None and isinstance(metric, tuple | list) and len(metric) == 2:
+        position = locate_node(scenario.nodes, metric[1])
+        require_present(np.array([position]), scenario, "has no degree")
+    return get_metric(metric, scenario.linking_nodes, scenario.directed)
+
+
+def choose_method(method: Any, metric: Metric, scenario: Scenario) -> str:
+    """Resolve ``"auto"``, and refuse a formula where there is none."""
+    if not isinstance(method, str) or method not in _METHODS:
+        raise ValueError(f"There is no method {method!r}. {nearest(method, _METHODS)}")
+    if not metric.linear:
+        obstacle = f"{metric.name!r} is not a sum over links, as density, links and degrees are"
+    elif scenario.effects.dynamic:
+        obstacle = "with link memory a link depends on the whole path of the fitnesses"
+    else:
+        return "exact" if method == "auto" else method
+    if method in ("exact", "approx"):
+        raise ValueError(f"method={method!r} is not possible: {obstacle}. Use method='simulate'.")
+    return "simulate"
+
+
+def path_mean(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the mean over the defined paths and its standard error; NaN where too few are."""
+    count = (~np.isnan(values)).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(values, axis=0) / count
+        squares = np.nansum((values - mean) ** 2, axis=0)
+        return mean, np.where(count > 1, np.sqrt(squares / count / (count - 1)), np.nan)
+
+
+def path_quantiles(values: np.ndarray, levels: Any) -> np.ndarray:
+    """Give quantiles over the defined paths; NaN where none is."""
+    undefined = np.isnan(values)
+    if not undefined.any():
+        return np.quantile(values, levels, axis=0)
+    empty = undefined.all(axis=0)
+    return np.where(empty, np.nan, np.nanquantile(np.where(empty, 0.0, values), levels, axis=0))

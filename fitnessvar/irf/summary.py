@@ -1,0 +1,135 @@
+"""A response's summary as text, HTML and LaTeX."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from . import measures
+from .request import Request
+
+_NODES_SHOWN = 15
+
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        character: rf"\text{name}{{}}"
+        for character, name in zip(
+            "\\~^<>|",
+            ("backslash", "asciitilde", "asciicircum", "less", "greater", "bar"),
+            strict=True,
+        )
+    }
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResponseSummary:
+    """A title, a few facts, a table and notes."""
+
+    title: str
+    facts: dict[str, str]
+    table: pd.DataFrame
+    notes: list[str]
+
+    def _rows(self) -> list[list[str]]:
+        header = [str(self.table.index.name), *self.table.columns]
+        rows = self.table.itertuples(name=None)
+        return [header, *([str(label), *(f"{x + 0:.4g}" for x in row)] for label, *row in rows)]
+
+    def as_text(self) -> str:
+        """Give the summary as plain text."""
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["   ".join(map(str.rjust, row, widths)) for row in rows]
+        indent = max(map(len, self.facts)) + 3
+        facts = [f"{name + ':':<{indent}}{value}" for name, value in self.facts.items()]
+        width = max(map(len, [self.title, *facts, *table]))
+        thick, thin = "=" * width, "-" * width
+        lines = [self.title, thick, *facts, thin, table[0], thin, *table[1:], thick, *self.notes]
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        """Give the summary as HTML."""
+        header, *rows = self._rows()
+        facts = "".join(_html_row([name, value], "td") for name, value in self.facts.items())
+        body = "".join(_html_row(row, "td") for row in rows)
+        notes = "".join(f"<p>{_html(note)}</p>" for note in self.notes)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_html(self.title)}</b></p>'
+            f"<table>{facts}</table><table><thead>{_html_row(header, 'th')}</thead>"
+            f"<tbody>{body}</tbody></table>{notes}</div>"
+        )
+
+    def as_latex(self) -> str:
+        """Give the summary as LaTeX, which needs no extra package."""
+        header, *rows = self._rows()
+        lines = [
+            rf"\textbf{{{self.title.translate(_LATEX)}}}",
+            "",
+            r"\begin{tabular}{ll}",
+            *(_latex_row([name, value]) for name, value in self.facts.items()),
+            r"\end{tabular}",
+            "",
+            rf"\begin{{tabular}}{{{'r' * len(header)}}}\hline",
+            _latex_row(header) + r" \hline",
+            *map(_latex_row, rows),
+            r"\hline\end{tabular}",
+            *("\n" + note.translate(_LATEX) for note in self.notes),
+        ]
+        return "\n".join(lines)
+
+    __repr__ = as_text
+    _repr_html_ = as_html
+
+
+def summarise(request: Request, start: str, frame: pd.DataFrame) -> ResponseSummary:
+    """Describe a response, given its ``summary_frame``."""
+    response, steps = frame["response"].to_numpy(), len(frame) - 1
+    peak, horizon = measures.peak(response), measures.peak_horizon(response)
+    recovery, total = measures.recovery_time(response, 0.05), response.sum(axis=0)
+    methods = {
+        "exact": "exact",
+        "approx": "second-order formula",
+        "simulate": f"simulated, {request.repetitions:,} paths",
+    }
+    facts = {"Shock": request.shock.label, "From": start, "Method": methods[request.method]}
+    notes = []
+    if "undefined" in frame:
+        count = frame["undefined"].to_numpy().sum()
+        notes.append(f"The metric is undefined on {count:,} draws, which are left out.")
+    if request.metric.columns is None:
+        facts["Peak"] = f"{peak:.4g} at horizon {horizon}"
+        facts["Cumulative"] = f"{total:.4g}"
+        facts["Recovery"] = (
+            f"within 5% of the peak from horizon {recovery:.0f}"
+            if np.isfinite(recovery)
+            else f"not recovered to 5% of the peak within {steps} steps"
+        )
+        table = frame if request.method == "simulate" else frame.drop(columns="mc_stderr")
+    else:
+        columns = dict(peak=peak, peak_horizon=horizon, cumulative=total, recovery_time=recovery)
+        table = pd.DataFrame(columns, request.metric.columns.rename("node"))
+        table = table.iloc[np.argsort(-np.abs(peak), kind="stable")[:_NODES_SHOWN]]
+        if len(peak) > len(table):
+            notes.append(f"These are the {len(table)} most affected of {len(peak):,} nodes.")
+        if np.isinf(table["recovery_time"]).any():
+            notes.append(f"inf: not recovered to 5% of the peak within {steps} steps.")
+    return ResponseSummary(f"Response of {request.metric.name}", facts, table, notes)
+
+
+def _html(text: str) -> str:
+    # A notebook would typeset what stands between two dollar signs of one element.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def _html_row(cells: list[str], tag: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _latex_row(cells: list[str]) -> str:
+    # The braces keep a label that opens with [ or * from joining the line break before it.
+    return "{}" + " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
