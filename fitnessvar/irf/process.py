@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._memory import require_memory
 from ..dynamics import moments
 from ..dynamics.exchangeable import Exchangeable, Matrix
+from ..links.effects import LinkEffects
 from .checks import finite_number, is_uniform, whole_number
 from .exact import mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
@@ -87,6 +88,27 @@ class FitnessProcess:
         self.nodes, self._transition, self._cov = var_system(transition, cov, self.directed, nodes)
         self._intercept = self._vector(intercept, "intercept")
         self._effects = link_effects(memory, reverse, offset, self.nodes, self.directed)
+        self._drift = 0.0
+
+    @classmethod
+    def _from_parts(
+        cls,
+        nodes: pd.Index,
+        directed: bool,
+        intercept: np.ndarray,
+        transition: Matrix,
+        cov: Matrix,
+        effects: LinkEffects,
+        drift: float = 0.0,
+    ) -> FitnessProcess:
+        """Build a process from trusted parts.
+
+        ``drift`` is what the drivers add to the intercept wherever no path of theirs is given.
+        """
+        self = object.__new__(cls)
+        self.nodes, self.directed, self._effects, self._drift = nodes, directed, effects, drift
+        self._intercept, self._transition, self._cov = intercept + drift, transition, cov
+        return self
 
     @classmethod
     def meanfield(
@@ -339,7 +361,7 @@ class FitnessProcess:
         it is where links have memory.
         """
         if start is None:
-            rest = self._rest(self._intercept + (0.0 if drift is None else drift[0]))
+            rest = self._rest(self._intercept + (0.0 if drift is None else drift[0] - self._drift))
             start = rest, moments.stationary_cov(self._transition, self._cov)
         scenario = self._scenario(len(index) - 1, *start, None if drift is None else drift[1:])
         return draw_sample(replace(scenario, network=first), rng, index, active)
@@ -363,7 +385,7 @@ class FitnessProcess:
             self._transition,
             self._cov,
             self._effects,
-            intercepts if drift is None else intercepts + drift[:, None],
+            intercepts if drift is None else intercepts + (drift - self._drift)[:, None],
             mean,
             state_cov,
         )
