@@ -90,7 +90,7 @@ Matrix: TypeAlias = np.ndarray | Exchangeable
 
 def split(vectors: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Split fitness vectors (..., k) into deviations (..., sides, n) and their level (...)."""
-    by_side = vectors.reshape(*vectors.shape[:-1], -1, n)
+    by_side = vectors.reshape(*vectors.shape[:-1], vectors.shape[-1] // n, n)
     means = by_side.mean(axis=-1, keepdims=True)
     return by_side - means, means.mean(axis=(-2, -1))
 
@@ -98,3 +98,43 @@ def split(vectors: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
 def join(deviations: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Invert `split`."""
     return deviations.reshape(*deviations.shape[:-2], -1) + np.asarray(level)[..., None]
+
+
+def normalise(vectors: np.ndarray) -> np.ndarray:
+    """Shift directed fitness vectors (..., 2n) so that mean(out) = mean(in)."""
+    return join(*split(vectors, vectors.shape[-1] // 2))
+
+
+def normalise_matrix(matrix: np.ndarray) -> np.ndarray:
+    """Apply `normalise` to the rows and to the columns of a matrix."""
+    return normalise(normalise(matrix).T).T
+
+
+def gauge(n: int) -> np.ndarray:
+    """Give the unit vector of the direction that the links of a directed network cannot see."""
+    return np.repeat([1.0, -1.0], n) / np.sqrt(2 * n)
+
+
+def block_sums(matrix: Matrix, n: int) -> Exchangeable:
+    """Turn a gradient with respect to a dense matrix into one with respect to its two blocks.
+
+    An `Exchangeable` is taken to be such a gradient already.
+    """
+    if isinstance(matrix, Exchangeable):
+        return matrix
+    sides = len(matrix) // n
+    blocks = matrix.reshape(sides, n, sides, n)
+    deviation = np.einsum("aibi->ab", blocks) - blocks.sum(axis=(1, 3)) / n
+    return Exchangeable(n, deviation, float(matrix.sum()) / len(matrix))
+
+
+def outer_sum(left: np.ndarray, right: np.ndarray, like: Matrix) -> Matrix:
+    """Give ``left.T @ right`` for rows of fitness vectors, as `block_sums` if ``like`` is."""
+    if not isinstance(like, Exchangeable):
+        return left.T @ right
+    (left_deviations, left_level), (right_deviations, right_level) = (
+        split(left, like.n),
+        split(right, like.n),
+    )
+    deviation = (left_deviations @ right_deviations.swapaxes(1, 2)).sum(axis=0)
+    return Exchangeable(like.n, deviation, left.shape[1] * float(left_level @ right_level))

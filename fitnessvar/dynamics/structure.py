@@ -1,0 +1,240 @@
+"""What every structure of a model matrix shares: it is a linear map from parameters to a matrix.
+
+Because the map is linear, scores, information and standard errors of the entries all follow
+from it, and a new structure only has to say which matrices its parameters multiply.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._memory import require_memory
+from .exchangeable import Exchangeable, Matrix, block_sums, gauge, normalise, normalise_matrix
+
+Choice = TypeVar("Choice")
+
+
+def choose(argument: str, value: Any, options: Mapping[str, Choice]) -> Choice:
+    """Look up a user's choice, or list the options."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{argument} must be one of {list(options)}, not {value!r}.")
+    return options[value]
+
+
+def require_information_memory(size: int, what: str) -> None:
+    """Refuse a model whose information matrix, with its working copies, would not fit."""
+    require_memory(
+        8 * 8.0 * size**2,
+        f"{what}, with {size:,} parameters,",
+        'Use dynamics="meanfield" with error_cov_type="equicorrelated", intercept="common", or '
+        "fewer nodes, as with network.top(k).",
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names of the fitnesses, all out-fitnesses first when directed."""
+
+    names: tuple[str, ...]
+    directed: bool
+
+    @property
+    def k(self) -> int:
+        """The number of fitnesses."""
+        return len(self.names)
+
+    @property
+    def sides(self) -> int:
+        """The number of fitnesses of one node."""
+        return 2 if self.directed else 1
+
+    @property
+    def n(self) -> int:
+        """The number of nodes."""
+        return self.k // self.sides
+
+
+class Structure(ABC):
+    """A k x k matrix that is linear in named parameters.
+
+    Attributes
+    ----------
+    bulky : bool
+        Whether there is a parameter or more for each node.
+    normalised : bool
+        Whether the matrix is projected off the direction that directed links cannot see.
+    """
+
+    bulky = False
+    normalised = False
+
+    def __init__(self, layout: Layout, names: Sequence[str]) -> None:
+        self.layout = layout
+        self.names = list(names)
+        self.size = len(self.names)
+
+    @abstractmethod
+    def matrix(self, params: np.ndarray) -> Matrix:
+        """Build the matrix."""
+
+    @abstractmethod
+    def pullback(self, gradient: Matrix) -> np.ndarray:
+        """Turn a gradient with respect to the matrix into one with respect to the parameters."""
+
+    def nearest(self, matrix: Matrix) -> np.ndarray:
+        """Give the parameters whose matrix is closest to ``matrix``, if those are unique."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def acting_on(self, vector: np.ndarray) -> np.ndarray:
+        """Give the k x size derivative of ``matrix(params) @ vector``."""
+
+    def entry_variance(self, cov: np.ndarray) -> np.ndarray:
+        """Give the variance of each entry of the matrix from the parameters' covariance."""
+        raise NotImplementedError
+
+    def parts(self) -> list[Structure]:
+        """Give the `Combination` and `Entries` structures of which this is the sum."""
+        return [self]
+
+    def redundant(self) -> np.ndarray:
+        """Give, as rows, the directions of the parameters that leave the matrix unchanged."""
+        return np.empty((0, self.size))
+
+
+class Combination(Structure):
+    """A weighted sum of a few known matrices."""
+
+    def __init__(self, layout: Layout, basis: dict[str, Matrix]) -> None:
+        super().__init__(layout, list(basis))
+        self.basis = list(basis.values())
+
+    def dense_basis(self) -> np.ndarray:
+        """Stack the known matrices, size x k x k."""
+        return np.array([np.asarray(matrix) for matrix in self.basis])
+
+    def matrix(self, params: np.ndarray) -> Matrix:
+        """Build the matrix."""
+        return np.tensordot(params, self.dense_basis(), 1)
+
+    def pullback(self, gradient: Matrix) -> np.ndarray:
+        """Turn a gradient with respect to the matrix into one with respect to the parameters."""
+        return np.tensordot(self.dense_basis(), np.asarray(gradient), 2)
+
+    def nearest(self, matrix: Matrix) -> np.ndarray:
+        """Give the parameters whose matrix is closest to ``matrix``."""
+        design = self.dense_basis().reshape(self.size, -1).T
+        return np.linalg.lstsq(design, np.asarray(matrix).ravel(), rcond=None)[0]
+
+    def acting_on(self, vector: np.ndarray) -> np.ndarray:
+        """Give the k x size derivative of ``matrix(params) @ vector``."""
+        return np.column_stack([matrix @ vector for matrix in self.basis])
+
+    def entry_variance(self, cov: np.ndarray) -> np.ndarray:
+        """Give the variance of each entry of the matrix from the parameters' covariance."""
+        basis = self.dense_basis()
+        return np.einsum("aij,aij->ij", basis, np.tensordot(cov, basis, 1))
+
+
+class ExchangeableCombination(Combination):
+    """A weighted sum of a few exchangeable matrices, which never needs the dense form."""
+
+    def __init__(self, layout: Layout, blocks: dict[str, tuple[object, float]]) -> None:
+        shape = (layout.sides, layout.sides)
+        self.deviations = np.array([np.reshape(d, shape) for d, _ in blocks.values()], float)
+        self.levels = np.array([level for _, level in blocks.values()], float)
+        self.normalised = layout.directed
+        matrices = zip(blocks, self.deviations, self.levels, strict=True)
+        super().__init__(layout, {name: Exchangeable(layout.n, d, m) for name, d, m in matrices})
+
+    def matrix(self, params: np.ndarray) -> Exchangeable:
+        """Build the matrix."""
+        deviation = (self.deviations.T @ params).T
+        return Exchangeable(self.layout.n, deviation, float(params @ self.levels))
+
+    def pullback(self, gradient: Matrix) -> np.ndarray:
+        """Turn a gradient with respect to the matrix into one with respect to the parameters."""
+        sums = block_sums(gradient, self.layout.n)
+        return (self.deviations * sums.deviation).sum(axis=(1, 2)) + self.levels * sums.level
+
+    def nearest(self, matrix: Matrix) -> np.ndarray:
+        """Give the parameters whose matrix is closest to ``matrix``."""
+        copies = self.layout.n - 1
+        if isinstance(matrix, Exchangeable):
+            matrix = Exchangeable(matrix.n, matrix.deviation * copies, matrix.level)
+        flat = self.deviations.reshape(self.size, -1)
+        gram = copies * flat @ flat.T + np.outer(self.levels, self.levels)
+        return np.linalg.solve(gram, self.pullback(matrix))
+
+
+class Entries(Structure):
+    """One parameter for each listed entry, and for its mirror image if ``symmetric``."""
+
+    bulky = True
+
+    def __init__(
+        self,
+        layout: Layout,
+        names: Sequence[str],
+        entries: tuple[np.ndarray, ...],
+        *,
+        symmetric: bool = False,
+        normalised: bool = False,
+    ) -> None:
+        super().__init__(layout, names)
+        self.rows, self.columns = entries
+        self.mirrored = symmetric & (self.rows != self.columns)
+        self.normalised = normalised and layout.directed
+
+    def _project(self, matrix: np.ndarray) -> np.ndarray:
+        return normalise_matrix(matrix) if self.normalised else matrix
+
+    def _scatter(self, values: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((self.layout.k, self.layout.k))
+        matrix[self.columns[self.mirrored], self.rows[self.mirrored]] = values[self.mirrored]
+        matrix[self.rows, self.columns] = values
+        return matrix
+
+    def matrix(self, params: np.ndarray) -> np.ndarray:
+        """Build the matrix."""
+        return self._project(self._scatter(params))
+
+    def pullback(self, gradient: Matrix) -> np.ndarray:
+        """Turn a gradient with respect to the matrix into one with respect to the parameters."""
+        dense = self._project(np.asarray(gradient))
+        return dense[self.rows, self.columns] + self.mirrored * dense[self.columns, self.rows]
+
+    def nearest(self, matrix: Matrix) -> np.ndarray:
+        """Give the parameters whose matrix is closest to ``matrix``."""
+        return np.asarray(matrix)[self.rows, self.columns]
+
+    def acting_on(self, vector: np.ndarray) -> np.ndarray:
+        """Give the k x size derivative of ``matrix(params) @ vector``."""
+        vector = normalise(vector) if self.normalised else vector
+        each, derivative = np.arange(self.size), np.zeros((self.size, self.layout.k))
+        derivative[each, self.rows] = vector[self.columns]
+        derivative[each, self.columns] += self.mirrored * vector[self.rows]
+        return (normalise(derivative) if self.normalised else derivative).T
+
+    def entry_variance(self, cov: np.ndarray) -> np.ndarray:
+        """Give the variance of each entry of the matrix from the parameters' covariance."""
+        return self._scatter(cov.diagonal())
+
+    def redundant(self) -> np.ndarray:
+        """Give, as rows, the directions of the parameters that leave the matrix unchanged."""
+        k = self.layout.k
+        if not self.normalised or self.size == k:
+            return super().redundant()
+        hidden = gauge(self.layout.n)
+        by_row = np.eye(k)[:, self.rows] * hidden[self.columns]
+        by_column = np.eye(k)[:, self.columns] * hidden[self.rows]
+        if self.mirrored.any():
+            # Weighted so that staying orthogonal to the rows means that Q u stays zero.
+            return by_row + self.mirrored * by_column
+        # The two sets share the direction u u', so one row is implied by the others.
+        return np.vstack([by_row, by_column[1:]])

@@ -1,0 +1,94 @@
+"""Structures of the transition matrix B."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .structure import (
+    Combination,
+    Entries,
+    ExchangeableCombination,
+    Layout,
+    Structure,
+    choose,
+    require_information_memory,
+)
+
+
+class MeanField(ExchangeableCombination):
+    """Every node depends on itself, and on every other node alike.
+
+    Undirected, B has ``a`` on the diagonal and ``b`` elsewhere. Directed, five coefficients are
+    identified: ``a.out.in`` is the effect of a node's lagged in-fitness on its out-fitness, both
+    as deviations from the mean over nodes, and ``a.level`` is the persistence of that mean.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        blocks: dict[str, tuple[object, float]] = {"a": (1, 1), "b": (-1, layout.n - 1)}
+        if layout.directed:
+            names = ["a.out", "a.out.in", "a.in.out", "a.in"]
+            blocks = {name: (unit, 0) for name, unit in zip(names, np.eye(4), strict=True)}
+            blocks["a.level"] = (np.zeros(4), 1)
+        super().__init__(layout, blocks)
+
+
+class Diagonal(Entries):
+    """Every fitness has its own persistence, and none moves another."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout, [f"a.{name}" for name in layout.names], np.diag_indices(layout.k))
+
+
+class Full(Entries):
+    """Every entry is free: ``B.i.j`` is the effect of lagged fitness j on fitness i."""
+
+    def __init__(self, layout: Layout) -> None:
+        require_information_memory(layout.k**2, f"A full B for {layout.k} fitnesses")
+        names = [f"B.{row}.{column}" for row in layout.names for column in layout.names]
+        entries = np.divmod(np.arange(layout.k**2), layout.k)
+        super().__init__(layout, names, entries, normalised=True)
+
+
+class Spillover(Combination):
+    """B = a I + b W for a known W, which a directed network may give once for both sides."""
+
+    def __init__(self, layout: Layout, weights: Any) -> None:
+        try:
+            weights = np.array(weights, dtype=float)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"dynamics must be one of {list(TRANSITIONS)} or a numeric matrix W."
+            ) from None
+        if weights.shape == (layout.n, layout.n):
+            weights = np.kron(np.eye(layout.sides), weights)
+        if weights.shape != (layout.k, layout.k):
+            raise ValueError(
+                f"The matrix W has shape {weights.shape}, but needs a row and a column for each "
+                f"of the {layout.n} nodes or the {layout.k} fitnesses."
+            )
+        if not np.isfinite(weights).all():
+            raise ValueError("The matrix W has missing or infinite entries; use 0 for no effect.")
+        identity = np.eye(layout.k)
+        if np.allclose(weights, weights[0, 0] * identity, atol=1e-12 * np.abs(weights).max()):
+            raise ValueError(
+                "The matrix W is a multiple of the identity, so a and b cannot be told apart. "
+                "Give W entries off its diagonal."
+            )
+        super().__init__(layout, {"a": identity, "b": weights})
+
+
+TRANSITIONS: dict[str, Callable[[Layout], Structure]] = {
+    "meanfield": MeanField,
+    "diagonal": Diagonal,
+    "full": Full,
+}
+
+
+def make_transition(layout: Layout, dynamics: Any) -> Structure:
+    """Build the structure that a user's ``dynamics`` asks for."""
+    if isinstance(dynamics, str):
+        return choose("dynamics", dynamics, TRANSITIONS)(layout)
+    return Spillover(layout, dynamics)

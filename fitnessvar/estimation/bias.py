@@ -1,0 +1,62 @@
+"""The paper's gamma: a constant gap between the snapshot estimates and the fitnesses."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..dynamics.exchangeable import normalise
+from .estimators import Estimator
+from .fitting import fit
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+def checked_bias(bias: Any, k: int, estimator: Estimator) -> np.ndarray | None:
+    """Give a user's ``bias`` as a vector, or None if it is to be matched."""
+    matched = isinstance(bias, str) and bias == "match"
+    try:
+        values = np.ones(k) if matched else np.array(np.broadcast_to(np.asarray(bias, float), k))
+    except (TypeError, ValueError):
+        values = np.full(k, np.nan)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f'bias must be a finite number, one for each of the {k} fitnesses, or "match".'
+        )
+    if values.any() and not estimator.uses_snapshots:
+        raise ValueError(
+            f"bias corrects snapshot estimates, which {estimator.label} does not use. Leave it at 0."
+        )
+    return None if matched else values
+
+
+def matching_bias(problem: Problem) -> np.ndarray:
+    """Find the bias at which the smoothed fitnesses expect the degrees that were observed.
+
+    The intercepts absorb a bias, so one fit without it gives the smoothed fitnesses at any.
+    With a common intercept only a common bias can be absorbed, and it matches the total.
+    """
+    spec, links = problem.spec, problem.sample.links
+    smoothed = problem.smooth(fit(problem).params)
+    observed = links.degrees.sum(axis=0)
+    pairs = np.tile((links.used.sum(axis=1) - 1) @ links.used, spec.layout.sides)
+    # No finite fitness expects no link at all, or every link: half a link is the closest.
+    target = np.clip(observed, np.minimum(0.5, pairs / 2), np.maximum(pairs - 0.5, pairs / 2))
+    by_side = target.reshape(spec.layout.sides, -1)
+    by_side *= observed.sum() / spec.layout.sides / by_side.sum(axis=1, keepdims=True)
+    bias = np.zeros(spec.layout.k)
+    for _ in range(500):
+        terms = links.terms_separable(smoothed.mean - bias, smoothed.var, np.empty(0))
+        excess = observed - terms.gradient.sum(axis=0) - target
+        weight = terms.weight.sum(axis=0)
+        common = excess.sum() / (2 * weight.sum())
+        step = excess / np.maximum(weight, 1e-300) - common if spec.node_intercepts else common
+        bias += np.clip(0.8 * step, -1, 1)
+        if np.abs(step).max() < 1e-7:
+            return normalise(bias) if spec.layout.directed else bias
+    raise ValueError(
+        'bias="match" found no finite bias, because the observed degrees force some links to be '
+        'always present or absent. Give a number, or use estimator="bernoulli".'
+    )

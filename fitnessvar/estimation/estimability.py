@@ -1,0 +1,71 @@
+"""Samples that cannot determine a model are refused before the fit, with the cause."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..dynamics.exchangeable import Exchangeable, outer_sum
+from ..dynamics.transitions import Full
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+_FEWEST_PERIODS = 4
+
+
+def require_estimable(problem: Problem, *, shrunk: bool) -> None:
+    """Raise a ValueError if the likelihood can have no proper maximum."""
+    spec, observed = problem.spec, problem.likelihood.seen.any(axis=1)
+    periods = int(observed.sum())
+    if periods < _FEWEST_PERIODS:
+        raise ValueError(
+            f"Fitting dynamics takes at least {_FEWEST_PERIODS} usable snapshots, and there are "
+            f"{periods}. Use a longer sample or a finer freq."
+        )
+    net = problem.sample.network
+    degrees = np.where(np.tile(net.active, spec.layout.sides), net._degree_array(), np.nan)
+    if not (np.fmax.reduce(degrees) > np.fmin.reduce(degrees)).any():
+        raise ValueError(
+            "The network never changes its degrees, so it has no fitness dynamics to estimate. "
+            "snapshot_fitness gives its constant fitnesses."
+        )
+    drivers = np.column_stack([np.ones(periods), problem.exog[observed]])
+    if np.linalg.matrix_rank(drivers / (np.abs(drivers).max(axis=0) + 1e-300)) < drivers.shape[1]:
+        raise ValueError(
+            "The drivers are collinear with each other or with the model's own intercept. Drop "
+            "any constant column, and any that the others determine."
+        )
+    coefficients = drivers.shape[1]
+    if isinstance(spec.transition, Full) and not shrunk:
+        rank = spec.layout.k - spec.layout.directed
+        coefficients += rank
+        if periods - 1 <= coefficients + rank * (spec.cov.size > spec.layout.k):
+            raise ValueError(
+                f"A full B has {rank**2} free coefficients, and {periods} snapshots cannot fix "
+                f'them with this covariance. Use penalty="auto", dynamics="meanfield" or '
+                '"diagonal", or fewer nodes.'
+            )
+    if problem.estimator.uses_snapshots:
+        _require_variation(problem)
+
+
+def _require_variation(problem: Problem) -> None:
+    """Refuse estimates that are constant in a direction whose variance could then fall to zero."""
+    spec, estimates = problem.spec, problem.endog
+    seen = ~np.isnan(estimates)
+    counts = seen.sum(axis=0)
+    gaps = np.where(seen, estimates - np.nansum(estimates, axis=0) / np.maximum(counts, 1), 0.0)
+    spread = outer_sum(gaps, gaps / len(gaps), spec.cov.matrix(np.zeros(spec.cov.size)))
+    if isinstance(spread, Exchangeable):
+        spread = Exchangeable(spread.n, spread.deviation / (spread.n - 1), spread.level)
+    flat = spec.cov.root.on_boundary(spec.cov.nearest(spread), 1e-12)
+    if flat.any():
+        raise ValueError(
+            f"The snapshot estimates never vary in some direction, so the likelihood grows without "
+            f"limit as a variance falls to zero (see {spec.cov.names[np.argmax(flat)]!r}). That "
+            "happens when nodes share one degree path, a node is hardly ever present, every link "
+            "is returned, or there are fewer snapshots than fitnesses. Use "
+            'error_cov_type="scalar" or estimator="bernoulli", or drop such nodes.'
+        )

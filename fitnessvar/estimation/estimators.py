@@ -1,0 +1,137 @@
+"""The estimators: each says which likelihood it uses, and what that likelihood needs."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..dynamics.exchangeable import normalise
+from ..links.likelihood import LinkData
+from ..links.snapshots import estimate_snapshots
+from ..network.container import TemporalNetwork
+from .bernoulli import BernoulliLikelihood
+from .gaussian import GaussianLikelihood
+from .likelihood import Likelihood
+from .rotated import RotatedLikelihood
+from .specification import Specification
+from .start import pooled_fitness
+
+# Up to this many fitnesses, posterior="auto" keeps full covariances under the mean field.
+FULL_POSTERIOR = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A network, with the choices that turn it into data for a likelihood."""
+
+    network: TemporalNetwork
+    correction: float
+    bias: np.ndarray
+    link_options: dict[str, Any]
+    posterior: str
+
+    @cached_property
+    def links(self) -> LinkData:
+        """What the links' likelihood needs."""
+        return LinkData.from_network(self.network, **self.link_options)
+
+    @cached_property
+    def estimates(self) -> np.ndarray:
+        """The snapshot estimates less the bias, NaN where there is none."""
+        net = self.network
+        fitness, found = estimate_snapshots(
+            net._degree_array(), net.active, net.directed, self.correction
+        )
+        if not found.all():
+            raise ValueError(
+                f"With correction={self.correction}, {np.sum(~found)} of the snapshots (first: "
+                f"{net.index[~found][0]}) have no finite fitness estimates, as when a node is "
+                "isolated. Use a larger correction, such as the default 0.5."
+            )
+        return fitness - self.bias
+
+
+class Estimator(ABC):
+    """One way from networks to a likelihood.
+
+    Attributes
+    ----------
+    approximate : bool
+        Whether the log-likelihood is an approximation.
+    uses_snapshots : bool
+        Whether the data are snapshot estimates; otherwise they are the links.
+    has_noise : bool
+        Whether the noise of the snapshot estimates has parameters.
+    """
+
+    approximate = False
+    uses_snapshots = True
+
+    def __init__(self, name: str, label: str, *, has_noise: bool) -> None:
+        self.name, self.label, self.has_noise = name, label, has_noise
+
+    @abstractmethod
+    def likelihood(self, sample: Sample, spec: Specification, exchangeable: bool) -> Likelihood:
+        """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
+
+    @abstractmethod
+    def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Give rough long-run means, and mark those that the data leave free or infinite."""
+
+
+class SnapshotEstimator(Estimator):
+    """The paper's two: a Gaussian model of the snapshot estimates, with noise or without."""
+
+    def likelihood(self, sample: Sample, spec: Specification, exchangeable: bool) -> Likelihood:
+        """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
+        seen = ~np.isnan(sample.estimates)
+        whole = (seen.all(axis=1) == seen.any(axis=1)).all()
+        rotates = spec.exchangeable and exchangeable and whole
+        kind = RotatedLikelihood if rotates else GaussianLikelihood
+        return kind(sample.estimates, spec.layout.sides)
+
+    def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Give rough long-run means, and mark those that the data leave free or infinite."""
+        periods = (~np.isnan(sample.estimates)).sum(axis=0)
+        totals = np.nansum(sample.estimates, axis=0)
+        overall = totals.sum() / max(periods.sum(), 1)
+        means = np.where(periods > 0, totals / np.maximum(periods, 1), overall)
+        return normalise(means) if sample.network.directed else means, periods == 0
+
+
+class LinkEstimator(Estimator):
+    """The links' own likelihood."""
+
+    approximate = True
+    uses_snapshots = False
+
+    def likelihood(self, sample: Sample, spec: Specification, exchangeable: bool) -> Likelihood:
+        """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
+        if sample.posterior == "factorised" and not spec.exchangeable:
+            raise ValueError(
+                'posterior="factorised" needs dynamics="meanfield" with scalar or equicorrelated '
+                'shocks. Use posterior="auto".'
+            )
+        small = sample.posterior == "auto" and spec.layout.k <= FULL_POSTERIOR
+        dense = small or sample.posterior == "full" or not spec.exchangeable
+        return BernoulliLikelihood(sample.links, dense=dense)
+
+    def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Give rough long-run means, and mark those that the data leave free or infinite."""
+        used, totals = sample.links.used, sample.links.degrees.sum(axis=0)
+        pairs = np.tile((used.sum(axis=1) - 1) @ used, 1 + sample.network.directed)
+        return pooled_fitness(sample.links.degrees, used), (totals == 0) | (totals == pairs)
+
+
+ESTIMATORS: dict[str, Estimator] = {
+    estimator.name: estimator
+    for estimator in (
+        SnapshotEstimator("kf-ssi", "KF-SSI", has_noise=True),
+        SnapshotEstimator("n-ssi", "N-SSI", has_noise=False),
+        LinkEstimator("bernoulli", "Bernoulli", has_noise=False),
+    )
+}

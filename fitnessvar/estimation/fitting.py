@@ -1,0 +1,148 @@
+"""Maximising the likelihood: where to start, how hard to shrink, and when to stop."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..dynamics.exchangeable import normalise
+from ..dynamics.moments import long_run
+from ..dynamics.transitions import Full
+from .estimability import require_estimable
+from .information import ConstrainedInverse
+from .objective import Objective, Position
+from .optimise import TOLERANCE, Progress, maximise
+from .penalties import typical_departure
+from .start import pack, valid_start, with_means
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+_MAXITER, _MOST_ESCAPES, _MOST_ROUNDS = 2000, 10, 30
+# Enough for a start, and for choosing the penalty.
+_ROUGH = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A fit. ``penalty`` is the strength used, or None if B is not full."""
+
+    params: np.ndarray
+    converged: bool
+    iterations: int
+    message: str
+    penalty: float | None
+    fixed: tuple[int, ...]
+
+
+def check_penalty(penalty: Any) -> None:
+    """Raise a ValueError unless ``penalty`` is "auto" or a number that is not negative."""
+    if isinstance(penalty, str) and penalty == "auto":
+        return
+    if not isinstance(penalty, Real) or not 0 <= float(penalty) < np.inf:
+        raise ValueError(f'penalty must be "auto" or a finite number, 0 or more, not {penalty!r}.')
+
+
+def fit(
+    problem: Problem,
+    start: np.ndarray | None = None,
+    fixed: Mapping[int, float] | None = None,
+    penalty: float | str | None = "auto",
+    maxiter: int | None = None,
+) -> Estimate:
+    """Maximise the likelihood, holding the parameters at the positions in ``fixed``."""
+    spec, fixed = problem.spec, dict(fixed or {})
+    full = isinstance(spec.transition, Full)
+    if full:
+        check_penalty(penalty)
+    if len(fixed) < spec.size:
+        require_estimable(problem, shrunk=penalty != 0)
+    params = _start(problem) if start is None else np.array(start, dtype=float)
+    params = valid_start(spec, params, fixed)
+    maxiter = _MAXITER if maxiter is None else maxiter
+    strength, spent, chosen = None, 0, True
+    if full and isinstance(penalty, str):
+        params, strength, spent, chosen = _choose_strength(problem, params, tuple(fixed), maxiter)
+    elif full:
+        strength = float(penalty or 0)
+    point, progress = _climb(Objective(problem, tuple(fixed), strength), params, maxiter, TOLERANCE)
+    if not point.evaluation.settled:
+        progress = replace(progress, converged=False, message="the posterior did not settle")
+    if not chosen and progress.converged:
+        progress = replace(progress, converged=False, message="the penalty did not settle")
+    params = point.params if fixed else _normalised(problem, point.params)
+    params[list(fixed)] = list(fixed.values())
+    iterations = spent + progress.iterations
+    return Estimate(
+        params, progress.converged, iterations, progress.message, strength, tuple(fixed)
+    )
+
+
+def _start(problem: Problem) -> np.ndarray:
+    """Start a rich model at the mean-field fit, which is quick and has few local optima."""
+    spec = problem.spec
+    if spec.exchangeable:
+        return problem.start_params()
+    simpler = problem.mean_field()
+    point, _ = _climb(Objective(simpler, (), None), simpler.start_params(), 100, _ROUGH)
+    system, path = point.evaluation.prior.system, point.evaluation.prior.path
+    params = pack(spec, path.mean(axis=0), system.transition, system.cov, system.noise[0])
+    params[spec.slices["exog"]], params[spec.slices["link"]] = system.drivers, system.link
+    params[spec.slices["intercept"]] -= problem.exog.mean(axis=0) @ system.drivers
+    return params
+
+
+def _climb(
+    objective: Objective, params: np.ndarray, maxiter: int, tolerance: float
+) -> tuple[Position, Progress]:
+    point, spent = objective.at(params, _ROUGH * tolerance**0.5), 0
+    if point is None:
+        raise ValueError(
+            "The likelihood is not finite at the starting parameters. Check any fixed values and "
+            "start_params: a variance may be zero, or an intercept far too large."
+        )
+    for _ in range(_MOST_ESCAPES):
+        point, progress = maximise(
+            objective.evaluate, objective.metric, point, maxiter - spent, tolerance
+        )
+        spent += progress.iterations
+        better = objective.escape(point) if progress.converged else None
+        if better is None:
+            break
+        lifted = objective.at(better, tolerance)
+        if lifted is None:
+            break
+        point, progress = lifted, Progress(0, False, "a variance kept returning to zero")
+    return point, replace(progress, iterations=spent)
+
+
+def _choose_strength(
+    problem: Problem, params: np.ndarray, fixed: tuple[int, ...], maxiter: int
+) -> tuple[np.ndarray, float, int, bool]:
+    """Alternate between fitting at a strength and choosing the strength from that fit."""
+    strength, spent = (typical_departure(problem.spec.layout.k) / 3) ** -2, 0
+    for round_ in range(_MOST_ROUNDS):
+        objective = Objective(problem, fixed, strength)
+        point, progress = _climb(objective, params, maxiter, _ROUGH)
+        params, spent = point.params, spent + progress.iterations
+        cov = ConstrainedInverse(objective.information(point), objective.constraints).matrix()
+        assert objective.shrinkage is not None
+        change = np.log(objective.shrinkage.best_strength(params, cov) / strength)
+        if abs(change) < 0.05:
+            return params, strength, spent, True
+        # Later rounds take shorter steps, in case the choice alternates between two values.
+        strength *= float(np.exp(change * min(1.0, 4 / (round_ + 1))))
+    return params, strength, spent, False
+
+
+def _normalised(problem: Problem, params: np.ndarray) -> np.ndarray:
+    """Give the equivalent parameters whose steady state has mean(out) = mean(in)."""
+    spec = problem.spec
+    if not (spec.layout.directed and spec.node_intercepts and problem.initial is None):
+        return params
+    system = spec.system(params)
+    return with_means(spec, params, normalise(long_run(system.transition) @ system.intercept))

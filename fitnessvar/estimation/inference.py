@@ -1,0 +1,255 @@
+"""The uncertainty of estimated parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..dynamics.structure import choose
+from .information import ConstrainedInverse, expected_information, independent_rows
+from .objective import Objective, Position
+from .problem import Problem
+from .specification import Specification
+
+# Up to this many parameters besides the node intercepts, the exact score is differenced to give
+# the observed information. Beyond it, the expected information serves.
+_FEW = 24
+_STEP = 0.01  # in standard errors
+_ZERO_VARIANCE = 1e-7
+# A parameter is not determined if the others inflate its variance this much, or if a parameter
+# on the scale of log-odds has a standard error this large.
+_INFLATION, _VAGUE = 1e10, 1e3
+_ROBUST_BLOCKS = 50
+
+_KINDS = {
+    "oim": "the {source} information",
+    "robust": "a sandwich of the {source} information and the scores of blocks of periods",
+    "opg": "the outer product of the periods' scores",
+}
+
+
+class Uncertainty:
+    """The covariance of the estimates and what follows from it, computed when first asked for."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        params: np.ndarray,
+        fixed: Sequence[int] = (),
+        penalty: float | None = None,
+    ) -> None:
+        self.problem, self.spec, self.params = problem, problem.spec, np.array(params, dtype=float)
+        self.fixed = list(fixed)
+        self.objective = Objective(problem, self.fixed, penalty)
+        self._covs: dict[str, np.ndarray] = {}
+        self._roots: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def point(self) -> Position:
+        """The objective at the estimates."""
+        point = self.objective.at(self.params, 1e-11)
+        if point is None:
+            raise ValueError("The likelihood is not finite at these parameters.")
+        return point
+
+    @cached_property
+    def at_boundary(self) -> list[int]:
+        """The positions of free variance parameters that imply a variance of zero."""
+        held = np.zeros(self.spec.size, dtype=bool)
+        for group, structure in self.spec.variances.items():
+            where = self.spec.slices[group]
+            held[where] = structure.root.on_boundary(self.params[where], _ZERO_VARIANCE)
+        held[self.fixed] = False
+        return np.flatnonzero(held).tolist()
+
+    @property
+    def unbounded(self) -> list[int]:
+        """The positions of the fitnesses whose intercepts rest on a prior."""
+        anchors = self.problem.anchors
+        return [] if anchors is None else anchors.positions.tolist()
+
+    @property
+    def undetermined(self) -> list[int]:
+        """The positions of the parameters that the data do not determine."""
+        return np.flatnonzero(self._inverse[1]).tolist()
+
+    @cached_property
+    def df_model(self) -> float:
+        """The number of free parameters, less what shrinkage takes."""
+        free = self.spec.size - independent_rows(self.objective.constraints).shape[1]
+        shrinkage = self.objective.shrinkage
+        if shrinkage is None:
+            return free
+        block = self._inverse[0][shrinkage.where, shrinkage.where]
+        return free - shrinkage.strength * float(np.trace(shrinkage.departure(block)))
+
+    def information(self) -> np.ndarray:
+        """Give the expected information of the likelihood, without penalties."""
+        return expected_information(self.spec, self.point.evaluation)
+
+    @cached_property
+    def _inverse(self) -> tuple[np.ndarray, np.ndarray, str]:
+        """The inverse information, which parameters are undetermined, and which kind it is."""
+        inverse = ConstrainedInverse(
+            self.objective.information(self.point), self.objective.constraints
+        )
+        cov = inverse.matrix()
+        cov[self.fixed], cov[:, self.fixed] = 0.0, 0.0
+        vague = cov.diagonal() > _VAGUE**2
+        vague[self.spec.positions("exog", "link")] = False
+        vague |= inverse.inflation(cov.diagonal()) > _INFLATION
+        del inverse
+        probed = np.arange(self.spec.layout.k * self.spec.node_intercepts, self.spec.size)
+        # At a boundary the likelihood still slopes, and its curvature there says little.
+        whole = len(probed) <= _FEW and not self.at_boundary and not vague.any()
+        observed = self._refine(cov, probed) if whole else None
+        if observed is not None:
+            return observed, vague, "observed"
+        # The expected information on link coefficients is only a rough one.
+        links = self.spec.positions("link")
+        observed = self._refine(
+            cov, links[~vague[links]], self.at_boundary + list(np.flatnonzero(vague))
+        )
+        return cov if observed is None else observed, vague, "expected"
+
+    def _refine(
+        self, cov: np.ndarray, probed: np.ndarray, held: Sequence[int] = ()
+    ) -> np.ndarray | None:
+        """Put the observed information in place of the expected for the ``probed`` parameters.
+
+        The score is differenced along their columns of the covariance, in which the others
+        (but those ``held``) follow at their best values. None means that the likelihood is not
+        concave there.
+        """
+        probed = probed[cov.diagonal()[probed] > 0]
+        if not len(probed):
+            return None
+        added = None
+        if len(held):
+            rows = np.vstack([self.objective.constraints, np.eye(self.spec.size)[list(held)]])
+            given = ConstrainedInverse(self.objective.information(self.point), rows).matrix()
+            given[[*held, *self.fixed]], given[:, [*held, *self.fixed]] = 0.0, 0.0
+            cov, added = given, cov - given
+        scale = np.sqrt(cov.diagonal()[probed])
+        values, vectors = np.linalg.eigh(cov[np.ix_(probed, probed)] / np.outer(scale, scale))
+        kept = values > 1e-11
+        directions = cov[:, probed] / scale @ (vectors[:, kept] / np.sqrt(values[kept]))
+        changes = np.empty_like(directions)
+        for column, direction in enumerate(directions.T):
+            below, above = (
+                self.objective.at(self.params + sign * _STEP * direction, 1e-9) for sign in (-1, 1)
+            )
+            if below is None or above is None:
+                return None
+            changes[:, column] = (below.score - above.score) / (2 * _STEP)
+        following = cov @ changes - directions @ (directions.T @ changes)
+        curvature = directions.T @ changes - changes.T @ following
+        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        if values[0] < 1e-3:
+            return None
+        factor = (directions - following) @ (vectors / np.sqrt(values))
+        refined = cov + np.hstack([factor, -directions]) @ np.hstack([factor, directions]).T
+        return refined if added is None else refined + added
+
+    def _finite_cov(self, kind: str) -> np.ndarray:
+        choose("cov_type", kind, _KINDS)
+        if kind not in self._covs:
+            makers = {"oim": lambda: self._inverse[0], "robust": self._sandwich, "opg": self._opg}
+            self._covs[kind] = makers[kind]()
+        return self._covs[kind]
+
+    def cov(self, kind: str = "oim") -> np.ndarray:
+        """Give the covariance: zero for fixed parameters, NaN for undetermined ones."""
+        cov, undetermined = self._finite_cov(kind), self.undetermined
+        if undetermined:
+            cov = cov.copy()
+            cov[undetermined], cov[:, undetermined] = np.nan, np.nan
+        return cov
+
+    def _scores(self, blocks: int) -> np.ndarray:
+        """Give centred scores of consecutive blocks of the observed periods, scaled for that."""
+        observed = np.flatnonzero(self.problem.likelihood.seen.any(axis=1))
+        parts = np.array_split(observed, min(blocks, len(observed)))
+        scores = self.problem.score_obs(self.params, [part[-1] + 1 for part in parts])
+        return (scores - scores.mean(axis=0)) * np.sqrt(len(parts) / (len(parts) - 1))
+
+    def _with_penalties(self, information: np.ndarray) -> np.ndarray:
+        for penalty in self.objective.penalties:
+            penalty.add_curvature(information, self.spec, self.point.evaluation.prior)
+        return information
+
+    def _sandwich(self) -> np.ndarray:
+        bread = self._inverse[0]
+        spread = self._scores(_ROBUST_BLOCKS) @ bread
+        cov = spread.T @ spread
+        if self.objective.penalties:
+            cov += bread @ self._with_penalties(np.zeros_like(cov)) @ bread
+        return cov
+
+    def _opg(self) -> np.ndarray:
+        periods = int(self.problem.likelihood.seen.any(axis=1).sum())
+        if periods < 2 * self.df_model:
+            raise ValueError(
+                f"The outer product of {periods} periods' scores cannot measure the uncertainty "
+                f'of {self.df_model:.0f} parameters. Use cov_type="oim" or "robust".'
+            )
+        scores = self._scores(periods)
+        information = self._with_penalties(scores.T @ scores)
+        cov = ConstrainedInverse(information, self.objective.constraints).matrix()
+        cov[self.fixed], cov[:, self.fixed] = 0.0, 0.0
+        return cov
+
+    def describe(self, kind: str = "oim") -> str:
+        """Say where the standard errors come from, and what they cover."""
+        text = "Standard errors come from " + choose("cov_type", kind, _KINDS)
+        text = text.format(source=self._inverse[2]) + "."
+        if self.objective.shrinkage is not None:
+            text += " Those of B include the shrinkage prior, at the strength shown."
+        if self.problem.estimator.uses_snapshots:
+            text += " They cover sampling error, not the bias of snapshot estimates."
+        return text
+
+    def draw(self, size: int, rng: np.random.Generator, kind: str = "oim") -> np.ndarray:
+        """Draw valid parameter vectors from the normal approximation."""
+        if self.undetermined:
+            raise ValueError(
+                f"The data do not determine {self.spec.names[self.undetermined[0]]!r}, so the "
+                "uncertainty of the parameters has no finite size. Fit a simpler model."
+            )
+        if kind not in self._roots:
+            self._roots[kind] = _root(self._finite_cov(kind))
+        return draw_valid(self.spec, self.params, self._roots[kind], size, rng)
+
+
+def _root(cov: np.ndarray) -> np.ndarray:
+    """Give F with F F' = cov, which may be singular."""
+    scale = np.sqrt(np.maximum(cov.diagonal(), 0.0))
+    unit = np.where(scale > 0, scale, 1.0)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(cov / np.outer(unit, unit), lower=1, tol=1e-13)
+    return np.tril(factor)[np.argsort(pivots), :rank] * scale[:, None]
+
+
+def draw_valid(
+    spec: Specification, centre: np.ndarray, root: np.ndarray, size: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw normal vectors, set negative variances to zero, and reject explosive dynamics."""
+    kept: list[np.ndarray] = []
+    for _ in range(50):
+        for params in centre + rng.standard_normal((size, root.shape[1])) @ root.T:
+            for group, structure in spec.variances.items():
+                where = spec.slices[group]
+                if structure.root.eigenvalues(params[where]).min() < 0:
+                    params[where] = structure.root.constrain(
+                        structure.root.unconstrain(params[where])
+                    )
+            if spec.fault(params) is None:
+                kept.append(params)
+            if len(kept) == size:
+                return np.array(kept)
+    raise ValueError(
+        "Almost every draw of the parameters is explosive, so B is too uncertain for an interval. "
+        'Use penalty="auto" or simpler dynamics.'
+    )

@@ -1,0 +1,152 @@
+"""Likelihoods, scores and information against statsmodels' filter and numerical derivatives."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from simulated import small_network
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+from fitnessvar.estimation.problem import Problem
+
+STRUCTURES = [
+    ("meanfield", "equicorrelated", False),
+    ("meanfield", "scalar", True),
+    ("diagonal", "diagonal", True),
+    ("full", "unstructured", False),
+    ("spillover", "equicorrelated", False),
+    ("full", "diagonal", True),
+]
+
+
+def problem_at_random_point(directed, dynamics, cov, absent, *, drivers=False, **options):
+    net = small_network(0, directed, absent=absent)
+    rng = np.random.default_rng(1)
+    if dynamics == "spillover":
+        dynamics = rng.random((6, 6)) / 6
+    if drivers:
+        options |= {"exog": rng.normal(size=(net.nobs, 2)), "exog_names": ["u", "v"]}
+    problem = Problem.build(net, dynamics=dynamics, error_cov_type=cov, **options)
+    spec = problem.spec
+    free = spec.unconstrain(problem.start_params()) + 0.05 * rng.normal(size=spec.size)
+    free[spec.slices["link"]] += 0.3
+    return problem, spec.constrain(free)
+
+
+def dense_smoother(form):
+    nobs, k = form.endog.shape
+    ssm = KalmanSmoother(k, k, nobs=nobs, tolerance=0)
+    ssm.bind(np.ascontiguousarray(form.endog))
+    for name in ("design", "obs_cov", "transition", "state_cov", "state_intercept"):
+        ssm[name] = getattr(form, name)
+    ssm["selection"] = np.eye(k)
+    ssm.initialize_known(form.initial_mean, form.initial_cov)
+    return ssm.smooth()
+
+
+def assert_same_filter(filtered, oracle):
+    assert_allclose(filtered.filtered_mean, oracle.filtered_state.T, atol=1e-8)
+    assert_allclose(filtered.predicted_mean[:-1], oracle.predicted_state.T[:-1], atol=1e-8)
+    assert_allclose(filtered.filtered_var, oracle.filtered_state_cov.diagonal(), atol=1e-8)
+    assert_allclose(filtered.predicted_var, oracle.predicted_state_cov.diagonal(), atol=1e-8)
+    assert_allclose(filtered.filtered_cov(3), oracle.filtered_state_cov[..., 3], atol=1e-8)
+    seen = ~np.isnan(filtered.errors)
+    assert_allclose(filtered.errors[seen], oracle.forecasts_error.T[seen], atol=1e-7)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("estimator", ["kf-ssi", "n-ssi"])
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_gaussian_filters_equal_statsmodels(directed, estimator, structure):
+    problem, params = problem_at_random_point(
+        directed, *structure, drivers=True, estimator=estimator, bias=0.1
+    )
+    oracle, smoothed = dense_smoother(problem.gaussian_form(params)), problem.smooth(params)
+    assert_allclose(smoothed.llf_obs, oracle.llf_obs, atol=1e-8)
+    assert_allclose(smoothed.mean, oracle.smoothed_state.T, atol=1e-8)
+    assert_allclose(smoothed.var, oracle.smoothed_state_cov.diagonal(), atol=1e-8)
+    assert_allclose(smoothed.cov(5), oracle.smoothed_state_cov[..., 5], atol=1e-8)
+    filtered = problem.filter(params)
+    assert_same_filter(filtered, oracle)
+    squares = np.nansum(oracle.standardized_forecasts_error**2, axis=0)
+    assert_allclose(np.nansum(filtered.standardized**2, axis=1), squares, atol=1e-7)
+
+
+def test_directed_likelihood_is_a_density_in_2n_minus_1_dimensions():
+    from scipy import linalg, stats
+
+    problem, params = problem_at_random_point(True, "meanfield", "equicorrelated", False)
+    system = problem.spec.system(params)
+    basis = linalg.null_space(np.repeat([[1.0, -1.0]], 6, axis=1))
+    b, q = (basis.T @ np.asarray(m) @ basis for m in (system.transition, system.cov))
+    p, noise = linalg.solve_discrete_lyapunov(b, q), system.noise[0] * np.eye(11)
+    mean = np.linalg.solve(np.eye(11) - b, basis.T @ system.intercept)
+    law = stats.multivariate_normal(
+        np.tile(mean, 2), np.block([[p + noise, p @ b.T], [b @ p, p + noise]])
+    )
+    expected = law.logpdf((problem.endog[:2] @ basis).ravel())
+    assert_allclose(problem.loglikeobs(params)[:2].sum(), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_bernoulli_forward_pass_equals_the_filter_on_its_pseudo_observations(directed):
+    problem, params = problem_at_random_point(
+        directed, "diagonal", "diagonal", True, drivers=True, estimator="bernoulli"
+    )
+    assert_same_filter(problem.filter(params), dense_smoother(problem.gaussian_form(params)))
+
+
+def assert_exact_score(problem, params):
+    score, rng = problem.score(params), np.random.default_rng(2)
+    for group, where in problem.spec.slices.items():
+        step = np.zeros_like(params)
+        step[where] = 1e-5 * rng.normal(size=step[where].shape)
+        change = (problem.loglike(params + step) - problem.loglike(params - step)) / 2
+        assert_allclose(score @ step, change, rtol=2e-5, atol=1e-9, err_msg=group)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("estimator", ["kf-ssi", "bernoulli"])
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_scores_match_numerical_derivatives(directed, estimator, structure):
+    options = {"estimator": estimator, "link_memory": estimator == "bernoulli"}
+    assert_exact_score(*problem_at_random_point(directed, *structure, drivers=True, **options))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("stationary", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"estimator": "n-ssi", "intercept": "common"},
+        {"estimator": "bernoulli", "posterior": "factorised", "link_memory": True},
+    ],
+)
+def test_chain_scores_match_numerical_derivatives(directed, stationary, options):
+    absent = "posterior" in options
+    problem, params = problem_at_random_point(
+        directed,
+        "meanfield",
+        "equicorrelated",
+        absent,
+        drivers=True,
+        enforce_stationarity=stationary,
+        **options,
+    )
+    assert not problem.likelihood.dense
+    assert_exact_score(problem, params)
+
+
+def test_period_scores_are_the_derivatives_of_the_periods_likelihoods():
+    problem, params = problem_at_random_point(False, "meanfield", "scalar", False, drivers=True)
+    step = 1e-6 * np.random.default_rng(0).normal(size=len(params))
+    change = (problem.loglikeobs(params + step) - problem.loglikeobs(params - step)) / 2
+    assert_allclose(problem.score_obs(params) @ step, change, atol=1e-11)
+
+
+def test_parameter_transforms_invert_each_other():
+    problem, _ = problem_at_random_point(True, "full", "equicorrelated", False)
+    spec = problem.spec
+    for seed in range(5):
+        params = spec.constrain(3 * np.random.default_rng(seed).normal(size=spec.size))
+        assert spec.fault(params) is None
+        assert_allclose(spec.constrain(spec.unconstrain(params)), params, atol=1e-8)

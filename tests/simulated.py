@@ -1,0 +1,50 @@
+"""Simulated networks for the estimation tests, written without the package's own simulator."""
+
+import numpy as np
+from scipy.special import expit
+
+from fitnessvar.network.container import TemporalNetwork
+
+
+def mean_field(n, a, b):
+    return (a - b) * np.eye(n) + b
+
+
+def fitness_paths(rng, nobs, intercept, transition, cov, drive=None):
+    k = len(transition)
+    state = np.linalg.solve(np.eye(k) - transition, intercept * np.ones(k))
+    shocks = rng.multivariate_normal(np.zeros(k), cov, nobs + 100, method="eigh")
+    if drive is not None:
+        shocks[100:] += drive[:, None]
+    paths = []
+    for shock in shocks:
+        state = intercept + transition @ state + shock
+        paths.append(state)
+    return np.array(paths[100:])
+
+
+def draw_network(rng, fitness, directed, *, memory=0.0, reverse=0.0, offset=0.0, active=None):
+    n = fitness.shape[1] // (1 + directed)
+    links, snapshots = np.zeros((n, n), bool), []
+    for t, x in enumerate(fitness):
+        odds = x[:n, None] + x[-n:] + memory * links + reverse * links.T + offset
+        links = (rng.random((n, n)) < expit(odds)) & ~np.eye(n, dtype=bool)
+        if not directed:
+            links = np.triu(links) | np.triu(links).T
+        if active is not None:
+            links = links & np.outer(active[t], active[t])
+        snapshots.append(links)
+    return TemporalNetwork(np.array(snapshots), directed=directed, active=active)
+
+
+def small_network(seed, directed, *, n=6, nobs=30, absent=False):
+    rng = np.random.default_rng(seed)
+    k = n * (1 + directed)
+    fitness = fitness_paths(
+        rng, nobs, rng.normal(0, 0.1, k), mean_field(k, 0.6, 0.2 / k), 0.2 * np.eye(k) + 0.03
+    )
+    active = np.ones((nobs, n), bool)
+    active[7] = False
+    if absent:
+        active[: nobs // 3, 0] = active[-4:, 1] = False
+    return draw_network(rng, fitness, directed, active=active)
