@@ -9,9 +9,14 @@ from .links.integral import logistic_normal
 from .links.snapshots import snapshot_fitness
 from .network.container import TemporalNetwork
 from .network.read import read_edgelist
+from .statespace.model import FitnessStateSpace
+from .statespace.persistence import _rebuild  # noqa: F401  (every saved file names it)
+from .statespace.results import FitnessResults
 
 __all__ = [
     "FitnessProcess",
+    "FitnessResults",
+    "FitnessStateSpace",
     "NetworkIRF",
     "TemporalNetwork",
     "__version__",

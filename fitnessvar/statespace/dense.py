@@ -229,10 +229,7 @@ class DenseResultsMixin(MLEResults):
     @property
     def predicted_state(self) -> np.ndarray:
         """The predicted fitnesses, k x (T + 1). The last are NaN if they depend on drivers."""
-        means = self._filtered.predicted_mean.T.copy()
-        if self.model.k_exog:
-            means[:, -1] = np.nan
-        return means
+        return self._filtered.predicted_mean.T.copy()
 
     @property
     def filtered_state(self) -> np.ndarray:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import copy
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
+from ..dynamics.transitions import Full
 from ..estimation.fitting import Estimate, fit
 from . import timing
 from .parameters import covariance_type
@@ -132,12 +132,13 @@ class FittingMixin(MLEModel):
         """
         cov_type = covariance_type(cov_type, cov_kwds)
         penalty = self._options.penalty
+        applies = isinstance(self._problem.spec.transition, Full) and not isinstance(penalty, str)
         estimate = Estimate(
             params=self._valid(params, transformed, includes_fixed),
             converged=True,
             iterations=0,
             message="the parameters were given",
-            penalty=None if isinstance(penalty, str) or not self._is_full else float(penalty),
+            penalty=float(penalty) if applies else None,
             fixed=tuple(self._fixed_positions()),
         )
         results = self._results(estimate, cov_type, estimated=False)
@@ -161,10 +162,6 @@ class FittingMixin(MLEModel):
     @property
     def _res_classes(self) -> dict[str, tuple[type, type]]:
         return {"fit": (FitnessResults, FitnessResultsWrapper)}
-
-    @property
-    def _is_full(self) -> bool:
-        return np.array_equal(self._options.dynamics, "full")
 
     def _results(
         self, estimate: Estimate, cov_type: str, estimated: bool, origin: Any = None

@@ -13,6 +13,8 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from ..estimation.inference import Uncertainty
 from ..network.labels import nearest
 
+_STEP = 1e-5
+
 
 class LikelihoodMixin(MLEModel):
     """Replaces the methods of `MLEModel` that would run the dense filter or differentiate it."""
@@ -108,7 +110,7 @@ class LikelihoodMixin(MLEModel):
         return self._with_respect_to(params, scores, transformed, includes_fixed)
 
     def information(self, params: Any) -> np.ndarray:
-        """Give the information matrix of the whole sample, for all parameters."""
+        """Give the expected information matrix of the whole sample, for all parameters."""
         return np.array(Uncertainty(self._problem, self._valid(params, True, False)).information())
 
     def observed_information_matrix(self, params: Any) -> np.ndarray:
@@ -121,8 +123,15 @@ class LikelihoodMixin(MLEModel):
         return scores.T @ scores / self.nobs
 
     def hessian(self, params: Any) -> np.ndarray:
-        """Give the negative of `observed_information_matrix`."""
-        return -self.observed_information_matrix(params)
+        """Give the second derivatives of `loglike` over ``nobs``, by differencing `score`."""
+        at, problem = self._valid(params, True, False), self._problem
+        rows = []
+        for step in np.diag(_STEP * np.maximum(np.abs(at), 0.1)):
+            # Next to a boundary, such as a variance of zero, only one side is a valid model.
+            above = at if problem.spec.fault(at + step) else at + step
+            below = at if problem.spec.fault(at - step) and above is not at else at - step
+            rows.append((problem.score(above) - problem.score(below)) / (above - below).sum())
+        return (np.array(rows) + np.transpose(rows)) / (2 * self.nobs)
 
     def _valid(self, params: Any, transformed: bool, includes_fixed: bool) -> np.ndarray:
         whole = self.handle_params(params, transformed, includes_fixed)

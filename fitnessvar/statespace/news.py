@@ -14,6 +14,9 @@ from .continuation import unobserved
 from .dense import representation, require_dense
 from .prediction import fitness_position
 
+# The variance that balances the error of approximation and of rounding, each about 1e-8.
+_VAGUE = 1e8
+
 
 class NewsMixin(MLEResults):
     """Replaces `MLEResults.news`, which pads and clones frames where we need networks."""
@@ -146,6 +149,11 @@ def _smooth_both(previous: Any, updated: Any) -> tuple[Any, Any]:
     """Smooth both vintages on the later one's matrices, the earlier with its gaps as NaN."""
     require_dense(updated.model.k_states, 2 * updated.nobs, "news")
     form = updated.model._gaussian_form(updated._params)
+    # statsmodels reports impacts on what is observed, which leaves out absent nodes and, when
+    # directed, one direction. Observing those too, but very vaguely, makes it the fitnesses.
+    identity = np.eye(len(form.transition))
+    unseen = identity[:, :, None] - np.atleast_3d(form.design)
+    form = replace(form, design=identity, obs_cov=np.atleast_3d(form.obs_cov) + _VAGUE * unseen)
     endog = np.full_like(form.endog, np.nan)
     endog[: previous.nobs] = previous.model._gaussian_form(previous._params).endog
     before = representation(replace(form, endog=endog)).smooth()

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..estimation.fitting import check_penalty
 from ..network.container import TemporalNetwork
 from ..network.labels import fitness_names
 
@@ -32,12 +32,7 @@ class Options:
     posterior: str
 
     def __post_init__(self) -> None:
-        penalty: Any = self.penalty
-        is_number = isinstance(penalty, Real) and 0 <= float(penalty) < np.inf
-        if not (is_number or (isinstance(penalty, str) and penalty == "auto")):
-            raise ValueError(
-                f'penalty must be "auto" or a finite number of at least 0, not {penalty!r}.'
-            )
+        check_penalty(self.penalty)
         for name in ("link_memory", "enforce_stationarity"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
