@@ -111,7 +111,7 @@ def _checked(mean: Any, var: Any) -> tuple[np.ndarray, np.ndarray, Any]:
     invalid = (variances < 0) | np.isinf(variances)
     if invalid.any():
         raise ValueError(
-            f"var is a variance, so it must be finite and not negative; got {variances[invalid][0]}."
+            f"var is a variance and must be finite and not negative; got {variances[invalid][0]}."
         )
     labelled = [x for x in (mean, var) if hasattr(x, "axes") and x.shape == means.shape]
     if len(labelled) == 2 and not all(map(lambda a, b: a.equals(b), mean.axes, var.axes)):

@@ -169,7 +169,7 @@ class LinkData:
 
     def terms_dense(self, mean: np.ndarray, cov: np.ndarray, coefs: np.ndarray) -> LinkTerms:
         """Give the terms for fitnesses with (T, k) means and (T, k, k) covariances."""
-        cov = np.require(cov, float, "CW")
+        cov = np.require(cov, float, ["C", "W"])
         return self._terms(mean, cov.diagonal(axis1=1, axis2=2), cov, coefs)
 
     def _terms(self, mean: np.ndarray, var: np.ndarray, cov: np.ndarray, coefs: Any) -> LinkTerms:

@@ -30,9 +30,8 @@ _TAIL = 15.0
 # variable, and the trapezoid rule in the logarithm of that variable is exact to rounding.
 _SCALES = np.exp(np.arange(-1.7, 1.45, 0.1))
 _MIXTURE_VARIANCES = 4 * _SCALES**2
-_MIXTURE_WEIGHTS = 0.1 * sum(
-    (-1) ** (j - 1) * 8 * (j * _SCALES) ** 2 * np.exp(-2 * (j * _SCALES) ** 2) for j in range(1, 40)
-)
+_SQUARES = np.outer(_SCALES, np.arange(1, 41)) ** 2
+_MIXTURE_WEIGHTS = 0.1 * (8 * _SQUARES * np.exp(-2 * _SQUARES)) @ (-1.0) ** np.arange(40)
 
 
 @functools.cache

@@ -79,7 +79,7 @@ def _rows(values: np.ndarray | float, n: int) -> np.ndarray:
         return np.full((1, n), values, dtype=float)
     if np.shape(values) != (n, n):
         raise ValueError(f"Expected a number or a {n} x {n} array, not shape {np.shape(values)}.")
-    return np.require(values, float, "CW")
+    return np.require(values, float, ["C", "W"])
 
 
 @kernel

@@ -56,7 +56,7 @@ def snapshot_fitness(net: TemporalNetwork, *, correction: float = 0.5) -> pd.Dat
     )
     present = net.active.sum(axis=1)
     missing = np.isnan(fitness).all(axis=1)
-    problems = [
+    problems: list[tuple[np.ndarray, str, type[Warning]]] = [
         (
             (present > 0) & (present < _FEWEST_NODES),
             "Fewer than three nodes are present in {}, too few to tell fitnesses apart.",
@@ -94,7 +94,7 @@ def estimate_snapshots(
     """
     if not isinstance(correction, numbers.Real) or not 0 <= float(correction) < np.inf:
         raise ValueError(
-            f"correction must be a finite number, 0 or more, not {correction!r}. The default is 0.5."
+            f"correction must be a finite number, 0 or more, not {correction!r}. Try 0.5."
         )
     nobs, n = active.shape
     by_side = np.asarray(degrees, dtype=np.int64).reshape(nobs, 1 + directed, n)
