@@ -1,0 +1,75 @@
+"""Observed statistics against their simulated distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .text import get_axes, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SIMULATED, _OBSERVED = "#92b4d4", "#b2182b"
+_COLUMNS = 4
+
+
+def draw_gof(
+    panels: Sequence[str],
+    observed: pd.Series,
+    simulated: pd.DataFrame,
+    degrees: pd.DataFrame,
+    ax: Axes | None,
+) -> Figure:
+    """Draw a panel for each named statistic; "degrees" is the degree distribution."""
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    handles = [Line2D([], [], color=_OBSERVED, label="observed")]
+    key = [*handles, Patch(color=_SIMULATED, label="simulated")]
+    if len(panels) == 1:
+        figure, ax = get_axes(ax, (4.8, 3.4))
+        axes = [ax]
+        ax.legend(handles=key, frameon=False)
+    else:
+        rows = -(-len(panels) // _COLUMNS)
+        figure = new_figure((2.7 * _COLUMNS, 2.5 * rows + 0.3))
+        axes = [figure.add_subplot(rows, _COLUMNS, i + 1) for i in range(len(panels))]
+        figure.legend(handles=key, loc="outside upper center", ncols=2, frameon=False)
+    for name, panel in zip(panels, axes, strict=True):
+        panel.spines[["top", "right"]].set_visible(False)
+        if name == "degrees":
+            _draw_degrees(panel, degrees)
+        else:
+            _draw_statistic(panel, observed[name], simulated[name].dropna().to_numpy())
+            panel.set_xlabel(name.replace("_", " ").capitalize())
+    return figure
+
+
+def _draw_statistic(ax: Axes, observed: float, simulated: np.ndarray) -> None:
+    ax.spines["left"].set_visible(False)
+    ax.set_yticks([])
+    if np.isnan(observed) or not len(simulated):
+        ax.text(0.5, 0.5, "undefined", color="0.4", ha="center", transform=ax.transAxes)
+        ax.set_xticks([])
+        return
+    low, high = simulated.min(), simulated.max()
+    # Bars stay wide enough to see, however far away the observed value is.
+    span = max(high, observed) - min(low, observed) or 0.1
+    width = max((high - low) / 15, span / 50)
+    ax.hist(simulated, np.arange(low - width / 2, high + width, width).tolist(), color=_SIMULATED)
+    ax.axvline(observed, color=_OBSERVED)
+    ax.set_xlim(min(low, observed) - span / 10, max(high, observed) + span / 10)
+    ax.locator_params(axis="x", nbins=4)
+
+
+def _draw_degrees(ax: Axes, degrees: pd.DataFrame) -> None:
+    reached = degrees[degrees.max(axis=1) > 0]
+    ax.fill_between(reached.index, reached.lower, reached.upper, color=_SIMULATED, step="mid")
+    ax.plot(reached.index, reached.observed, color=_OBSERVED, drawstyle="steps-mid")
+    ax.set(xlabel=degrees.index.name, ylabel="Share with at least this degree", yscale="log")
+    ax.locator_params(axis="x", integer=True, nbins=5)
