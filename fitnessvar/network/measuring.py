@@ -37,7 +37,7 @@ def measure(parts: Parts, name: Any) -> pd.Series | pd.DataFrame:
     if isinstance(name, (tuple, list)):
         measurable = parts.active[:, locate_node(parts.nodes, name[1])]
     else:
-        measurable = parts.active.any(axis=1)
+        measurable = parts.active.sum(axis=1) > 0
     groups: dict[bytes, list[int]] = {}
     for t in np.flatnonzero(measurable).tolist():
         groups.setdefault(parts.active[t].tobytes(), []).append(t)
@@ -46,7 +46,7 @@ def measure(parts: Parts, name: Any) -> pd.Series | pd.DataFrame:
         periods, present = np.array(group), parts.active[group[0]]
         metric = get_metric(name, parts.nodes[present], directed)
         found = _values(metric, parts, periods, present).reshape(len(periods), -1)
-        values[np.ix_(periods, [0] if whole.columns is None else present)] = found
+        values[periods[:, None], 0 if whole.columns is None else np.flatnonzero(present)] = found
         undefined[periods] = np.isnan(found).any(axis=1)
     if undefined.any():
         warn(

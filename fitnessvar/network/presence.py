@@ -73,7 +73,7 @@ def as_mask(active: Any, nodes: pd.Index, index: pd.Index) -> np.ndarray:
 
 def linked(links: Links) -> np.ndarray:
     """Return the (T, n) mask of nodes with at least one link, in or out."""
-    return links.degrees().reshape(len(links), -1, links.n).any(axis=1)
+    return links.degrees().reshape(len(links), -1, links.n).sum(axis=1) > 0
 
 
 def span_mask(links: Links) -> np.ndarray:

@@ -89,8 +89,7 @@ def _as_period(label: Any, zone: Any, name: str) -> pd.Period:
 
 def _covered(index: pd.Index, label: Any, name: str) -> tuple[int, int]:
     """Return the half-open range of positions that a label touches, which may be empty."""
-    exact = np.flatnonzero(index.astype(str) == label) if isinstance(label, str) else ()
-    if len(exact):
+    if isinstance(label, str) and len(exact := np.flatnonzero(index.astype(str) == label)):
         return int(exact[0]), int(exact[0]) + 1
     if isinstance(index, pd.PeriodIndex):
         period, unit = _as_period(label, None, name), index.freq.base
@@ -192,7 +191,7 @@ def _date_step(dates: pd.DatetimeIndex) -> Any:
     step = gaps.min()
     if step <= pd.Timedelta(0) or np.mean(gaps == step) < 0.5:
         return None
-    if step == _DAY and (clock.dayofweek < 5).all():
+    if step == _DAY and (clock.day_of_week < 5).all():
         return pd.offsets.BusinessDay()
     return step if step % _DAY else pd.DateOffset(days=step.days)
 
@@ -274,7 +273,7 @@ def join_index(index: pd.Index, new: pd.Index) -> pd.Index:
             )
         # A few days in a row look daily until the first weekend comes.
         weekdays = isinstance(index, pd.DatetimeIndex) and index.freqstr == "D"
-        weekdays = weekdays and (index.dayofweek < 5).all()
+        weekdays = weekdays and (index.day_of_week < 5).all()
         if new[0] != expected[0] and len(index) > 1 and _forbids_gaps(index) and not weekdays:
             raise ValueError(
                 f"The new periods ({describe_span(new)}) do not continue the sample, whose next "

@@ -67,7 +67,9 @@ def decode(data: bytes, encoding: str | None) -> str:
     # Files that were joined carry marks in the middle; old DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
         raise ValueError(
-            "The file is not text, nor a workbook, Stata or Parquet file. Save it as CSV."
+            f"The file has a NUL byte in line {line}, so it is damaged, or neither text nor a "
+            "workbook, Stata or Parquet file. Save it again as CSV."
         )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -11,7 +11,15 @@ from typing import Any
 
 import pandas as pd
 
-from .layout import COMMENT, HEAD_ROWS, find_header, tidy, too_many_cells, width
+from .layout import (
+    COMMENT,
+    HEAD_ROWS,
+    find_header,
+    is_link_with_marker,
+    tidy,
+    too_many_cells,
+    width,
+)
 from .table import Table
 
 # In order of precedence: a file with semicolons often has decimal commas too.
@@ -50,10 +58,9 @@ def read_delimited(text: str, choices: dict[str, Any]) -> tuple[Table, bool]:
     size = width(names) if names else mode(map(width, body or rows[start:]))
 
     def drop_comment(match: re.Match[str]) -> str:
-        """Keep a line only if it is a whole link that starts with a label such as #python."""
         cells = _split(match[0], separator)
-        is_link = width(cells) == size and cells[0][1:2].isalpha()
-        return match[0] if is_link and not (names and cells[0][1:] == names[0]) else ""
+        repeats_header = names is not None and cells[0][1:] == names[0]
+        return match[0] if is_link_with_marker(cells, size, body) and not repeats_header else ""
 
     text = "".join(text.split("\n", start)[start:])
     if any(mark in text for mark in COMMENT):

@@ -17,7 +17,7 @@ from ..limits import check_nodes, check_size
 from ..presence import span_mask
 from ..storage import Links
 from .columns import check_choices, find_columns
-from .nodes import read_ends
+from .nodes import read_ends, warn_of_doubtful
 from .schedule import Schedule, make_schedule
 from .table import Table
 from .weights import read_weights
@@ -101,6 +101,7 @@ def _weights(table: Table, columns: dict[str, int], rules: Rules) -> np.ndarray 
 def _keep_linked(links: Links, labels: pd.Index, used: np.ndarray) -> tuple[Links, pd.Index]:
     """Keep the nodes that have a link, in the order of their labels."""
     nodes = as_nodes(sort_labels(labels[used]), "the source and target columns")
+    warn_of_doubtful(nodes)
     return links.renumber(match_labels(nodes, labels), len(nodes)), nodes
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from statistics import mode
 from typing import Any
@@ -38,6 +37,23 @@ def _uncomment(cells: list[str], size: int) -> list[str]:
     return cells[1:] if lone_marker else [first, *cells[1:]]
 
 
+def is_link_with_marker(row: list[str], size: int, others: list[list[str]]) -> bool:
+    """Tell a link whose first node is such as ``#python`` from a comment or a disabled row."""
+    numbers_first = others and all(time_likeness(other[0]) for other in others[-20:])
+    return width(row) == size and bool(row[0][1:2].strip()) and not numbers_first
+
+
+def _is_link(row: list[str], later: list[list[str]], time: Any) -> bool:
+    """Tell the first link from a title or a header with unusual names."""
+    if sum(map(bool, row)) < 2:
+        return False
+    if not pd.api.types.is_integer(time):
+        return any(map(time_likeness, row))
+    # A link with an unreadable time must not pass for a header; its nodes give it away.
+    known = {cell for other in later if other != row for cell in other if cell}
+    return any(map(time_likeness, row[time:][:1])) or not known.isdisjoint(row)
+
+
 def find_header(rows: list[list[str]], choices: dict[str, Any]) -> tuple[list[str] | None, int]:
     """Return the column names, or None if there are none, and the position of the first link."""
     filled = {k: row for k, row in enumerate(rows) if any(row)}
@@ -56,24 +72,16 @@ def find_header(rows: list[list[str]], choices: dict[str, Any]) -> tuple[list[st
         _, k, names = min(named)
         return names, k + 1
 
-    time = choices["time"]
     header = None
     for k, row in filled.items():
-        cells = row[time:][:1] if pd.api.types.is_integer(time) else row
-        is_link = sum(map(bool, row)) > 1 and any(map(time_likeness, cells))
-        # A first link with an unreadable time must not pass for a header; its nodes give it away.
-        known_nodes = any(
-            cell and re.sub(r"\W", "", cell) and cell in other
-            for cell in row
-            for position, other in plain.items()
-            if position > k
-        )
-        if k in plain and (is_link or (known_nodes and width(row) == size)):
+        later = [other for position, other in plain.items() if position > k]
+        if k not in plain:
+            if is_link_with_marker(row, size, later) and _is_link(row, [], choices["time"]):
+                return header, k
+        elif _is_link(row, later if width(row) == size else [], choices["time"]):
             return header, k
-        if k in plain and width(row) >= max(size, 2):
+        elif width(row) >= max(size, 2):
             header = row
-        elif k not in plain and is_link and width(row) == size and row[0][1:2].isalpha():
-            return header, k  # a node such as #python, not a comment
     first = next((k for k, row in plain.items() if width(row) >= size), next(iter(filled)))
     return filled[first], first + 1
 

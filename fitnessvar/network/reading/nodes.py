@@ -9,12 +9,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._warnings import DataWarning, warn
 from ..labels import label_index, listing, match_labels
 from .layout import cell_text
 from .table import Column
 
 # No leading zeros or signs: 007 and +44 are codes, and must stay as typed.
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0+)?")
+# What a spreadsheet leaves where an identifier was missing, or was formatted as an amount.
+_SPOILT_INTEGER = re.compile(
+    r"(?i)n/?a|nan|null|none|-?inf(inity)?|[-.?]|#[a-z/0]+[!?]?"
+    r"|\d{1,3}([,.'\s]\d{3})+|\d(\.\d+)?e\+\d+"
+)
+_PLAIN_PUNCTUATION = str.maketrans(
+    "\u2018\u2019\u201c\u201d\u2010\u2013\u2014", "''\"\"---", "\u00ad\u200b\u200e\u200f"
+)
+
+
+def warn_of_doubtful(nodes: pd.Index) -> None:
+    """Warn of labels that are kept as typed but may split one node or stand for none."""
+    texts = [node for node in nodes if isinstance(node, str)]
+    plain = pd.Index(
+        " ".join(unicodedata.normalize("NFKC", x).translate(_PLAIN_PUNCTUATION).casefold().split())
+        for x in texts
+    )
+    if plain.has_duplicates:
+        twins = pd.Series(texts, plain)[plain.duplicated(keep=False)].sort_index()
+        warn(
+            f"Some labels differ only in case, spacing or typography, and are read as different "
+            f"nodes: {listing(twins)}. If they are the same node, spell it one way.",
+            DataWarning,
+        )
+    odd = [text for text in texts if not (text.isascii() and text.isdigit())]
+    spoilt = all(map(_SPOILT_INTEGER.fullmatch, odd)) and len(texts) - len(odd) > 2
+    if odd and (spoilt or 20 * len(odd) <= len(texts)):
+        warn(
+            f"The labels are whole numbers except for {listing(odd)}, so all are kept as text. "
+            "If these are not nodes, mend or drop their rows.",
+            DataWarning,
+        )
 
 
 def _labels(column: Column, untyped: bool) -> list[Any]:

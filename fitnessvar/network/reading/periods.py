@@ -120,7 +120,7 @@ def _rhythms(times: np.ndarray) -> list[tuple[Grid, float]]:
         grids.append((_monthly(months), _FILLED_COARSE))
     if step % 7 == 0:
         return [*grids, (Grid("W", step // 7), _FILLED_COARSE)]
-    if (dates.dayofweek < 5).all() and (np.diff(dates.dayofweek) < 0).any():
+    if (dates.day_of_week < 5).all() and (np.diff(dates.day_of_week) < 0).any():
         grids.append((Grid("B"), _FILLED_FINE))
     return [*grids, (Grid("D", step), _FILLED_FINE)]
 
@@ -132,12 +132,8 @@ def infer_grid(times: Times, values: np.ndarray) -> Grid:
         return Grid(None, _gcd(values)).starting_at(values[0])
     if times.unit not in (None, "D") or len(values) == 1:
         own = parse_freq(times.unit or "D").starting_at(values[0])
-        if own.unit == "M":
-            return (
-                _monthly(own.number(values) * own.step).starting_at(values[0])
-                if len(values) > 1
-                else own
-            )
+        if own.unit == "M" and len(values) > 1:
+            return _monthly(own.number(values) * own.step).starting_at(values[0])
         return replace(own, step=own.step * _gcd(own.number(values)))
     for grid, least in _rhythms(values):
         grid = grid.starting_at(values[0])

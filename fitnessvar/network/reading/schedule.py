@@ -73,7 +73,7 @@ def _check_freq(grid: Grid, times: Times, spells: bool) -> None:
             f"The times name whole periods ({times.unit}), which are longer than freq. Leave freq "
             "out, or choose a longer one."
         )
-    if grid.unit == "B" and (weekend := int((as_dates(times.first).dayofweek > 4).sum())):
+    if grid.unit == "B" and (weekend := int((as_dates(times.first).day_of_week > 4).sum())):
         warn(
             f"{weekend:,} rows fall on a weekend, and count for the Friday before. Use freq='D' "
             "to keep them apart.",

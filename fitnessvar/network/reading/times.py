@@ -114,7 +114,8 @@ def _of_numbers(column: Column, numbers: list[Any], options: TimeOptions) -> Tim
     column.refuse(
         (whole < 1000) | (whole > 9998),
         "which is not a year, a date such as 20140131 or a Unix time. For numbered periods leave "
-        "freq out or give it as an integer; otherwise convert the times to dates.",
+        "freq out or give it as an integer; otherwise convert the times to dates (in a "
+        "spreadsheet, format the column as dates).",
     )
     return _of_periods(pd.PeriodIndex.from_ordinals(whole - 1970, freq="Y"))
 
@@ -190,7 +191,7 @@ def _of_texts(column: Column, options: TimeOptions) -> Times:
         unit = None if any(x["clock"] for x in fields) else "D"
     else:
         unit = (
-            pd.offsets.Week(weekday=(stamps[0].dayofweek - 1) % 7).freqstr
+            pd.offsets.Week(weekday=(stamps[0].day_of_week - 1) % 7).freqstr
             if usual == "W"
             else usual
         )

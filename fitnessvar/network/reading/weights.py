@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,16 @@ _NUMBER = {
     ".": re.compile(_GRAMMAR.format(group="[, ']", mark=r"\.")),
     ",": re.compile(_GRAMMAR.format(group="[. ']", mark=",")),
 }
-_TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '", "$\u20ac\u00a3\u00a5")
+_TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'", "$\u20ac\u00a3\u00a5")
 
 
 def _number(cell: object, mark: str) -> float:
     """Return a cell's value, or NaN if it is not a number with this decimal mark."""
     if not isinstance(cell, str):
         return float(cell) if hasattr(cell, "__float__") else np.nan
-    text = cell.translate(_TYPOGRAPHY).strip()
-    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
-        text = f"-{text[1:-1].strip()}"
+    text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # accountants' minus
+        text = f"-{text[:-1].lstrip('(').strip()}"
     if not _NUMBER[mark].fullmatch(text) or not re.match(r"[+-]?[.,]?\d", text):
         return np.nan
     return float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))
