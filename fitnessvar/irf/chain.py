@@ -13,9 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._compile import kernel
 from ..links.effects import LinkEffects
 from ..links.probabilities import link_probabilities, pair_means
 from .draws import Draws
+
+# Below this, products of the exponentials of two fitnesses and the memory cannot overflow.
+_SAFE_EXPONENT = 200.0
 
 
 class LinkLaw(NamedTuple):
@@ -46,6 +50,15 @@ def cases(law: LinkLaw, effects: LinkEffects) -> Iterator[tuple[np.ndarray, floa
 def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkEffects) -> LinkLaw:
     """Give the law of the links one period later, when the fitnesses are ``fitness``."""
     offset = 0.0 if effects.offset is None else effects.offset
+    if not effects.reverse and max(np.abs(fitness).max(), abs(effects.memory)) < _SAFE_EXPONENT:
+        n = law.single.shape[-1]
+        before = np.require(law.single.reshape(-1, n, n), float, "CW")
+        with np.errstate(over="ignore"):
+            pairs = np.exp(-offset) * np.ones((n if np.ndim(offset) else 1, n))
+        nodes = np.ascontiguousarray(np.exp(-fitness).reshape(len(before), -1))
+        after = np.empty_like(before)
+        _advance_alone(before, nodes, np.ascontiguousarray(pairs), np.exp(-effects.memory), after)
+        return LinkLaw(after.reshape(law.single.shape))
     states = list(cases(law, effects))
     chance = {add: link_probabilities(fitness, directed, offset + add) for _, add, _ in states}
     parts = [weight * chance[add] for weight, add, _ in states]
@@ -55,6 +68,22 @@ def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkEffe
         part * chance[add].swapaxes(-1, -2) for part, (_, _, add) in zip(parts, states, strict=True)
     ]
     return LinkLaw(np.sum(parts, axis=0), np.sum(joint, axis=0))
+
+
+@kernel
+def _advance_alone(
+    before: np.ndarray, nodes: np.ndarray, pairs: np.ndarray, memory: float, after: np.ndarray
+) -> None:
+    """Step two-state chains, from factors of the odds against a link, so with no exp per pair."""
+    n = before.shape[1]
+    for path in range(len(before)):
+        targets = nodes[path, nodes.shape[1] - n :]
+        for i in range(n):
+            row, source = pairs[i % len(pairs)], nodes[path, i]
+            for j in range(n):
+                odds, was = source * targets[j] * row[j], before[path, i, j]
+                after[path, i, j] = (1.0 - was) / (1.0 + odds) + was / (1.0 + odds * memory)
+            after[path, i, i] = 0.0
 
 
 def equilibrium(fitness: np.ndarray, directed: bool, effects: LinkEffects) -> LinkLaw:

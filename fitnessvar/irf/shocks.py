@@ -89,7 +89,9 @@ def read_shock(shock: Any, duration: int, scenario: Scenario) -> Shock:
 
 def require_present(positions: np.ndarray, scenario: Scenario, consequence: str) -> None:
     """Refuse nodes that are absent at horizon 0."""
-    absent = [] if scenario.present is None else np.setdiff1d(positions, scenario.present)
+    absent = (
+        positions[:0] if scenario.present is None else np.setdiff1d(positions, scenario.present)
+    )
     if len(absent):
         raise ValueError(
             f"A node that is absent at the starting time {consequence}: "
