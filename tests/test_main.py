@@ -1,0 +1,72 @@
+import runpy
+import sys
+
+import pytest
+
+import fitnessvar as fv
+from fitnessvar.__main__ import main
+
+HEADERLESS = ["links.txt", "--time", "2", "--source", "0", "--target", "1"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Work beside a file with integer nodes, years, and no header."""
+    monkeypatch.chdir(tmp_path)
+    process = fv.FitnessProcess.meanfield(20, 0.6, 0.005, 0.0, 0.2)
+    links = process.simulate(60, rng=0).network.to_numpy()
+    rows = (f"{80 + i} {80 + j} {1950 + t}\n" for t, i, j in zip(*links.nonzero(), strict=True))
+    (tmp_path / "links.txt").write_text("".join(rows))
+    return tmp_path
+
+
+def test_with_no_file_the_command_runs_on_simulated_data(folder, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["fitnessvar"])
+    monkeypatch.delitem(sys.modules, "fitnessvar.__main__")
+    runpy.run_module("fitnessvar", run_name="__main__")
+    printed = capsys.readouterr().out
+    assert "simulated" in printed
+    assert "KF-SSI" in printed
+    assert (folder / "response.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_options_reach_the_reader_the_model_and_the_shock(folder, capsys):
+    options = "--undirected --estimator n-ssi --node 81 --shock -2 --tau 1995 --steps 4 -o a.svg"
+    main([*HEADERLESS, *options.split()])
+    net = fv.read_edgelist("links.txt", time=2, source=0, target=1, directed=False)
+    results = fv.FitnessStateSpace(net, estimator="n-ssi").fit()
+    response = results.irf_network("density", {81: -2.0}, "1995", steps=4)
+    assert str(response.summary()) in capsys.readouterr().out
+    assert (folder / "a.svg").exists()
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_warning_is_one_plain_line(folder, capsys):
+    with (folder / "links.txt").open("a") as file:
+        file.write("80 81 2011\n")
+    main([*HEADERLESS, "--undirected"])
+    assert capsys.readouterr().err.startswith("warning: ")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv"], "absent.csv"),
+        ([*HEADERLESS, "--node", "800"], "800"),
+        ([*HEADERLESS, "--tau", "1800"], "1800"),
+        ([*HEADERLESS, "--estimator", "kalman"], "kf-ssi"),
+        ([*HEADERLESS, "--metric", "densty"], "density"),
+        ([*HEADERLESS, "--shock", "large"], "--shock"),
+        ([*HEADERLESS, "-o", "plot"], ".png"),
+        ([*HEADERLESS, "-o", "nowhere/plot.png"], "no folder"),
+        ([*HEADERLESS, "-o", "./links.txt"], "overwrite the input"),
+    ],
+)
+def test_bad_input_is_one_line_and_writes_nothing(folder, capsys, arguments, message):
+    before = (folder / "links.txt").read_bytes()
+    with pytest.raises(SystemExit, match="2"):
+        main(arguments)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("error: ")
+    assert message in line
+    assert [path.read_bytes() for path in folder.iterdir()] == [before]
