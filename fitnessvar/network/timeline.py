@@ -13,6 +13,7 @@ from pandas.api.types import is_integer, is_integer_dtype, is_numeric_dtype
 from .labels import label_index, listing
 
 _DAY = pd.Timedelta(days=1)
+_LONGEST_HOLIDAY = 14 * _DAY
 _DAY_AND_MONTH = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.]\d{2,4}\b")
 
 
@@ -241,12 +242,19 @@ def _same_kind(index: pd.Index, new: pd.Index) -> pd.Index:
     )
 
 
-def _forbids_gaps(index: pd.Index) -> bool:
-    """Whether a skipped label is a skipped period, and not a holiday or the like."""
+def _skips_periods(index: pd.Index, first: Any, expected: Any) -> bool:
+    """Whether new periods that begin at ``first`` leave out more than a weekend or holidays."""
+    if len(index) == 1 or first == expected:
+        return False
     if isinstance(index, pd.DatetimeIndex):
-        return index.freq is not None and not isinstance(_date_step(index), pd.offsets.BusinessDay)
+        step = _date_step(index)
+        # A few weekdays in a row look daily until the first weekend comes.
+        short_run = index[-1] - index[0] < 5 * _DAY and index.freqstr == "D"
+        if isinstance(step, pd.offsets.BusinessDay) or (short_run and index.day_of_week.max() < 5):
+            return bool(first - index[-1] > _LONGEST_HOLIDAY)
+        return index.freq is not None
     if isinstance(index, pd.PeriodIndex):
-        return len(np.unique(np.diff(index.asi8))) <= 1
+        return len(np.unique(np.diff(index.asi8))) == 1
     return isinstance(index, pd.RangeIndex)
 
 
@@ -271,15 +279,12 @@ def join_index(index: pd.Index, new: pd.Index) -> pd.Index:
                 f"The new periods ({describe_span(new)}) must come after the sample "
                 f"({describe_span(index)}). Leave out those that it already holds."
             )
-        # A few days in a row look daily until the first weekend comes.
-        weekdays = isinstance(index, pd.DatetimeIndex) and index.freqstr == "D"
-        weekdays = weekdays and (index.day_of_week < 5).all()
-        if new[0] != expected[0] and len(index) > 1 and _forbids_gaps(index) and not weekdays:
+        if _skips_periods(index, new[0], expected[0]):
             raise ValueError(
                 f"The new periods ({describe_span(new)}) do not continue the sample, whose next "
                 f"is {describe_span(expected[:1])}. Include the periods between, as unobserved "
                 "ones (active=False) if there are no data for them."
             )
     if isinstance(index, pd.DatetimeIndex) and index.freq is not None and new.equals(expected):
-        return index.append(expected)
+        return pd.DatetimeIndex(index.append(expected), freq=index.freq)
     return as_index(index.append(new).rename(index.name), len(index) + len(new))

@@ -34,6 +34,12 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(reader, [])]
 
 
+def _aligned_by_spaces(lines: list[str]) -> bool:
+    """Whether tabs and spaces together give every row the same three or more cells."""
+    sizes = {len(_split(line, " ")) for line in lines if not line.startswith(COMMENT)}
+    return len(sizes) == 1 and sizes.pop() >= 3
+
+
 def _find_separator(lines: list[str]) -> str:
     filled = [line for line in lines if line.strip()]
     body = [line for line in filled if not line.startswith(COMMENT)] or filled
@@ -43,6 +49,8 @@ def _find_separator(lines: list[str]) -> str:
     for separators, least in [(_SEPARATORS, 3), (" ", 3), (_SEPARATORS, 2)]:
         counts = {s: sum(len(_split(line, s)) >= least for line in body) for s in separators}
         best = max(separators, key=counts.__getitem__)
+        if best == "\t" and 0 < counts[best] < len(body) and _aligned_by_spaces(filled):
+            return " "
         if 2 * counts[best] >= len(body):
             return best
     return " "

@@ -71,7 +71,7 @@ def _read_sheet(data: bytes, sheet: Any, choices: dict[str, Any]) -> tuple[Table
         if sheet is not None and sheet not in [*known, *range(len(known))]:
             raise ValueError(f"There is no sheet {sheet!r}. The sheets are {listing(known)}.")
         wanted = known if sheet is None else [sheet]
-        grids = book.parse(wanted, header=None, dtype=object, na_filter=False)
+        grids = pd.read_excel(book, wanted, header=None, dtype=object, na_filter=False)
     # Notes and cover sheets are too narrow to hold links.
     tables = {name: grid for name, grid in grids.items() if grid.shape[1] >= 3} or grids
     if len(tables) > 1:

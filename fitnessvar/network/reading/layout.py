@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from statistics import mode
 from typing import Any
@@ -20,6 +21,8 @@ COMMENT = ("#", "%")
 
 def cell_text(cell: Any) -> str:
     """Return a cell as trimmed text."""
+    if isinstance(cell, str):
+        return cell.strip()
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return "" if pd.isna(cell) else str(cell).strip()
@@ -43,15 +46,19 @@ def is_link_with_marker(row: list[str], size: int, others: list[list[str]]) -> b
     return width(row) == size and bool(row[0][1:2].strip()) and not numbers_first
 
 
-def _is_link(row: list[str], later: list[list[str]], time: Any) -> bool:
+def _is_link(row: list[str], size: int, later: list[list[str]], time: Any) -> bool:
     """Tell the first link from a title or a header with unusual names."""
+    known = {cell for other in later if other != row for cell in other if cell}
     if sum(map(bool, row)) < 2:
-        return False
+        # Not a title but a link with another separator, if it has a time and a known node.
+        words = re.split(r"[\s,;|]+", " ".join(row).strip())
+        has_node = any(word in known and time_likeness(word) < 2 for word in words)
+        return len(words) == size and has_node and any(map(time_likeness, words))
     if not pd.api.types.is_integer(time):
         return any(map(time_likeness, row))
     # A link with an unreadable time must not pass for a header; its nodes give it away.
-    known = {cell for other in later if other != row for cell in other if cell}
-    return any(map(time_likeness, row[time:][:1])) or not known.isdisjoint(row)
+    known_nodes = width(row) == size and not known.isdisjoint(row)
+    return known_nodes or any(map(time_likeness, row[time:][:1]))
 
 
 def find_header(rows: list[list[str]], choices: dict[str, Any]) -> tuple[list[str] | None, int]:
@@ -76,9 +83,9 @@ def find_header(rows: list[list[str]], choices: dict[str, Any]) -> tuple[list[st
     for k, row in filled.items():
         later = [other for position, other in plain.items() if position > k]
         if k not in plain:
-            if is_link_with_marker(row, size, later) and _is_link(row, [], choices["time"]):
+            if is_link_with_marker(row, size, later) and _is_link(row, size, [], choices["time"]):
                 return header, k
-        elif _is_link(row, later if width(row) == size else [], choices["time"]):
+        elif _is_link(row, size, later, choices["time"]):
             return header, k
         elif width(row) >= max(size, 2):
             header = row

@@ -21,6 +21,7 @@ _UNREADABLE = (
     "which is not a time like the rest. Mend or drop the row; 2014-01-31, 2014Q1 and 1995 are "
     "all understood."
 )
+_PLAIN_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?")
 # Digits of a number: its strptime format and what it names.
 _COMPACT = {
     6: ("%Y%m", "M"),
@@ -93,7 +94,9 @@ def _of_numbers(column: Column, numbers: list[Any], options: TimeOptions) -> Tim
     fractions = np.array([float(number - int(number)) for number in numbers])
     typical = int(np.sort(whole[column.codes])[len(column.codes) // 2])
     digits = len(str(typical)) if typical > 0 and options.dated is not False else 0
-    if digits in _COMPACT and 1800 <= int(str(typical)[:4]) < 2200 and not fractions.any():
+    # Unix seconds have ten digits too, and from 2027 on they begin like the years after 1800.
+    years = range(1960, 2100) if digits == 10 else range(1800, 2200)
+    if digits in _COMPACT and int(str(typical)[:4]) in years and not fractions.any():
         pattern, unit = _COMPACT[digits]
         texts = [str(number) if len(str(number)) == digits else "" for number in whole]
         dates = pd.to_datetime(texts, format=pattern, errors="coerce")
@@ -178,6 +181,10 @@ def _common_clock(column: Column, stamps: list[Any]) -> pd.DatetimeIndex:
 
 def _of_texts(column: Column, options: TimeOptions) -> Times:
     texts = _texts(column)
+    if all(map(_PLAIN_ISO.fullmatch, texts)):  # the spelling of long logs, worth a fast path
+        dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
+        column.refuse(dates.isna(), _UNREADABLE)
+        return _of_dates(dates, None, options)
     kinds, fields = zip(*map(recognise, texts), strict=True)
     column.refuse([kind is None for kind in kinds], _UNREADABLE)
     usual = Counter(np.array(kinds)[column.codes].tolist()).most_common(1)[0][0]

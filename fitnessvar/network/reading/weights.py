@@ -15,6 +15,7 @@ _NUMBER = {
     ".": re.compile(_GRAMMAR.format(group="[, ']", mark=r"\.")),
     ",": re.compile(_GRAMMAR.format(group="[. ']", mark=",")),
 }
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?")
 _TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'", "$\u20ac\u00a3\u00a5")
 
 
@@ -22,6 +23,8 @@ def _number(cell: object, mark: str) -> float:
     """Return a cell's value, or NaN if it is not a number with this decimal mark."""
     if not isinstance(cell, str):
         return float(cell) if hasattr(cell, "__float__") else np.nan
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # accountants' minus
         text = f"-{text[:-1].lstrip('(').strip()}"
@@ -39,16 +42,16 @@ def read_weights(
         values = column.values.to_numpy(dtype=float)
     else:
         cells = column.values.tolist()
-        readings = {mark: np.array([_number(x, mark) for x in cells]) for mark in decimal or ".,"}
+        commas = separator == ";" or any("," in cell for cell in cells if isinstance(cell, str))
+        possible = decimal or (".," if commas else ".")
+        readings = {mark: np.array([_number(x, mark) for x in cells]) for mark in possible}
         failures = {mark: np.isnan(values).sum() for mark, values in readings.items()}
         marks = [mark for mark in readings if failures[mark] == min(failures.values())]
-        values = readings[marks[0]]
+        values = readings[marks[-1] if separator == ";" else marks[0]]
         if len(marks) == 2 and not failures["."] and (thresholded or (values < 0).any()):
             # 1.234 is a thousand only where semicolons point to a decimal comma, and 1,234 is
             # then a fraction. Everywhere else it is the comma that could be either.
             unsure = "." if separator == ";" else ","
-            if separator == ";":
-                values = readings[","]
             column.refuse(
                 (readings["."] != readings[","]) & [unsure in str(cell) for cell in cells],
                 f"in which '{unsure}' could mark decimals or thousands. Pass decimal='.' or "

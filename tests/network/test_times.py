@@ -1,0 +1,175 @@
+"""Spellings of times, and the periods that they make."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitnessvar as fv
+from fitnessvar._warnings import DataWarning
+
+
+def network(times, **options):
+    frame = pd.DataFrame(
+        {"time": times, "source": "hub", "target": list("abcdefghijklmn")[: len(times)]}
+    )
+    return fv.TemporalNetwork.from_edgelist(frame, **options)
+
+
+def placed(times, **options):
+    """The period of each row."""
+    return [str(t) for t in network(times, **options).to_edgelist().sort_values("target")["time"]]
+
+
+@pytest.mark.parametrize("freq", [None, "M", "ME", "MS"])
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["2014-01", "2014-02"],
+        ["2014m1", "2014M02"],
+        ["01/2014", "02/2014"],
+        ["Jan 2014", "February 2014"],
+        [201401, 201402],
+        [20140131, 20140228],
+        ["20140131", "20140228"],
+        [20140131.0, 20140228.0],
+        ["31/01/2014", "28/02/2014"],
+        ["1/31/14", "2/28/14"],
+        ["31.01.2014", "28.02.2014"],
+        ["2014/1/31", "2014/2/28"],
+        ["31jan2014", "28FEB2014"],
+        ["31-Jan-14", "28-Feb-14"],
+        ["January 31st, 2014", "Fri, 28 Feb 2014"],
+        ["1/31/2014 11:30 PM", "2/28/2014 11:30 PM"],
+        [1391126400, 1393545600],
+        [1391126400000, 1393545600000],
+        [1391126400 * 10**9, 1393545600 * 10**9],
+        [20140131233000, 20140228233000],
+        [datetime.date(2014, 1, 31), datetime.date(2014, 2, 28)],
+        pd.to_datetime(["2014-01-01", "2014-02-01"]),
+        pd.to_datetime(["2014-01-01", "2014-02-01"]).tz_localize("Asia/Tokyo"),
+        pd.period_range("2014-01", periods=2, freq="M"),
+        pd.Categorical(["2014-01-31", "2014-02-28"]),
+    ],
+    ids=lambda times: str(times[0]),
+)
+def test_spellings_of_two_months(times, freq):
+    assert placed(times, freq=freq) == ["2014-01", "2014-02"]
+
+
+@pytest.mark.parametrize(
+    ("times", "freq", "expected"),
+    [
+        (["2014Q4", "2015-q1", "Q2 2015"], None, ["2014Q4", "2015Q1", "2015Q2"]),
+        (["2014Q4", "2015Q1"], "YE", ["2014", "2015"]),
+        (["2014-03", "2014-06"], None, ["2014Q1", "2014Q2"]),
+        (["2014-03-31", "2014-06-30", "2014-09-30"], None, ["2014Q1", "2014Q2", "2014Q3"]),
+        (["2014-12-31", "2015-12-31"], None, ["2014", "2015"]),
+        ([1995, 1996], "Y", ["1995", "1996"]),
+        ([1500, 1501], "A", ["1500", "1501"]),
+        ([1995, 1999, 2000], "5Y", ["1995", "1995", "2000"]),
+        (["2014-W01", "2014-W02"], None, ["2013-12-30/2014-01-05", "2014-01-06/2014-01-12"]),
+        (["2014-01-03", "2014-01-10"], None, ["2013-12-30/2014-01-05", "2014-01-06/2014-01-12"]),
+        (["2014-01-03", "2014-01-04"], "W-FRI", ["2013-12-28/2014-01-03", "2014-01-04/2014-01-10"]),
+        (["2014-03-31", "2014-04-01"], "YS-APR", ["2014", "2015"]),
+        (
+            ["2014-01-01 10:14", "2014-01-01 10:16"],
+            "15min",
+            ["2014-01-01 10:00", "2014-01-01 10:15"],
+        ),
+        (["2014-01-01 23:00", "2014-01-02 00:00"], None, ["2014-01-01 23:00", "2014-01-02 00:00"]),
+        ([1801011600], "D", ["2027-01-27"]),
+        ([0, 19, 20], 20, ["0", "0", "20"]),
+        ([-2, 0, 2], None, ["-2", "0", "2"]),
+    ],
+)
+def test_periods(times, freq, expected):
+    assert placed(times, freq=freq) == expected
+
+
+def test_integers_step_by_their_greatest_common_divisor():
+    with pytest.warns(DataWarning, match=r"1 of 4 periods have no rows \('101'\)"):
+        assert network([100, 100, 102, 103]).index.tolist() == [100, 101, 102, 103]
+    pd.testing.assert_index_equal(network([1990, 1995, 2000]).index, pd.RangeIndex(1990, 2001, 5))
+
+
+def test_dayfirst():
+    assert placed(["03/04/2014"], dayfirst=True) == ["2014-04-03"]
+    assert placed(["03/04/2014"], dayfirst=False) == ["2014-03-04"]
+    assert placed(["03/04/2014", "13/04/2014"], freq="M") == ["2014-04", "2014-04"]
+    assert placed(["2014-03-04"], dayfirst=True) == ["2014-03-04"]
+
+
+def test_mixed_offsets_are_read_in_utc_and_one_offset_on_its_own_clock():
+    same_instant = [
+        "2014-01-01T23:30:00-05:00",
+        "2014-01-02T04:30:00Z",
+        "2014-01-02 05:30 GMT+0100",
+    ]
+    assert placed(same_instant, freq="h") == ["2014-01-02 04:00"] * 3
+    assert placed(same_instant[:1], freq="D") == ["2014-01-01"]
+    midnights = ["2014-03-01 00:00:00+01:00", "2014-04-01 00:00:00+02:00"]
+    assert placed(midnights) == ["2014-03", "2014-04"]
+
+
+@pytest.mark.parametrize("day", ["2014-03-30", "2014-10-26"])
+@pytest.mark.parametrize("freq", [None, "h"])
+def test_hours_are_neither_lost_nor_merged_when_clocks_change(day, freq):
+    assert network(pd.date_range(day, periods=5, freq="h", tz="Europe/Rome"), freq=freq).nobs == 5
+
+
+@pytest.mark.parametrize("freq", [None, "B"])
+def test_business_days_less_a_holiday(freq):
+    days = pd.bdate_range("2014-04-14", periods=12)
+    net = network(days.delete(4), freq=freq, empty="missing")
+    assert net.index.tolist() == days.tolist()
+    assert net.index.freqstr == "B"
+    assert np.flatnonzero(~net.active.any(axis=1)).tolist() == [4]
+
+
+def test_weekend_rows_count_for_friday():
+    with pytest.warns(DataWarning, match="weekend"):
+        found = placed(["2014-01-04", "2014-01-06"], freq="B")
+    assert found == ["2014-01-03 00:00:00", "2014-01-06 00:00:00"]
+
+
+def test_start_and_end_are_inclusive():
+    times = ["1900-01-01 00:00", "2014-01-01 00:00", "2014-01-02 23:59", "2014-01-03 00:00"]
+    net = network(times, freq="D", start="2014-01-01", end="2014-01-02")
+    assert (net.nobs, list(net.nodes)) == (2, ["b", "c", "hub"])
+    assert network(times, freq="D", start=2014, end=2014).nobs == 3
+    assert network([1, 2, 3, 4], start=2, end="3").index.tolist() == [2, 3]
+    assert network([1994, 1995, 1996], freq="Y", start=1995).nobs == 2
+
+
+def spells(starts, ends, **options):
+    frame = pd.DataFrame({"start": starts, "stop": ends, "from": list("abc"), "to": "z"})
+    net = fv.TemporalNetwork.from_edgelist(frame, until="stop", **options)
+    return net.to_numpy()[:, :-1, -1].T.tolist()
+
+
+@pytest.mark.parametrize("open_end", [None, "", "9999-12-31", "31/12/9999", "31dec9999", 99991231])
+def test_a_spell_links_every_period_that_it_touches(open_end):
+    starts, ends = (
+        ["2014-01-31", "2014-02-15", "2014-04-01"],
+        ["2014-02-01", open_end, "2014-04-01"],
+    )
+    assert spells(starts, ends, freq="M") == [[1, 1, 0, 0], [0, 1, 1, 1], [0, 0, 0, 1]]
+    assert spells(starts, ends, freq="M", start="2014-02", end="2014-05") == [
+        [1, 0, 0, 0],
+        [1, 1, 1, 1],
+        [0, 0, 1, 0],
+    ]
+
+
+@pytest.mark.parametrize("freq", [None, "Y"])
+def test_spells_of_years(freq):
+    expected = [[1, 1, 0], [0, 1, 1], [0, 0, 1]]
+    assert spells([1990, 1991, 1992], [1991, 9999, np.nan], freq=freq) == expected
+
+
+def test_spells_of_parsed_dates():
+    starts = pd.to_datetime(["2014-01-31", "2014-02-15", "2014-03-01"])
+    ends = np.array(["2014-02-01", "NaT", "9999-12-31"], dtype="datetime64[s]")
+    assert spells(starts, ends, freq="M") == [[1, 1, 0], [0, 1, 1], [0, 0, 1]]
