@@ -31,7 +31,7 @@ def as_network(model: Any, endog: Any) -> TemporalNetwork:
     """Give new snapshots in the model's node order. Rows of NaN are unobserved periods."""
     sample = model.network
     shape = endog.shape if isinstance(endog, np.ndarray | pd.DataFrame) else ()
-    if len(shape) == 2 and shape[1] == model.k_states:
+    if shape[1:] == (model.k_states,):
         if pd.isna(np.asarray(endog)).all():
             return unobserved(sample, len(endog), getattr(endog, "index", None))
         if shape != (len(sample.nodes),) * 2:

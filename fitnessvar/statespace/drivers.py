@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -57,7 +56,7 @@ class Drivers:
             value = visible.get(name)
             # A series among the caller's variables is data, which a forecast must be given anew.
             is_series = isinstance(value, pd.Series) or (
-                isinstance(value, np.ndarray) and value.shape == index.shape
+                isinstance(value, np.ndarray | list | range) and np.shape(value) == index.shape
             )
             if is_series and name not in frame.columns:
                 frame[name] = _rows(_as_frame(value), index).iloc[:, 0]
@@ -66,11 +65,13 @@ class Drivers:
         values = finite_values(design, "driver")
         return cls(values, tuple(design.columns), formula, formula.training)
 
-    def following(self, exog: Any, index: pd.Index, *, guessed: bool = False) -> Drivers:
+    def following(
+        self, exog: Any, index: pd.Index, *, irregular: pd.Index | None = None
+    ) -> Drivers:
         """Give the drivers of the periods ``index``, which come next.
 
-        ``guessed`` says that those labels were extrapolated from an irregular index, so that the
-        user's own labels may rightly differ.
+        ``irregular`` is the sample's index, if those labels had to be guessed from it. The user's
+        own may then rightly differ.
         """
         if not self.names:
             if exog is not None:
@@ -82,7 +83,7 @@ class Drivers:
                 f"This model has drivers, so it needs their values for {_span(index)}: pass "
                 f"exog= with one row a period and the columns {list(variables)}."
             )
-        frame = _rows(_as_frame(exog), index, guessed).rename(columns=str)
+        frame = _rows(_as_frame(exog), index, irregular).rename(columns=str)
         given = set(frame.columns)
         if self.formula is not None and given.issuperset(variables):
             return self._through_formula(self.formula, frame[list(variables)])
@@ -98,6 +99,10 @@ class Drivers:
     def _through_formula(self, formula: Formula, new: pd.DataFrame) -> Drivers:
         past = self.history
         history = new if past is None else pd.concat([past, new])
+        if past is None:
+            # Fails if a term takes its rows from the caller's variables, and so from the old
+            # sample, which would go unnoticed if the new one is as long.
+            formula.evaluate(pd.concat([new, new]))
         design = finite_values(formula.evaluate(history), "driver")
         # Rows that were computed earlier must stand, whatever data come with them now.
         if past is not None and not np.allclose(design[: len(past)], formula.evaluate(past)):
@@ -113,7 +118,7 @@ class Drivers:
         values = self.values[:, positions]
         centred = values - values.mean(axis=0)
         scale = np.linalg.norm(values, axis=0)
-        triangle = np.linalg.qr(centred / np.where(scale > 0, scale, 1.0), mode="r")
+        triangle = np.linalg.qr(centred / np.where(scale > 0, scale, 1.0)).R
         for i, position in enumerate(positions):
             if i >= len(triangle) or abs(triangle[i, i]) < 1e-10:
                 raise ValueError(
@@ -180,7 +185,7 @@ def _span(index: pd.Index) -> str:
     return f"the {len(index)} periods from {index[0]} to {index[-1]}"
 
 
-def _rows(frame: pd.DataFrame, index: pd.Index, guessed: bool = False) -> pd.DataFrame:
+def _rows(frame: pd.DataFrame, index: pd.Index, irregular: pd.Index | None = None) -> pd.DataFrame:
     """Give one row for each period: by label, or in order if either side has no labels."""
     labels = _comparable(frame.index, index)
     wanted = labels.isin(index)
@@ -191,7 +196,8 @@ def _rows(frame: pd.DataFrame, index: pd.Index, guessed: bool = False) -> pd.Dat
         )
     if wanted.sum() == len(index):
         return frame[wanted].iloc[labels[wanted].get_indexer(index)].set_axis(index)
-    in_order = guessed and labels.is_monotonic_increasing and labels.is_unique
+    in_order = irregular is not None and not labels.isin(irregular).any()
+    in_order = in_order and (labels.dtype != index.dtype or labels.is_monotonic_increasing)
     dated = not pd.api.types.is_integer_dtype(labels)
     if _counts_from_zero(frame.index) or in_order or (_counts_from_zero(index) and dated):
         if len(frame) != len(index):
@@ -212,15 +218,17 @@ def _comparable(labels: pd.Index, index: pd.Index) -> pd.Index:
     if not isinstance(index, dated):
         years = pd.api.types.is_integer_dtype(index) and 1000 < index[0] <= index[-1] < 3000
         return pd.Index(labels.year) if years and isinstance(labels, dated) else labels
-    if _counts_from_zero(labels):
-        return labels
-    try:
-        if not isinstance(labels, dated):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)
-                labels = pd.to_datetime(labels.astype(str))
-    except ValueError:
-        return labels
+    if not isinstance(labels, dated):
+        # Only spellings that start with the year: 03/04/2014 could mean two days.
+        text = labels.astype(str)
+        if not text.str.match(r"[12]\d{3}").all():
+            return labels
+        try:
+            if isinstance(index, pd.PeriodIndex):
+                return pd.PeriodIndex(text, freq=index.freq)
+            labels = pd.to_datetime(text, format="ISO8601")
+        except ValueError:
+            return labels
     if isinstance(index, pd.DatetimeIndex):
         return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
     if isinstance(labels, pd.PeriodIndex):

@@ -69,19 +69,21 @@ def _parts(value: Any) -> tuple[str, list[Any]]:
             return "categorical", [value.codes, value.categories, bool(value.ordered)]
         case pd.api.extensions.ExtensionArray():
             array = np.asarray(value)
-            if array.dtype.kind != "O":
-                return "column", [array]
-            return "column", [array.tolist()]
+            return "column", [array.tolist() if array.dtype.kind == "O" else array]
         case pd.Period():
             return "period", [value.ordinal, value.freqstr]
         case pd.Interval():
             return "interval", [value.left, value.right, value.closed]
         case datetime.datetime():
-            return "timestamp", [value.isoformat(), getattr(value.tzinfo, "key", None)]
+            # zoneinfo and pytz keep a zone's name in different places.
+            zone = getattr(value.tzinfo, "key", getattr(value.tzinfo, "zone", None))
+            return "timestamp", [value.isoformat(), zone]
         case datetime.date():
             return "date", [value.isoformat()]
         case tuple() | range():
             return "tuple", list(value)
+        case set() | frozenset():
+            return "set", list(value)
         case dict():
             return "dict", [list(item) for item in value.items()]
     raise TypeError(f"A {type(value).__name__} cannot be saved as plain data.")
@@ -109,5 +111,6 @@ _BUILDERS: dict[str, Any] = {
     "timestamp": _timestamp,
     "date": datetime.date.fromisoformat,
     "tuple": lambda *items: items,
+    "set": lambda *items: set(items),
     "dict": lambda *items: dict(items),
 }

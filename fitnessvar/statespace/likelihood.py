@@ -13,7 +13,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from ..estimation.inference import Uncertainty
 from ..network.labels import nearest
 
-_STEP = 1e-5
+_STEP = 1e-4
 
 
 class LikelihoodMixin(MLEModel):
@@ -128,8 +128,12 @@ class LikelihoodMixin(MLEModel):
         rows = []
         for step in np.diag(_STEP * np.maximum(np.abs(at), 0.1)):
             # Next to a boundary, such as a variance of zero, only one side is a valid model.
-            above = at if problem.spec.fault(at + step) else at + step
-            below = at if problem.spec.fault(at - step) and above is not at else at - step
+            above, below = (at if problem.spec.fault(x) else x for x in (at + step, at - step))
+            if above is below:
+                raise ValueError(
+                    "The likelihood has no second derivatives here, where Q is singular. Use "
+                    "observed_information_matrix, which gives their expectation."
+                )
             rows.append((problem.score(above) - problem.score(below)) / (above - below).sum())
         return (np.array(rows) + np.transpose(rows)) / (2 * self.nobs)
 

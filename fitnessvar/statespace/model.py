@@ -244,7 +244,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
     def __copy__(self) -> FitnessStateSpace:
         """Give a model that shares the data, which nothing changes, and none of the settings."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), data=copy.copy(self.data), _ssm=None)
+        twin.__dict__.update(vars(self), data=copy.copy(self.data), _ssm=None)
         twin._has_fixed_params = False
         twin._fixed_params = twin._fixed_params_index = twin._free_params_index = None
         return twin
@@ -261,22 +261,12 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         previous: Any = None,
     ) -> None:
         """Take checked inputs. ``bias`` is a value already found for ``options.bias``."""
-        settings = {name: value for name, value in vars(options).items() if name != "penalty"}
-        if bias is not None and isinstance(options.bias, str):
-            settings["bias"] = bias
-        self._problem = Problem.build(
-            network,
-            **settings,
-            exog=drivers.values if drivers.names else None,
-            exog_names=drivers.names,
-            link_reverse=link_terms.reverse,
-            covariates=link_terms.covariates,
-            covariate_names=link_terms.names,
-            previous=previous,
-            initial=initial,
-        )
         self._network, self._options, self._drivers = network, options, drivers
         self._link_terms, self._initial, self._previous = link_terms, initial, previous
+        settings = self._problem_settings()
+        if bias is not None and isinstance(options.bias, str):
+            settings["bias"] = bias
+        self._problem = Problem.build(network, **settings)
         names = fitness_names(network.nodes, network.directed)
         endog = pd.DataFrame(self._problem.endog, network.index, names, copy=True)
         self._exog_frame = None
@@ -285,6 +275,20 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         MLEModel.__init__(self, endog, k_states=len(names), exog=self._exog_frame)
         self.k_endog, self.k_exog = len(names), len(drivers.names)
         self.data.param_names = self.param_names
+
+    def _problem_settings(self) -> dict[str, Any]:
+        """Give the arguments of `Problem.build` other than the network."""
+        drivers, terms = self._drivers, self._link_terms
+        return {
+            **{name: value for name, value in vars(self._options).items() if name != "penalty"},
+            "exog": drivers.values if drivers.names else None,
+            "exog_names": drivers.names,
+            "link_reverse": terms.reverse,
+            "covariates": terms.covariates,
+            "covariate_names": terms.names,
+            "previous": self._previous,
+            "initial": self._initial,
+        }
 
     @classmethod
     def _new(cls, *inputs: Any, **start: Any) -> FitnessStateSpace:
@@ -300,11 +304,8 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
 
     def _restart(self, initial: Any) -> None:
         """Change the distribution of the first period's fitnesses, and nothing else."""
-        inputs = self._network, self._options, self._drivers, self._link_terms
-        model = self._new(
-            *inputs, bias=self._problem.bias, initial=initial, previous=self._previous
-        )
-        self._problem, self._initial, self._ssm = model._problem, initial, None
+        self._problem = replace(self._problem, initial=initial)
+        self._initial, self._ssm = initial, None
 
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
         """Keep the network's own labels, which statsmodels would drop if they are irregular."""

@@ -83,8 +83,6 @@ class NewsMixin(MLEResults):
         padded = updated
         if stop > updated.nobs:
             padded = updated.append(unobserved(updated.model.network, stop - updated.nobs), exog)
-        elif exog is not None:
-            raise ValueError("exog is for periods after the sample, and none is asked for.")
         before, after = _smooth_both(previous, padded)
         raw = after.news(
             before,

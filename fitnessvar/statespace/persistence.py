@@ -70,17 +70,19 @@ def write(saved: Any, fname: Any) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(fname: Any) -> Any:
+def read(fname: Any, expected: type) -> Any:
     """Read what `write` wrote, from an open file or a path."""
     if not hasattr(fname, "read"):
         with open(fname, "rb") as file:
-            return read(file)
+            return read(file, expected)
+    fault = f"{getattr(fname, 'name', 'The file')} is not a whole file written by save()"
     try:
-        return _Unpickler(fname).load()
+        loaded = _Unpickler(fname).load()
     except (pickle.UnpicklingError, EOFError) as error:
-        raise ValueError(
-            f"{getattr(fname, 'name', 'The file')} is not a whole file written by save(): {error}"
-        ) from None
+        raise ValueError(f"{fault}: {error}") from None
+    if not isinstance(loaded, expected):
+        raise ValueError(f"{fault}: it holds a {type(loaded).__name__}. Try pickle.load.")
+    return loaded
 
 
 class _Unpickler(pickle.Unpickler):

@@ -13,6 +13,7 @@ import statsmodels.base.wrapper as wrap
 from statsmodels.base.data import PandasData
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
+from .._warnings import DataWarning, warn
 from ..estimation.fitting import Estimate
 from ..estimation.inference import Uncertainty
 from . import persistence, timing
@@ -172,7 +173,7 @@ class FitnessResults(
 
         Only load files that you trust: a saved formula is code, which runs when it is next used.
         """
-        return persistence.read(fname)
+        return persistence.read(fname, FitnessResultsWrapper)
 
     def remove_data(self) -> None:
         """Drop the network and the states, and keep the parameters, their tests and the summary.
@@ -181,7 +182,7 @@ class FitnessResults(
         """
         state = self._published()
         inference = self._inference.without_data()
-        vars(self).clear()
+        self.__dict__.clear()
         self._restore_without_data(state, inference)
 
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -201,7 +202,7 @@ class FitnessResults(
 
     def __copy__(self) -> FitnessResults:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -247,10 +248,14 @@ class FitnessResults(
         rows = drivers.values[start : start + steps]
         if start + steps > self.nobs:
             future = timing.labels(index, self.nobs, start + steps)
-            later = drivers.following(exog, future, guessed=not timing.is_regular(index)).values
+            irregular = None if timing.is_regular(index) else index
+            later = drivers.following(exog, future, irregular=irregular).values
             rows = np.vstack([rows, later[max(start - self.nobs, 0) :]])
         elif exog is not None:
-            raise ValueError("exog is for periods after the sample, and none is asked for.")
+            warn(
+                "exog is ignored: it is for periods after the sample, and none is used.",
+                DataWarning,
+            )
         return rows if drivers.names else None
 
     def _published(self) -> dict[str, Any]:

@@ -163,5 +163,5 @@ def _checked(values: Any, shapes: list[tuple[int, ...]], name: str) -> np.ndarra
 
 def _cholesky(cov: Matrix) -> np.ndarray:
     """Give the lower factor, also of a singular covariance such as a directed network's."""
-    upper = np.linalg.qr(np.asarray(square_root(cov)), mode="r")
+    upper = np.linalg.qr(np.asarray(square_root(cov))).R
     return upper.T * np.where(upper.diagonal() < 0, -1.0, 1.0)

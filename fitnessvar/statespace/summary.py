@@ -33,7 +33,8 @@ def some(names: list[str]) -> str:
 def summarise(results: Any, alpha: float, title: str | None, full: bool) -> FitnessSummary:
     """Build the summary from what ``remove_data`` and saving keep."""
     facts, params = results._facts, results._params
-    shown, hidden = [], []
+    shown: list[int] = []
+    hidden = []
     for group, block in facts["groups"].items():
         positions = range(block["start"], block["stop"])
         if full or not (block["bulky"] or len(positions) > _LONGEST_BLOCK):

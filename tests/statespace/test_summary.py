@@ -1,0 +1,120 @@
+"""What the summary says, and how it says it in each format."""
+
+import csv
+import io
+import re
+
+import numpy as np
+import pytest
+from statespace.cases import ESTIMATORS, fitted, links, network
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+import fitnessvar as fv
+
+
+def words(results, **arguments):
+    return " ".join(results.summary(**arguments).as_text().split())
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_it_reports_the_network_the_dynamics_and_the_fit(estimator):
+    results = fitted(estimator)
+    text = words(results)
+    radius = np.abs(np.linalg.eigvals(results.process.transition)).max()
+    degrees = results.model.network.degrees().to_numpy()
+    for expected in (
+        "8 nodes, undirected",
+        "Periods: 40",
+        f"Observed density: {degrees.mean() / 7:.4f}",
+        f"Boundary degrees: {np.isin(degrees, (0, 7)).mean():.1%}",
+        f"Spectral radius: {radius:.4f}",
+        f"Half-life (periods): {np.log(0.5) / np.log(radius):.1f}",
+        "Converged: yes",
+        f"a {results.params['a']:.4f} {results.bse['a']:.4f}",
+        results.cov_kwds["description"],
+    ):
+        assert expected in text
+    assert ("approximate. It is that of the links" in text) == (estimator == "bernoulli")
+    assert "mu.n3" not in text
+    assert "mu.n3" in words(results, full=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"dynamics": "diagonal", "error_cov_type": "diagonal"}])
+def test_it_fits_one_screen_at_200_nodes(options):
+    model = fv.FitnessStateSpace(network(200, 8, directed=not options), **options)
+    lines = model.smooth(model.start_params, cov_type="none").summary().as_text().splitlines()
+    assert len(lines) <= 45
+    assert max(map(len, lines)) <= 80
+
+
+def test_a_full_matrix_shows_its_penalty():
+    results = fv.FitnessStateSpace(network(4), dynamics="full", penalty=20.0).fit()
+    assert results.df_model < len(results.params)
+    assert "Penalty: 20" in words(results)
+    assert f"Effective parameters: {results.df_model:.1f}" in words(results)
+
+
+def test_notes_speak_only_when_there_is_cause():
+    text = words(fv.FitnessStateSpace(network(20, 60)).fit())
+    assert not re.search("unit root|too sparse|never link|converge \\(|not determine", text)
+
+
+def test_it_notes_a_near_unit_root():
+    params = fitted().params
+    params[["a", "b"]] = 0.99, 0.0
+    assert "near a unit root" in words(fv.FitnessStateSpace(network()).smooth(params))
+
+
+def test_it_notes_a_variance_at_zero():
+    params = fitted().params
+    params["sigma2.obs"] = 0.0
+    assert "at zero, its boundary (sigma2.obs)" in words(
+        fv.FitnessStateSpace(network()).smooth(params)
+    )
+
+
+def test_it_notes_sparsity_and_nodes_that_never_link():
+    adjacency = links(12, level=-1.3)
+    adjacency[:, 4] = adjacency[:, :, 4] = False
+    text = words(fv.FitnessStateSpace(adjacency).fit())
+    assert "too sparse" in text
+    assert "never link (4)" in text
+
+
+def test_no_convergence_is_a_warning_and_a_note():
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
+        results = fv.FitnessStateSpace(network()).fit(maxiter=1, cov_type="none")
+    assert not results.mle_retvals["converged"]
+    assert "did not converge" in words(results)
+    assert "not converged" in repr(results)
+
+
+def test_it_never_prints_nan():
+    model = fv.FitnessStateSpace(network())
+    for results in (
+        model.fit(cov_type="none"),
+        model.fit_constrained({"b": 0.0}),
+        fitted().extend(np.full((1, 8), np.nan)),
+    ):
+        assert not re.search(r"\b(nan|inf)\b", words(results, full=True), re.IGNORECASE)
+
+
+def test_labels_stay_text_in_every_format():
+    nodes = ["<b>&x", "$x_1$", "50%, net", "a\\b", "Côte d'Ivoire", "two\nlines"]
+    index = [f"=SUM({i})" for i in range(40)]
+    model = fv.FitnessStateSpace(network(6, nodes=nodes, index=index))
+    summary = model.fit().summary(full=True, title="@title")
+    assert all(f"mu.{node}" in summary.as_text() for node in nodes[:5])
+    assert "mu.&lt;b&gt;&amp;x" in summary.as_html()
+    assert "$x_1$" not in summary.as_html()
+    for escaped in (r"mu.\$x\_1\$", r"mu.50\%, net", r"mu.a\textbackslash{}b"):
+        assert escaped in summary.as_latex()
+    cells = [cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row]
+    assert {"mu.50%, net", "'=SUM(0)", "'@title", "mu.two lines"} <= set(cells)
+
+
+def test_models_and_results_display():
+    results = fitted()
+    assert "KF-SSI" in repr(results) and "8 undirected nodes" in repr(results.model)
+    assert "Spectral radius" in results._repr_html_()
+    assert "meanfield" in results.model._repr_html_()
