@@ -70,7 +70,7 @@ def draw_responses(
     ax.set(xlabel="Periods after the shock", ylabel=plain(ylabel))
     _finish(ax, title)
     if len(ax.get_legend_handles_labels()[0]) > 1:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(fontsize="small", edgecolor="none", framealpha=0.85, fancybox=False)
     return figure
 
 
@@ -79,7 +79,7 @@ def draw_propagation(
 ) -> Figure:
     """Draw the most affected nodes' responses as a map of nodes by horizons."""
     from matplotlib.colors import SymLogNorm
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     peaks = response.abs().max().to_numpy()
     order = np.argsort(-peaks, kind="stable")[:top]
@@ -87,16 +87,19 @@ def draw_propagation(
     # The shocked node moves about n times as much as any other, which a linear scale would hide.
     largest = float(peaks.max()) or 1.0
     linear = 10.0 ** np.floor(np.log10(max(peaks[order].min() / 2, largest / 1e3)))
-    norm = SymLogNorm(linear, linscale=0.7, vmin=-largest, vmax=largest)
     values = response.to_numpy()[:, order].T
-    image = ax.imshow(values, cmap="RdBu", norm=norm, aspect="auto", interpolation="nearest")
+    falls, rises = (values < 0).any(), (values >= 0).all() or (values > 0).any()
+    norm = SymLogNorm(linear, linscale=0.7, vmin=-largest * falls, vmax=largest * rises)
+    colours = "RdBu" if falls and rises else "Reds_r" if falls else "Blues"
+    image = ax.imshow(values, cmap=colours, norm=norm, aspect="auto", interpolation="nearest")
     ax.set_yticks(range(len(order)), _tick_labels(response.columns[order]), fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.tick_params(axis="y", length=0)
     ax.set_xlabel("Periods after the shock")
     if len(order) < len(peaks):
         ax.set_ylabel(f"The {len(order)} most affected of {len(peaks):,} nodes")
-    ax.figure.colorbar(image, ax=ax, label=plain(f"{label} (log scale)"), format="%g", aspect=30)
+    numbers = FuncFormatter(lambda value, _: f"{value + 0:g}".replace("-", "\N{MINUS SIGN}"))
+    ax.figure.colorbar(image, ax=ax, label=plain(f"{label} (log scale)"), format=numbers, aspect=30)
     _finish(ax, title)
     return figure
 
@@ -115,27 +118,29 @@ def draw_ranking(
     ax.set_yticks(rows, _tick_labels(first.index), fontsize="small")
     ax.set_ylim(len(first) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
-    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.set_xlabel(plain(label + ", with 95% simulation error" * (errors is not None)))
     # Bars grow away from their labels whichever sign they have.
     if first.sum() < 0 and not ax.xaxis_inverted():
         ax.invert_xaxis()
     _finish(ax, "")
-    if len(values) > len(first):
-        _draw_all(ax, values, len(first))
+    if len(values) > len(first) and (cell := ax.get_subplotspec()) is not None:
+        halves = cell.subgridspec(1, 2, width_ratios=[3, 1])
+        ax.set_subplotspec(halves[0])
+        _draw_all(ax.figure.add_subplot(halves[1]), ax, values, len(first))
     return figure
 
 
-def _draw_all(ax: Axes, values: pd.Series, marked: int) -> None:
-    """Add a narrow panel with every value by rank, in which those that have a bar stand out."""
-    panel = ax.inset_axes((1.14, 0.0, 0.3, 1.0))
+def _draw_all(panel: Axes, ax: Axes, values: pd.Series, marked: int) -> None:
+    """Fill a narrow panel with every value by rank, in which those that have a bar stand out."""
     edges, heights = np.arange(len(values) + 1) + 0.5, values.to_numpy()
     for count, colour in ((len(values), "0.75"), (marked, _COLOURS[0])):
         shown = heights[:count], edges[: count + 1]
         panel.stairs(*shown, orientation="horizontal", fill=True, color=colour)
-    panel.set(xlim=ax.get_xlim(), ylim=(edges[-1], edges[0]))
+    panel.set_ylim(edges[-1], edges[0])
+    panel.xaxis.set_inverted(bool(ax.xaxis_inverted()))
     panel.set_ylabel("Rank", fontsize="small", labelpad=0)
-    panel.locator_params(axis="x", nbins=2)
+    panel.locator_params(axis="x", nbins=3)
     panel.locator_params(axis="y", integer=True)
     panel.tick_params(labelsize="x-small")
     _finish(panel, f"All {len(values):,}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._parallel import run_tasks
 from .._warnings import ReliabilityWarning, warn
-from .request import Outcome, Request
+from .request import Outcome, Request, path_quantiles
 from .scenario import Scenario
 
 
@@ -56,6 +56,19 @@ def redrawn_responses(
     responses += response - inner.answer(scenario).response
     _check_noise(replace(inner, seed=inner.seed + 1), at, parameters, results)
     return responses
+
+
+def interval(responses: np.ndarray, alpha: float) -> np.ndarray:
+    """Give the lower and upper bounds from the responses under drawn parameters."""
+    needed = int(np.ceil(2 / alpha - 1 - 1e-9))
+    if len(responses) < needed:
+        warn(
+            f"From {len(responses)} draws of the parameters, an interval at the level "
+            f"{1 - alpha:g} is too narrow. Use at least {needed} draws or bootstrap repetitions.",
+            ReliabilityWarning,
+        )
+    # Position q (R + 1) has the stated coverage at any R, where NumPy's default falls short.
+    return path_quantiles(responses, [alpha / 2, 1 - alpha / 2], "weibull")
 
 
 def _answer(request: Request, at: Callable[[np.ndarray], Scenario], params: np.ndarray) -> Outcome:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -88,7 +87,6 @@ class FitnessProcess:
         self.nodes, self._transition, self._cov = var_system(transition, cov, self.directed, nodes)
         self._intercept = self._vector(intercept, "intercept")
         self._effects = link_effects(memory, reverse, offset, self.nodes, self.directed)
-        self._drift = 0.0
 
     @classmethod
     def _from_parts(
@@ -99,15 +97,11 @@ class FitnessProcess:
         transition: Matrix,
         cov: Matrix,
         effects: LinkEffects,
-        drift: float = 0.0,
     ) -> FitnessProcess:
-        """Build a process from trusted parts.
-
-        ``drift`` is what the drivers add to the intercept wherever no path of theirs is given.
-        """
+        """Build a process from parts that need no checks."""
         self = object.__new__(cls)
-        self.nodes, self.directed, self._effects, self._drift = nodes, directed, effects, drift
-        self._intercept, self._transition, self._cov = intercept + drift, transition, cov
+        self.nodes, self.directed, self._effects = nodes, directed, effects
+        self._intercept, self._transition, self._cov = intercept, transition, cov
         return self
 
     @classmethod
@@ -193,7 +187,7 @@ class FitnessProcess:
         With one intercept for all, it is ``mu`` times the Katz centrality of the network that B
         describes: a fitness collects every chain of influence that ends in it.
         """
-        return np.array(self._rest(self._intercept))
+        return np.array(self._rest())
 
     def expected_density(self) -> float:
         """Give the density of the stationary process, averaged over fitnesses and links.
@@ -214,8 +208,7 @@ class FitnessProcess:
                 "With link memory the stationary density has no formula, as a link depends on "
                 "the whole path of the fitnesses. Average simulate(nobs).network.metric('density')."
             )
-        mean = self._rest(self._intercept)
-        cov = moments.stationary_cov(self._transition, self._cov)
+        mean, cov = self._rest(), self._stationary_cov()
         return mean_density(mean, cov, self.directed, self._effects.log_odds(None))
 
     def simulate(self, nobs: int, *, initial_state: Any = None, rng: Any = None) -> Simulation:
@@ -239,10 +232,10 @@ class FitnessProcess:
         """
         index = pd.RangeIndex(whole_number(nobs, "nobs", 1))
         if initial_state is None:
-            return self._simulate(index, rng)
-        return self._simulate(
-            index, rng, start=(self._vector(initial_state, "initial_state"), None)
-        )
+            start = self._scenario(len(index) - 1, self._rest(), self._stationary_cov())
+        else:
+            start = self._scenario(len(index) - 1, self._vector(initial_state, "initial_state"))
+        return draw_sample(start, rng, index)
 
     def irf_network(
         self,
@@ -343,29 +336,6 @@ class FitnessProcess:
             f"spectral radius {self.spectral_radius:.4g})"
         )
 
-    def _simulate(
-        self,
-        index: pd.Index,
-        rng: Any,
-        *,
-        drift: np.ndarray | None = None,
-        active: np.ndarray | None = None,
-        start: tuple[np.ndarray, Matrix | None] | None = None,
-        first: np.ndarray | None = None,
-    ) -> Simulation:
-        """Simulate a sample shaped like an observed one, with a period for each of ``index``.
-
-        ``drift`` (T,) is what the drivers add to every intercept, and ``active`` (T, n) who is
-        present. ``start`` is the mean and covariance of the first fitnesses, by default the
-        stationary ones at ``drift[0]``. ``first`` is the first snapshot, dense, which is kept as
-        it is where links have memory.
-        """
-        if start is None:
-            rest = self._rest(self._intercept + (0.0 if drift is None else drift[0] - self._drift))
-            start = rest, moments.stationary_cov(self._transition, self._cov)
-        scenario = self._scenario(len(index) - 1, *start, None if drift is None else drift[1:])
-        return draw_sample(replace(scenario, network=first), rng, index, active)
-
     def _scenario(
         self,
         steps: int,
@@ -373,6 +343,7 @@ class FitnessProcess:
         state_cov: Matrix | None = None,
         drift: np.ndarray | None = None,
     ) -> Scenario:
+        """Start at ``mean``; ``drift`` is what drivers add to every intercept at each step."""
         if steps * np.log10(max(self.spectral_radius, 1.0)) > 50:
             raise ValueError(
                 f"The process is explosive (spectral radius {self.spectral_radius:.4g}), and its "
@@ -385,20 +356,24 @@ class FitnessProcess:
             self._transition,
             self._cov,
             self._effects,
-            intercepts if drift is None else intercepts + (drift - self._drift)[:, None],
+            intercepts if drift is None else intercepts + drift[:, None],
             mean,
             state_cov,
         )
 
     def _starting_at(self, state: Any, steps: int) -> Scenario:
-        mean = self._rest(self._intercept) if state is None else self._vector(state, "state")
+        mean = self._rest() if state is None else self._vector(state, "state")
         return self._scenario(whole_number(steps, "steps", 0), mean)
 
     def _vector(self, value: Any, name: str) -> np.ndarray:
         return fitness_vector(value, name, self.nodes, self.directed)
 
-    def _rest(self, intercept: np.ndarray) -> np.ndarray:
-        """Give the steady state at ``intercept``, unstored if it is the same for all."""
+    def _stationary_cov(self) -> Matrix:
+        return moments.stationary_cov(self._transition, self._cov)
+
+    def _rest(self) -> np.ndarray:
+        """Give the steady state, unstored if it is the same for all."""
+        intercept = self._intercept
         # An exact unit root may be computed a few roundings below 1.
         if self.spectral_radius >= 1 - 1e-12:
             raise ValueError(

@@ -137,10 +137,11 @@ def path_mean(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return mean, np.where(count > 1, np.sqrt(squares / count / (count - 1)), np.nan)
 
 
-def path_quantiles(values: np.ndarray, levels: Any) -> np.ndarray:
+def path_quantiles(values: np.ndarray, levels: Any, method: Any = "linear") -> np.ndarray:
     """Give quantiles over the defined paths; NaN where none is."""
     undefined = np.isnan(values)
     if not undefined.any():
-        return np.quantile(values, levels, axis=0)
+        return np.quantile(values, levels, axis=0, method=method)
     empty = undefined.all(axis=0)
-    return np.where(empty, np.nan, np.nanquantile(np.where(empty, 0.0, values), levels, axis=0))
+    filled = np.where(empty, 0.0, values)
+    return np.where(empty, np.nan, np.nanquantile(filled, levels, axis=0, method=method))

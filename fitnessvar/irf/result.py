@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._warnings import ReliabilityWarning, warn
 from . import measures
-from .bands import Estimated, redrawn_responses
+from .bands import Estimated, interval, redrawn_responses
 from .checks import finite_array, proportion, whole_number
 from .plotting import plot_response
 from .request import Request, path_quantiles
@@ -216,7 +216,7 @@ class NetworkIRF:
             )
             if default:
                 self._redrawn[sizes] = responses
-        lower, upper = path_quantiles(responses, [alpha / 2, 1 - alpha / 2])
+        lower, upper = interval(responses, alpha)
         return self._side_by_side({"lower": lower, "upper": upper})
 
     def summary_frame(self) -> pd.DataFrame:

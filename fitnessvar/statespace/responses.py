@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,6 +24,7 @@ from ..irf.scenario import Scenario
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index, locate_time
 from . import timing
+from .bootstrap_results import BootstrapResults
 from .scenarios import Origin, fitted_process, last_observed, links_before
 
 
@@ -103,7 +105,8 @@ class ResponseMixin:
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
         start = f"period {describe_span(self.model.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
-        estimated = Estimated(partial(_parameter_draws, self), origin.scenario)
+        # A copy of the results, so that removing their data later leaves the response whole.
+        estimated = Estimated(partial(_parameter_draws, copy(self)), origin.scenario)
         return NetworkIRF(scenario, request, start, estimated)
 
     def systemic_importance(
@@ -286,10 +289,11 @@ def _continuation(results: Any, steps: int, exog: Any) -> tuple[Scenario, pd.Ind
 def _parameter_draws(results: Any, size: int, rng: Any, bootstrap: Any) -> np.ndarray:
     if bootstrap is None:
         return results._draw_params(size, rng)
-    draws = bootstrap._draws() if hasattr(bootstrap, "_draws") else None
-    if draws is None or draws.shape[1] != len(results._params):
+    if not isinstance(bootstrap, BootstrapResults) or not np.array_equal(
+        bootstrap._estimate, results._params
+    ):
         raise ValueError("bootstrap must be what bootstrap() of these same results returned.")
-    return draws
+    return bootstrap._draws()
 
 
 def _warn_if_unconverged(results: Any) -> None:

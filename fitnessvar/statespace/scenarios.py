@@ -22,11 +22,10 @@ def fitted_process(
     return FitnessProcess._from_parts(
         network.nodes,
         network.directed,
-        system.intercept,
+        system.intercepts(None if exog is None else exog.mean(axis=0, keepdims=True), 1)[0],
         system.transition,
         system.cov,
         problem.effects(params),
-        0.0 if exog is None else float(exog.mean(axis=0) @ system.drivers),
     )
 
 

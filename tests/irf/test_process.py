@@ -63,16 +63,6 @@ def test_first_period_is_the_initial_state(paper):
     assert_array_equal(explosive.simulate(3, initial_state=0.5, rng=0).fitness.iloc[0], 0.5)
 
 
-def test_simulation_like_an_observed_sample():
-    process = fv.FitnessProcess(1.0, 0.5 * np.eye(4), 0.0, memory=1.0)
-    active = np.ones((3, 4), dtype=bool)
-    active[:2, 0] = False
-    sample = process._simulate(pd.RangeIndex(3), 0, drift=np.array([1.0, 0, 2]), active=active)
-    assert_allclose(sample.fitness.iloc[:, 0], [4, 3, 4.5])
-    assert_array_equal(sample.network.active, active)
-    assert not sample.network.to_numpy()[:2, 0].any()
-
-
 def test_labelled_arguments_go_by_label():
     names = ["b", "a", "c"]
     transition = pd.DataFrame(np.diag([0.1, 0.2, 0.3]), names, names)
