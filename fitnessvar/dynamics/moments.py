@@ -17,6 +17,21 @@ def spectral_radius(transition: Matrix) -> float:
     return float(np.abs(np.linalg.eigvals(transition)).max())
 
 
+def persistent_roots(transition: Matrix) -> Iterator[tuple[float, Matrix]]:
+    """Yield each eigenvalue modulus above 0.9, with its gradient by the matrix or its blocks."""
+    if isinstance(transition, Exchangeable):
+        n, block, level = transition.n, transition.deviation, transition.level
+        for modulus, gradient in persistent_roots(block):
+            yield modulus, Exchangeable(n, np.asarray(gradient), 0.0)
+        if abs(level) > 0.9:
+            yield abs(level), Exchangeable(n, np.zeros_like(block), np.sign(level))
+        return
+    values, right = np.linalg.eig(transition)
+    left = np.linalg.pinv(right)
+    for i in np.flatnonzero(np.abs(values) > 0.9):
+        yield abs(values[i]), (np.outer(left[i], right[:, i]) * abs(values[i]) / values[i]).real
+
+
 def long_run(transition: Matrix) -> Matrix:
     """Give ``(I - B)^-1``, which turns an intercept into the steady state."""
     if isinstance(transition, Exchangeable):

@@ -68,8 +68,11 @@ class Structure(ABC):
         Whether there is a parameter or more for each node.
     normalised : bool
         Whether the matrix is projected off the direction that directed links cannot see.
+    limits : float or ndarray
+        The size beyond which a fit does not let each parameter run.
     """
 
+    limits: float | np.ndarray = np.inf
     bulky = False
     normalised = False
 

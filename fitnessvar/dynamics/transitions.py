@@ -32,6 +32,9 @@ class MeanField(ExchangeableCombination):
             names = ["a.out", "a.out.in", "a.in.out", "a.in"]
             blocks = {name: (unit, 0) for name, unit in zip(names, np.eye(4), strict=True)}
             blocks["a.level"] = (np.zeros(4), 1)
+            # When a node's two shocks are almost perfectly correlated, the likelihood can rise
+            # for ever as these grow and mimic a second lag. One-sided shocks would then explode.
+            self.limits = np.array([np.inf, 1.0, 1.0, np.inf, np.inf])
         super().__init__(layout, blocks)
 
 

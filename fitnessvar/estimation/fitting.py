@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dynamics.exchangeable import normalise
-from ..dynamics.moments import long_run
 from ..dynamics.transitions import Full
 from .estimability import require_estimable
 from .information import ConstrainedInverse
 from .objective import Objective, Position
 from .optimise import TOLERANCE, Progress, maximise
 from .penalties import typical_departure
-from .start import pack, valid_start, with_means
+from .start import pack, valid_start
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -74,7 +72,7 @@ def fit(
         progress = replace(progress, converged=False, message="the posterior did not settle")
     if not chosen and progress.converged:
         progress = replace(progress, converged=False, message="the penalty did not settle")
-    params = point.params if fixed else _normalised(problem, point.params)
+    params = point.params
     params[list(fixed)] = list(fixed.values())
     iterations = spent + progress.iterations
     return Estimate(
@@ -86,14 +84,26 @@ def _start(problem: Problem) -> np.ndarray:
     """Start a rich model at the mean-field fit, which is quick and has few local optima."""
     spec = problem.spec
     if spec.exchangeable:
-        return problem.start_params()
+        return _with_fitted_means(problem)
     simpler = problem.mean_field()
-    point, _ = _climb(Objective(simpler, (), None), simpler.start_params(), 100, _ROUGH)
+    point, _ = _climb(Objective(simpler, (), None), _with_fitted_means(simpler), 100, _ROUGH)
     system, path = point.evaluation.prior.system, point.evaluation.prior.path
     params = pack(spec, path.mean(axis=0), system.transition, system.cov, system.noise[0])
     params[spec.slices["exog"]], params[spec.slices["link"]] = system.drivers, system.link
     params[spec.slices["intercept"]] -= problem.exog.mean(axis=0) @ system.drivers
     return params
+
+
+def _with_fitted_means(problem: Problem) -> np.ndarray:
+    """Fit the coefficients of drivers and link terms first, which is a concave problem.
+
+    Left at zero, their effects would pass for persistence and pull B to a unit root.
+    """
+    spec, params = problem.spec, problem.start_params()
+    if not len(spec.positions("exog", "link")):
+        return params
+    held = tuple(spec.positions("transition", "cov", "noise"))
+    return _climb(Objective(problem, held, None), params, 50, 1.0)[0].params
 
 
 def _climb(
@@ -107,7 +117,7 @@ def _climb(
         )
     for _ in range(_MOST_ESCAPES):
         point, progress = maximise(
-            objective.evaluate, objective.metric, point, maxiter - spent, tolerance
+            objective.move, objective.metric, point, maxiter - spent, tolerance
         )
         spent += progress.iterations
         better = objective.escape(point) if progress.converged else None
@@ -137,12 +147,3 @@ def _choose_strength(
         # Later rounds take shorter steps, in case the choice alternates between two values.
         strength *= float(np.exp(change * min(1.0, 4 / (round_ + 1))))
     return params, strength, spent, False
-
-
-def _normalised(problem: Problem, params: np.ndarray) -> np.ndarray:
-    """Give the equivalent parameters whose steady state has mean(out) = mean(in)."""
-    spec = problem.spec
-    if not (spec.layout.directed and spec.node_intercepts and problem.initial is None):
-        return params
-    system = spec.system(params)
-    return with_means(spec, params, normalise(long_run(system.transition) @ system.intercept))

@@ -66,6 +66,11 @@ class Uncertainty:
         return np.flatnonzero(held).tolist()
 
     @property
+    def at_limit(self) -> list[int]:
+        """The positions of the coefficients of B that were stopped at their limit."""
+        return self.objective.beyond_limits(self.params)
+
+    @property
     def unbounded(self) -> list[int]:
         """The positions of the fitnesses whose intercepts rest on a prior."""
         anchors = self.problem.anchors
@@ -104,7 +109,7 @@ class Uncertainty:
         del inverse
         probed = np.arange(self.spec.layout.k * self.spec.node_intercepts, self.spec.size)
         # At a boundary the likelihood still slopes, and its curvature there says little.
-        whole = len(probed) <= _FEW and not self.at_boundary and not vague.any()
+        whole = len(probed) <= _FEW and not (self.at_boundary or self.at_limit or vague.any())
         observed = self._refine(cov, probed) if whole else None
         if observed is not None:
             return observed, vague, "observed"

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..dynamics.moments import persistent_roots
+from .coordinates import Coordinates
 from .information import ConstrainedInverse, expected_information
 from .likelihood import Evaluation
 from .penalties import Penalty, Shrinkage
@@ -18,8 +20,12 @@ if TYPE_CHECKING:
 # Curvature added for a unit change of B. Without it, a B that the data leave free, as when the
 # shocks have no variance, would take endless steps.
 _DAMPING = 0.05
+# The curvature of the penalty on a coefficient of B that passes its limit.
+_WALL = 1e3
 # Means and variances of fitnesses beyond these only occur in steps that are far too long.
-_WILD_MEAN, _WILD_VARIANCE = 1e3, 1e4
+_WILD_MEAN, _WILD_VARIANCE = 1e3, 1e6
+# A step keeps this share of the distance to a unit root, as the way back from there is slow.
+_CLOSEST_APPROACH = 0.2
 
 
 @dataclass(eq=False)
@@ -35,11 +41,7 @@ class Position:
 
 
 class Objective:
-    """What a fit maximises, with the parameters at ``fixed`` held.
-
-    Variances are in the coordinates of their square roots, unless holding one parameter would
-    not hold one coordinate.
-    """
+    """What a fit maximises, with the parameters at ``fixed`` held."""
 
     def __init__(self, problem: Problem, fixed: Sequence[int], strength: float | None) -> None:
         self.problem, self.spec = problem, problem.spec
@@ -48,31 +50,28 @@ class Objective:
         self.penalties: list[Penalty] = [p for p in (problem.anchors, self.shrinkage) if p]
         self._free = np.ones(self.spec.size, dtype=bool)
         self._free[list(fixed)] = False
-        self._roots = [
-            (where, structure.root)
-            for group, structure in self.spec.variances.items()
-            if self._free[where := self.spec.slices[group]].all() or not structure.root.entangled
-        ]
+        self._coordinates = Coordinates(problem, self._free)
 
     def at(self, params: np.ndarray, accuracy: float) -> Position | None:
-        """Evaluate at given parameters."""
-        position = params.copy()
-        for where, root in self._roots:
-            position[where] = root.unconstrain(params[where])
-        return self._evaluate(position, params, accuracy)
+        """Evaluate at given parameters; None if they describe no valid model."""
+        if self.spec.fault(params):
+            return None
+        return self._evaluate(self._coordinates.position(params), params, accuracy)
 
-    def evaluate(self, position: np.ndarray, accuracy: float) -> Position | None:
-        """Evaluate at given coordinates; None if they describe no valid model."""
-        params = position.copy()
-        for where, root in self._roots:
-            params[where] = root.constrain(position[where])
+    def move(self, origin: Position, step: np.ndarray, accuracy: float) -> Position | None:
+        """Evaluate a step away; None if that is no valid model, or nearly a unit root at once."""
+        position = origin.position + step
+        params = self._coordinates.params(position)
+        if self.spec.fault(params):
+            return None
+        room, before = 1 - self.spec.radius(params), 1 - self.spec.radius(origin.params)
+        if self.spec.stationary and room < _CLOSEST_APPROACH * before:
+            return None
         return self._evaluate(position, params, accuracy)
 
     def _evaluate(
         self, position: np.ndarray, params: np.ndarray, accuracy: float
     ) -> Position | None:
-        if self.spec.fault(params):
-            return None
         # A trial step may make a covariance singular or overflow; it is then simply rejected.
         with np.errstate(all="ignore"):
             try:
@@ -89,10 +88,21 @@ class Objective:
         for penalty in self.penalties:
             cost, gradient = penalty.evaluate(self.spec, prior)
             value, score = value - cost, score - gradient
-        slope = score.copy()
-        for where, root in self._roots:
-            slope[where] = score[where] @ root.jacobian(position[where])
+        excess = self._excess(params)
+        value, slope = value - 0.5 * _WALL * excess @ excess, score - _WALL * excess
+        self._coordinates.pull(position, slope[None])
         return Position(position, params, float(value), score, slope * self._free, evaluation)
+
+    def _excess(self, params: np.ndarray) -> np.ndarray:
+        """Give how far each free coefficient of B lies beyond its structure's limit."""
+        excess, where = np.zeros(len(params)), self.spec.slices["transition"]
+        limits = self.spec.transition.limits
+        excess[where] = params[where] - np.clip(params[where], -limits, limits)
+        return excess * self._free
+
+    def beyond_limits(self, params: np.ndarray) -> list[int]:
+        """Give the positions of the coefficients that only their limit holds back."""
+        return np.flatnonzero(self._excess(params)).tolist()
 
     def information(self, point: Position) -> np.ndarray:
         """Give the expected information on the parameters, plus the penalties' curvature."""
@@ -101,16 +111,22 @@ class Objective:
             penalty.add_curvature(information, self.spec, point.evaluation.prior)
         return information
 
-    def metric(self, point: Position) -> ConstrainedInverse:
-        """Approximate the inverse of minus the Hessian in the optimiser's coordinates."""
+    def metric(self, point: Position, caution: float) -> ConstrainedInverse:
+        """Approximate the inverse of minus the Hessian; ``caution`` shortens the steps of B."""
         information = self.information(point)
-        for where, root in self._roots:
-            jacobian = root.jacobian(point.position[where])
-            information[where] = jacobian.T @ information[where]
-            information[:, where] = information[:, where] @ jacobian
+        self._coordinates.pull(point.position, information)
+        self._coordinates.pull(point.position, information.T)
+        for where, root in self._coordinates.roots:
             information[where, where] += root.curvature(point.score[where])
-        transition = self.spec.positions("transition")
-        information[transition, transition] += _DAMPING
+        where, transition = self.spec.slices["transition"], self.spec.transition
+        steepness = _DAMPING + _WALL * (self._excess(point.params)[where] != 0)
+        information[where, where] *= 1 + caution
+        information[where, where] += np.diag(steepness + caution * 10)
+        if self.spec.stationary:
+            # The stationary start's log-variance curves ever more sharply toward a unit root.
+            for modulus, gradient in persistent_roots(point.evaluation.prior.system.transition):
+                barrier = transition.pullback(gradient) / (1 - modulus)
+                information[where, where] += 0.5 * (1 + caution) * np.outer(barrier, barrier)
         return ConstrainedInverse(information, self.constraints)
 
     def escape(self, point: Position) -> np.ndarray | None:
@@ -119,7 +135,7 @@ class Objective:
         Zero is a stationary point in root coordinates, whether or not it is a maximum.
         """
         change = np.zeros(self.spec.size)
-        for where, root in self._roots:
+        for where, root in self._coordinates.roots:
             if root.on_boundary(point.params[where], 1e-5).any():
                 change[where] = root.ascent(point.score[where] * self._free[where])
         if not change.any():

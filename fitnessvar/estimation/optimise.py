@@ -54,48 +54,70 @@ def _direction(slope: np.ndarray, metric: Metric, history: deque) -> np.ndarray:
 
 
 def maximise(
-    evaluate: Callable[[np.ndarray, float], P | None],
-    make_metric: Callable[[P], Metric],
+    evaluate: Callable[[P, np.ndarray, float], P | None],
+    make_metric: Callable[[P, float], Metric],
     point: P,
     maxiter: int,
     tolerance: float = TOLERANCE,
 ) -> tuple[P, Progress]:
     """Climb from ``point``.
 
-    ``evaluate(position, accuracy)`` gives None where the objective is undefined, and
-    ``make_metric(point)`` an approximate inverse of minus its Hessian.
+    ``evaluate(point, step, accuracy)`` gives None where the objective is undefined, and
+    ``make_metric(point, caution)`` an approximate inverse of minus its Hessian. Caution rises
+    while steps have to be cut short, as in the Levenberg-Marquardt method.
     """
     history: deque = deque(maxlen=_MEMORY)
-    metric, age, step = make_metric(point), 0, 1.0
+    caution, age = 0.0, 0
+    metric = make_metric(point, caution)
     for iteration in range(maxiter + 1):
         direction = _direction(point.slope, metric, history)
         promise = direction @ point.slope
-        if max(promise, metric(point.slope) @ point.slope) < tolerance:
+        if max(promise, metric(point.slope) @ point.slope) < tolerance / (1 + caution):
             return point, Progress(iteration, True, "converged")
         if iteration == maxiter:
             break
         accuracy = float(np.clip(1e-4 * promise, tolerance / 100, 1.0))
-        # Values closer than this cannot be told apart, so the slopes alone guide the last steps.
-        blur = 1e-13 * abs(point.value) + accuracy
-        step = min(1.0, 4 * step)
-        for _ in range(_HALVINGS):
-            trial = evaluate(point.position + step * direction, accuracy)
-            if trial is not None and trial.value >= point.value + 0.05 * step * promise - blur:
-                break
-            step /= 2 if trial is None else 3
-        else:
+        trial, step = _search(evaluate, point, direction, accuracy)
+        if trial is None:
             if not history and not age:
                 return point, Progress(iteration, False, "no step raises the likelihood")
             history.clear()
-            metric, age, step = make_metric(point), 0, 1.0
+            metric, age = make_metric(point, caution), 0
             continue
         move, change = trial.position - point.position, point.slope - trial.slope
-        point, age = trial, age + 1
-        if move @ change > 1e-8 * step**2 * promise:
-            history.append((move, change))
+        point, age, before = trial, age + 1, caution
+        # Curvature measured over a long step misleads where the likelihood is not quadratic.
         far = step * promise > 2 * max(len(move), 50) ** 0.5
-        if far or age >= _REFRESH or (step < 0.1 and age > 1):
-            metric, age = make_metric(point), 0
-            while far and len(history) > 1:
-                history.popleft()
+        if far:
+            history.clear()
+        elif move @ change > 1e-8 * step**2 * promise:
+            history.append((move, change))
+        if step < 0.3:
+            caution = min(max(4 * caution, 0.5), 1e3)
+        elif step == 1:
+            caution = caution / 3 if caution > 0.1 else 0.0
+        if far or age >= _REFRESH or caution > before or (before and not caution):
+            metric, age = make_metric(point, caution), 0
     return point, Progress(maxiter, False, f"stopped after {maxiter} iterations")
+
+
+def _search(
+    evaluate: Callable[[P, np.ndarray, float], P | None],
+    point: P,
+    direction: np.ndarray,
+    accuracy: float,
+) -> tuple[P | None, float]:
+    """Shorten the step until it gains a share of what its slope promises."""
+    promise, step = direction @ point.slope, 1.0
+    # Values closer than this cannot be told apart, so the slopes alone guide the last steps.
+    blur = 1e-13 * abs(point.value) + accuracy
+    for _ in range(_HALVINGS):
+        trial = evaluate(point, step * direction, accuracy)
+        if trial is None:
+            step /= 2
+            continue
+        gain = trial.value - point.value
+        if gain >= 0.05 * step * promise - blur:
+            return trial, step
+        step *= float(np.clip(0.5 * step * promise / (step * promise - gain), 0.1, 0.5))
+    return None, 0.0

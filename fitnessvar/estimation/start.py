@@ -50,7 +50,11 @@ def moment_start(
     deviations, level = split(gaps, n)
     persistence, shocks, noise = _moments(deviations, noisy)
     level_persistence, level_shocks, _ = _moments(level * np.sqrt(n * sides), noisy)
-    transition = Exchangeable(n, persistence * np.eye(sides), level_persistence)
+    # Drivers and link memory take over part of the persistence that these moments show.
+    most = 0.7 if len(spec.positions("exog", "link")) else 1.0
+    transition = Exchangeable(
+        n, min(persistence, most) * np.eye(sides), min(level_persistence, most)
+    )
     return pack(
         spec, means, transition, Exchangeable(n, shocks * np.eye(sides), level_shocks), noise
     )
