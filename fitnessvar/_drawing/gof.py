@@ -64,12 +64,12 @@ def _draw_statistic(ax: Axes, observed: float, simulated: np.ndarray) -> None:
     ax.hist(simulated, np.arange(low - width / 2, high + width, width).tolist(), color=_SIMULATED)
     ax.axvline(observed, color=_OBSERVED)
     ax.set_xlim(min(low, observed) - span / 10, max(high, observed) + span / 10)
-    ax.locator_params(axis="x", nbins=4)
+    ax.locator_params(axis="x", nbins=3)
 
 
 def _draw_degrees(ax: Axes, degrees: pd.DataFrame) -> None:
     reached = degrees[degrees.max(axis=1) > 0]
     ax.fill_between(reached.index, reached.lower, reached.upper, color=_SIMULATED, step="mid")
     ax.plot(reached.index, reached.observed, color=_OBSERVED, drawstyle="steps-mid")
-    ax.set(xlabel=degrees.index.name, ylabel="Share with at least this degree", yscale="log")
+    ax.set(xlabel=degrees.index.name, ylabel="Share at or above", yscale="log")
     ax.locator_params(axis="x", integer=True, nbins=5)

@@ -14,7 +14,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..irf.checks import whole_number
 from .bootstrap_results import BootstrapResults
 from .coordinates import Coordinates
-from .replicates import Refitter, Sampler, problem_settings
+from .replicates import Refitter, Sampler
 
 _PILOT_ROUNDS = 4
 _SMALLEST_PILOT = 4
@@ -67,7 +67,7 @@ class _Experiment:
         model, params, fixed = results.model, results._params, list(results._estimate.fixed)
         self._results, self._n_jobs = results, n_jobs
         self._refitter = Refitter(
-            problem_settings(model),
+            model._problem_settings(),
             fixed={position: float(params[position]) for position in fixed},
             penalty=model._options.penalty if results.penalty is None else results.penalty,
             start=params,

@@ -17,7 +17,7 @@ from ..links.probabilities import link_probabilities
 from ..links.snapshots import estimate_snapshots
 from ..network.container import TemporalNetwork
 from .drivers import Drivers
-from .replicates import Refitter, problem_settings
+from .replicates import Refitter
 from .scores import score
 
 # For each fit, the end of its sample and the periods that it predicts.
@@ -40,7 +40,7 @@ def evaluate(
     if free := [i for i, position in enumerate(spec.positions("exog")) if position not in fixed]:
         Drivers(drivers.values[: min(windows)], drivers.names).require_variation(free)
 
-    refitter = Refitter(problem_settings(model), fixed, model._options.penalty)
+    refitter = Refitter(model._problem_settings(), fixed, model._options.penalty)
     samples = (network[:end] for end in windows)
     fits, _ = run_tasks(refitter.fit, samples, n_jobs=n_jobs, description="Refitting")
     if failed := sum(not estimate.converged for estimate, _ in fits):

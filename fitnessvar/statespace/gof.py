@@ -167,6 +167,11 @@ class GoodnessOfFit:
             yield "The density is not reproduced. If it trends or has seasons, add them to exog."
         if frame.observed["degree_variance"] > frame.upper["degree_variance"] and facts["common"]:
             yield 'Nodes differ more than one intercept allows. Use intercept="node".'
+        if self._too_low("isolated_share"):
+            yield (
+                "Nodes are isolated more often than the model explains. If they were away, and not "
+                'just unlinked, mark them absent with active= or presence="span".'
+            )
         if self._too_low("reciprocity"):
             remedy = (
                 "The reverse term reaches only those returned a period later."

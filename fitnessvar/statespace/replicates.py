@@ -70,18 +70,3 @@ class Refitter:
         exog = None if exog is None else exog[: network.nobs]
         problem = Problem.build(network, **{**self.settings, "exog": exog})
         return fit(problem, start=self.start, fixed=self.fixed, penalty=self.penalty), problem.bias
-
-
-def problem_settings(model: Any) -> dict[str, Any]:
-    """Give the arguments of `Problem.build` other than the network; a bias is matched afresh."""
-    drivers, terms = model._drivers, model._link_terms
-    return {
-        **{name: value for name, value in vars(model._options).items() if name != "penalty"},
-        "exog": drivers.values if drivers.names else None,
-        "exog_names": drivers.names,
-        "link_reverse": terms.reverse,
-        "covariates": terms.covariates,
-        "covariate_names": terms.names,
-        "previous": model._previous,
-        "initial": model._initial,
-    }
