@@ -49,6 +49,7 @@ def times(*values):
         (HEADER + '1,"a,b\n2,a",b\n', {}, "spans lines"),
         (HEADER + "1,a,a\n", {}, "No link is left"),
         (times(1995, "oops", 1996), {}, "line 3.*'oops'"),
+        (times(1995, "#N/A", 1996), {}, "line 3.*'#N/A'"),
         (times(1995, ""), {}, "line 3.*empty cell"),
         (times("2014-01-31", "2014-02-30"), {}, "line 3.*'2014-02-30'"),
         (times("2014-01-31", "2014-13-01"), {}, "line 3.*'2014-13-01'"),

@@ -17,6 +17,7 @@ from .spellings import time_likeness
 #: How many rows are searched for the header and the separator.
 HEAD_ROWS = 500
 COMMENT = ("#", "%")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 
 
 def cell_text(cell: Any) -> str:
@@ -42,6 +43,8 @@ def _uncomment(cells: list[str], size: int) -> list[str]:
 
 def is_link_with_marker(row: list[str], size: int, others: list[list[str]]) -> bool:
     """Tell a link whose first node is such as ``#python`` from a comment or a disabled row."""
+    if width(row) == size and _SPREADSHEET_ERROR.fullmatch(row[0]):
+        return True
     numbers_first = others and all(time_likeness(other[0]) for other in others[-20:])
     return width(row) == size and bool(row[0][1:2].strip()) and not numbers_first
 
