@@ -55,7 +55,7 @@ def shock_size(value: Any, name: str) -> float:
     """Check one size."""
     if isinstance(value, float | np.floating) and abs(float(value)) > _LARGEST:
         raise ValueError(
-            f"{name} must be finite, not {value}. To make a node drop all its links, use a "
+            f"{name} must be finite and of ordinary size, not {value}. To make a node drop all its links, use a "
             "large finite shock such as -10."
         )
     return finite_number(value, name)
@@ -155,5 +155,9 @@ def _read_key(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[int]
 def _describe(sizes: dict[str, float]) -> str:
     if not sizes:
         return "none"
-    first = ", ".join(f"{size:+g} to {name}" for name, size in list(sizes.items())[:3])
+    # "-10 to 0" would read as a range.
+    first = ", ".join(
+        f"{size:+g} to {'node ' * name.lstrip('-')[:1].isdigit()}{name}"
+        for name, size in list(sizes.items())[:3]
+    )
     return first if len(sizes) <= 3 else f"{first} and {len(sizes) - 3:,} more"

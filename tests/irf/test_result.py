@@ -93,7 +93,7 @@ def test_overlaid_responses_are_told_apart(paper):
         return [t.get_text() for t in fv.plot_responses(responses).axes[0].get_legend().texts]
 
     down, up = (paper().irf_network("density", {0: size}) for size in (-1, 1))
-    assert legend([down, up]) == ["-1 to 0", "+1 to 0"]
+    assert legend([down, up]) == ["-1 to node 0", "+1 to node 0"]
     assert legend([down, down]) == ["(1)", "(2)"]
     assert legend({"_a": down, "b": up})[0].endswith("_a")
 

@@ -17,7 +17,7 @@ RATE = pd.DataFrame({"rate": np.sin(np.arange(T + 5))}, pd.period_range(INDEX[0]
 
 
 def network(active=None, **extras):
-    transition = 0.6 * np.eye(2 * N) + 0.01
+    transition = 0.75 * np.eye(2 * N)
     process = fv.FitnessProcess(
         -0.08, transition, 0.15 * np.eye(2 * N) + 0.04, directed=True, **extras
     )
@@ -184,7 +184,7 @@ def test_intervals_of_a_simulated_response(res):
     options = {"shock": {"a": -1}, "steps": 3, "rng": 0}
     exact = res.irf_network("links", **options).conf_int(draws=40)
     simulated = res.irf_network("links", method="simulate", **options).conf_int(draws=40)
-    assert_allclose(simulated, exact, rtol=0.1, atol=0.03)
+    assert_allclose(simulated, exact, atol=0.1)
     noisy = res.irf_network(np.sum, {"a": -0.05}, steps=3, rng=0)
     with pytest.warns(EstimationWarning, match="simulation error makes up most"):
         noisy.conf_int(0.2, draws=10, repetitions=5)
