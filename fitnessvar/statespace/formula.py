@@ -109,12 +109,10 @@ class Formula:
                     [self._design], _columns(data), NA_action=patsy.NAAction(NA_types=[])
                 )
         except patsy.PatsyError as error:
-            raise ValueError(f"The formula {self.text!r} cannot be evaluated: {error}") from None
-        if len(matrix) != len(data):
             raise ValueError(
-                f"The formula {self.text!r} gives {len(matrix)} rows for {len(data)} rows of data. "
-                "Make every variable that changes from row to row a column of the data."
-            )
+                f"The formula {self.text!r} cannot be evaluated: {error}\nWhatever changes from "
+                "row to row must be a column of the data, with no categories but the sample's."
+            ) from None
         names = self._design.column_names[1:]
         return pd.DataFrame(np.asarray(matrix)[:, 1:], index=data.index, columns=names)
 

@@ -10,6 +10,7 @@ import numpy as np
 from .tables import FitnessSummary
 
 _NEAR_UNIT_ROOT = 0.98
+_ZERO = 1e-6
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
 _TOO_SPARSE = 0.25
 # More drivers or pair covariates than this are reported like a block with one per node.
@@ -131,12 +132,18 @@ def _cautions(results: Any) -> Iterator[str]:
             "The dynamics are near a unit root: shocks barely die out, and the steady state and "
             "long responses are poorly known. If the network trends, add a trend to exog."
         )
-    if inference.at_boundary:
-        variances = some([names[i] for i in inference.at_boundary])
-        yield (
-            f"A variance is at zero, its boundary ({variances}). "
-            "The usual test and interval do not apply to it."
-        )
+    if boundary := inference.at_boundary:
+        zero = [names[i] for i in boundary if abs(results._params[i]) < _ZERO]
+        if len(zero) == len(boundary):
+            yield (
+                f"A variance is at zero, its boundary ({some(zero)}). The usual test and interval "
+                "do not apply to it."
+            )
+        else:
+            yield (
+                "A variance is at zero, its boundary: some combination of the fitnesses gets no "
+                f"shocks. The usual tests do not apply to {some([names[i] for i in boundary])}."
+            )
     if inference.undetermined:
         yield (
             f"The data do not determine {some([names[i] for i in inference.undetermined])}, so no "
@@ -160,7 +167,8 @@ def _explanations(results: Any) -> Iterator[str]:
     if results._facts["approximate"]:
         yield (
             "The log likelihood is approximate. It is that of the links, so neither it nor AIC and "
-            "BIC can be compared with KF-SSI's or N-SSI's."
+            "BIC can be compared with KF-SSI's or N-SSI's. Standard errors cover sampling error, "
+            "not the error of the approximation."
         )
     if results._carried:
         yield "The parameters and their errors come from the fit to an earlier sample."

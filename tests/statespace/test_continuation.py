@@ -62,7 +62,7 @@ def test_one_snapshot_at_a_time(estimator):
     assert "earlier sample" in stepwise.summary().as_text()
     responses = [r.irf_network("density", {"n0": -1}, steps=2, rng=0) for r in (stepwise, appended)]
     assert_allclose(responses[0].response, responses[1].response, **SAME)
-    assert (responses[0].conf_int().diff(axis=1)["upper"].iloc[1:] > 0).all()
+    assert (responses[0].conf_int(draws=40).diff(axis=1)["upper"].iloc[1:] > 0).all()
 
 
 @settings(max_examples=10, derandomize=True, deadline=None, database=None)

@@ -81,7 +81,7 @@ def test_a_series_among_the_callers_variables_is_data():
 
 
 def test_a_frame_among_the_callers_variables_is_not_reused_for_new_data():
-    old = drivers(40)
+    old = drivers(40).reset_index(drop=True)
     model = fv.FitnessStateSpace.from_formula("fitness ~ old.rate", None, network=network())
     with pytest.raises(ValueError, match="column of the data"):
         at_some_params(model).apply(network(seed=1), 2 * old[["rate"]])

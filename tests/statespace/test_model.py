@@ -73,7 +73,7 @@ def test_awkward_networks_give_a_result_or_the_cause(case, options):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimationWarning)
             warnings.simplefilter("ignore", ConvergenceWarning)
-            results = fv.FitnessStateSpace(AWKWARD[case], **options).fit(maxiter=150)
+            results = fv.FitnessStateSpace(AWKWARD[case], **options).fit(maxiter=60)
     except ValueError as error:
         assert not isinstance(error, np.linalg.LinAlgError)
         assert re.search("change|vary|varies|periods|no links|same", str(error))

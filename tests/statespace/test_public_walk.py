@@ -252,9 +252,7 @@ RESULTS = {
     "save": lambda r: fv.FitnessResults.load(saved(r)).params.equals(r.params),
     "scale": lambda r: r.scale == 1,
     "simulate": lambda r: finite(r.simulate(3, repetitions=2, rng=0), 3, 2 * K),
-    "smoothed_state": lambda r: (
-        np.corrcoef(r.smoothed_state.ravel(), r.model.endog.T.ravel())[0, 1] > 0.7
-    ),
+    "smoothed_state": lambda r: close(r.smoothed_state[:, -1], r.filtered_state[:, -1], 0.05),
     "smoothed_state_cov": lambda r: semidefinite(r.smoothed_state_cov[..., 3]),
     "smoother_results": lambda r: close(r.smoother_results.smoothed_state, r.smoothed_state),
     **{

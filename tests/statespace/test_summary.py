@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from statespace.cases import ESTIMATORS, fitted, links, network
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 import fitnessvar as fv
 
@@ -71,6 +71,23 @@ def test_it_notes_a_variance_at_zero():
     assert "at zero, its boundary (sigma2.obs)" in words(
         fv.FitnessStateSpace(network()).smooth(params)
     )
+
+
+def test_it_notes_a_singular_covariance():
+    params = fitted().params
+    params["cov"] = params["sigma2"]
+    assert "gets no shocks" in words(fv.FitnessStateSpace(network()).smooth(params))
+
+
+def test_it_notes_undetermined_parameters():
+    params = fitted().params
+    params[["sigma2", "cov"]] = 0.0
+    model = fv.FitnessStateSpace(network())
+    with pytest.warns(EstimationWarning, match="do not determine a, b"):
+        results = model.fit_constrained(params[["sigma2", "cov"]].to_dict())
+    assert "do not determine" in words(results)
+    assert np.isnan(results.t_test("a = 0").pvalue)
+    assert np.isfinite(results.t_test("sigma2.obs = 0").pvalue)
 
 
 def test_it_notes_sparsity_and_nodes_that_never_link():

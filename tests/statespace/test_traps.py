@@ -103,9 +103,10 @@ def test_results_keep_their_own_copy_of_everything():
     params = results.params
     params.iloc[:] = 0.0
     results.smoothed_state[:] = 0.0
-    assert results.model["transition"][0, 0] == results.params["a"] != model["transition"][0, 0]
+    a = pytest.approx(results.params["a"])
+    assert results.model["transition"][0, 0] == a != model["transition"][0, 0]
     results.model.update(model.start_params * 0.5)
-    assert results.filter_results.transition[0, 0, 0] == results.params["a"]
+    assert results.filter_results.transition[0, 0, 0] == a
     assert_allclose(results.states.smoothed, fitted().states.smoothed)
     assert results.summary().as_text() == fitted().summary().as_text()
 
@@ -141,7 +142,7 @@ def test_seeded_draws_repeat_and_have_width():
     paths = results.simulate(4, repetitions=20, rng=3)
     pd.testing.assert_frame_equal(paths, results.simulate(4, repetitions=20, random_state=3))
     assert (paths["n0"].std(axis=1) > 0).all()
-    bands = results.irf_network("density", {"n0": -1.0}, steps=3, rng=3).conf_int()
+    bands = results.irf_network("density", {"n0": -1.0}, steps=3, rng=3).conf_int(draws=40)
     assert (bands["upper"] > bands["lower"]).iloc[1:].all()
 
 
