@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
@@ -81,9 +82,14 @@ class FittingMixin(MLEModel):
         if free := [i for i, position in enumerate(drivers) if position not in fixed]:
             self._drivers.require_variation(free)
 
-        estimate = fit(
-            self._problem, start=start, fixed=fixed, penalty=self._options.penalty, maxiter=maxiter
-        )
+        try:
+            estimate = fit(self._problem, start, fixed, self._options.penalty, maxiter)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                "The fit ran into a singular covariance: some fitnesses never change or move as "
+                "one, or there are too few periods for this many parameters. Use "
+                'error_cov_type="equicorrelated", simpler dynamics or fewer nodes.'
+            ) from error
         if not estimate.converged:
             warn(
                 f"The fit did not converge in {estimate.iterations} iterations "

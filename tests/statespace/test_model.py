@@ -62,18 +62,22 @@ AWKWARD = {
 @pytest.mark.parametrize(
     "options",
     [
-        *({"estimator": estimator} for estimator in ESTIMATORS),
-        {"dynamics": "diagonal", "error_cov_type": "unstructured"},
+        # Some of these crawl toward a variance of zero; the cap only saves time.
+        *({"estimator": estimator, "maxiter": 60} for estimator in ESTIMATORS),
+        {"dynamics": "diagonal", "maxiter": 60},
+        {"error_cov_type": "unstructured", "maxiter": None},
     ],
     ids=str,
 )
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_networks_give_a_result_or_the_cause(case, options):
+    options = dict(options)
+    maxiter = options.pop("maxiter")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimationWarning)
             warnings.simplefilter("ignore", ConvergenceWarning)
-            results = fv.FitnessStateSpace(AWKWARD[case], **options).fit(maxiter=60)
+            results = fv.FitnessStateSpace(AWKWARD[case], **options).fit(maxiter=maxiter)
     except ValueError as error:
         assert not isinstance(error, np.linalg.LinAlgError)
         assert re.search("change|vary|varies|periods|no links|same", str(error))
