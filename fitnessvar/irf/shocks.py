@@ -55,8 +55,8 @@ def shock_size(value: Any, name: str) -> float:
     """Check one size."""
     if isinstance(value, float | np.floating) and abs(float(value)) > _LARGEST:
         raise ValueError(
-            f"{name} must be finite and of ordinary size, not {value}. To make a node drop all its links, use a "
-            "large finite shock such as -10."
+            f"{name} must be finite and of ordinary size, not {value}. To make a node drop all "
+            "its links, use a large finite shock such as -10."
         )
     return finite_number(value, name)
 

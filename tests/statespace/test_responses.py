@@ -168,13 +168,15 @@ def test_intervals_refilter_the_state_and_repeat(res):
     assert interval.equals(pickle.loads(pickle.dumps(irf)).conf_int(draws=40))
 
 
-def test_intervals_on_two_workers_and_from_a_bootstrap(res):
+def test_intervals_on_two_workers_and_from_a_bootstrap():
+    process = fv.FitnessProcess(-0.05, 0.7 * np.eye(12), 0.2 * np.eye(12) + 0.1)
+    res = fv.FitnessStateSpace(process.simulate(80, rng=0).network, estimator="n-ssi").fit()
     bootstrap = res.bootstrap(4, rng=0)
     with parallel_config(backend="threading"):
-        one, two = (res.irf_network("degree", {"a": -1}, steps=2, n_jobs=jobs) for jobs in (1, 2))
+        one, two = (res.irf_network("degree", {0: -1}, steps=2, n_jobs=jobs) for jobs in (1, 2))
         assert one.conf_int(0.5, bootstrap=bootstrap).equals(two.conf_int(0.5, bootstrap=bootstrap))
     with pytest.warns(EstimationWarning, match="too narrow"):
-        figure = res.irf_network("links", {"a": -1}, steps=2).plot(bootstrap=bootstrap)
+        figure = res.irf_network("links", {0: -1}, steps=2).plot(bootstrap=bootstrap)
     with pytest.raises(ValueError, match="these same results"):
         res.model.smooth(res.params * 0.9).irf_network("links", 1).conf_int(bootstrap=bootstrap)
     assert "95% bootstrap interval" in figure.axes[0].get_legend_handles_labels()[1]
