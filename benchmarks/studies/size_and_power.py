@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/studies/size_and_power.py [--runs 200] [--jobs 1] [--only WORD]
 
-The Granger test is of node 1 on node 0. Both hypotheses are true in the cases named "null".
+The Granger test is of effects on node 0. Both hypotheses are true in the cases named "null".
 """
 
 import argparse
@@ -31,6 +31,8 @@ class Case:
     second_lag: float = 0.0
     link: float = 0.0  # effect of node 1 on node 0
     spillover: float = 0.0  # summed effect of all other nodes
+    spread: float = 0.0  # the nodes' mean fitnesses run from this far below to this far above
+    causing: int | None = 1  # None tests all the other nodes together
     options: dict = field(default_factory=dict)
 
     def simulate(self, rng):
@@ -40,7 +42,7 @@ class Case:
         path = np.sqrt(0.15) * rng.normal(size=(BURN_IN + self.nobs, k))
         for t in range(2, len(path)):
             path[t] += transition @ path[t - 1] + self.second_lag * path[t - 2]
-        fitness = path[BURN_IN:] - 0.2
+        fitness = path[BURN_IN:] - 0.2 + self.spread * np.linspace(-1, 1, k)
         links = rng.random((self.nobs, n, n)) < expit(fitness[:, :n, None] + fitness[:, None, -n:])
         links &= ~np.eye(n, dtype=bool)
         if not self.directed:
@@ -56,6 +58,7 @@ CASES = {
     "null, mean field": Case(30, 100, spillover=0.15),
     "null, directed, k > T": Case(25, 40, directed=True, late=0.3),
     "null, full B": Case(10, 200, options=FULL),
+    "null, uneven, group": Case(30, 100, spread=1.0, causing=None),
     "power, second lag": Case(30, 100, second_lag=-0.4),
     "power, link, mean field": Case(30, 100, link=0.4),
     "power, link, full B": Case(10, 200, link=0.4, options=FULL),
@@ -67,7 +70,7 @@ def pvalues(case, estimator, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # fits that warn count like the others
         results = fv.FitnessStateSpace(network, estimator=estimator, **case.options).fit()
-        return results.test_whiteness().pvalue, results.test_causality(0, 1).pvalue
+        return results.test_whiteness().pvalue, results.test_causality(0, case.causing).pvalue
 
 
 def report(name, estimator, runs, jobs):

@@ -126,7 +126,8 @@ def draw_transition(
 
 def _label_nodes(ax: Axes, nodes: pd.Index, k: int) -> None:
     """Name every node, or evenly spaced ones where the names would overlap."""
-    chosen = np.arange(0, len(nodes), -(-k // _MAX_TICKS))
+    step = -(-k // _MAX_TICKS)
+    chosen = np.arange(0, len(nodes) - step + 1, step)
     ticks = np.concatenate([start + chosen for start in range(0, k, len(nodes))])
     labels = [plain(nodes[tick % len(nodes)]) for tick in ticks]
     size = 9 if len(ticks) <= 24 else 7

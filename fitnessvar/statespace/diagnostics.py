@@ -160,7 +160,7 @@ class VARMixin:
             raise ValueError(
                 f"caused and causing both hold {listing(names[both])}. Keep the groups apart."
             )
-        statistic, df, method, null = granger(self._uncertainty, rows, columns)
+        statistic, df, method, null = granger(self._uncertainty, rows.tolist(), columns.tolist())
         title = f"Granger causality from {listing(names[columns], 3)} to {listing(names[rows], 3)}"
         return ChiSquaredTest(statistic, df, signif, method, f"{title} ({method})", null)
 
@@ -209,8 +209,8 @@ class VARMixin:
         Parameters
         ----------
         nodes : node or list of nodes, optional
-            By default the nodes with the highest, the median and the lowest mean fitness,
-            over all the others in grey.
+            By default the nodes with the highest and the lowest mean fitness, and the median
+            one if undirected, over all the others in grey.
         which : {"smoothed", "filtered"}, default "smoothed"
             Estimates from the whole sample, or from the data up to each period.
         alpha : float, default 0.05
@@ -271,7 +271,8 @@ def _absorbed_lags(results: Any) -> float:
 def _typical_nodes(paths: pd.DataFrame, n: int) -> np.ndarray:
     level = pd.Series(paths.mean().to_numpy().reshape(-1, n).mean(axis=0))
     ranking = level.dropna().sort_values(ascending=False, kind="stable").index.to_numpy()
-    return ranking[[0, len(ranking) // 2, -1]]
+    # A directed node has two bands, and more than four hide each other.
+    return ranking[[0, len(ranking) // 2, -1] if paths.shape[1] == n else [0, -1]]
 
 
 def _named_nodes(known: pd.Index, nodes: Any) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -52,7 +53,11 @@ class LatentIRAnalysis(IRAnalysis):
     ) -> Any:
         """Plot the cumulative responses, with the options of ``IRAnalysis.plot_cum_effects``."""
         self._check_panels(options)
-        return super().plot_cum_effects(orth, plot_stderr=plot_stderr, **options)
+        drawn = copy.copy(self)
+        if not plot_stderr:
+            # statsmodels 0.14 asks for the covariance even when it draws no bands.
+            drawn.cum_effect_cov = lambda orth: None
+        return IRAnalysis.plot_cum_effects(drawn, orth, plot_stderr=plot_stderr, **options)
 
     def _check_panels(self, options: dict[str, Any]) -> None:
         panels = self.neqs ** sum(options.get(name) is None for name in ("impulse", "response"))

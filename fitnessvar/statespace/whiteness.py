@@ -18,6 +18,8 @@ import numpy as np
 # Entries of G held at a time.
 _BLOCK_ENTRIES = 2**22
 _MIN_PAIRS = 8
+# The autocorrelation, times the number of periods, that fitting the means may leave behind.
+_BIAS_BOUND = 3.0
 
 
 def portmanteau(innovations: np.ndarray, nlags: int, absorbed: float) -> tuple[float, float]:
@@ -36,12 +38,14 @@ def portmanteau(innovations: np.ndarray, nlags: int, absorbed: float) -> tuple[f
             "The fitted dynamics have as many parameters as there are autocorrelations to test. "
             f"Raise nlags to at least {int(absorbed) + 1}."
         )
-    total, mean, variance = _moments(*_centre(innovations), nlags)
+    factors = _centre(innovations)
+    total, mean, variance = _moments(*factors, nlags)
     if not variance > 0:
         raise ValueError("The innovations do not vary, so their autocorrelation is undefined.")
     # Centring leaves T (T - 3) / 2 of the T (T - 1) / 2 entries of G free.
     nobs = int(observed.sum())
     scale = 2 * mean / variance * (nobs - 3) / (nobs - 1)
+    total = max(total - _fitting_bias(*factors, nlags, _BIAS_BOUND / nobs), 0.0)
     return scale * total, scale * mean * (1 - absorbed / nlags)
 
 
@@ -79,3 +83,24 @@ def _moments(
             total += products.sum()
             squares += np.vdot(products, products)
     return float(total + own.sum()), float(own.sum()), 2 * float(squares)
+
+
+def _fitting_bias(
+    left: np.ndarray, right: np.ndarray, norms: np.ndarray, nlags: int, bound: float
+) -> float:
+    """Give the part of S due to an autocorrelation of at most ``bound`` that all series share.
+
+    Fitting each node's mean biases the fitted persistence by order 1 / T, which leaves every
+    series a little autocorrelated. That enters all k^2 cross-products, and would reject a true
+    model whenever k is well above T.
+    """
+    total = 0.0
+    for gap in range(1, nlags + 1):
+        scale = np.sqrt(norms[gap:] * norms[:-gap])
+        terms = scale * (left[gap:] * right[:-gap]).sum(axis=1)
+        # Products of distinct terms estimate the squared autocorrelation without bias.
+        pairs = (scale**2).sum() ** 2 - (scale**4).sum()
+        if pairs > 0:
+            square = np.clip((terms.sum() ** 2 - terms @ terms) / pairs, -(bound**2), bound**2)
+            total += 2 * square * sum(scale[lag:] @ scale[:-lag] for lag in range(1, nlags + 1))
+    return float(total)

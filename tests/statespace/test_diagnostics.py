@@ -153,6 +153,12 @@ def test_size_and_power_on_fitted_networks():
     assert cyclic.test_whiteness(nlags=4).pvalue < 1e-4
 
 
+@pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")
+def test_whiteness_accepts_a_true_model_with_many_more_fitnesses_than_periods():
+    fits = [fv.FitnessStateSpace(simulate(seed, 100, 30, directed=True)).fit() for seed in range(3)]
+    assert np.median([fit.test_whiteness().pvalue for fit in fits]) > 0.05
+
+
 def test_causality_finds_the_direction(full):
     assert full.test_causality(0, 1).pvalue < 0.02
     assert full.test_causality(1, 0).conclusion == "fail to reject"
