@@ -52,7 +52,7 @@ def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkEffe
     offset = 0.0 if effects.offset is None else effects.offset
     if not effects.reverse and max(np.abs(fitness).max(), abs(effects.memory)) < _SAFE_EXPONENT:
         n = law.single.shape[-1]
-        before = np.require(law.single.reshape(-1, n, n), float, "CW")
+        before = np.require(law.single.reshape(-1, n, n), float, ["C", "W"])
         with np.errstate(over="ignore"):
             pairs = np.exp(-offset) * np.ones((n if np.ndim(offset) else 1, n))
         nodes = np.ascontiguousarray(np.exp(-fitness).reshape(len(before), -1))
