@@ -33,8 +33,8 @@ class MeanField(ExchangeableCombination):
             blocks = {name: (unit, 0) for name, unit in zip(names, np.eye(4), strict=True)}
             blocks["a.level"] = (np.zeros(4), 1)
             # When a node's two shocks are almost perfectly correlated, the likelihood can rise
-            # for ever as these grow and mimic a second lag. One-sided shocks would then explode.
-            self.limits = np.array([np.inf, 1.0, 1.0, np.inf, np.inf])
+            # for ever as these grow and mimic a second lag.
+            self.limits = np.array([np.inf, 5.0, 5.0, np.inf, np.inf])
         super().__init__(layout, blocks)
 
 
@@ -47,6 +47,9 @@ class Diagonal(Entries):
 
 class Full(Entries):
     """Every entry is free: ``B.i.j`` is the effect of lagged fitness j on fitness i."""
+
+    # With noise and no penalty the likelihood often has no maximum: it creeps up as entries grow.
+    limits = 10.0
 
     def __init__(self, layout: Layout) -> None:
         require_information_memory(layout.k**2, f"A full B for {layout.k} fitnesses")

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..dynamics.exchangeable import Exchangeable
 from ..links.likelihood import LinkData
-from .factorised import FactorisedPosterior, NodeCov, chain_precisions
-from .forward import FullForward, factorised_forward
+from .factorised import FactorisedPosterior, NodeCov, chain_precisions, pair_mixing
+from .forward import FactorisedForward, FullForward
 from .likelihood import (
     DriftInformation,
     Evaluation,
@@ -85,9 +85,8 @@ class BernoulliLikelihood(Likelihood):
 
     def filter(self, prior: Prior) -> Filtered:
         """Run the forward pass."""
-        if self._full_forward:
-            return FullForward(prior, self.data).filtered()
-        return factorised_forward(prior, self.data, prior.initial_cov)
+        kind = FullForward if self._full_forward else FactorisedForward
+        return kind(prior, self.data).filtered()
 
     def observations(self, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the pseudo-observations of the forward pass, with their matrices."""
@@ -138,7 +137,8 @@ class BernoulliEvaluation(Evaluation):
         groups = [g for g in np.array_split(order, _GROUPS) if periods[g].sum()]
         counts = np.array([periods[group].sum() for group in groups], dtype=float)
         designs = np.array([np.diag(totals[g].sum(axis=0)) for g in groups]) / counts[:, None, None]
-        observed = used.any(axis=1)
+        mixing = pair_mixing(used.shape[1], sides)
+        designs, observed = mixing.T @ designs @ mixing, used.any(axis=1)
         return (
             _direct(designs, counts * (1 - observed.sum() / counts.sum())),
             _direct(level[observed].mean().reshape(1, 1, 1), np.array([observed.sum()])),

@@ -7,9 +7,13 @@ level is one more. Arrays are (period, side, chain); a symmetric 2 x 2 matrix is
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from .._compile import kernel
+from ..dynamics.exchangeable import Exchangeable
+from .prior import Curvature, Prior
 
 # The noise variance of an observation that was not made. Finite, so that its gain is a plain 0.
 UNSEEN = 1e100
@@ -200,3 +204,44 @@ class Chains:
     def variances(self, packed: np.ndarray) -> np.ndarray:
         """Give the diagonals of packed matrices, (period, side, chain)."""
         return packed[:, : 2 * self.sides : 2]
+
+
+class ChainPair:
+    """The chains of the nodes' deviations and of the level, with their noise variances.
+
+    The nodes' chains are those of ``mixing`` times the deviations, if that is what is observed.
+    """
+
+    def __init__(
+        self,
+        prior: Prior,
+        node_noise: np.ndarray,
+        level_noise: np.ndarray,
+        mixing: np.ndarray | None = None,
+    ) -> None:
+        b, q, p = cast(list[Exchangeable], [prior.transition, prior.cov, prior.initial_cov])
+        self.n, self.k = b.n, b.shape[0]
+        self.mixing = m = np.eye(len(b.deviation)) if mixing is None else mixing
+        self.unmixing = np.linalg.inv(m)
+        self.nodes = Chains(
+            m @ b.deviation @ self.unmixing,
+            m @ q.deviation @ m.T,
+            m @ p.deviation @ m.T,
+            node_noise,
+        )
+        self.level = Chains(b.level, q.level, p.level, level_noise[:, None, None])
+        # The chains that were run stand for n - 1 independent ones.
+        self.copies = (self.n - 1) / node_noise.shape[2]
+
+    def means(self, deviations: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Give `Chains.means` of the deviations and of the level, and their sum of squares."""
+        by_node, node_squares = self.nodes.means(deviations)
+        by_level, level_squares = self.level.means(level[:, None, None].copy())
+        return by_node, by_level[..., 0, 0], node_squares + self.k * level_squares
+
+    def curvature(self) -> Curvature:
+        """Give the score's curvature terms."""
+        right = np.stack([self.mixing, self.mixing, self.unmixing.T])
+        by_node = self.copies * self.mixing.T @ self.nodes.curvature @ right
+        pairs = zip(by_node, self.level.curvature[:, 0, 0], strict=True)
+        return Curvature(*(Exchangeable(self.n, block, level) for block, level in pairs))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .chains import Chains
+from .chains import ChainPair
 from .kalman import KalmanFilter
 from .likelihood import DriftInformation
 from .prior import Prior, accumulate
@@ -38,19 +38,18 @@ def dense_drift(forward: KalmanFilter, functions: np.ndarray) -> DriftInformatio
     )
 
 
-def chain_drift(
-    prior: Prior, nodes: Chains, level: Chains, functions: np.ndarray
-) -> DriftInformation:
+def chain_drift(prior: Prior, chains: ChainPair, functions: np.ndarray) -> DriftInformation:
     """Combine each node's information on its own drift with that on the common level.
 
     This is exact when all nodes are observed alike. Otherwise the level is taken to be the
     mean that the data measure best, weighted by the nodes' information.
     """
-    k, sides = len(prior.initial_mean), nodes.sides
+    nodes, level = chains.nodes, chains.level
+    k, sides = chains.k, nodes.sides
     n, each = k // sides, np.arange(k // sides)
     shape = (prior.nobs, sides, nodes.weight.shape[2])
     block = nodes.transition[:sides, :sides]
-    paths = [_response(prior, block, np.tile(unit, (prior.nobs, 1))) for unit in np.eye(sides)]
+    paths = [_response(prior, block, np.tile(unit, (prior.nobs, 1))) for unit in chains.mixing.T]
     duals = [nodes.means(np.broadcast_to(path[:, :, None], shape).copy())[0][2] for path in paths]
     own = np.array([[np.tensordot(path, dual, 2) for dual in duals] for path in paths])
     own = np.broadcast_to(own, (sides, sides, n))

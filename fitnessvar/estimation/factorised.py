@@ -11,17 +11,18 @@ pair weights ``d_i d_j / sum(d)`` would give; that sets the speed of convergence
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ..dynamics.exchangeable import Exchangeable, Matrix, join, split
+from ..dynamics.moments import square_root
 from ..links.likelihood import LinkData, LinkTerms
-from .chains import UNSEEN
+from .chains import UNSEEN, ChainPair
 from .drift import chain_drift
 from .likelihood import DriftInformation
 from .posteriors import PathPosterior, Posterior, Sites
 from .prior import Curvature, Prior
-from .rotated import ChainPair
 
 # The sites are about to change anyway, so each solve only has to shrink its residual this much.
 _REDUCTION, _MOST_STEPS = 1e-3, 60
@@ -35,22 +36,24 @@ def times_precision(weight: np.ndarray, vectors: np.ndarray, sides: int) -> np.n
     return (by_side * (values + means[:, ::-1, None])).reshape(vectors.shape)
 
 
-def _pair_share(n: int, sides: int) -> float:
-    """Give the share of two chains' variances that their sum keeps once they are centred."""
-    return 1 - (3 - sides) / n
+@cache
+def pair_mixing(n: int, sides: int) -> np.ndarray:
+    """Give M such that a node's chain z adds the variances of ``M z`` to its pairs' log-odds.
+
+    Centring makes any two nodes' deviations correlate by -1 / (n - 1), and M carries that.
+    """
+    return np.asarray(square_root(np.eye(sides) - np.eye(sides)[::-1] / (n - 1)))
 
 
 def chain_precisions(weight: np.ndarray, sides: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give the precision with which each node's chain, and the level's, is observed."""
-    n = weight.shape[1] // sides
-    by_node = weight.reshape(-1, sides, n) * (_pair_share(n, sides) / (1 - 1 / n))
-    return by_node, 2 * weight.mean(axis=1)
+    """Give the precision with which each node's mixed chain, and the level, is observed."""
+    return weight.reshape(len(weight), sides, -1), 2 * weight.mean(axis=1)
 
 
-def separable_variances(by_node: np.ndarray, level: np.ndarray) -> np.ndarray:
+def separable_variances(mixed: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Give variances (T, k) that add up to those of the pairs' log-odds."""
-    nobs, sides, n = by_node.shape
-    return _pair_share(n, sides) * by_node.reshape(nobs, -1) + 2 * level[:, None] / (sides * n)
+    nobs, sides, n = mixed.shape
+    return (1 - 1 / n) * mixed.reshape(nobs, -1) + 2 * level[:, None] / (sides * n)
 
 
 def marginal_variances(by_node: np.ndarray, level: np.ndarray) -> np.ndarray:
@@ -123,7 +126,8 @@ class FactorisedPosterior(NodewiseSites, PathPosterior):
         self._prior, self.sides = prior, len(prior.transition.deviation)
         precisions = self._precisions(sites, prior.path.shape)
         self._noise = [np.where(p > 1 / UNSEEN, 1 / (p + 1 / UNSEEN), UNSEEN) for p in precisions]
-        self._chains = chains = ChainPair(prior, *self._noise)
+        mixing = pair_mixing(prior.transition.n, self.sides)
+        self._chains = chains = ChainPair(prior, self._noise[0], self._noise[1], mixing)
         node_var, level_var = chains.nodes.variances(chains.nodes.smoothed), chains.level.smoothed
         self._variances = node_var, level_var[:, 0, 0]
         self.separable = separable_variances(*self._variances)
@@ -141,12 +145,15 @@ class FactorisedPosterior(NodewiseSites, PathPosterior):
 
     def _smooth(self, dual: np.ndarray, gap: np.ndarray | None = None) -> np.ndarray:
         """Let the chains answer a pull ``dual`` at ``gap``; give their centred mean and dual."""
-        n = self._chains.n
-        observed = [part * noise for part, noise in zip(split(dual, n), self._noise, strict=True)]
+        chains = self._chains
+        pull, level_pull = split(dual, chains.n)
+        observed, level = chains.unmixing.T @ pull * self._noise[0], level_pull * self._noise[1]
         if gap is not None:
-            observed = [part + more for part, more in zip(observed, split(gap, n), strict=True)]
-        by_node, by_level, _ = self._chains.means(*observed)
-        return join(by_node[1:] - by_node[1:].mean(axis=3, keepdims=True), by_level[1:])
+            deviations, level_gap = split(gap, chains.n)
+            observed, level = observed + chains.mixing @ deviations, level + level_gap
+        by_node, by_level, _ = chains.means(observed, level)
+        answer = np.stack([chains.unmixing, chains.mixing.T])[:, None] @ by_node[1:]
+        return join(answer - answer.mean(axis=3, keepdims=True), by_level[1:])
 
     def _solve(self, guess: Posterior | None) -> np.ndarray:
         """Find the mean by conjugate gradients, with the chains as preconditioner.
@@ -177,12 +184,16 @@ class FactorisedPosterior(NodewiseSites, PathPosterior):
     @property
     def var(self) -> np.ndarray:  # type: ignore[override]
         """The fitnesses' variances."""
-        return marginal_variances(*self._variances)
+        blocks = self._blocks(self._chains.nodes.smoothed)
+        return marginal_variances(np.einsum("tiaa->tai", blocks), self._variances[1])
+
+    def _blocks(self, packed: np.ndarray) -> np.ndarray:
+        chains = self._chains
+        return chains.unmixing @ chains.nodes.unpack(packed) @ chains.unmixing.T
 
     def cov(self, t: int) -> np.ndarray:
         """Give one period's covariance."""
-        nodes = self._chains.nodes
-        return NodeCov(nodes.unpack(nodes.smoothed[t]), self._variances[1][t]).dense()
+        return NodeCov(self._blocks(self._chains.nodes.smoothed[t]), self._variances[1][t]).dense()
 
     def curvature(self) -> Curvature:
         """Give the score's curvature terms."""
@@ -190,7 +201,7 @@ class FactorisedPosterior(NodewiseSites, PathPosterior):
 
     def drift_information(self, functions: np.ndarray) -> DriftInformation:
         """Give the information on the mean, with the sites held fixed."""
-        return chain_drift(self._prior, self._chains.nodes, self._chains.level, functions)
+        return chain_drift(self._prior, self._chains, functions)
 
 
 class FactorisedUpdate(NodewiseSites):
@@ -199,12 +210,12 @@ class FactorisedUpdate(NodewiseSites):
     def __init__(self, predicted: np.ndarray, cov: NodeCov, sites: Sites | None) -> None:
         n, self.sides, _ = cov.blocks.shape
         by_node, level = self._precisions(sites, predicted.shape)
-        identity = np.eye(self.sides)
-        joint = identity + cov.blocks * by_node[0].T[:, None]
+        mixing = pair_mixing(n, self.sides)
+        joint = np.eye(self.sides) + cov.blocks @ (mixing.T * by_node[0].T[:, None] @ mixing)
         self.filtered = NodeCov(
             np.linalg.solve(joint, cov.blocks), cov.level / (1 + level[0] * cov.level)
         )
-        node_var = np.einsum("iaa->ai", self.filtered.blocks)[None]
+        node_var = np.einsum("iaa->ai", mixing @ self.filtered.blocks @ mixing.T)[None]
         self.separable = separable_variances(node_var, np.array([self.filtered.level]))
         self.dual = self._solve(predicted, cov)
         self.mean = predicted + cov.times(self.dual)

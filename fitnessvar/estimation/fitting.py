@@ -20,7 +20,7 @@ from .start import pack, valid_start
 if TYPE_CHECKING:
     from .problem import Problem
 
-_MAXITER, _MOST_ESCAPES, _MOST_ROUNDS = 2000, 10, 30
+_MAXITER, _MOST_ESCAPES, _MOST_ROUNDS = 1000, 10, 30
 # Enough for a start, and for choosing the penalty.
 _ROUGH = 1e-3
 

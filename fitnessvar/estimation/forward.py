@@ -1,116 +1,166 @@
-"""The forward pass of the links' likelihood: each period's sites see only the past and present."""
+"""The forward pass of the links' likelihood: each period's sites see only the past and present.
+
+A pass at nearby parameters can reuse those sites instead of iterating for new ones. It gives the
+state's change to within about a tenth, which is enough for an interval, at a small share of the cost.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import cast
 
 import numpy as np
 
-from ..dynamics.exchangeable import Exchangeable, Matrix
+from .._warnings import ConvergenceWarning, warn
+from ..dynamics.exchangeable import Exchangeable
 from ..links.likelihood import LinkData
 from .factorised import FactorisedUpdate, NodeCov, marginal_variances
 from .likelihood import Filtered, matrix_power
-from .posteriors import FullPosterior
-from .prior import Prior
-from .variational import approximate
+from .posteriors import FullPosterior, Sites
+from .prior import Initial, Prior
+from .variational import Kind, approximate
 
-_ACCURACY = 1e-16
+_ACCURACY = 1e-17
+
+
+def _settle(build: Callable[..., Kind], data: LinkData, t: int, coefs: np.ndarray) -> Kind:
+    result = approximate(build, data.window(t, t + 1), coefs, _ACCURACY * data.n)
+    if not result.gap < 1e-6:
+        warn(f"The filtered fitnesses of period {t} did not converge.", ConvergenceWarning)
+    return result.posterior
+
+
+def _with_arrays(prior: Prior) -> tuple[Prior, Initial]:
+    """Give the prior with dense matrices, and its first state without the drivers' effect."""
+    system = prior.system
+    system = replace(system, transition=np.asarray(system.transition), cov=np.asarray(system.cov))
+    initial = prior.initial_mean - prior.exog[0] @ system.drivers, prior.initial_cov
+    return Prior(system, prior.exog, initial, dense=True), initial
 
 
 class FullForward:
     """The forward pass with full covariances, and the pseudo-observations that reproduce it."""
 
     def __init__(self, prior: Prior, data: LinkData) -> None:
-        self.prior, self.seen = prior, np.tile(data.used, 1 + data.directed)
-        system = replace(prior.system, transition=np.asarray(prior.transition))
-        system = replace(system, cov=np.asarray(prior.cov))
-        mean = prior.initial_mean - prior.exog[0] @ system.drivers
-        covs, self._steps = [np.asarray(prior.initial_cov)], []
-        for t in range(prior.nobs):
-            period = Prior(system, prior.exog[t : t + 1], (mean, covs[-1]), dense=True)
-            window = data.window(t, t + 1)
-            step = approximate(partial(FullPosterior, period), window, system.link, _ACCURACY)
-            self._steps.append(step.posterior)
-            mean = system.intercept + system.transition @ step.posterior.mean[0]
-            covs.append(step.posterior.forward.predicted_cov[1])
-        self._predicted_cov = covs
-        self._predicted = np.vstack([step.forward.predicted for step in self._steps])
-        self._mean = np.vstack([step.mean for step in self._steps])
-        self._dual = np.vstack([step.dual for step in self._steps])
+        self._data, self._seen = data, np.tile(data.used, 1 + data.directed)
+        self._prior, state = _with_arrays(prior)
+        system, (nobs, k) = self._prior.system, self._seen.shape
+        self._sites = Sites(np.empty((nobs, k, k)), np.empty((nobs, k)))
+        self._mean, self._cov = np.empty((nobs, k)), np.empty((nobs, k, k))
+        for t in range(nobs):
+            period = Prior(system, prior.exog[t : t + 1], state, dense=True)
+            step = _settle(partial(FullPosterior, period), data, t, system.link)
+            self._sites.precision[t], self._sites.shift[t] = step.sites.precision, step.sites.shift
+            self._mean[t], self._cov[t] = step.mean, step.cov(0)
+            mean = system.intercept + system.transition @ self._mean[t]
+            state = mean, step.forward.predicted_cov[1]
+        self._forward = self._sites.filter(self._prior)
 
     def observations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the pseudo-observations, their projections and their noise covariances."""
-        precision = np.concatenate([step.sites.precision for step in self._steps])
-        noise, designs = matrix_power(precision, -1), matrix_power(precision, 0)
-        data = np.einsum("tij,tj->ti", designs, self._mean)
-        data += np.einsum("tij,tj->ti", noise, self._dual)
-        return np.where(self.seen, data, np.nan), designs, noise
+        noise = matrix_power(self._sites.precision, -1)
+        designs = noise @ self._sites.precision
+        data = np.einsum("tij,tj->ti", noise, self._sites.shift)
+        return np.where(self._seen, data, np.nan), designs, noise
 
     def filtered(self) -> Filtered:
         """Collect the moments."""
         data, designs, noise = self.observations()
-        covs, steps = self._predicted_cov, self._steps
-        shown = np.einsum("tij,tij->ti", designs @ np.array(covs[:-1]), designs)
-
-        def whiten() -> np.ndarray:
-            weight = np.concatenate([step.forward.weight for step in steps])
-            return np.einsum("tij,tj->ti", matrix_power(weight, -0.5), self._dual)
-
+        forward = self._forward
+        shown = np.einsum("tij,tij->ti", designs @ forward.predicted_cov[:-1], designs)
         return Filtered(
-            self.prior,
-            self._predicted,
-            np.array([cov.diagonal() for cov in covs]),
-            covs.__getitem__,
+            self._prior,
+            forward.predicted,
+            np.einsum("tii->ti", forward.predicted_cov),
+            forward.predicted_cov.__getitem__,
             self._mean,
-            np.vstack([step.var for step in steps]),
-            lambda t: steps[t].cov(0),
-            data - np.einsum("tij,tj->ti", designs, self._predicted),
-            np.where(self.seen, shown + np.einsum("tii->ti", noise), np.nan),
-            whiten,
+            np.einsum("tii->ti", self._cov),
+            self._cov.__getitem__,
+            data - np.einsum("tij,tj->ti", designs, forward.predicted),
+            np.where(self._seen, shown + np.einsum("tii->ti", noise), np.nan),
+            lambda: np.einsum("tij,tj->ti", matrix_power(forward.weight, -0.5), forward.update),
+            self._nearby,
         )
 
+    def _nearby(self, prior: Prior) -> Initial:
+        stop = prior.nobs
+        sites = Sites(self._sites.precision[:stop], self._sites.shift[:stop])
+        if prior.system.link.size:
+            mean, cov = self._mean[:stop], self._cov[:stop]
+            terms = self._data.window(0, stop).terms_dense(mean, cov, prior.system.link)
+            sites = Sites.at(mean, terms.gradient, np.asarray(terms.precision))
+        forward = sites.filter(_with_arrays(prior)[0])
+        moved = forward.predicted_cov[stop - 1] @ forward.update[-1]
+        return forward.predicted[-1] + moved, forward.filtered_cov(-1)
 
-def factorised_forward(prior: Prior, data: LinkData, initial_cov: Matrix) -> Filtered:
-    """Run the forward pass with a covariance block for each node and one variance for the level."""
-    b, q = cast(list[Exchangeable], [prior.transition, prior.cov])
-    intercepts = prior.system.intercepts(prior.exog, prior.nobs)
-    predicted, covs = [prior.initial_mean], [NodeCov.nearest(initial_cov, len(b.deviation))]
-    steps: list[FactorisedUpdate] = []
-    for t in range(prior.nobs):
-        if t:
-            predicted.append(intercepts[t] + b @ steps[-1].mean[0])
-        step = approximate(
-            lambda sites, _: FactorisedUpdate(predicted[-1][None], covs[-1], sites),
-            data.window(t, t + 1),
-            prior.system.link,
-            _ACCURACY * b.n,
-        ).posterior
-        steps.append(step)
-        blocks = b.deviation @ step.filtered.blocks @ b.deviation.T + q.deviation
-        covs.append(NodeCov(blocks, b.level**2 * step.filtered.level + q.level))
 
-    def variances(parts: list[NodeCov]) -> np.ndarray:
-        by_node = np.array([np.einsum("iaa->ai", part.blocks) for part in parts])
-        return marginal_variances(by_node, np.array([part.level for part in parts]))
+class FactorisedForward:
+    """The forward pass with a covariance block for each node and one variance for the level."""
 
-    mean, dual, weight = (
-        np.vstack([getattr(step, name) for step in steps]) for name in ("mean", "dual", "weight")
-    )
-    noise = 1 / np.where(weight > 0, weight, np.nan)
-    predicted_var = variances(covs)
-    own = np.array([np.einsum("iaa->ai", cov.blocks).ravel() for cov in covs[:-1]])
-    return Filtered(
-        prior,
-        np.array(predicted),
-        predicted_var,
-        lambda t: covs[t].dense(),
-        mean,
-        variances([step.filtered for step in steps]),
-        lambda t: steps[t].filtered.dense(),
-        mean - np.array(predicted) + dual * noise,
-        predicted_var[:-1] + noise,
-        # The dual is the errors times their inverse covariance, which is nearly diagonal.
-        lambda: dual * np.sqrt(own + noise),
-    )
+    def __init__(self, prior: Prior, data: LinkData) -> None:
+        self._prior, self._data = prior, data
+
+        def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
+            return _settle(lambda s, _: FactorisedUpdate(mean, cov, s), data, t, prior.system.link)
+
+        self._predicted, self._covs, self._steps = self._run(prior, update)
+
+    @staticmethod
+    def _run(
+        prior: Prior, update: Callable[[int, np.ndarray, NodeCov], FactorisedUpdate]
+    ) -> tuple[np.ndarray, list[NodeCov], list[FactorisedUpdate]]:
+        b, q = cast(list[Exchangeable], [prior.transition, prior.cov])
+        predicted = prior.system.intercepts(prior.exog, prior.nobs)
+        predicted[0] = prior.initial_mean
+        covs = [NodeCov.nearest(prior.initial_cov, len(b.deviation))]
+        steps: list[FactorisedUpdate] = []
+        for t in range(prior.nobs):
+            if t:
+                predicted[t] += b @ steps[-1].mean[0]
+            steps.append(update(t, predicted[t : t + 1], covs[-1]))
+            filtered = steps[-1].filtered
+            blocks = b.deviation @ filtered.blocks @ b.deviation.T + q.deviation
+            covs.append(NodeCov(blocks, b.level**2 * filtered.level + q.level))
+        return predicted, covs, steps
+
+    def filtered(self) -> Filtered:
+        """Collect the moments."""
+        steps, covs = self._steps, self._covs
+        mean, dual = np.vstack([s.mean for s in steps]), np.vstack([s.dual for s in steps])
+        weight = np.vstack([step.weight for step in steps])
+        noise = 1 / np.where(weight > 0, weight, np.nan)
+        by_node, predicted_var = _variances(covs)
+        return Filtered(
+            self._prior,
+            self._predicted,
+            predicted_var,
+            lambda t: covs[t].dense(),
+            mean,
+            _variances([step.filtered for step in steps])[1],
+            lambda t: steps[t].filtered.dense(),
+            mean - self._predicted + dual * noise,
+            predicted_var[:-1] + noise,
+            # The dual is the errors times their inverse covariance, which is nearly diagonal.
+            lambda: dual * np.sqrt(by_node[:-1] + noise),
+            self._nearby,
+        )
+
+    def _nearby(self, prior: Prior) -> Initial:
+        def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
+            step, sites = self._steps[t], self._steps[t].sites
+            if prior.system.link.size:
+                terms = step.terms(self._data.window(t, t + 1), prior.system.link)
+                sites = step.propose(terms, np.zeros_like(mean))
+            return FactorisedUpdate(mean, cov, sites)
+
+        last = self._run(prior, update)[2][-1]
+        return last.mean[0], last.filtered.dense()
+
+
+def _variances(covs: list[NodeCov]) -> tuple[np.ndarray, np.ndarray]:
+    """Give the variances of the nodes' chains and of the fitnesses, one row a period."""
+    by_node = np.array([np.einsum("iaa->ai", cov.blocks) for cov in covs])
+    marginal = marginal_variances(by_node, np.array([cov.level for cov in covs]))
+    return by_node.reshape(marginal.shape), marginal

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 _DAMPING = 0.05
 # The curvature of the penalty on a coefficient of B that passes its limit.
 _WALL = 1e3
+_RUNAWAY = (
+    "entries of B grow without limit, so the data do not determine it; "
+    'use penalty="auto" or simpler dynamics'
+)
 # Means and variances of fitnesses beyond these only occur in steps that are far too long.
 _WILD_MEAN, _WILD_VARIANCE = 1e3, 1e6
 # A step keeps this share of the distance to a unit root, as the way back from there is slow.
@@ -38,6 +42,7 @@ class Position:
     score: np.ndarray
     slope: np.ndarray
     evaluation: Evaluation
+    dead_end: str | None
 
 
 class Objective:
@@ -91,7 +96,9 @@ class Objective:
         excess = self._excess(params)
         value, slope = value - 0.5 * _WALL * excess @ excess, score - _WALL * excess
         self._coordinates.pull(position, slope[None])
-        return Position(position, params, float(value), score, slope * self._free, evaluation)
+        dead_end = _RUNAWAY if self.spec.transition.bulky and excess.any() else None
+        slope *= self._free
+        return Position(position, params, float(value), score, slope, evaluation, dead_end)
 
     def _excess(self, params: np.ndarray) -> np.ndarray:
         """Give how far each free coefficient of B lies beyond its structure's limit."""

@@ -26,6 +26,8 @@ class Point(Protocol):
     position: np.ndarray
     value: float
     slope: np.ndarray
+    # Why climbing on from here is pointless, if it is.
+    dead_end: str | None
 
 
 P = TypeVar("P", bound=Point)
@@ -74,6 +76,8 @@ def maximise(
         promise = direction @ point.slope
         if max(promise, metric(point.slope) @ point.slope) < tolerance / (1 + caution):
             return point, Progress(iteration, True, "converged")
+        if point.dead_end:
+            return point, Progress(iteration, False, point.dead_end)
         if iteration == maxiter:
             break
         accuracy = float(np.clip(1e-4 * promise, tolerance / 100, 1.0))

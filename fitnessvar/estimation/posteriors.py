@@ -25,6 +25,17 @@ class Sites:
     precision: np.ndarray
     shift: np.ndarray
 
+    @classmethod
+    def at(cls, mean: np.ndarray, gradient: np.ndarray, precision: np.ndarray) -> Sites:
+        """Give the sites with full precisions that have this gradient at ``mean``."""
+        return cls(precision, gradient + np.einsum("tij,tj->ti", precision, mean))
+
+    def filter(self, prior: Prior) -> KalmanFilter:
+        """Run the dense filter on sites with full precisions."""
+        nobs, k = self.shift.shape
+        data = self.shift - np.einsum("tij,tj->ti", self.precision, prior.path)
+        return KalmanFilter(prior, np.eye(k)[None], self.precision, np.arange(nobs), data)
+
     def towards(self, other: Sites, step: float) -> Sites:
         """Move a share ``step`` of the way to ``other``."""
         if step == 1:
@@ -89,8 +100,7 @@ class FullPosterior(PathPosterior):
     def __init__(self, prior: Prior, sites: Sites | None, guess: Posterior | None = None) -> None:
         nobs, k = prior.path.shape
         self.sites = sites = sites or Sites(np.zeros((nobs, k, k)), np.zeros((nobs, k)))
-        data = sites.shift - np.einsum("tij,tj->ti", sites.precision, prior.path)
-        self.forward = KalmanFilter(prior, np.eye(k)[None], sites.precision, np.arange(nobs), data)
+        self.forward = sites.filter(prior)
         self._backward = backward = KalmanSmoother(self.forward, keep_cov=True)
         self.mean, self.dual = backward.mean, backward.dual
         self.weight = np.einsum("tii->ti", sites.precision)
@@ -110,7 +120,7 @@ class FullPosterior(PathPosterior):
         precision = np.asarray(terms.precision)
         if extra.any():
             precision = precision + extra[:, None] * np.eye(extra.shape[1])
-        return Sites(precision, terms.gradient + np.einsum("tij,tj->ti", precision, self.mean))
+        return Sites.at(self.mean, terms.gradient, precision)
 
     def cov(self, t: int) -> np.ndarray:
         """Give one period's covariance."""

@@ -237,6 +237,13 @@ class Problem:
         """Run the forward pass."""
         return self._run(self.likelihood.filter, self.prior(params))
 
+    def refilter(self, params: np.ndarray, t: int, reference: Filtered) -> Initial:
+        """Give the filtered state of period t, at parameters near those of ``reference``."""
+        if reference.nearby is not None:
+            return reference.nearby(self.prior(params, t + 1))
+        filtered = self.filter(params)
+        return filtered.filtered_mean[t], filtered.filtered_cov(t)
+
     def smooth(self, params: np.ndarray) -> Smoothed:
         """Give the fitnesses given the whole sample."""
         return self._run(self.likelihood.smooth, self.prior(params))

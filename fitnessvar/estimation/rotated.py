@@ -8,41 +8,16 @@ recursion, and their n centred series carry the same sums of squares as n - 1 ro
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
 from ..dynamics.exchangeable import Exchangeable, join, split
-from .chains import UNSEEN, Chains
+from .chains import UNSEEN, ChainPair
 from .drift import chain_drift
 from .gaussian import GaussianLikelihood
 from .likelihood import DriftInformation, Evaluation, Exposure, Filtered, Smoothed, matrix_power
-from .prior import Curvature, Prior
+from .prior import Prior
 from .specification import System
-
-
-class ChainPair:
-    """The chains of the nodes' deviations and of the level, with their noise variances."""
-
-    def __init__(self, prior: Prior, node_noise: np.ndarray, level_noise: np.ndarray) -> None:
-        matrices = cast(list[Exchangeable], [prior.transition, prior.cov, prior.initial_cov])
-        self.n, self.k = matrices[0].n, matrices[0].shape[0]
-        b, q, p = matrices
-        self.nodes = Chains(b.deviation, q.deviation, p.deviation, node_noise)
-        self.level = Chains(b.level, q.level, p.level, level_noise[:, None, None])
-        # The chains that were run stand for n - 1 independent ones.
-        self.copies = (self.n - 1) / node_noise.shape[2]
-
-    def means(self, deviations: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Give `Chains.means` of the deviations and of the level, and their sum of squares."""
-        by_node, node_squares = self.nodes.means(deviations)
-        by_level, level_squares = self.level.means(level[:, None, None].copy())
-        return by_node, by_level[..., 0, 0], node_squares + self.k * level_squares
-
-    def curvature(self) -> Curvature:
-        """Give the score's curvature terms."""
-        pairs = zip(self.nodes.curvature, self.level.curvature, strict=True)
-        return Curvature(*(Exchangeable(self.n, self.copies * d, m[0, 0]) for d, m in pairs))
 
 
 class RotatedLikelihood(GaussianLikelihood):
@@ -121,7 +96,7 @@ class _RotatedEvaluation(Evaluation):
         )
 
     def drift_information(self, functions: np.ndarray) -> DriftInformation:
-        return chain_drift(self.prior, self.chains.nodes, self.chains.level, functions)
+        return chain_drift(self.prior, self.chains, functions)
 
     def node_exposure(self) -> tuple[Exposure, Exposure]:
         return self.likelihood.node_exposure(self.prior.system.noise[0])
