@@ -69,6 +69,17 @@ class Coordinates:
             params[self._own] = self._gather(intercept)
         return params
 
+    def straighten(self, centre: np.ndarray, params: np.ndarray) -> np.ndarray:
+        """Set the intercepts so that the mean changes linearly on the way from ``centre``."""
+        if not self._by_mean:
+            return params
+        mean, before = self._spread(self.position(centre)[self._own]), self._transition(centre)
+        after, params = self._transition(params), params.copy()
+        drive = self._spread(params[self._own]) + self._driven(params) + after @ mean - mean
+        mean = mean + long_run(before) @ drive
+        params[self._own] = self._gather(mean - after @ mean - self._driven(params))
+        return params
+
     def pull(self, position: np.ndarray, rows: np.ndarray) -> None:
         """Turn rows of derivatives by the parameters into ones by the coordinates, in place."""
         for where, root in self.roots:

@@ -20,7 +20,7 @@ from .start import pack, valid_start
 if TYPE_CHECKING:
     from .problem import Problem
 
-_MAXITER, _MOST_ESCAPES, _MOST_ROUNDS = 1000, 10, 30
+_MAXITER, _MOST_ESCAPES, _MOST_ROUNDS = 600, 10, 30
 # Enough for a start, and for choosing the penalty.
 _ROUGH = 1e-3
 
@@ -137,8 +137,10 @@ def _choose_strength(
     strength, spent = (typical_departure(problem.spec.layout.k) / 3) ** -2, 0
     for round_ in range(_MOST_ROUNDS):
         objective = Objective(problem, fixed, strength)
-        point, progress = _climb(objective, params, maxiter, _ROUGH)
+        point, progress = _climb(objective, params, min(maxiter, 100), _ROUGH)
         params, spent = point.params, spent + progress.iterations
+        if point.dead_end:
+            break
         cov = ConstrainedInverse(objective.information(point), objective.constraints).matrix()
         assert objective.shrinkage is not None
         change = np.log(objective.shrinkage.best_strength(params, cov) / strength)

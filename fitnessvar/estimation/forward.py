@@ -17,7 +17,7 @@ from .._warnings import ConvergenceWarning, warn
 from ..dynamics.exchangeable import Exchangeable
 from ..links.likelihood import LinkData
 from .factorised import FactorisedUpdate, NodeCov, marginal_variances
-from .likelihood import Filtered, matrix_power
+from .likelihood import Filtered, LazyState, matrix_power
 from .posteriors import FullPosterior, Sites
 from .prior import Initial, Prior
 from .variational import Kind, approximate
@@ -84,7 +84,7 @@ class FullForward:
             self._nearby,
         )
 
-    def _nearby(self, prior: Prior) -> Initial:
+    def _nearby(self, prior: Prior) -> LazyState:
         stop = prior.nobs
         sites = Sites(self._sites.precision[:stop], self._sites.shift[:stop])
         if prior.system.link.size:
@@ -93,7 +93,7 @@ class FullForward:
             sites = Sites.at(mean, terms.gradient, np.asarray(terms.precision))
         forward = sites.filter(_with_arrays(prior)[0])
         moved = forward.predicted_cov[stop - 1] @ forward.update[-1]
-        return forward.predicted[-1] + moved, forward.filtered_cov(-1)
+        return forward.predicted[-1] + moved, partial(forward.filtered_cov, -1)
 
 
 class FactorisedForward:
@@ -147,7 +147,7 @@ class FactorisedForward:
             self._nearby,
         )
 
-    def _nearby(self, prior: Prior) -> Initial:
+    def _nearby(self, prior: Prior) -> LazyState:
         def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
             step, sites = self._steps[t], self._steps[t].sites
             if prior.system.link.size:
@@ -156,7 +156,7 @@ class FactorisedForward:
             return FactorisedUpdate(mean, cov, sites)
 
         last = self._run(prior, update)[2][-1]
-        return last.mean[0], last.filtered.dense()
+        return last.mean[0], last.filtered.dense
 
 
 def _variances(covs: list[NodeCov]) -> tuple[np.ndarray, np.ndarray]:

@@ -226,7 +226,9 @@ class Uncertainty:
             )
         if kind not in self._roots:
             self._roots[kind] = _root(self._finite_cov(kind))
-        return draw_valid(self.spec, self.params, self._roots[kind], size, rng)
+        draws = draw_valid(self.spec, self.params, self._roots[kind], size, rng)
+        # A normal intercept over a normal 1 - B would give long-run means without any moments.
+        return np.array([self.objective.coordinates.straighten(self.params, d) for d in draws])
 
 
 def _root(cov: np.ndarray) -> np.ndarray:

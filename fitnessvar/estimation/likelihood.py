@@ -14,6 +14,9 @@ from ..dynamics.exchangeable import Matrix
 from .prior import Initial, Prior
 from .specification import System
 
+# A mean, and a function for its covariance, which is large and seldom needed.
+LazyState = tuple[np.ndarray, Callable[[], Matrix]]
+
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
@@ -112,7 +115,7 @@ class Filtered:
     errors: np.ndarray
     error_var: np.ndarray
     whiten: Callable[[], np.ndarray]
-    nearby: Callable[[Prior], Initial] | None = None
+    nearby: Callable[[Prior], LazyState] | None = None
 
     @property
     def obs_var(self) -> np.ndarray:

@@ -55,18 +55,18 @@ class Objective:
         self.penalties: list[Penalty] = [p for p in (problem.anchors, self.shrinkage) if p]
         self._free = np.ones(self.spec.size, dtype=bool)
         self._free[list(fixed)] = False
-        self._coordinates = Coordinates(problem, self._free)
+        self.coordinates = Coordinates(problem, self._free)
 
     def at(self, params: np.ndarray, accuracy: float) -> Position | None:
         """Evaluate at given parameters; None if they describe no valid model."""
         if self.spec.fault(params):
             return None
-        return self._evaluate(self._coordinates.position(params), params, accuracy)
+        return self._evaluate(self.coordinates.position(params), params, accuracy)
 
     def move(self, origin: Position, step: np.ndarray, accuracy: float) -> Position | None:
         """Evaluate a step away; None if that is no valid model, or nearly a unit root at once."""
         position = origin.position + step
-        params = self._coordinates.params(position)
+        params = self.coordinates.params(position)
         if self.spec.fault(params):
             return None
         room, before = 1 - self.spec.radius(params), 1 - self.spec.radius(origin.params)
@@ -95,7 +95,7 @@ class Objective:
             value, score = value - cost, score - gradient
         excess = self._excess(params)
         value, slope = value - 0.5 * _WALL * excess @ excess, score - _WALL * excess
-        self._coordinates.pull(position, slope[None])
+        self.coordinates.pull(position, slope[None])
         dead_end = _RUNAWAY if self.spec.transition.bulky and excess.any() else None
         slope *= self._free
         return Position(position, params, float(value), score, slope, evaluation, dead_end)
@@ -121,9 +121,9 @@ class Objective:
     def metric(self, point: Position, caution: float) -> ConstrainedInverse:
         """Approximate the inverse of minus the Hessian; ``caution`` shortens the steps of B."""
         information = self.information(point)
-        self._coordinates.pull(point.position, information)
-        self._coordinates.pull(point.position, information.T)
-        for where, root in self._coordinates.roots:
+        self.coordinates.pull(point.position, information)
+        self.coordinates.pull(point.position, information.T)
+        for where, root in self.coordinates.roots:
             information[where, where] += root.curvature(point.score[where])
         where, transition = self.spec.slices["transition"], self.spec.transition
         steepness = _DAMPING + _WALL * (self._excess(point.params)[where] != 0)
@@ -142,7 +142,7 @@ class Objective:
         Zero is a stationary point in root coordinates, whether or not it is a maximum.
         """
         change = np.zeros(self.spec.size)
-        for where, root in self._coordinates.roots:
+        for where, root in self.coordinates.roots:
             if root.on_boundary(point.params[where], 1e-5).any():
                 change[where] = root.ascent(point.score[where] * self._free[where])
         if not change.any():

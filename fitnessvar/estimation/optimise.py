@@ -18,6 +18,11 @@ import numpy as np
 # puts the estimate within 1e-4 standard errors of the optimum.
 TOLERANCE = 1e-9
 _MEMORY, _REFRESH, _HALVINGS = 30, 10, 40
+# This many iterations that gain almost nothing, yet never come near a maximum, end the search.
+_PATIENCE, _NEGLIGIBLE, _NEAR = 40, 0.05, 1e-5
+_RIDGE = (
+    "the likelihood creeps along a ridge without a maximum, so the data do not fix the dynamics"
+)
 
 
 class Point(Protocol):
@@ -69,6 +74,7 @@ def maximise(
     while steps have to be cut short, as in the Levenberg-Marquardt method.
     """
     history: deque = deque(maxlen=_MEMORY)
+    recent: deque = deque(maxlen=_PATIENCE)
     caution, age = 0.0, 0
     metric = make_metric(point, caution)
     for iteration in range(maxiter + 1):
@@ -78,6 +84,11 @@ def maximise(
             return point, Progress(iteration, True, "converged")
         if point.dead_end:
             return point, Progress(iteration, False, point.dead_end)
+        if promise < _NEAR:
+            recent.clear()
+        recent.append(point.value)
+        if len(recent) == _PATIENCE and recent[-1] - recent[0] < _NEGLIGIBLE:
+            return point, Progress(iteration, False, _RIDGE)
         if iteration == maxiter:
             break
         accuracy = float(np.clip(1e-4 * promise, tolerance / 100, 1.0))

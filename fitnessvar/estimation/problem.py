@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..network.container import TemporalNetwork
 from ..network.labels import fitness_names
 from .bias import checked_bias, matching_bias
 from .estimators import ESTIMATORS, Estimator, Sample
-from .likelihood import Evaluation, Filtered, Likelihood, Smoothed, require_dense_memory
+from .likelihood import Evaluation, Filtered, LazyState, Likelihood, Smoothed, require_dense_memory
 from .penalties import Anchors
 from .prior import Initial, Prior
 from .specification import Specification
@@ -237,12 +237,12 @@ class Problem:
         """Run the forward pass."""
         return self._run(self.likelihood.filter, self.prior(params))
 
-    def refilter(self, params: np.ndarray, t: int, reference: Filtered) -> Initial:
+    def refilter(self, params: np.ndarray, t: int, reference: Filtered) -> LazyState:
         """Give the filtered state of period t, at parameters near those of ``reference``."""
         if reference.nearby is not None:
             return reference.nearby(self.prior(params, t + 1))
         filtered = self.filter(params)
-        return filtered.filtered_mean[t], filtered.filtered_cov(t)
+        return filtered.filtered_mean[t], partial(filtered.filtered_cov, t)
 
     def smooth(self, params: np.ndarray) -> Smoothed:
         """Give the fitnesses given the whole sample."""

@@ -106,7 +106,8 @@ class ResponseMixin:
         start = f"period {describe_span(self.model.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
         # A copy of the results, so that removing their data later leaves the response whole.
-        estimated = Estimated(partial(_parameter_draws, copy(self)), origin.scenario)
+        redrawn = partial(origin.scenario, filtered=self._filtered, refilter=True)
+        estimated = Estimated(partial(_parameter_draws, copy(self)), redrawn)
         return NetworkIRF(scenario, request, start, estimated)
 
     def systemic_importance(

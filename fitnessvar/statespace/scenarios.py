@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,14 +45,17 @@ class Origin:
     exog: np.ndarray | None
     state_uncertainty: bool
 
-    def scenario(self, params: np.ndarray, filtered: Any = None) -> Scenario:
-        """Start from the state filtered at ``params``, which is computed unless it is given."""
-        filtered = self.problem.filter(params) if filtered is None else filtered
+    def scenario(self, params: np.ndarray, filtered: Any, *, refilter: bool = False) -> Scenario:
+        """Start from the state in ``filtered``, or ``refilter`` it if ``params`` are others."""
         network, t = self.network, self.t
+        if refilter:
+            mean, cov = self.problem.refilter(params, t, filtered)
+        else:
+            mean, cov = filtered.filtered_mean[t], partial(filtered.filtered_cov, t)
         scenario = fitted_process(self.problem, network, params)._scenario(
             self.steps,
-            filtered.filtered_mean[t],
-            filtered.filtered_cov(t) if self.state_uncertainty else None,
+            mean,
+            cov() if self.state_uncertainty else None,
             None if self.exog is None else self.exog @ self.problem.spec.system(params).drivers,
         )
         present = np.flatnonzero(network.active[t])

@@ -110,7 +110,7 @@ def test_refiltering_follows_a_change_of_the_parameters(forward_pass):
     mean, cov = problem.refilter(changed, 40, reference)
     moved = np.abs(exact.filtered_mean[40] - reference.filtered_mean[40]).max()
     assert np.abs(mean - exact.filtered_mean[40]).max() < 0.15 * moved
-    assert_allclose(cov, exact.filtered_cov(40), atol=0.005)
+    assert_allclose(cov(), exact.filtered_cov(40), atol=0.005)
 
 
 def test_memory_reverse_and_covariate_coefficients_are_recovered():

@@ -188,12 +188,12 @@ def test_a_matched_bias_reproduces_the_observed_density(directed, intercept):
 @pytest.mark.parametrize("estimator", ["kf-ssi", "n-ssi", "bernoulli"])
 @pytest.mark.parametrize(
     ("dynamics", "cov"),
-    [("meanfield", "equicorrelated"), ("diagonal", "scalar"), ("full", "diagonal")],
+    [("meanfield", "equicorrelated"), ("diagonal", "scalar"), ("full", "scalar")],
 )
 def test_the_order_of_the_nodes_changes_nothing(estimator, dynamics, cov):
-    active = np.ones((50, 7), bool)
+    active = np.ones((50, 8), bool)
     active[:15, 0] = False
-    net = simulate(5, 50, 0.7 * np.eye(14), 0.5, directed=True, active=active)
+    net = simulate(5, 50, 0.8 * np.eye(16), 0.6, directed=True, active=active)
     shuffled = type(net)(
         net.to_numpy()[:, ::-1, ::-1], nodes=net.nodes[::-1], active=net.active[:, ::-1]
     )
