@@ -27,7 +27,7 @@ def checked_bias(bias: Any, k: int, estimator: Estimator) -> np.ndarray | None:
         )
     if values.any() and not estimator.uses_snapshots:
         raise ValueError(
-            f"bias corrects snapshot estimates, which {estimator.label} does not use. Leave it at 0."
+            f"bias corrects snapshot estimates, which {estimator.label} does not use. Leave it 0."
         )
     return None if matched else values
 

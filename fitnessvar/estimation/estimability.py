@@ -31,13 +31,7 @@ def require_estimable(problem: Problem, *, shrunk: bool) -> None:
             "The network never changes its degrees, so it has no fitness dynamics to estimate. "
             "snapshot_fitness gives its constant fitnesses."
         )
-    drivers = np.column_stack([np.ones(periods), problem.exog[observed]])
-    if np.linalg.matrix_rank(drivers / (np.abs(drivers).max(axis=0) + 1e-300)) < drivers.shape[1]:
-        raise ValueError(
-            "The drivers are collinear with each other or with the model's own intercept. Drop "
-            "any constant column, and any that the others determine."
-        )
-    coefficients = drivers.shape[1]
+    coefficients = 1 + problem.exog.shape[1]
     if isinstance(spec.transition, Full) and not shrunk:
         rank = spec.layout.k - spec.layout.directed
         coefficients += rank

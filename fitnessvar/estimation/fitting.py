@@ -14,13 +14,14 @@ from .estimability import require_estimable
 from .information import ConstrainedInverse
 from .objective import Objective, Position
 from .optimise import TOLERANCE, Progress, maximise
-from .penalties import typical_departure
 from .start import pack, valid_start
 
 if TYPE_CHECKING:
     from .problem import Problem
 
-_MAXITER, _MOST_ESCAPES, _MOST_ROUNDS = 600, 10, 30
+_MAXITER, _MOST_ESCAPES, _MOST_DOUBLINGS = 600, 10, 8
+# Before any data, the departures of a full B are expected to move its eigenvalues this far.
+_TYPICAL_SHIFT = 0.1
 # Enough for a start, and for choosing the penalty.
 _ROUGH = 1e-3
 
@@ -62,16 +63,14 @@ def fit(
     params = _start(problem) if start is None else np.array(start, dtype=float)
     params = valid_start(spec, params, fixed)
     maxiter = _MAXITER if maxiter is None else maxiter
-    strength, spent, chosen = None, 0, True
+    strength, spent = None, 0
     if full and isinstance(penalty, str):
-        params, strength, spent, chosen = _choose_strength(problem, params, tuple(fixed), maxiter)
+        params, strength, spent = _choose_strength(problem, params, tuple(fixed), maxiter)
     elif full:
         strength = float(penalty or 0)
     point, progress = _climb(Objective(problem, tuple(fixed), strength), params, maxiter, TOLERANCE)
     if not point.evaluation.settled:
         progress = replace(progress, converged=False, message="the posterior did not settle")
-    if not chosen and progress.converged:
-        progress = replace(progress, converged=False, message="the penalty did not settle")
     params = point.params
     params[list(fixed)] = list(fixed.values())
     iterations = spent + progress.iterations
@@ -132,20 +131,38 @@ def _climb(
 
 def _choose_strength(
     problem: Problem, params: np.ndarray, fixed: tuple[int, ...], maxiter: int
-) -> tuple[np.ndarray, float, int, bool]:
-    """Alternate between fitting at a strength and choosing the strength from that fit."""
-    strength, spent = (typical_departure(problem.spec.layout.k) / 3) ** -2, 0
-    for round_ in range(_MOST_ROUNDS):
-        objective = Objective(problem, fixed, strength)
-        point, progress = _climb(objective, params, min(maxiter, 100), _ROUGH)
-        params, spent = point.params, spent + progress.iterations
-        if point.dead_end:
-            break
-        cov = ConstrainedInverse(objective.information(point), objective.constraints).matrix()
-        assert objective.shrinkage is not None
-        change = np.log(objective.shrinkage.best_strength(params, cov) / strength)
-        if abs(change) < 0.05:
-            return params, strength, spent, True
-        # Later rounds take shorter steps, in case the choice alternates between two values.
-        strength *= float(np.exp(change * min(1.0, 4 / (round_ + 1))))
-    return params, strength, spent, False
+) -> tuple[np.ndarray, float, int]:
+    """Give the strength of shrinkage under which the data are most probable, with a rough fit.
+
+    With B integrated out, the likelihood is the product of one-step predictive densities, each
+    snapshot predicted from the earlier ones alone: forward validation over the whole sample.
+    The typical departure, ``strength ** -0.5``, has a gamma(2) prior. That keeps it off zero,
+    where every departure would look certain, and small where the data say little.
+    """
+    typical = _TYPICAL_SHIFT / np.sqrt(problem.spec.layout.k)
+    trials: dict[int, tuple[float, np.ndarray, int]] = {}
+
+    def evidence(doublings: int, start: np.ndarray) -> float:
+        if doublings not in trials:
+            ratio = 2.0**doublings
+            objective = Objective(problem, fixed, (typical * ratio) ** -2)
+            point, progress = _climb(objective, start, min(maxiter, 60), _ROUGH)
+            value = -np.inf
+            if progress.converged and objective.shrinkage is not None:
+                inverse = ConstrainedInverse(objective.information(point), objective.constraints)
+                value = point.value + objective.shrinkage.occam(inverse.matrix())
+            trials[doublings] = value + np.log(ratio) - ratio, point.params, progress.iterations
+        return trials[doublings][0]
+
+    best = -1
+    evidence(best, params)
+    for direction in (1, -1):
+        while abs(best) < _MOST_DOUBLINGS:
+            if not evidence(best + direction, trials[best][1]) > trials[best][0]:
+                break
+            best += direction
+    below, at, above = (trials.get(best + side, (-np.inf,))[0] for side in (-1, 0, 1))
+    # The top of the parabola through the best three.
+    shift = (above - below) / (2 * at - above - below) / 2 if np.isfinite(below + above) else 0.0
+    spent = sum(iterations for _, _, iterations in trials.values())
+    return trials[best][1], float((typical * 2.0 ** (best + shift)) ** -2), spent

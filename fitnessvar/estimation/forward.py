@@ -1,7 +1,7 @@
 """The forward pass of the links' likelihood: each period's sites see only the past and present.
 
 A pass at nearby parameters can reuse those sites instead of iterating for new ones. It gives the
-state's change to within about a tenth, which is enough for an interval, at a small share of the cost.
+state's change to within about a tenth, enough for an interval, at a small share of the cost.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from .posteriors import FullPosterior, Sites
 from .prior import Initial, Prior
 from .variational import Kind, approximate
 
-_ACCURACY = 1e-17
+_ACCURACY, _FORGOTTEN = 1e-17, 1e-3
 
 
 def _settle(build: Callable[..., Kind], data: LinkData, t: int, coefs: np.ndarray) -> Kind:
@@ -57,6 +57,7 @@ class FullForward:
             mean = system.intercept + system.transition @ self._mean[t]
             state = mean, step.forward.predicted_cov[1]
         self._forward = self._sites.filter(self._prior)
+        self._windows: dict[int, slice] = {}
 
     def observations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the pseudo-observations, their projections and their noise covariances."""
@@ -84,15 +85,31 @@ class FullForward:
             self._nearby,
         )
 
+    def _remembered(self, stop: int) -> slice:
+        """Give the periods before ``stop`` that the filter has not all but forgotten by then."""
+        forward, start = self._forward, stop
+        influence = np.eye(self._seen.shape[1])
+        while start and np.abs(influence).sum(axis=1).max() > _FORGOTTEN:
+            start -= 1
+            influence -= influence @ forward.predicted_cov[start] @ forward.weight[start]
+            influence = influence @ self._prior.transition
+        return slice(start, stop)
+
     def _nearby(self, prior: Prior) -> LazyState:
-        stop = prior.nobs
-        sites = Sites(self._sites.precision[:stop], self._sites.shift[:stop])
+        if prior.nobs not in self._windows:
+            self._windows[prior.nobs] = self._remembered(prior.nobs)
+        window = self._windows[prior.nobs]
+        sites = Sites(self._sites.precision[window], self._sites.shift[window])
         if prior.system.link.size:
-            mean, cov = self._mean[:stop], self._cov[:stop]
-            terms = self._data.window(0, stop).terms_dense(mean, cov, prior.system.link)
+            mean, data = self._mean[window], self._data.window(window.start, window.stop)
+            terms = data.terms_dense(mean, self._cov[window], prior.system.link)
             sites = Sites.at(mean, terms.gradient, np.asarray(terms.precision))
-        forward = sites.filter(_with_arrays(prior)[0])
-        moved = forward.predicted_cov[stop - 1] @ forward.update[-1]
+        dense, state = _with_arrays(prior)
+        if first := window.start:
+            mean = self._forward.predicted[first] - prior.exog[first] @ prior.system.drivers
+            state = mean, self._forward.predicted_cov[first]
+        forward = sites.filter(Prior(dense.system, prior.exog[window], state, dense=True))
+        moved = forward.predicted_cov[-2] @ forward.update[-1]
         return forward.predicted[-1] + moved, partial(forward.filtered_cov, -1)
 
 

@@ -71,15 +71,9 @@ class Uncertainty:
         return self.objective.beyond_limits(self.params)
 
     @property
-    def unbounded(self) -> list[int]:
-        """The positions of the fitnesses whose intercepts rest on a prior."""
-        anchors = self.problem.anchors
-        return [] if anchors is None else anchors.positions.tolist()
-
-    @property
     def undetermined(self) -> list[int]:
-        """The positions of the parameters that the data do not determine."""
-        return np.flatnonzero(self._inverse[1]).tolist()
+        """The positions of the parameters that the data leave free, or push to a limit."""
+        return sorted({*np.flatnonzero(self._inverse[1]).tolist(), *self.at_limit})
 
     @cached_property
     def df_model(self) -> float:
@@ -213,6 +207,8 @@ class Uncertainty:
         text = text.format(source=self._inverse[2]) + "."
         if self.objective.shrinkage is not None:
             text += " Those of B include the shrinkage prior, at the strength shown."
+        if self.problem.mean_prior is not None:
+            text += " " + self.problem.mean_prior.description
         if self.problem.estimator.uses_snapshots:
             text += " They cover sampling error, not the bias of snapshot estimates."
         return text

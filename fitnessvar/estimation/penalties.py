@@ -1,73 +1,120 @@
-"""The two penalties that may be taken off the log-likelihood."""
+"""The penalties that may be taken off the log-likelihood."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from ..dynamics.exchangeable import normalise, outer_sum
+from ..dynamics.exchangeable import (
+    Exchangeable,
+    Matrix,
+    normalise,
+    normalise_matrix,
+    outer_sum,
+)
+from ..dynamics.structure import Layout
 from ..dynamics.transitions import MeanField
 from .information import independent_rows
 from .prior import Prior
 from .specification import Specification, System
 
 
-@dataclass(frozen=True, eq=False)
-class Anchors:
-    """Holds the long-run mean of each fitness that the data would leave free or infinite.
+class MeanPenalty(ABC):
+    """A prior on the fitnesses' long-run means, or on the intercepts if there are none."""
 
-    Such a fitness never links, always links, or is never observed. It gets a normal prior of
-    variance 1 around ``centres``; no other fitness is touched.
-    """
+    description: str
 
-    positions: np.ndarray
-    centres: np.ndarray
+    @abstractmethod
+    def _cost(self, means: np.ndarray, layout: Layout) -> tuple[float, np.ndarray]:
+        """Give minus the log of the prior, and its gradient."""
 
-    def _rows(self, spec: Specification, prior: Prior) -> np.ndarray:
-        """Give the anchored means as linear functions of the intercept."""
-        rows = np.zeros((len(self.positions), spec.layout.k))
-        rows[np.arange(len(rows)), self.positions] = 1.0
-        if spec.layout.directed:
-            rows = normalise(rows)
-        return rows @ prior.long_run if prior.stationary else rows
+    @abstractmethod
+    def _weight(self, layout: Layout) -> Matrix:
+        """Give the prior's precision."""
 
-    def _intercept(self, prior: Prior) -> np.ndarray:
-        return prior.system.intercept + prior.exog.mean(axis=0) @ prior.system.drivers
+    @staticmethod
+    def _means(prior: Prior) -> np.ndarray:
+        intercept = prior.system.intercept + prior.exog.mean(axis=0) @ prior.system.drivers
+        return prior.long_run @ intercept if prior.stationary else intercept
 
     def evaluate(self, spec: Specification, prior: Prior) -> tuple[float, np.ndarray]:
         """Give the penalty and its gradient."""
-        rows, intercept = self._rows(spec, prior), self._intercept(prior)
-        gaps = rows @ intercept - self.centres
-        pull, nothing = gaps @ rows, prior.transition * 0.0
-        by_transition = nothing
+        means = self._means(prior)
+        cost, pull = self._cost(means, spec.layout)
+        by_transition = nothing = prior.transition * 0.0
         if prior.stationary:
-            steady = prior.long_run @ intercept
-            by_transition = outer_sum(pull[None], steady[None], prior.transition)
+            pull = pull @ prior.long_run
+            by_transition = outer_sum(pull[None], means[None], prior.transition)
         drivers, link = pull.sum() * prior.exog.mean(axis=0), np.zeros_like(prior.system.link)
         gradient = System(pull, drivers, by_transition, nothing, np.zeros_like(pull), link)
-        return 0.5 * float(gaps @ gaps), spec.pullback(gradient)
+        return cost, spec.pullback(gradient)
 
     def add_curvature(self, information: np.ndarray, spec: Specification, prior: Prior) -> None:
         """Add the penalty's Gauss-Newton curvature."""
-        rows = self._rows(spec, prior)
-        jacobian = np.zeros((len(rows), spec.size))
-        jacobian[:, spec.slices["intercept"]] = rows
-        jacobian[:, spec.slices["exog"]] = np.outer(rows.sum(axis=1), prior.exog.mean(axis=0))
+        means, k = self._means(prior), spec.layout.k
+        weight = self._weight(spec.layout)
+        # How each parameter moves the state equation; the intercepts' own part is the identity.
+        others = np.zeros((k, spec.size))
+        others[:, spec.slices["exog"]] = prior.exog.mean(axis=0)
         if prior.stationary:
-            steady = prior.long_run @ self._intercept(prior)
-            jacobian[:, spec.slices["transition"]] = rows @ spec.transition.acting_on(steady)
-        information += jacobian.T @ jacobian
+            weight = prior.long_run.T @ weight @ prior.long_run
+            others[:, spec.slices["transition"]] = spec.transition.acting_on(means)
+        cross = weight @ others[:, k:]
+        information[:k, :k] += np.asarray(weight)
+        information[:k, k:] += cross
+        information[k:, :k] += cross.T
+        information[k:, k:] += others[:, k:].T @ cross
+
+
+class Anchors(MeanPenalty):
+    """Holds the long-run mean of each fitness that the data would leave free or infinite.
+
+    Such a fitness never links, always links, or is never observed. It gets a normal prior of
+    variance 1 around its entry of ``centres``; no other fitness is touched.
+    """
+
+    description = "Intercepts that the data leave unbounded rest on a prior."
+
+    def __init__(self, held: np.ndarray, centres: np.ndarray) -> None:
+        self.held, self.centres = held, centres
+
+    def _cost(self, means: np.ndarray, layout: Layout) -> tuple[float, np.ndarray]:
+        gaps = self.held * ((normalise(means) if layout.directed else means) - self.centres)
+        return 0.5 * float(gaps @ gaps), normalise(gaps) if layout.directed else gaps
+
+    def _weight(self, layout: Layout) -> Matrix:
+        weight = np.diag(self.held * 1.0)
+        return normalise_matrix(weight) if layout.directed else weight
+
+
+class Pooling(MeanPenalty):
+    """Draws the nodes' long-run means toward their average.
+
+    With link memory only the rare changes of a link speak of a node's mean, and free estimates
+    predict badly. The prior is normal, with a standard deviation of one unit of log-odds.
+    """
+
+    description = "Node intercepts are partly pooled, by a standard normal prior on their spread."
+
+    def _cost(self, means: np.ndarray, layout: Layout) -> tuple[float, np.ndarray]:
+        deviations = self._weight(layout) @ means
+        return 0.5 * float(deviations @ deviations), deviations
+
+    def _weight(self, layout: Layout) -> Matrix:
+        return Exchangeable(layout.n, np.eye(layout.sides), 0.0)
 
 
 class Shrinkage:
     """``strength / 2`` times the squared distance of a full B from the nearest mean field."""
 
-    def __init__(self, spec: Specification, strength: float) -> None:
+    def __init__(self, spec: Specification, strength: float, fixed: Sequence[int] = ()) -> None:
         self.strength, self.where, self.k = strength, spec.slices["transition"], spec.layout.k
         targets = MeanField(spec.layout).dense_basis()
         self._targets = independent_rows(targets.reshape(len(targets), -1))
+        self._count = (self.k - spec.layout.directed) ** 2 - len(targets)
+        self._count -= int(np.isin(fixed, spec.positions("transition")).sum())
 
     def departure(self, values: np.ndarray) -> np.ndarray:
         """Take the nearest mean field off the entries of B, given as a vector or in columns."""
@@ -83,33 +130,15 @@ class Shrinkage:
         """Add the penalty's curvature."""
         information[self.where, self.where] += self.strength * self.departure(np.eye(self.k**2))
 
-    def best_strength(self, params: np.ndarray, cov: np.ndarray) -> float:
-        """Choose the strength from the fit at the present one and its covariance.
+    def occam(self, cov: np.ndarray) -> float:
+        """Give the log of the share of the prior's volume that the fit's ``cov`` leaves.
 
-        The penalty is a normal prior of variance ``tau**2 = 1 / strength`` on the departures.
-        With B integrated out (by Laplace's method), the likelihood is the product of one-step
-        predictive densities, in which each snapshot is predicted from the earlier ones alone:
-        forward validation over the whole sample. A gamma(2) prior keeps tau off zero, where
-        every departure would look certain, and off values that would make B explosive.
+        The penalty is a normal prior of variance ``1 / strength`` on the departures. Adding this
+        to the penalised log-likelihood integrates B out, by Laplace's method.
         """
         spread = self.departure(self.departure(cov[self.where, self.where]).T)
-        variances, directions = np.linalg.eigh(spread)
-        free = variances > 1e-7 * variances[-1]
-        signal = directions[:, free].T @ params[self.where] / variances[free]
-        precision = np.maximum(1 / variances[free] - self.strength, 0.0)
-
-        def loss(log_strength: float) -> float:
-            strength = np.exp(log_strength)
-            total, tau = precision + strength, strength**-0.5
-            evidence = 0.5 * (np.log(strength / total) + signal**2 / total).sum()
-            return -(evidence + np.log(tau) - tau / typical_departure(self.k))
-
-        return float(np.exp(minimize_scalar(loss, bounds=(0.0, 20.0), method="bounded").x))
+        shares = np.linalg.eigvalsh(spread)[::-1][: max(self._count, 0)] * self.strength
+        return 0.5 * float(np.log(np.maximum(shares, 1e-300)).sum())
 
 
-def typical_departure(k: int) -> float:
-    """Give the size of random entries that would move the eigenvalues of B by about 0.25."""
-    return 0.25 / np.sqrt(k)
-
-
-Penalty = Anchors | Shrinkage
+Penalty = MeanPenalty | Shrinkage

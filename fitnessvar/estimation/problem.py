@@ -1,4 +1,4 @@
-"""One estimation problem: a sample, a specification and a likelihood, as functions of parameters."""
+"""One estimation problem: a sample, a specification and the likelihood that joins them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..network.labels import fitness_names
 from .bias import checked_bias, matching_bias
 from .estimators import ESTIMATORS, Estimator, Sample
 from .likelihood import Evaluation, Filtered, LazyState, Likelihood, Smoothed, require_dense_memory
-from .penalties import Anchors
+from .penalties import Anchors, MeanPenalty, Pooling
 from .prior import Initial, Prior
 from .specification import Specification
 from .start import moment_start
@@ -137,12 +137,14 @@ class Problem:
         return self.estimator.likelihood(self.sample, self.spec, exchangeable)
 
     @cached_property
-    def anchors(self) -> Anchors | None:
-        """The prior on intercepts that the data leave free or infinite, if there are any."""
-        means, unbounded = self.estimator.rough_means(self.sample)
-        if not (self.spec.node_intercepts and unbounded.any()):
+    def mean_prior(self) -> MeanPenalty | None:
+        """The prior on node intercepts, if the data alone would leave some of them loose."""
+        if not self.spec.node_intercepts:
             return None
-        return Anchors(np.flatnonzero(unbounded), means[unbounded])
+        if self.sample.link_options["memory"]:
+            return Pooling()
+        means, unbounded = self.estimator.rough_means(self.sample)
+        return Anchors(unbounded, means) if unbounded.any() else None
 
     @property
     def bias(self) -> np.ndarray:

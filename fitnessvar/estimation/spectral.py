@@ -42,7 +42,7 @@ class _Listed:
 def _paired(
     x: np.ndarray, y: np.ndarray, first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]
 ) -> np.ndarray:
-    """Sum ``Re x[f, j_a, p_b] y[f, q_b, i_a]`` over f, for ``first = (i, j)``, ``second = (p, q)``."""
+    """Sum ``Re x[f, j, p] y[f, q, i]`` over f, for (i, j) in ``first``, (p, q) in ``second``."""
     (i, j), (p, q), k = first, second, x.shape[-1]
     i, j = i[:, None], j[:, None]
     if min(len(i), len(p)) <= k:

@@ -11,6 +11,8 @@ from .tables import FitnessSummary
 
 _NEAR_UNIT_ROOT = 0.98
 _ZERO = 1e-6
+# With a standard error this large, an interval for a coefficient of B spans all from 0 to 1.
+_WEAK = 0.25
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
 _TOO_SPARSE = 0.25
 # More drivers or pair covariates than this are reported like a block with one per node.
@@ -148,6 +150,13 @@ def _cautions(results: Any) -> Iterator[str]:
         yield (
             f"The data do not determine {some([names[i] for i in inference.undetermined])}, so no "
             "standard error is given. Use more periods or a simpler structure."
+        )
+    dynamics = facts["groups"]["transition"]
+    errors = inference.bse[dynamics["start"] : dynamics["stop"]]
+    if (errors > _WEAK).any():
+        yield (
+            f"The dynamics are only weakly determined: a coefficient of B has a standard error of "
+            f"{np.nanmax(errors):.2g}. Read responses with their conf_int, or simplify the model."
         )
     if facts["uses_snapshots"] and facts["boundary"] > _TOO_SPARSE:
         yield (
