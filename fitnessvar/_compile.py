@@ -14,7 +14,7 @@ _REORDER = {"reassoc", "contract", "arcp", "nsz"}
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile ``function`` lazily with numba."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": _REORDER}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _REORDER}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache, as in a read-only container

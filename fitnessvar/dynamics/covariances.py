@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -37,7 +38,7 @@ class Equicorrelated(ExchangeableCombination, Covariance):
     """
 
     def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
-        blocks: dict[str, tuple[object, float]] = {prefix: (1, 1)}
+        blocks: dict[str, tuple[Any, float]] = {prefix: (1, 1)}
         if layout.directed:
             blocks = {
                 f"{prefix}.out": ([1, 0, 0, 0], 0.5),

@@ -147,7 +147,7 @@ class Combination(Structure):
 class ExchangeableCombination(Combination):
     """A weighted sum of a few exchangeable matrices, which never needs the dense form."""
 
-    def __init__(self, layout: Layout, blocks: dict[str, tuple[object, float]]) -> None:
+    def __init__(self, layout: Layout, blocks: dict[str, tuple[Any, float]]) -> None:
         shape = (layout.sides, layout.sides)
         self.deviations = np.array([np.reshape(d, shape) for d, _ in blocks.values()], float)
         self.levels = np.array([level for _, level in blocks.values()], float)

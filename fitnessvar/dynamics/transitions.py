@@ -27,7 +27,7 @@ class MeanField(ExchangeableCombination):
     """
 
     def __init__(self, layout: Layout) -> None:
-        blocks: dict[str, tuple[object, float]] = {"a": (1, 1), "b": (-1, layout.n - 1)}
+        blocks: dict[str, tuple[Any, float]] = {"a": (1, 1), "b": (-1, layout.n - 1)}
         if layout.directed:
             names = ["a.out", "a.out.in", "a.in.out", "a.in"]
             blocks = {name: (unit, 0) for name, unit in zip(names, np.eye(4), strict=True)}
