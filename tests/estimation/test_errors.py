@@ -1,0 +1,57 @@
+"""Options and samples that estimation refuses, and fits that say they failed."""
+
+import numpy as np
+import pytest
+from simulated import small_network
+
+from fitnessvar.estimation.fitting import fit
+from fitnessvar.estimation.problem import Problem
+from fitnessvar.network.container import TemporalNetwork
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"estimator": "kalman"}, "kf-ssi"),
+        ({"error_cov_type": "full"}, "unstructured"),
+        ({"link_memory": True}, "bernoulli"),
+        ({"estimator": "n-ssi", "obs_cov_type": "scalar"}, "no observation noise"),
+        ({"estimator": "bernoulli", "bias": 0.1}, "snapshot estimates"),
+        ({"bias": [1, 2]}, "each of the 6 fitnesses"),
+        ({"correction": 0}, "larger correction"),
+        ({"estimator": "bernoulli", "dynamics": "full", "posterior": "factorised"}, "meanfield"),
+    ],
+)
+def test_bad_options_name_the_cause(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        Problem.build(small_network(0, False), **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "cause"),
+    [("a", 1.2, "not stationary"), ("sigma2", -1.0, "negative"), ("b", np.nan, "not finite")],
+)
+def test_invalid_parameters_get_no_likelihood(name, value, cause):
+    problem = Problem.build(small_network(0, False))
+    params = problem.start_params()
+    params[problem.spec.names.index(name)] = value
+    with pytest.raises(ValueError, match=cause):
+        problem.loglike(params)
+
+
+def test_a_directed_network_in_which_every_link_is_returned_is_refused():
+    network = TemporalNetwork(small_network(0, False).to_numpy(), directed=True)
+    with pytest.raises(ValueError, match="every link is returned"):
+        fit(Problem.build(network))
+
+
+def test_a_dense_filter_too_large_for_memory_is_refused_beforehand(monkeypatch):
+    monkeypatch.setenv("FITNESSVAR_MAX_GB", "0.00004")
+    with pytest.raises(ValueError, match=r"full covariances.*meanfield"):
+        Problem.build(small_network(0, False), dynamics="diagonal")
+
+
+def test_a_full_matrix_without_a_maximum_does_not_pass_as_converged():
+    estimate = fit(Problem.build(small_network(2, True), dynamics="full"), penalty=0)
+    assert not estimate.converged
+    assert "do not" in estimate.message
