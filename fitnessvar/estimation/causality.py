@@ -97,4 +97,9 @@ def _score_test(
     constraints = spec.constraints(uncertainty.fixed + uncertainty.at_boundary)
     cross, own = information[np.ix_(old, new)], information[np.ix_(new, new)]
     absorbed = ConstrainedInverse(nuisance, constraints)(cross)
-    return _quadratic(score[new] - slack @ absorbed, own - cross.T @ absorbed, own)
+    # A fitness that is noisier than the model allows would inflate every score that it enters.
+    squares = problem.filter(uncertainty.params).standardized ** 2
+    spread = np.nansum(squares, axis=0) / np.maximum((squares >= 0).sum(axis=0), 1)
+    excess = np.where(spread > 0, spread / np.nanmean(squares), 1.0)
+    efficient = (score[new] - slack @ absorbed) / np.sqrt(excess[rows] * excess[columns])
+    return _quadratic(efficient, own - cross.T @ absorbed, own)
