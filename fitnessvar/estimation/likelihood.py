@@ -100,9 +100,8 @@ class Filtered:
 
     Predictions have one more row than the sample. Where drivers enter, the mean in that row is
     NaN, as their next values are unknown; ``final`` holds it without their effect. ``errors``
-    are the one-step errors of the observations, NaN where there was none, and ``obs_var`` is
-    the noise variance of a future one. ``nearby``, where a pass is costly, gives the last
-    filtered state under a slightly different prior.
+    are the one-step errors of the observations, NaN where there was none. ``nearby``, where a
+    pass is costly, gives the last filtered state under a slightly different prior.
     """
 
     prior: Prior
@@ -116,11 +115,6 @@ class Filtered:
     error_var: np.ndarray
     whiten: Callable[[], np.ndarray]
     nearby: Callable[[Prior], LazyState] | None = None
-
-    @property
-    def obs_var(self) -> np.ndarray:
-        """The noise variance of a future observation."""
-        return self.prior.system.noise
 
     @cached_property
     def _next_mean(self) -> np.ndarray:

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..network.labels import fitness_names, listing, locate_node
+from ..network.labels import SIDES, fitness_names, listing, locate_sides
 from .checks import finite_number
 from .parameters import fitness_vector
 from .scenario import Scenario
 
-_SIDES = ("out", "in")
 # Far beyond any size that links can tell apart, and small enough that sums cannot overflow.
 _LARGEST = 1e100
 
@@ -112,7 +111,7 @@ def _read_mapping(
     sizes: dict[int, float] = {}
     named: dict[str, float] = {}
     for key, value in shock.items():
-        node, sides = _read_key(key, nodes, directed)
+        node, sides = locate_sides(key, nodes, directed)
         size = shock_size(value, f"The shock to {key!r}")
         for side in sides:
             if side * len(nodes) + node in sizes:
@@ -121,35 +120,9 @@ def _read_mapping(
                     "stands for both its sides; name each fitness once."
                 )
             sizes[side * len(nodes) + node] = size
-        one_side = f" ({_SIDES[sides[0]]})" if directed and len(sides) == 1 else ""
+        one_side = f" ({SIDES[sides[0]]})" if directed and len(sides) == 1 else ""
         named[f"{nodes[node]}{one_side}"] = size
     return np.array(list(sizes), dtype=int), np.array(list(sizes.values())), _describe(named)
-
-
-def _read_key(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[int]]:
-    """Give the node and the sides that a key names: a label, a pair, or a fitness's name."""
-    every_side = list(range(1 + directed))
-    if isinstance(nodes, pd.RangeIndex) and pd.api.types.is_integer(key) and key in nodes:
-        return nodes.get_loc(key), every_side  # without listing what may be a million labels
-    if key in set(nodes):
-        return locate_node(nodes, key), every_side
-    if isinstance(key, tuple) and len(key) == 2:
-        if key[1] not in _SIDES:
-            raise ValueError(
-                f"In the shock's key {key!r}, the side must be 'out' or 'in'. To shock several "
-                "nodes, give each its own entry."
-            )
-        if not directed:
-            raise ValueError(
-                f"The network is undirected, so a node has no {key[1]!r} side. "
-                f"Write {{{key[0]!r}: size}}."
-            )
-        return locate_node(nodes, key[0]), [_SIDES.index(key[1])]
-    names = fitness_names(nodes, directed)
-    if key in names:
-        side, node = divmod(names.index(key), len(nodes))
-        return node, [side]
-    return locate_node(nodes, key), every_side
 
 
 def _describe(sizes: dict[str, float]) -> str:

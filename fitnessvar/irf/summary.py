@@ -2,28 +2,16 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from .._escape import for_html, for_latex
 from . import measures
 from .request import Request
 
 _NODES_SHOWN = 15
-
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {
-        character: rf"\text{name}{{}}"
-        for character, name in zip(
-            "\\~^<>|",
-            ("backslash", "asciitilde", "asciicircum", "less", "greater", "bar"),
-            strict=True,
-        )
-    }
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,9 +45,9 @@ class ResponseSummary:
         header, *rows = self._rows()
         facts = "".join(_html_row([name, value], "td") for name, value in self.facts.items())
         body = "".join(_html_row(row, "td") for row in rows)
-        notes = "".join(f"<p>{_html(note)}</p>" for note in self.notes)
+        notes = "".join(f"<p>{for_html(note)}</p>" for note in self.notes)
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_html(self.title)}</b></p>'
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{for_html(self.title)}</b></p>'
             f"<table>{facts}</table><table><thead>{_html_row(header, 'th')}</thead>"
             f"<tbody>{body}</tbody></table>{notes}</div>"
         )
@@ -68,7 +56,7 @@ class ResponseSummary:
         """Give the summary as LaTeX, which needs no extra package."""
         header, *rows = self._rows()
         lines = [
-            rf"\textbf{{{self.title.translate(_LATEX)}}}",
+            rf"\textbf{{{for_latex(self.title)}}}",
             "",
             r"\begin{tabular}{ll}",
             *(_latex_row([name, value]) for name, value in self.facts.items()),
@@ -78,7 +66,7 @@ class ResponseSummary:
             _latex_row(header) + r" \hline",
             *map(_latex_row, rows),
             r"\hline\end{tabular}",
-            *("\n" + note.translate(_LATEX) for note in self.notes),
+            *("\n" + for_latex(note) for note in self.notes),
         ]
         return "\n".join(lines)
 
@@ -121,15 +109,9 @@ def summarise(request: Request, start: str, frame: pd.DataFrame) -> ResponseSumm
     return ResponseSummary(f"Response of {request.metric.name}", facts, table, notes)
 
 
-def _html(text: str) -> str:
-    # A notebook would typeset what stands between two dollar signs of one element.
-    return html.escape(text).replace("$", "<span>$</span>")
-
-
 def _html_row(cells: list[str], tag: str) -> str:
-    return "<tr>" + "".join(f"<{tag}>{_html(cell)}</{tag}>" for cell in cells) + "</tr>"
+    return "<tr>" + "".join(f"<{tag}>{for_html(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def _latex_row(cells: list[str]) -> str:
-    # The braces keep a label that opens with [ or * from joining the line break before it.
-    return "{}" + " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"
+    return " & ".join(for_latex(cell) for cell in cells) + r" \\"

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from html import escape
-
+from .._escape import for_html
 from .coercion import Parts
 from .labels import listing
 from .timeline import describe_span
@@ -46,7 +45,7 @@ def as_html(parts: Parts) -> str:
     """Describe a network in a table."""
     cell = 'style="text-align: left"'
     rows = "".join(
-        f"<tr><th {cell}>{name}</th><td {cell}>{escape(value)}</td></tr>"
+        f"<tr><th {cell}>{name}</th><td {cell}>{for_html(value)}</td></tr>"
         for name, value in _describe(parts).items()
     )
     # The classes keep a notebook from typesetting a label that holds dollar signs.

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+SIDES = ("out", "in")
+
 
 def fitness_names(nodes: Iterable[Any], directed: bool) -> list[str]:
     """Name the fitnesses: ``"A"``, or every ``"A.out"`` and then every ``"A.in"``."""
     names = [str(node) for node in nodes]
-    return [f"{name}.{side}" for side in ("out", "in") for name in names] if directed else names
+    return [f"{name}.{side}" for side in SIDES for name in names] if directed else names
 
 
 def _native(label: Any) -> Any:
@@ -61,6 +63,31 @@ def locate_nodes(nodes: pd.Index, labels: Iterable[Any]) -> np.ndarray:
 def locate_node(nodes: pd.Index, label: Any) -> int:
     """Return the position of the node with this label."""
     return int(locate_nodes(nodes, [label])[0])
+
+
+def locate_sides(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[int]]:
+    """Give the node and the sides that a key names: a label, a pair, or a fitness's name."""
+    every_side = list(range(1 + directed))
+    if isinstance(nodes, pd.RangeIndex) and pd.api.types.is_integer(key) and key in nodes:
+        return nodes.get_loc(key), every_side  # without listing what may be a million labels
+    if key in set(nodes):
+        return locate_node(nodes, key), every_side
+    if isinstance(key, tuple) and len(key) == 2:
+        if key[1] not in SIDES:
+            raise ValueError(
+                f"In {key!r}, the side must be 'out' or 'in'. To name several nodes, give each "
+                "its own entry."
+            )
+        if not directed:
+            raise ValueError(
+                f"The network is undirected, so a node has no sides: use {key[0]!r} for {key!r}."
+            )
+        return locate_node(nodes, key[0]), [SIDES.index(key[1])]
+    names = fitness_names(nodes, directed)
+    if key in names:
+        side, node = divmod(names.index(key), len(nodes))
+        return node, [side]
+    return locate_node(nodes, key), every_side
 
 
 def match_labels(nodes: pd.Index, labels: Iterable[Any]) -> np.ndarray:

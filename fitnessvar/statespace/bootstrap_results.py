@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._warnings import ReliabilityWarning, warn
 from .parameters import check_alpha
-from .summary import _LONGEST_BLOCK, _number
+from .summary import LONGEST_BLOCK, number
 from .tables import FitnessSummary
 
 
@@ -98,13 +98,13 @@ class BootstrapResults:
         shown = [
             position
             for block in facts["groups"].values()
-            if full or not (block["bulky"] or block["stop"] - block["start"] > _LONGEST_BLOCK)
+            if full or not (block["bulky"] or block["stop"] - block["start"] > LONGEST_BLOCK)
             for position in range(block["start"], block["stop"])
         ] or range(len(names))
         quantiles = self._quantiles([0.5, alpha / 2, 1 - alpha / 2])
         table = np.column_stack([self._estimate, self.bias, self.bse, quantiles])
         header = ["", "coef", "bias", "std err", "corrected", f"[{alpha / 2:g}"]
-        rows = [[names[i], *map(_number, table[i])] for i in shown]
+        rows = [[names[i], *map(number, table[i])] for i in shown]
         overview = [
             ["Estimator:", facts["estimator"], "Replicates:", f"{len(self.params):,}"],
             ["Dynamics:", facts["dynamics"], "Failed:", f"{len(self.failures):,}"],

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import html
 from typing import Any
 
 from scipy import stats
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.tsa.vector_ar.hypothesis_test_results import HypothesisTestResults
 
+from .._escape import for_html
+
 
 class _Table(SimpleTable):
     """A table whose title may hold users' labels, which statsmodels would not escape."""
 
     def as_html(self, **fmt_dict: Any) -> str:
-        return super().as_html(**fmt_dict).replace(self.title, html.escape(self.title), 1)
+        return super().as_html(**fmt_dict).replace(self.title, for_html(self.title), 1)
 
 
 class ChiSquaredTest(HypothesisTestResults):

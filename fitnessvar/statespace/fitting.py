@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
 from ..estimation.fitting import Estimate, fit
-from . import timing
+from ..irf.checks import whole_number
 from .parameters import covariance_type
 from .results import FitnessResults, FitnessResultsWrapper
 from .summary import some
@@ -73,7 +73,7 @@ class FittingMixin(MLEModel):
         if method is not None and method not in _METHODS:
             raise ValueError(f"method={method!r} is unknown. Leave it out: it has no effect.")
         if maxiter is not None:
-            maxiter = timing.count(maxiter, "maxiter", minimum=0)
+            maxiter = whole_number(maxiter, "maxiter", 0)
         start = None
         if start_params is not None:
             start = self._valid(start_params, transformed, includes_fixed)

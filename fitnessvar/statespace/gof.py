@@ -15,7 +15,7 @@ from ..irf.checks import whole_number
 from ..network.labels import nearest
 from .gof_statistics import measure
 from .replicates import Sampler
-from .summary import _number
+from .summary import number
 from .tables import FitnessSummary
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ class GoodnessOfFit:
         )
         rows = [["", "observed", "simulated", "[0.025", "0.975]", "p-value", "model"]]
         for (name, row), verdict in zip(frame.iterrows(), verdicts, strict=True):
-            rows.append([name, *map(_number, row.iloc[:4]), _number(row.pvalue, 3), str(verdict)])
+            rows.append([name, *map(number, row.iloc[:4]), number(row.pvalue, 3), str(verdict)])
         overview = [
             ["Estimator:", facts["estimator"], "Simulated samples:", f"{len(self.simulated):,}"],
             ["Link memory:", "yes" if facts["memory"] else "no", "Periods:", f"{facts['nobs']:,}"],

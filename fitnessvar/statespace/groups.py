@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..network.labels import fitness_names, locate_node, match_labels
-
-_SIDES = ("out", "in")
+from ..network.labels import SIDES, locate_sides, match_labels
 
 
 def locate_fitnesses(nodes: pd.Index, directed: bool, group: Any, name: str) -> np.ndarray:
@@ -27,16 +25,11 @@ def is_node(nodes: pd.Index, label: Any) -> bool:
 
 def _positions(nodes: pd.Index, directed: bool, item: Any) -> list[int]:
     n = len(nodes)
-    if not is_node(nodes, item):
-        if isinstance(item, tuple) and len(item) == 2 and item[1] in _SIDES:
-            if not directed:
-                raise ValueError(f"An undirected node has no sides: use {item[0]!r} for {item!r}.")
-            return [_SIDES.index(item[1]) * n + locate_node(nodes, item[0])]
+    one_side = isinstance(item, tuple) and len(item) == 2 and item[1] in SIDES
+    if not (one_side or is_node(nodes, item)):
         if pd.api.types.is_list_like(item):
             return [position for part in item for position in _positions(nodes, directed, part)]
-        if directed and item in _SIDES:
-            return [_SIDES.index(item) * n + node for node in range(n)]
-        if directed and item in (names := fitness_names(nodes, directed)):
-            return [names.index(item)]
-    node = locate_node(nodes, item)
-    return [node, n + node] if directed else [node]
+        if directed and item in SIDES:
+            return [SIDES.index(item) * n + node for node in range(n)]
+    node, sides = locate_sides(item, nodes, directed)
+    return [side * n + node for side in sides]

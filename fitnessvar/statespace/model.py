@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import html
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
+from .._escape import for_html
 from ..estimation.problem import Problem
 from ..network.container import TemporalNetwork
 from ..network.labels import fitness_names
@@ -233,7 +233,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
     def _repr_html_(self) -> str:
         facts = {**describe_model(self), "parameters": len(self.param_names)}
         rows = "".join(
-            f"<tr><th>{name}</th><td>{html.escape(str(value))}</td></tr>"
+            f"<tr><th>{name}</th><td>{for_html(str(value))}</td></tr>"
             for name, value in facts.items()
         )
         return f'<table class="tex2jax_ignore"><caption>FitnessStateSpace</caption>{rows}</table>'

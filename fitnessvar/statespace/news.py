@@ -9,6 +9,7 @@ import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 from statsmodels.tsa.statespace.news import NewsResults
 
+from ..irf.checks import whole_number
 from . import timing
 from .continuation import unobserved
 from .dense import representation, require_dense
@@ -135,7 +136,7 @@ def _impact_span(
         raise ValueError("Give impact_date alone, or exactly two of start, end and periods.")
     if periods is None:
         return timing.span(index, start, end)
-    periods = timing.count(periods, "periods")
+    periods = whole_number(periods, "periods", 1)
     if end is None:
         first = timing.position(index, start, "start")
         return first, first + periods

@@ -15,6 +15,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from .._memory import require_memory
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..dynamics.moments import propagate
+from ..irf.checks import whole_number
 from ..network.labels import nearest
 from . import timing
 from .dense import require_dense
@@ -149,7 +150,7 @@ class PredictionMixin(MLEResults):
             As in `get_prediction`.
         """
         if isinstance(steps, int | float | np.number):
-            timing.refuse_year(self.model.network.index, timing.count(steps, "steps"), "steps")
+            timing.refuse_year(self.model.network.index, whole_number(steps, "steps", 1), "steps")
             end = self.nobs + int(steps) - 1
         else:
             end = timing.position(self.model.network.index, steps, "steps")
@@ -234,7 +235,7 @@ class PredictionMixin(MLEResults):
         if isinstance(dynamic, bool | np.bool_):
             known = first
         elif timing.is_integer(dynamic):
-            known = first + timing.count(dynamic, "dynamic", minimum=0)
+            known = first + whole_number(dynamic, "dynamic", 0)
         else:
             known = timing.position(self.model.network.index, dynamic, "dynamic")
         return min(known, self.nobs), moments

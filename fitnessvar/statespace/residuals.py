@@ -11,7 +11,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from .._drawing.residuals import plot_residuals
-from . import timing
+from ..irf.checks import whole_number
 from .prediction import fitness_position
 
 if TYPE_CHECKING:
@@ -117,8 +117,8 @@ class ResidualMixin(MLEResults):
         if lags is None:
             lags = min(10, max(self.nobs // 5, 1))
         if np.ndim(lags) == 0:
-            lags = range(1, timing.count(lags, "lags") + 1)
-        lags = np.array([timing.count(lag, "lags") for lag in lags])
+            lags = range(1, whole_number(lags, "lags", 1) + 1)
+        lags = np.array([whole_number(lag, "lags", 1) for lag in lags])
         self._require_lags(lags.max())
 
         def test(z: np.ndarray) -> Any:
@@ -162,7 +162,7 @@ class ResidualMixin(MLEResults):
                 f"The fitness {names[position]!r} has under {_FEWEST} residuals, or they never "
                 "change. Choose another as variable=."
             )
-        correlations, _ = _autocorrelations(z, min(timing.count(lags, "lags"), self.nobs - 1))
+        correlations, _ = _autocorrelations(z, min(whole_number(lags, "lags", 1), self.nobs - 1))
         residuals = pd.Series(z, self.model.network.index, name=names[position])
         return plot_residuals(residuals, correlations, fig, figsize)
 

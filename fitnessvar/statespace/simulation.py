@@ -11,6 +11,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from .._memory import require_memory
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.moments import square_root
+from ..irf.checks import whole_number
 from . import timing
 from .prediction import fitness_position
 
@@ -65,8 +66,8 @@ class SimulationMixin(MLEResults):
             raise ValueError("random_state is another name for rng. Pass only rng.")
         rng = random_state if rng is None else rng
         rng = rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
-        steps = timing.count(nsimulations, "nsimulations")
-        paths = 1 if repetitions is None else timing.count(repetitions, "repetitions")
+        steps = whole_number(nsimulations, "nsimulations", 1)
+        paths = 1 if repetitions is None else whole_number(repetitions, "repetitions", 1)
         names, system, first = self.model.state_names, self._system, self._anchor(anchor)
         k = len(names)
         require_memory(32.0 * steps * paths * k, "This simulation", "Use fewer repetitions.")
@@ -128,7 +129,7 @@ class SimulationMixin(MLEResults):
         """
         self._anchor(anchor)
         names, system = self.model.state_names, self._system
-        responses = np.zeros((timing.count(steps, "steps", minimum=0) + 1, len(names)))
+        responses = np.zeros((whole_number(steps, "steps", 0) + 1, len(names)))
         if isinstance(impulse, pd.Series) and not isinstance(impulse.index, pd.RangeIndex):
             for name, size in impulse.items():
                 label = name if isinstance(name, tuple) else str(name)

@@ -16,7 +16,7 @@ _WEAK = 0.25
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
 _TOO_SPARSE = 0.25
 # More drivers or pair covariates than this are reported like a block with one per node.
-_LONGEST_BLOCK = 12
+LONGEST_BLOCK = 12
 _BLOCKS = {
     "intercept": "mu",
     "exog": "drivers",
@@ -40,11 +40,11 @@ def summarise(results: Any, alpha: float, title: str | None, full: bool) -> Fitn
     hidden = []
     for group, block in facts["groups"].items():
         positions = range(block["start"], block["stop"])
-        if full or not (block["bulky"] or len(positions) > _LONGEST_BLOCK):
+        if full or not (block["bulky"] or len(positions) > LONGEST_BLOCK):
             shown += positions
         else:
             spread = np.quantile(params[positions], [0, 0.25, 0.5, 0.75, 1])
-            hidden.append([_BLOCKS[group], f"{len(positions):,}", *map(_number, spread)])
+            hidden.append([_BLOCKS[group], f"{len(positions):,}", *map(number, spread)])
 
     blocks = []
     if shown:
@@ -59,7 +59,8 @@ def summarise(results: Any, alpha: float, title: str | None, full: bool) -> Fitn
     return FitnessSummary(heading, _overview(results), blocks, notes)
 
 
-def _number(value: float, digits: int = 4) -> str:
+def number(value: float, digits: int = 4) -> str:
+    """Write a number for a table, with a dash for one that is not finite."""
     if not np.isfinite(value):
         return "-"
     if value == 0 or 10 ** (1 - digits) <= abs(value) < 1e5:
@@ -74,8 +75,8 @@ def _parameter_rows(results: Any, positions: list[int], alpha: float) -> Iterato
         inference = ["-"] * 5
         if errors[i] > 0:
             tests = [f"{zvalues[i]:.2f}" if abs(zvalues[i]) < 1e5 else "-", f"{pvalues[i]:.3f}"]
-            inference = [_number(errors[i]), *tests, *map(_number, bounds[i])]
-        yield [names[i], _number(params[i]), *inference]
+            inference = [number(errors[i]), *tests, *map(number, bounds[i])]
+        yield [names[i], number(params[i]), *inference]
 
 
 def _overview(results: Any) -> list[list[str]]:
@@ -90,10 +91,10 @@ def _overview(results: Any) -> list[list[str]]:
         "Periods": f"{facts['periods']:,}",
         "From": facts["first"],
         "To": facts["last"],
-        "Observed density": _number(facts["observed_density"]),
-        "Fitted density": _number(facts["fitted_density"]),
+        "Observed density": number(facts["observed_density"]),
+        "Fitted density": number(facts["fitted_density"]),
         "Boundary degrees": f"{facts['boundary']:.1%}",
-        "Spectral radius": _number(radius),
+        "Spectral radius": number(radius),
         "Half-life (periods)": half_life,
     }
     if facts["absent"]:
@@ -104,7 +105,7 @@ def _overview(results: Any) -> list[list[str]]:
         "Dynamics": facts["dynamics"],
         "Shocks": facts["shocks"],
         "Converged": converged,
-        "Log likelihood": _number(results.llf, 1) if abs(results.llf) < 1 else f"{results.llf:.1f}",
+        "Log likelihood": number(results.llf, 1) if abs(results.llf) < 1 else f"{results.llf:.1f}",
         "AIC": f"{results.aic:.1f}" if informative else "-",
         "BIC": f"{results.bic:.1f}" if informative else "-",
         "Covariance type": results.cov_type,

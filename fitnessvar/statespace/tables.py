@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import html
 import io
 import re
 import textwrap
@@ -11,22 +10,11 @@ import textwrap
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from .._escape import for_html, for_latex
+
 Rows = list[list[str]]
 
 _WIDTH = 80
-_LATEX = str.maketrans(
-    {
-        **{character: "\\" + character for character in "&%$#_{}"},
-        # After the \\ that ends a row, a bare bracket or star would be read as its argument.
-        **{character: "{" + character + "}" for character in "[]*"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
 _NUMBER = re.compile(r"-|-?[\d.,]+(e[-+]\d+)?")
 
 
@@ -80,28 +68,28 @@ class FitnessSummary(Summary):
         for i, rows in enumerate(self._rows):
             parts.append('<table class="simpletable">')
             if i == 0:
-                parts.append(f"<caption>{_html(self._title)}</caption>")
+                parts.append(f"<caption>{for_html(self._title)}</caption>")
             for j, row in enumerate(rows):
                 heads = (0, 2) if i == 0 else range(len(row)) if j == 0 else (0,)
                 tags = ["th" if column in heads else "td" for column in range(len(row))]
-                cells = (f"<{t}>{_html(c)}</{t}>" for t, c in zip(tags, row, strict=True))
+                cells = (f"<{t}>{for_html(c)}</{t}>" for t, c in zip(tags, row, strict=True))
                 parts.append(f"<tr>{''.join(cells)}</tr>")
             parts.append("</table>")
-        parts += [f"<p>{_html(note)}</p>" for note in self._remarks()]
+        parts += [f"<p>{for_html(note)}</p>" for note in self._remarks()]
         return "\n".join([*parts, "</div>"])
 
     def as_latex(self) -> str:
         """Give the summary as LaTeX, which needs the booktabs package."""
-        lines = [r"\begin{center}", rf"\textbf{{{self._title.translate(_LATEX)}}}\par\medskip"]
+        lines = [r"\begin{center}", rf"\textbf{{{for_latex(self._title)}}}\par\medskip"]
         for i, rows in enumerate(self._rows):
-            body = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in rows]
+            body = [" & ".join(for_latex(cell) for cell in row) + r" \\" for row in rows]
             if i:
                 body.insert(1, r"\midrule")
             columns = "l" + "r" * (len(rows[0]) - 1) if i else "lrlr"
             lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *body, r"\bottomrule"]
             lines.append(r"\end{tabular}\par\medskip")
         lines.append(r"\end{center}")
-        lines += [rf"\noindent {note.translate(_LATEX)}\par" for note in self._remarks()]
+        lines += [rf"\noindent {for_latex(note)}\par" for note in self._remarks()]
         return "\n".join(lines)
 
     def as_csv(self) -> str:
@@ -122,11 +110,6 @@ class FitnessSummary(Summary):
 
 def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
-
-
-def _html(text: str) -> str:
-    # Notebooks typeset whatever stands between two dollar signs in one text node.
-    return html.escape(text).replace("$", "<span>$</span>")
 
 
 def _inert(cell: str) -> str:

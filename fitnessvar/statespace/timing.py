@@ -13,13 +13,6 @@ from ..network.timeline import future_index, locate_time
 _HORIZONS = (0, 100, 10_000)
 
 
-def count(value: Any, name: str, minimum: int = 1) -> int:
-    """Check a number of periods or repetitions."""
-    if not is_integer(value) or value < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
-    return int(value)
-
-
 def labels(index: pd.Index, start: int, stop: int) -> pd.Index:
     """Give the labels of positions ``start`` to ``stop - 1``, which may pass the end."""
     if stop <= len(index):
