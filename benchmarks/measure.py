@@ -1,0 +1,68 @@
+"""Timing, and the findings that a benchmark yields."""
+
+import math
+import time
+from dataclasses import dataclass
+
+_PATIENCE = 1.5
+_MOST_RUNS = 7
+
+
+@dataclass(frozen=True)
+class Row:
+    """One target. It is met only if the side conditions in ``detail`` hold too."""
+
+    job: str
+    target: str
+    measured: str
+    met: bool
+    detail: str
+
+    @property
+    def verdict(self):
+        return "met" if self.met else "missed"
+
+
+@dataclass(frozen=True)
+class Cost:
+    """One point of the plot of cost against size."""
+
+    axis: str
+    estimator: str
+    size: int
+    seconds: float
+    megabytes: float
+
+
+def timed(job):
+    """Give the shortest time that ``job()`` took, and its result. A slow job runs only once."""
+    times = []
+    while sum(times) < _PATIENCE and len(times) < _MOST_RUNS:
+        start = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def timed_warm(job):
+    """Time ``job`` after a first call, which pays for imports and compilation."""
+    job()
+    return timed(job)
+
+
+def duration(seconds):
+    value, unit = (seconds, "s") if seconds >= 1 else (1e3 * seconds, "ms")
+    return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f} {unit}"
+
+
+def speed_up(job, target, ours, theirs, detail, *, holds):
+    """Compare two times; ``holds`` says whether the side conditions do."""
+    ratio = theirs / ours
+    failed = "" if holds else " A SIDE CONDITION FAILS."
+    return Row(
+        job,
+        f"{target:g} times as fast",
+        f"{ratio:,.{2 if ratio < 3 else 1}f} times",
+        bool(ratio >= target and holds),
+        f"{duration(ours)} against {duration(theirs)}. {detail}{failed}",
+    )
