@@ -17,6 +17,9 @@ class _Table(SimpleTable):
     def as_html(self, **fmt_dict: Any) -> str:
         return super().as_html(**fmt_dict).replace(self.title, for_html(self.title), 1)
 
+    def __repr__(self) -> str:
+        return self.as_text()
+
 
 class ChiSquaredTest(HypothesisTestResults):
     """A statistic, its p-value and the conclusion; it displays as its summary."""
