@@ -172,6 +172,10 @@ class VARMixin:
         Row i is the equation of fitness i. An entry is faded if its confidence interval holds
         zero or is undetermined; the intervals are not adjusted for their number.
 
+        Directed mean-field and full dynamics keep the mean out-fitness equal to the mean
+        in-fitness. That alone lowers the entries within a side, and raises those across sides, by
+        about the diagonal over 2n, so a whole block of one sign is not a finding about the nodes.
+
         Parameters
         ----------
         signs : bool, default False
@@ -192,6 +196,8 @@ class VARMixin:
         uncertain = ~(matrix**2 > quantile**2 * variance)  # so that NaN counts as uncertain
         note = f"faded where the {100 * (1 - alpha):g}% interval holds zero"
         nodes = self.model.network.nodes
+        if self.model.network.directed and np.allclose(matrix @ np.repeat([1, -1], len(nodes)), 0):
+            note += ";\nfixing mean out = mean in can give a whole block one sign"
         return draw_transition(matrix, uncertain, nodes, signs=signs, note=note, ax=ax)
 
     def plot_fitness(

@@ -170,7 +170,7 @@ def test_summaries_keep_labels_as_text(directed):
     assert "'<b>.in' to '<b>.out'" in repr(test)
     assert "0.1% level" in repr(test)
     assert "<b>" not in test.summary().as_html()
-    assert "lag 3" in str(directed.test_whiteness(3).summary())
+    assert "lag 3" in repr(directed.test_whiteness(3).summary())
 
 
 @pytest.mark.parametrize(
@@ -213,3 +213,10 @@ def test_plots_keep_labels_and_leave_out_absent_periods(directed):
     assert len(directed.plot_fitness().axes[0].lines) == 2 * N
     ticks = directed.plot_transition().axes[0].get_yticklabels()
     assert [ticks[0].get_text(), ticks[N].get_text()] == [r"\$x_1\$"] * 2
+
+
+def test_the_sign_map_warns_of_blocks_only_where_the_normalisation_makes_them(directed):
+    literal = fv.FitnessStateSpace(directed.model.network, dynamics="diagonal")
+    literal = literal.smooth(literal.start_params)
+    assert "whole block" in directed.plot_transition(signs=True).axes[0].get_title()
+    assert "whole block" not in literal.plot_transition(signs=True).axes[0].get_title()
