@@ -70,7 +70,10 @@ def draw_responses(
     ax.set(xlabel="Periods after the shock", ylabel=plain(ylabel))
     _finish(ax, title)
     if len(ax.get_legend_handles_labels()[0]) > 1:
-        ax.legend(fontsize="small", edgecolor="none", framealpha=0.85, fancybox=False)
+        # A long legend finds no empty corner, and would hide curves.
+        beside = drawn + len(curves) > len(_COLOURS)
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
+        ax.legend(fontsize="small", edgecolor="none", framealpha=0.85, fancybox=False, **place)
     return figure
 
 
@@ -78,18 +81,21 @@ def draw_propagation(
     response: pd.DataFrame, top: int, label: str, title: str, ax: Axes | None
 ) -> Figure:
     """Draw the most affected nodes' responses as a map of nodes by horizons."""
-    from matplotlib.colors import SymLogNorm
+    from matplotlib.colors import Normalize, SymLogNorm
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     peaks = response.abs().max().to_numpy()
     order = np.argsort(-peaks, kind="stable")[:top]
     figure, ax = get_axes(ax, (6.8, 1.6 + _ROW_INCHES * max(len(order), 6)))
-    # The shocked node moves about n times as much as any other, which a linear scale would hide.
-    largest = float(peaks.max()) or 1.0
-    linear = 10.0 ** np.floor(np.log10(max(peaks[order].min() / 2, largest / 1e3)))
+    largest, smallest = float(peaks.max()) or 1.0, peaks[order].min()
     values = response.to_numpy()[:, order].T
     falls, rises = (values < 0).any(), (values >= 0).all() or (values > 0).any()
-    norm = SymLogNorm(linear, linscale=0.7, vmin=-largest * falls, vmax=largest * rises)
+    norm = Normalize(-largest * falls, largest * rises)
+    # A shocked node can move n times as much as any other, which a linear scale would hide.
+    if largest > 5 * smallest:
+        linear = 10.0 ** np.floor(np.log10(max(smallest / 2, largest / 1e3)))
+        norm = SymLogNorm(linear, linscale=0.7, vmin=norm.vmin, vmax=norm.vmax)
+        label += " (log scale)"
     colours = "RdBu" if falls and rises else "Reds_r" if falls else "Blues"
     image = ax.imshow(values, cmap=colours, norm=norm, aspect="auto", interpolation="nearest")
     ax.set_yticks(range(len(order)), _tick_labels(response.columns[order]), fontsize="small")
@@ -99,7 +105,7 @@ def draw_propagation(
     if len(order) < len(peaks):
         ax.set_ylabel(f"The {len(order)} most affected of {len(peaks):,} nodes")
     numbers = FuncFormatter(lambda value, _: f"{value + 0:g}".replace("-", "\N{MINUS SIGN}"))
-    ax.figure.colorbar(image, ax=ax, label=plain(f"{label} (log scale)"), format=numbers, aspect=30)
+    ax.figure.colorbar(image, ax=ax, label=plain(label), format=numbers, aspect=30)
     _finish(ax, title)
     return figure
 

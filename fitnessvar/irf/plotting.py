@@ -128,7 +128,7 @@ def plot_ranking(
 def _words(metric: str) -> str:
     """Spell a metric's name with spaces, leaving a node's label as it is."""
     name, joint, node = metric.partition(" of ")
-    return name.replace("_", " ") + joint + node
+    return name.replace("_degree", "-degree").replace("_", " ") + joint + node
 
 
 def _contrasts(irfs: list[NetworkIRF]) -> list[str]:

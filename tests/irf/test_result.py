@@ -98,6 +98,23 @@ def test_overlaid_responses_are_told_apart(paper):
     assert legend({"_a": down, "b": up})[0].endswith("_a")
 
 
+def test_a_long_legend_stays_off_the_curves(paper):
+    figure = fv.plot_responses([paper().irf_network("density", {0: -d}) for d in range(1, 10)])
+    figure.canvas.draw()
+    ax = figure.axes[0]
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+
+
+def test_a_map_is_logarithmic_only_if_its_nodes_differ_in_scale():
+    process = fv.FitnessProcess.meanfield(20, 0.5, 0.0, 0.0, 0.1, directed=True)
+
+    def label(metric):
+        return process.irf_network(metric, {(0, "out"): -1}).plot(top=5).axes[1].get_ylabel()
+
+    assert label("in_degree") == "Response of in-degree"
+    assert label("out_degree") == "Response of out-degree (log scale)"
+
+
 def test_ranking_plot_labels_the_first(uneven):
     table = uneven(4, nodes=AWKWARD).systemic_importance()
     figure = fv.plot_ranking(table, top=3)
