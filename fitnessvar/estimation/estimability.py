@@ -8,11 +8,26 @@ import numpy as np
 
 from ..dynamics.exchangeable import Exchangeable, outer_sum
 from ..dynamics.transitions import Full
+from .specification import Specification
 
 if TYPE_CHECKING:
     from .problem import Problem
 
 _FEWEST_PERIODS = 4
+
+
+def require_fixable(spec: Specification, fixed: list[int]) -> None:
+    """Refuse to fix some entries of a matrix that the directed normalisation ties together."""
+    for group, structure in spec.structures.items():
+        positions = spec.positions(group)
+        held = np.isin(positions, fixed)
+        if held.any() and not held.all() and structure.redundant().size:
+            raise ValueError(
+                f"{spec.names[positions[held][0]]!r} cannot be fixed on its own. In a directed "
+                "network the normalisation ties each entry of this matrix to its row and column, "
+                "so that would restrict the others too. Use test_causality to test a block of B, "
+                "or a diagonal structure or a known W to impose zeros."
+            )
 
 
 def require_estimable(problem: Problem, *, shrunk: bool) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..dynamics.transitions import Full
-from .estimability import require_estimable
+from .estimability import require_estimable, require_fixable
 from .information import ConstrainedInverse
 from .objective import Objective, Position
 from .optimise import TOLERANCE, Progress, maximise
@@ -58,16 +58,19 @@ def fit(
     full = isinstance(spec.transition, Full)
     if full:
         check_penalty(penalty)
+    require_fixable(spec, list(fixed))
     if len(fixed) < spec.size:
         require_estimable(problem, shrunk=penalty != 0)
     params = _start(problem) if start is None else np.array(start, dtype=float)
-    params = valid_start(spec, params, fixed)
+    spec.check(params)
     maxiter = _MAXITER if maxiter is None else maxiter
     strength, spent = None, 0
     if full and isinstance(penalty, str):
-        params, strength, spent = _choose_strength(problem, params, tuple(fixed), maxiter)
+        # Chosen without the fixed values, so that fixing one can only lower the objective.
+        params, strength, spent = _choose_strength(problem, params, maxiter)
     elif full:
         strength = float(penalty or 0)
+    params = valid_start(spec, params, fixed)
     point, progress = _climb(Objective(problem, tuple(fixed), strength), params, maxiter, TOLERANCE)
     if not point.evaluation.settled:
         progress = replace(progress, converged=False, message="the posterior did not settle")
@@ -130,7 +133,7 @@ def _climb(
 
 
 def _choose_strength(
-    problem: Problem, params: np.ndarray, fixed: tuple[int, ...], maxiter: int
+    problem: Problem, params: np.ndarray, maxiter: int
 ) -> tuple[np.ndarray, float, int]:
     """Give the strength of shrinkage under which the data are most probable, with a rough fit.
 
@@ -145,7 +148,7 @@ def _choose_strength(
     def evidence(doublings: int, start: np.ndarray) -> float:
         if doublings not in trials:
             ratio = 2.0**doublings
-            objective = Objective(problem, fixed, (typical * ratio) ** -2)
+            objective = Objective(problem, (), (typical * ratio) ** -2)
             point, progress = _climb(objective, start, min(maxiter, 60), _ROUGH)
             value = -np.inf
             if progress.converged and objective.shrinkage is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ..dynamics.structure import choose
+from ..dynamics.transitions import Full
 from .information import ConstrainedInverse, expected_information, independent_rows
 from .objective import Objective, Position
 from .problem import Problem
@@ -206,7 +207,12 @@ class Uncertainty:
         text = "Standard errors come from " + choose("cov_type", kind, _KINDS)
         text = text.format(source=self._inverse[2]) + "."
         if self.objective.shrinkage is not None:
-            text += " Those of B include the shrinkage prior, at the strength shown."
+            text += (
+                " Those of B include the shrinkage prior, at the strength shown. Differences of"
+                " penalised log likelihoods are no likelihood-ratio test."
+            )
+        elif isinstance(self.spec.transition, Full):
+            text += " They are those of a B without shrinkage."
         if self.problem.mean_prior is not None:
             text += " " + self.problem.mean_prior.description
         if self.problem.estimator.uses_snapshots:

@@ -51,7 +51,7 @@ class Objective:
     def __init__(self, problem: Problem, fixed: Sequence[int], strength: float | None) -> None:
         self.problem, self.spec = problem, problem.spec
         self.constraints = self.spec.constraints(fixed)
-        self.shrinkage = Shrinkage(self.spec, strength, fixed) if strength else None
+        self.shrinkage = Shrinkage(self.spec, strength) if strength else None
         self.penalties: list[Penalty] = [p for p in (problem.mean_prior, self.shrinkage) if p]
         self._free = np.ones(self.spec.size, dtype=bool)
         self._free[list(fixed)] = False

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,9 +21,14 @@ from .specification import Specification, System
 
 
 class MeanPenalty(ABC):
-    """A prior on the fitnesses' long-run means, or on the intercepts if there are none."""
+    """A prior on the fitnesses' long-run means.
+
+    Without a stationary start there may be no such means, and it acts on the means one period
+    after ``centres`` instead.
+    """
 
     description: str
+    centres: np.ndarray | float = 0.0
 
     @abstractmethod
     def _cost(self, means: np.ndarray, layout: Layout) -> tuple[float, np.ndarray]:
@@ -34,33 +38,35 @@ class MeanPenalty(ABC):
     def _weight(self, layout: Layout) -> Matrix:
         """Give the prior's precision."""
 
-    @staticmethod
-    def _means(prior: Prior) -> np.ndarray:
+    def _means(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+        """Give the means, and the state one period before them."""
         intercept = prior.system.intercept + prior.exog.mean(axis=0) @ prior.system.drivers
-        return prior.long_run @ intercept if prior.stationary else intercept
+        ones = np.ones(len(intercept))
+        before = prior.long_run @ intercept if prior.stationary else self.centres * ones
+        return intercept + prior.transition @ before, before
 
     def evaluate(self, spec: Specification, prior: Prior) -> tuple[float, np.ndarray]:
         """Give the penalty and its gradient."""
-        means = self._means(prior)
+        means, before = self._means(prior)
         cost, pull = self._cost(means, spec.layout)
-        by_transition = nothing = prior.transition * 0.0
         if prior.stationary:
             pull = pull @ prior.long_run
-            by_transition = outer_sum(pull[None], means[None], prior.transition)
+        by_transition = outer_sum(pull[None], before[None], prior.transition)
+        nothing = prior.transition * 0.0
         drivers, link = pull.sum() * prior.exog.mean(axis=0), np.zeros_like(prior.system.link)
         gradient = System(pull, drivers, by_transition, nothing, np.zeros_like(pull), link)
         return cost, spec.pullback(gradient)
 
     def add_curvature(self, information: np.ndarray, spec: Specification, prior: Prior) -> None:
         """Add the penalty's Gauss-Newton curvature."""
-        means, k = self._means(prior), spec.layout.k
+        before, k = self._means(prior)[1], spec.layout.k
         weight = self._weight(spec.layout)
         # How each parameter moves the state equation; the intercepts' own part is the identity.
         others = np.zeros((k, spec.size))
         others[:, spec.slices["exog"]] = prior.exog.mean(axis=0)
         if prior.stationary:
             weight = prior.long_run.T @ weight @ prior.long_run
-            others[:, spec.slices["transition"]] = spec.transition.acting_on(means)
+        others[:, spec.slices["transition"]] = spec.transition.acting_on(before)
         cross = weight @ others[:, k:]
         information[:k, :k] += np.asarray(weight)
         information[:k, k:] += cross
@@ -109,12 +115,11 @@ class Pooling(MeanPenalty):
 class Shrinkage:
     """``strength / 2`` times the squared distance of a full B from the nearest mean field."""
 
-    def __init__(self, spec: Specification, strength: float, fixed: Sequence[int] = ()) -> None:
+    def __init__(self, spec: Specification, strength: float) -> None:
         self.strength, self.where, self.k = strength, spec.slices["transition"], spec.layout.k
         targets = MeanField(spec.layout).dense_basis()
         self._targets = independent_rows(targets.reshape(len(targets), -1))
         self._count = (self.k - spec.layout.directed) ** 2 - len(targets)
-        self._count -= int(np.isin(fixed, spec.positions("transition")).sum())
 
     def departure(self, values: np.ndarray) -> np.ndarray:
         """Take the nearest mean field off the entries of B, given as a vector or in columns."""
@@ -137,7 +142,7 @@ class Shrinkage:
         to the penalised log-likelihood integrates B out, by Laplace's method.
         """
         spread = self.departure(self.departure(cov[self.where, self.where]).T)
-        shares = np.linalg.eigvalsh(spread)[::-1][: max(self._count, 0)] * self.strength
+        shares = np.linalg.eigvalsh(spread)[-self._count :] * self.strength
         return 0.5 * float(np.log(np.maximum(shares, 1e-300)).sum())
 
 

@@ -70,13 +70,22 @@ class Prior:
         at the first row of the drivers.
     dense : bool
         Whether to hold the matrices as arrays, even if they are exchangeable.
+    driven_start : bool
+        Whether the drivers move a given first state. They must not move a wide prior, which would
+        then restrict their coefficients and depend on their origin.
     """
 
     def __init__(
-        self, system: System, exog: np.ndarray, initial: Initial | None, *, dense: bool
+        self,
+        system: System,
+        exog: np.ndarray,
+        initial: Initial | None,
+        *,
+        dense: bool,
+        driven_start: bool = True,
     ) -> None:
         self.system, self.exog, self.stationary = system, exog, initial is None
-        self.nobs = len(exog)
+        self.nobs, self._first_drivers = len(exog), exog[0] * driven_start
         self.transition, self.cov = system.transition, system.cov
         if dense:
             self.transition, self.cov = (
@@ -87,7 +96,7 @@ class Prior:
             self.initial_mean = self.long_run @ system.intercepts(exog[:1], 1)[0]
             self.initial_cov = stationary_cov(self.transition, self.cov)
         else:
-            self.initial_mean = initial[0] + exog[0] @ system.drivers
+            self.initial_mean = initial[0] + self._first_drivers @ system.drivers
             self.initial_cov = np.array(initial[1], order="C") if dense else initial[1]
 
     def starting_from(self, initial_cov: Matrix) -> Prior:
@@ -133,7 +142,6 @@ class Prior:
                 + through_start @ transition @ self.initial_cov * 2.0
                 + outer_sum(pull[:1], self.initial_mean[None], transition)
             )
+        by_drivers = pull[1:].sum(axis=1) @ self.exog[1:] + pull[0].sum() * self._first_drivers
         by_intercept = pull[0 if self.stationary else 1 :].sum(axis=0)
-        return System(
-            by_intercept, pull.sum(axis=1) @ self.exog, by_transition, by_cov, noise, link
-        )
+        return System(by_intercept, by_drivers, by_transition, by_cov, noise, link)

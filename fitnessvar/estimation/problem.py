@@ -52,6 +52,7 @@ class Problem:
     sample: Sample
     exog: np.ndarray
     initial: Initial | None
+    driven_start: bool
 
     @classmethod
     def build(
@@ -109,7 +110,8 @@ class Problem:
             link_names=link_names,
             stationary=bool(enforce_stationarity),
         )
-        if initial is None and not enforce_stationarity:
+        driven_start = initial is not None or bool(enforce_stationarity)
+        if not driven_start:
             wide = Exchangeable(layout.n, _WIDE_VARIANCE * np.eye(layout.sides), _WIDE_VARIANCE)
             initial = np.zeros(layout.k), replace(wide, level=_WIDE_VARIANCE * layout.k)
         links = {
@@ -123,7 +125,7 @@ class Problem:
             net, correction, np.zeros(layout.k) if offset is None else offset, links, posterior
         )
         drivers = np.empty((net.nobs, 0)) if exog is None else np.array(exog, dtype=float)
-        problem = cls(method, spec, sample, drivers, initial)
+        problem = cls(method, spec, sample, drivers, initial, driven_start)
         if offset is None:
             problem = replace(problem, sample=replace(sample, bias=matching_bias(problem)))
         # Asked for now so that a model too large for memory is refused when it is built.
@@ -189,7 +191,13 @@ class Problem:
         params = np.asarray(params, dtype=float)
         self.spec.check(params)
         system = self.spec.system(params)
-        return Prior(system, self.exog[:nobs], self.initial, dense=self.likelihood.dense)
+        return Prior(
+            system,
+            self.exog[:nobs],
+            self.initial,
+            dense=self.likelihood.dense,
+            driven_start=self.driven_start,
+        )
 
     def _run(self, job: Any, *arguments: Any) -> Any:
         """Run a pass of the filter, naming the cause if the observations have no density."""

@@ -84,7 +84,6 @@ def with_means(spec: Specification, params: np.ndarray, means: np.ndarray) -> np
 
 def valid_start(spec: Specification, params: np.ndarray, fixed: Mapping[int, float]) -> np.ndarray:
     """Put the fixed values in, and move the other parameters as far as validity then requires."""
-    spec.check(params)
     if not fixed:
         return params
     held, values = list(fixed), np.array(list(fixed.values()), dtype=float)

@@ -147,6 +147,11 @@ def _cautions(results: Any) -> Iterator[str]:
                 "A variance is at zero, its boundary: some combination of the fitnesses gets no "
                 f"shocks. The usual tests do not apply to {some([names[i] for i in boundary])}."
             )
+        if "sigma2.obs" in zero:
+            yield (
+                "Snapshot estimates are never free of noise, so the fit is taking noise for shocks "
+                'and probably understates persistence. Compare with estimator="bernoulli".'
+            )
     if inference.undetermined:
         yield (
             f"The data do not determine {some([names[i] for i in inference.undetermined])}, so no "
@@ -179,6 +184,11 @@ def _explanations(results: Any) -> Iterator[str]:
             "The log likelihood is approximate. It is that of the links, so neither it nor AIC and "
             "BIC can be compared with KF-SSI's or N-SSI's. Standard errors cover sampling error, "
             "not the error of the approximation."
+        )
+    if {"memory", "reverse"} & set(results.data.param_names):
+        yield (
+            "The first snapshot is only conditioned on, so the log likelihood, AIC and BIC cannot "
+            "be compared with a model's without lagged links. Use the z-test, or model.evaluate()."
         )
     if results._carried:
         yield "The parameters and their errors come from the fit to an earlier sample."

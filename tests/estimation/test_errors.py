@@ -55,3 +55,10 @@ def test_a_full_matrix_without_a_maximum_does_not_pass_as_converged():
     estimate = fit(Problem.build(small_network(2, True), dynamics="full"), penalty=0)
     assert not estimate.converged
     assert "do not" in estimate.message
+
+
+@pytest.mark.parametrize("name", ["B.0.out.1.in", "cov.0.out.1.in"])
+def test_one_entry_of_a_normalised_matrix_cannot_be_fixed(name):
+    problem = Problem.build(small_network(0, True), dynamics="full", error_cov_type="unstructured")
+    with pytest.raises(ValueError, match="normalisation"):
+        fit(problem, fixed={problem.spec.names.index(name): 0.0})

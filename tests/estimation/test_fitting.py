@@ -200,3 +200,28 @@ def test_the_order_of_the_nodes_changes_nothing(estimator, dynamics, cov):
     options = {"estimator": estimator, "dynamics": dynamics, "error_cov_type": cov}
     first, second = fitted(net, **options)[2], fitted(shuffled, **options)[2]
     assert_allclose([second[name] for name in first], list(first.values()), atol=1e-4)
+
+
+def test_without_stationarity_the_origin_of_a_driver_changes_only_the_intercepts():
+    net, trend = simulate(0, 60, 0.7 * np.eye(20), 0.2), np.arange(60.0)[:, None]
+    first, second = (
+        fitted(net, exog=trend + origin, exog_names=["year"], enforce_stationarity=False)[1].params
+        for origin in (0, 1990)
+    )
+    assert_allclose(second[20:], first[20:], atol=1e-4)
+
+
+def test_without_stationarity_nodes_that_never_link_leave_the_dynamics_alone():
+    net = simulate(0, 60, 0.8 * np.eye(26), 0.2)
+    padded = type(net)(np.pad(net.to_numpy(), [(0, 0), (0, 4), (0, 4)]))
+    options = {"estimator": "bernoulli", "enforce_stationarity": False}
+    assert fitted(padded, **options)[2]["a"] == pytest.approx(
+        fitted(net, **options)[2]["a"], abs=0.02
+    )
+
+
+def test_fixing_an_entry_of_a_full_matrix_does_not_change_the_chosen_penalty():
+    problem, free, _ = fitted(simulate(0, 100, 0.7 * np.eye(6), 0.5), dynamics="full")
+    held = fit(problem, fixed={problem.spec.names.index("B.0.1"): 0.3})
+    assert held.penalty == free.penalty
+    assert problem.loglike(held.params) < problem.loglike(free.params)
