@@ -55,15 +55,19 @@ def bernoulli():
     net = networks.sample(100, 200, 0.2, directed=True)
     ours, results = timed_warm(lambda: summarised(net, estimator="bernoulli"))
     endog = fv.snapshot_fitness(net).to_numpy()
-    theirs = rivals.default_fit(rivals.DenseMeanField(endog - endog.mean(axis=0), intercept=False))
+    dense = rivals.DenseMeanField(endog - endog.mean(axis=0), intercept=False)
+    # Left alone it could take as long as all the other benchmarks together.
+    theirs, finished = rivals.limited_fit(dense, 10 * ours)
+    ending = "finished" if finished else "was stopped unfinished, so the ratio is a lower bound"
     yield speed_up(
         "Bernoulli, 100 directed nodes, 200 periods, against KF-SSI by a dense MLEModel",
         5,
         ours,
-        theirs.seconds,
+        theirs,
         f"Ours has {len(results.params)} parameters ({_ended(results)}). The rival, with the "
-        f"node means removed, has 4 ({_word(theirs.converged)}).",
+        f"node means removed, has 4, and {ending}.",
         holds=results.mle_retvals["converged"],
+        at_least=not finished,
     )
 
 

@@ -55,14 +55,14 @@ def duration(seconds):
     return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f} {unit}"
 
 
-def speed_up(job, target, ours, theirs, detail, *, holds):
+def speed_up(job, target, ours, theirs, detail, *, holds, at_least=False):
     """Compare two times; ``holds`` says whether the side conditions do."""
     ratio = theirs / ours
     failed = "" if holds else " A SIDE CONDITION FAILS."
     return Row(
         job,
         f"{target:g} times as fast",
-        f"{ratio:,.{2 if ratio < 3 else 1}f} times",
+        f"{'over ' if at_least else ''}{ratio:,.{2 if ratio < 3 else 1}f} times",
         bool(ratio >= target and holds),
         f"{duration(ours)} against {duration(theirs)}. {detail}{failed}",
     )

@@ -15,14 +15,20 @@ _ERROR = 1e-9
 
 
 def density():
-    process = networks.uneven(200, 0.2, spread=1.0)
+    fitted = fv.FitnessStateSpace(networks.sample(200, 60, 0.2, spread=1.0)).fit()
+    yield _density("a fitted mean field", fitted.process)
+    yield _density("a dense B", networks.uneven(200, 0.2, spread=1.0))
+
+
+def _density(dynamics, process):
     shock = -3.0 * np.eye(200)[0]
     ours, response = timed_warm(lambda: process.irf_network("density", shock).response)
     quadrature = partial(rivals.gauss_hermite_response, process, shock, _STEPS)
     theirs, _ = timed(partial(quadrature, 40))
     error = np.abs(response - quadrature(80)).max()
-    yield speed_up(
-        f"Exact density response, 200 uneven nodes, {_STEPS} steps, against 40-point Gauss-Hermite",
+    return speed_up(
+        f"Exact density response, 200 uneven nodes, {dynamics}, {_STEPS} steps, against "
+        "40-point Gauss-Hermite",
         10,
         ours,
         theirs,

@@ -1,5 +1,6 @@
 """What a user would write with statsmodels and NumPy alone."""
 
+import time
 import warnings
 from dataclasses import dataclass
 
@@ -58,6 +59,21 @@ def default_fit(model):
         warnings.simplefilter("ignore", ConvergenceWarning)  # reported in the table instead
         seconds, results = timed(lambda: model.fit(disp=False))
     return Fit(seconds, results.llf, results.mle_retvals["converged"])
+
+
+def limited_fit(model, limit):
+    """Time the default ``fit()``, stopping after ``limit`` seconds; say whether it finished."""
+    start = time.perf_counter()
+
+    def check(_params):
+        if time.perf_counter() - start > limit:
+            raise TimeoutError
+
+    try:
+        model.fit(disp=False, callback=check)
+    except TimeoutError:
+        return time.perf_counter() - start, False
+    return time.perf_counter() - start, True
 
 
 def gauss_hermite_response(process, shock, steps, points):

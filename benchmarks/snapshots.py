@@ -14,7 +14,7 @@ import fitnessvar as fv
 from . import networks
 from .measure import speed_up, timed, timed_warm
 
-_NOBS, _SAMPLE = 40, 5
+_NOBS, _SAMPLE = 40, 10
 _RESIDUAL = 1e-8
 _SOLVERS = list(
     itertools.product(
@@ -49,10 +49,12 @@ def _fastest_nemtropy(degrees):
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")  # NEMtropy's, about numba's experimental features
         for solver in _SOLVERS:
-            _nemtropy(degrees[:1], *solver)
-            seconds, fitness = timed(partial(_nemtropy, degrees, *solver))
-            trials.append((seconds, solver, _residual(fitness, degrees)))
-    return min(trial for trial in trials if trial[-1] < 1e-3)
+            seconds, fitness = timed_warm(partial(_nemtropy, degrees[:1], *solver))
+            if _residual(fitness, degrees[:1]) < 1e-3:
+                trials.append((seconds, solver))
+        solver = min(trials)[1]
+        seconds, fitness = timed(partial(_nemtropy, degrees, *solver))
+    return seconds, solver, _residual(fitness, degrees)
 
 
 def _nemtropy(degrees, model, method, guess):
