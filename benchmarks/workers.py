@@ -11,7 +11,7 @@ import fitnessvar as fv
 from . import networks
 from .measure import Row, speed_up, timed
 
-_LONG, _SHORT = 800, 40
+_LONG, _SHORT = 1200, 40
 
 
 def workers():
