@@ -1,7 +1,7 @@
 .. Written by python -m benchmarks --write. Do not edit.
 
-19 of 22 targets met, in separate runs on a busy machine, so by CPU time but for the two workers.
-Hardware: AMD EPYC, 2 cores, 25 GB, Linux, one BLAS thread, load average 4.4 at the start. Python
+20 of 23 targets met, in separate runs on a busy machine, so by CPU time but for the two workers.
+Hardware: AMD EPYC, 2 cores, 25 GB, Linux, one BLAS thread, load average 4.1 at the start. Python
 3.11.7, numpy 2.4.6, scipy 1.17.1, numba 0.68.1, statsmodels 0.15.0, networkx 3.6.1, NEMtropy 4.0.0.
 
 .. list-table::
@@ -53,6 +53,11 @@ Hardware: AMD EPYC, 2 cores, 25 GB, Linux, one BLAS thread, load average 4.4 at 
      - 130.9 times
      - met
      - 61.3 ms against 8.02 s. The separate responses are timed on 40 fitnesses and scaled; on those the cumulative responses differ by 3e-16.
+   * - Bernoulli, 100 directed nodes, 200 periods, against KF-SSI by a dense MLEModel
+     - 5 times as fast
+     - over 10.5 times
+     - met
+     - 1.40 s against 14.6 s. Ours has 209 parameters (converged). The rival, with the node means removed, has 4, and was stopped unfinished, so the ratio is a lower bound.
    * - Peak memory, KF-SSI, 100 directed nodes, 250 periods
      - under 600 MB
      - 416 MB
