@@ -37,7 +37,7 @@ def density_response(process, shock, state):
 
 
 def recovery(n, truth, seed):
-    """The errors of each estimator in the paper's mean-field model, over 100 periods."""
+    """Give the errors of each estimator in the paper's mean-field model, over 100 periods."""
     sample = fv.FitnessProcess.meanfield(n, **truth).simulate(100, rng=seed)
     observed, rows = sample.network.metric("density").mean(), {}
     for estimator in ESTIMATORS:
@@ -57,7 +57,7 @@ def recovery(n, truth, seed):
 
 
 def shrinkage(seed):
-    """The errors of a full B at the paper's size: 8 directed nodes, 40 periods, an uneven B."""
+    """Give the errors of a full B with 8 directed nodes, 40 periods and an uneven truth."""
     rng, k = np.random.default_rng(seed), 16
     hidden = np.repeat([1.0, -1.0], 8) / 4
     projection = np.eye(k) - np.outer(hidden, hidden)
@@ -87,7 +87,7 @@ def shrinkage(seed):
 
 
 def late_entry(seed):
-    """The signed errors when 9 of 30 nodes enter late, marked as absent or not."""
+    """Give the signed errors when 9 of 30 nodes enter late, marked as absent or not."""
     truth = {"a": 0.7, "b": 0.005, "sigma2": 0.1}
     rng = np.random.default_rng(seed)
     links = fv.FitnessProcess.meanfield(30, mu=-0.05, **truth).simulate(100, rng=rng).network

@@ -83,7 +83,8 @@ def propagate(
     """
     spread = cov * 0.0 if state_cov is None else state_cov
     yield mean, spread
-    for intercept in intercepts:
+    for step, intercept in enumerate(intercepts):
         mean = intercept + transition @ mean
-        spread = transition @ spread @ transition.T + cov
+        known = state_cov is None and not step
+        spread = cov if known else transition @ spread @ transition.T + cov
         yield mean, spread

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from .._warnings import ConvergenceWarning, warn
 from ..dynamics.exchangeable import Exchangeable
 from ..links.likelihood import LinkData
 from .factorised import FactorisedPosterior, NodeCov, chain_precisions, pair_mixing
@@ -78,10 +79,14 @@ class BernoulliLikelihood(Likelihood):
         return BernoulliEvaluation(self, prior, result, settled=result.gap <= 100 * accuracy)
 
     def smooth(self, prior: Prior) -> Smoothed:
-        """Find the posterior of all periods."""
-        result = self.evaluate(prior, _SMOOTHING_ACCURACY)
-        posterior, links = result.approximation.posterior, result.approximation.terms.links
-        return Smoothed(posterior.mean, posterior.var, posterior.cov, result.llf_obs, links)
+        """Find the posterior of all periods, afresh, so that it repeats to the last digit."""
+        result = self._approximate(prior, _SMOOTHING_ACCURACY, None)
+        if not result.gap < 1e-6:
+            warn("The smoothed fitnesses did not converge.", ConvergenceWarning)
+        posterior = result.posterior
+        return Smoothed(
+            posterior.mean, posterior.var, posterior.cov, result.bound, result.terms.links
+        )
 
     def filter(self, prior: Prior) -> Filtered:
         """Run the forward pass."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -247,10 +247,12 @@ class Problem:
         """Run the forward pass."""
         return self._run(self.likelihood.filter, self.prior(params))
 
-    def refilter(self, params: np.ndarray, t: int, reference: Filtered) -> LazyState:
-        """Give the filtered state of period t, at parameters near those of ``reference``."""
-        if reference.nearby is not None:
-            return reference.nearby(self.prior(params, t + 1))
+    def refilter(
+        self, params: np.ndarray, t: int, nearby: Callable[[Prior], LazyState] | None
+    ) -> LazyState:
+        """Give the filtered state of period t, through a pass's ``nearby`` if it has one."""
+        if nearby is not None:
+            return nearby(self.prior(params, t + 1))
         filtered = self.filter(params)
         return filtered.filtered_mean[t], partial(filtered.filtered_cov, t)
 
@@ -258,13 +260,12 @@ class Problem:
         """Give the fitnesses given the whole sample."""
         return self._run(self.likelihood.smooth, self.prior(params))
 
-    def fitted_density(self, params: np.ndarray) -> tuple[float, float]:
+    def fitted_density(self, smoothed: Smoothed) -> tuple[float, float]:
         """Give the observed density, and that which the smoothed fitnesses imply."""
         periods = self.likelihood.seen.any(axis=1)
         links = self.sample.links
         nodes = links.used.sum(axis=1)[periods]
         pairs = max((nodes * (nodes - 1)).sum() * self.spec.layout.sides / 2, 1)
-        smoothed = self.smooth(params)
         expected = smoothed.links
         if expected is None:
             expected = links.terms_separable(smoothed.mean, smoothed.var, np.empty(0)).links

@@ -98,11 +98,6 @@ class ContinuationMixin(MLEResults):
         new, drivers = self._following(endog, exog)
         sample = self.model.network
         previous = sample._snapshot(self.nobs - 1) if sample.active[-1].any() else None
-        if previous is None and self.model._problem.effects(self._params).dynamic:
-            raise ValueError(
-                "The sample ends in an unobserved period, and with lagged links the new snapshots "
-                "alone would lose the last one that was seen. Use append."
-            )
         return self._carry(new, drivers, self._filtered.final, previous, False, None)
 
     def apply(

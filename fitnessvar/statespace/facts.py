@@ -35,7 +35,7 @@ def describe_fit(results: Any) -> dict[str, Any]:
     empty = present & (degrees == 0)
     full = present & (degrees == network.active.sum(axis=1, keepdims=True) - 1)
     seen = present.any(axis=0)
-    observed, fitted = problem.fitted_density(results._params)
+    observed, fitted = problem.fitted_density(results._smoothed)
     bulky = {"intercept": spec.node_intercepts} | {
         group: structure.bulky for group, structure in spec.structures.items()
     }

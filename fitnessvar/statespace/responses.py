@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._warnings import ConvergenceWarning, warn
+from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..irf.bands import Estimated
 from ..irf.checks import whole_number
 from ..irf.exact import pair_variance
@@ -106,7 +106,7 @@ class ResponseMixin:
         start = f"period {describe_span(self.model.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
         # A copy of the results, so that removing their data later leaves the response whole.
-        redrawn = partial(origin.scenario, filtered=self._filtered, refilter=True)
+        redrawn = partial(origin.refiltered, nearby=self._filtered.nearby)
         estimated = Estimated(partial(_parameter_draws, copy(self)), redrawn)
         return NetworkIRF(scenario, request, start, estimated)
 
@@ -187,6 +187,13 @@ class ResponseMixin:
             )
         effects, previous = self.model._problem.effects(self._params), None
         if effects.dynamic:
+            continued = self.model._initial is not None and self.model._previous is None
+            if continued and last_observed(network, t) is None:
+                warn(
+                    "These results hold no snapshot before this one, so its lagged links are taken "
+                    "from their equilibrium. After an unobserved period, use append, not extend.",
+                    ReliabilityWarning,
+                )
             previous = links_before(network, self.model._previous, t, means, effects)
         variance = pair_variance(filtered.predicted_cov(t), network.directed)
         links = next_links(means[t], variance, network.directed, effects, previous)

@@ -45,13 +45,17 @@ class Origin:
     exog: np.ndarray | None
     state_uncertainty: bool
 
-    def scenario(self, params: np.ndarray, filtered: Any, *, refilter: bool = False) -> Scenario:
-        """Start from the state in ``filtered``, or ``refilter`` it if ``params`` are others."""
+    def scenario(self, params: np.ndarray, filtered: Any) -> Scenario:
+        """Start from the state in ``filtered``, the forward pass at ``params``."""
+        cov = partial(filtered.filtered_cov, self.t)
+        return self._from_state(params, filtered.filtered_mean[self.t], cov)
+
+    def refiltered(self, params: np.ndarray, nearby: Any) -> Scenario:
+        """Start from the state at other ``params``; ``nearby`` is that of the fit's own pass."""
+        return self._from_state(params, *self.problem.refilter(params, self.t, nearby))
+
+    def _from_state(self, params: np.ndarray, mean: np.ndarray, cov: Any) -> Scenario:
         network, t = self.network, self.t
-        if refilter:
-            mean, cov = self.problem.refilter(params, t, filtered)
-        else:
-            mean, cov = filtered.filtered_mean[t], partial(filtered.filtered_cov, t)
         scenario = fitted_process(self.problem, network, params)._scenario(
             self.steps,
             mean,

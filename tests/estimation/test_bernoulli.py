@@ -107,7 +107,7 @@ def test_refiltering_follows_a_change_of_the_parameters(forward_pass):
     changed[problem.spec.slices["cov"]] = 1.1 * params[problem.spec.slices["cov"]]
     changed[-1] += 0.1
     reference, exact = problem.filter(params), problem.filter(changed)
-    mean, cov = problem.refilter(changed, 40, reference)
+    mean, cov = problem.refilter(changed, 40, reference.nearby)
     moved = np.abs(exact.filtered_mean[40] - reference.filtered_mean[40]).max()
     assert np.abs(mean - exact.filtered_mean[40]).max() < 0.15 * moved
     assert_allclose(cov(), exact.filtered_cov(40), atol=0.005)

@@ -180,7 +180,7 @@ def test_a_variance_started_at_zero_leaves_it():
 def test_a_matched_bias_reproduces_the_observed_density(directed, intercept):
     net = simulate(0, 60, 0.7 * np.eye(30), 0.1, mu=-0.4, directed=directed)
     problem, estimate, _ = fitted(net, bias="match", intercept=intercept)
-    observed, implied = problem.fitted_density(estimate.params)
+    observed, implied = problem.fitted_density(problem.smooth(estimate.params))
     assert implied == pytest.approx(observed, rel=1e-4)
     assert np.abs(problem.bias).max() > 0.02
 

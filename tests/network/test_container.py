@@ -203,7 +203,9 @@ def test_descriptions_keep_labels_as_text():
     html = net.with_active({"c": slice(1, None)})._repr_html_()
     assert "&lt;b&gt;" in html
     assert "<b>" not in html and "<i>" not in html
-    assert all(word in html for word in ("$x_1$", "density", "self-loops", "absent at times"))
+    assert all(
+        word in html for word in ("$</span>x_1<span>$", "density", "self-loops", "absent at times")
+    )
 
 
 def test_new_snapshots_are_aligned_by_label():

@@ -167,10 +167,12 @@ def test_news_with_drivers_asks_for_their_future():
     assert np.abs(change).max() > 1e-3
 
 
-def test_links_with_memory_are_not_extended_past_an_unobserved_period():
+def test_an_extension_says_when_it_has_lost_the_lagged_links():
     net = fv.FitnessProcess.meanfield(8, 0.6, 0.0, 0.0, 0.2).simulate(12, rng=0).network
     net = net.with_active(np.tile(np.arange(12)[:, None] != 9, 8))
     model = fv.FitnessStateSpace(net[:10], estimator="bernoulli", link_memory=True)
     results = model.smooth(model.start_params + (np.array(model.param_names) == "memory"))
-    with pytest.raises(ValueError, match="append"):
-        results.extend(net[10:])
+    extended = results.extend(net[10:])
+    with pytest.warns(UserWarning, match="append"):
+        extended.predict_links(0)
+    assert_allclose(extended.predict_links(1), results.append(net[10:]).predict_links(11))

@@ -16,10 +16,10 @@ INDEX = pd.period_range("2000Q1", periods=T, freq="Q")
 RATE = pd.DataFrame({"rate": np.sin(np.arange(T + 5))}, pd.period_range(INDEX[0], periods=T + 5))
 
 
-def network(active=None, **extras):
+def network(active=None, variance=0.15, **extras):
     transition = 0.75 * np.eye(2 * N)
     process = fv.FitnessProcess(
-        -0.08, transition, 0.15 * np.eye(2 * N) + 0.04, directed=True, **extras
+        -0.08, transition, variance * np.eye(2 * N) + 0.04, directed=True, **extras
     )
     links = process.simulate(T, rng=0).network.to_numpy()
     if active is not None:
@@ -46,7 +46,7 @@ def sticky():
 def gappy():
     active = np.ones((T, N), dtype=bool)
     active[:10, 0] = active[-5:, 1] = active[20] = active[-1] = False
-    return fv.FitnessStateSpace(network(active)).fit()
+    return fv.FitnessStateSpace(network(active, variance=0.5)).fit()
 
 
 def sums(fitness):
