@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/studies/intervals.py SETTING ESTIMATOR [--runs N] [--bootstrap N]
 
-The model is fitted with its defaults. The response is that of the density to a shock of -1 to one
+The response is that of the density to a shock of -1 to one
 node in the last period. Its interval is about the parameters, so its target is the response at the
 true parameters from the state that they filter. The last columns ask more of it: the response from
 the true, unobserved state.
@@ -23,12 +23,12 @@ INTERCEPTS = {"dense": -0.05, "sparse": -0.28}
 SHOCK, HORIZONS = {0: -1.0}, [1, 5]
 
 
-def covered(mu, estimator, repetitions, seed):
+def covered(mu, estimator, intercept, repetitions, seed):
     process = fv.FitnessProcess.meanfield(30, mu=mu, sigma2=0.1, **TRUTH)
     sample = process.simulate(200, rng=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = fv.FitnessStateSpace(sample.network, estimator=estimator)
+        model = fv.FitnessStateSpace(sample.network, estimator=estimator, intercept=intercept)
         results = model.fit()
         irf = results.irf_network("density", SHOCK, steps=5, rng=seed)
         intervals = {"default": (results.conf_int(), irf.conf_int(draws=200))}
@@ -37,7 +37,7 @@ def covered(mu, estimator, repetitions, seed):
             intervals["bootstrap"] = refits.conf_int(), irf.conf_int(bootstrap=refits)
     # The noise of snapshot estimates has no true value, so it keeps its estimate.
     params = results.params.copy()
-    params[params.index.str.startswith("mu.")] = mu
+    params[params.index.str.startswith("mu")] = mu
     params[["a", "b", "sigma2", "cov"]] = [*TRUTH.values(), 0.1, 0.0]
     states = {"h": model.filter(params).states.filtered, "true state, h": sample.fitness}
     truth = dict(TRUTH)
@@ -56,11 +56,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("setting", choices=INTERCEPTS)
     parser.add_argument("estimator")
+    parser.add_argument("--intercept", default="node")
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--bootstrap", type=int, default=0, help="refits in each run")
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
-    run = partial(covered, INTERCEPTS[args.setting], args.estimator, args.bootstrap)
+    run = partial(covered, INTERCEPTS[args.setting], args.estimator, args.intercept, args.bootstrap)
     tables, failures = run_tasks(
         run, range(args.runs), n_jobs=args.jobs, description="Coverage", tolerate_failures=True
     )

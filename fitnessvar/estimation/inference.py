@@ -217,7 +217,20 @@ class Uncertainty:
             text += " " + self.problem.mean_prior.description
         if self.problem.estimator.uses_snapshots:
             text += " They cover sampling error, not the bias of snapshot estimates."
+        if bias := self._persistence_bias(kind):
+            text += (
+                f" Fitting a mean for each node lowers persistence by about {bias:.2g}, which "
+                "these intervals ignore and bootstrap() corrects."
+            )
         return text
+
+    def _persistence_bias(self, kind: str) -> float:
+        """Give Nickell's bias of a shared persistence, if it exceeds half its standard error."""
+        if not self.spec.node_intercepts or self.spec.transition.bulky:
+            return 0.0
+        own = self.spec.slices["transition"].start
+        bias = (1 + self.params[own]) / self.problem.likelihood.seen.any(axis=1).sum()
+        return float(bias) if 0 < self._finite_cov(kind)[own, own] < (2 * bias) ** 2 else 0.0
 
     def draw(self, size: int, rng: np.random.Generator, kind: str = "oim") -> np.ndarray:
         """Draw valid parameter vectors from the normal approximation."""

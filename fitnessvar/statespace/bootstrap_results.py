@@ -55,8 +55,9 @@ class BootstrapResults:
 
         Each replicate's error is taken away from the estimate, and the bounds are quantiles of
         the results (the basic bootstrap). Errors are measured in the steady state rather than the
-        intercepts, and in the roots of variances, and every result is kept a valid model. Where
-        the bias is large, an interval need not contain the estimate.
+        intercepts, in the roots of variances, and on Fisher's z scale for a mean field's
+        persistence, and every result is kept a valid model. Where the bias is large, an interval
+        need not contain the estimate.
 
         Parameters
         ----------

@@ -1,15 +1,18 @@
 """Coordinates in which an estimation error can be moved from one parameter vector to another.
 
 Intercepts are replaced by the steady state, which stays put when the persistence changes, and
-covariances by their square roots. The way back always ends in a valid model.
+covariances by their square roots. A mean field's roots are on Fisher's z scale, on which the spread
+of their errors hardly depends on the truth. The way back always ends in a valid model.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..dynamics.moments import long_run
+from ..dynamics.moments import long_run, spectral_radius
 from ..estimation.specification import Specification
 
 _LARGEST_ROOT = 0.999
@@ -39,12 +42,25 @@ class Coordinates:
         values[spec.slices["intercept"]] = 0.0
         for group, structure in spec.variances.items():
             values[spec.slices[group]] = structure.root.unconstrain(params[spec.slices[group]])
+        self._rescale_roots(values, np.arctanh)
         return np.concatenate([values, levels])
+
+    def _rescale_roots(self, params: np.ndarray, function: Callable[[float], float]) -> None:
+        """Apply ``function`` to a free mean field's two spectral radii, in place."""
+        spec, where = self.spec, self.spec.slices["transition"]
+        matrix = spec.transition.matrix(params[where])
+        held = np.isin(spec.positions("transition"), self._fixed).any()
+        if isinstance(matrix, Exchangeable) and spec.stationary and not held:
+            radius = max(spectral_radius(matrix.deviation), 1e-12)
+            deviation = matrix.deviation * function(radius) / radius
+            rescaled = Exchangeable(matrix.n, deviation, function(matrix.level))
+            params[where] = spec.transition.nearest(rescaled)
 
     def decode(self, coordinates: np.ndarray) -> np.ndarray:
         """Give the valid parameters nearest to any coordinates."""
         spec, fixed, anchor = self.spec, self._fixed, self._anchor
         params, levels = coordinates[: spec.size].copy(), coordinates[spec.size :]
+        self._rescale_roots(params, np.tanh)
         for group, structure in spec.variances.items():
             root, values = structure.root, params[spec.slices[group]]
             # A negative root stands for a variance of zero, not for its own square.

@@ -225,3 +225,11 @@ def test_fixing_an_entry_of_a_full_matrix_does_not_change_the_chosen_penalty():
     held = fit(problem, fixed={problem.spec.names.index("B.0.1"): 0.3})
     assert held.penalty == free.penalty
     assert problem.loglike(held.params) < problem.loglike(free.params)
+
+
+def test_the_bias_from_node_means_is_stated_when_it_matters():
+    net = simulate(0, 50, 0.7 * np.eye(100), 0.1)
+    for intercept, stated in (("node", True), ("common", False)):
+        problem, estimate, _ = fitted(net, intercept=intercept)
+        description = Uncertainty(problem, estimate.params).describe()
+        assert ("lowers persistence by about 0.03" in description) == stated
