@@ -2,10 +2,9 @@
 
 Usage: python benchmarks/studies/intervals.py SETTING ESTIMATOR [--runs N] [--bootstrap N]
 
-The response is that of the density to a shock of -1 to one
-node in the last period. Its interval is about the parameters, so its target is the response at the
-true parameters from the state that they filter. The last columns ask more of it: the response from
-the true, unobserved state.
+The response is that of the density to a shock of -1 to one node in the last period. Its interval is
+about the parameters, so its target is the response at the true parameters from the state that they
+filter. The last columns ask more of it: the response from the true, unobserved state.
 """
 
 import argparse
