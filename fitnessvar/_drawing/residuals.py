@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .dynamics import time_axis
 from .text import new_figure, plain
 
 if TYPE_CHECKING:
@@ -25,11 +26,8 @@ def plot_residuals(
     path, histogram, quantiles, correlogram = (fig.add_subplot(2, 2, i + 1) for i in range(4))
     observed = np.sort(residuals.dropna().to_numpy())
 
-    dated = isinstance(residuals.index, pd.PeriodIndex | pd.DatetimeIndex)
-    if dated or pd.api.types.is_numeric_dtype(residuals.index):
-        residuals.plot(ax=path, marker=".", markersize=3, linewidth=1, xlabel="")
-    else:
-        path.plot(residuals.to_numpy(), marker=".", markersize=3, linewidth=1)
+    times = time_axis(path, residuals.index)
+    path.plot(times, residuals.to_numpy(), marker=".", markersize=3, linewidth=1)
     path.axhline(0.0, color="0.5", linewidth=0.8)
     path.set_title(f"Standardised residuals of {plain(residuals.name)}")
 
