@@ -84,7 +84,7 @@ def times(*values):
         (times(1), {"encoding": "klingon"}, "not an encoding"),
         (times(1), {"sheet": 0}, "for workbooks"),
         ((HEADER + "1,é,è\n").encode() + b"2,\xe9,b\n", {}, "utf-8 in line 3"),
-        (gzip.compress(times(1).encode())[:-9], {}, "damaged"),
+        (gzip.compress(times(1).encode(), mtime=0)[:-9], {}, "damaged"),
         (b"PAR1 and no more", {}, "could not be read"),
         (b"\xd0\xcf\x11\xe0", {}, r"\.xls"),
         (times("1900-01-01 00:00", "2014-01-01 01:00"), {"freq": "h"}, "1900.*limit of 100,000"),
