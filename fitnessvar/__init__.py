@@ -5,13 +5,13 @@ from ._version import __version__
 from .irf.plotting import plot_ranking, plot_responses
 from .irf.process import FitnessProcess
 from .irf.result import NetworkIRF
-from .links.integral import logistic_normal
+from .links.logistic.integral import logistic_normal
 from .links.snapshots import snapshot_fitness
 from .network.container import TemporalNetwork
 from .network.read import read_edgelist
 from .statespace.model import FitnessStateSpace
-from .statespace.persistence import _rebuild  # noqa: F401  (every saved file names it)
 from .statespace.results import FitnessResults
+from .statespace.saving.persistence import _rebuild  # noqa: F401  (every saved file names it)
 
 __all__ = [
     "FitnessProcess",

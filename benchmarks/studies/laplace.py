@@ -15,9 +15,9 @@ from scipy.optimize import minimize
 import fitnessvar as fv
 from fitnessvar._parallel import run_tasks
 from fitnessvar.estimation.fitting import fit
-from fitnessvar.estimation.posteriors import FullPosterior
 from fitnessvar.estimation.problem import Problem
-from fitnessvar.estimation.variational import approximate
+from fitnessvar.filters.posteriors import FullPosterior
+from fitnessvar.filters.variational import approximate
 
 
 class Mode(FullPosterior):

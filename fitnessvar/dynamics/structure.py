@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._memory import require_memory
 from .exchangeable import Exchangeable, Matrix, block_sums, gauge, normalise, normalise_matrix
+from .layout import Layout
 
 Choice = TypeVar("Choice")
 
@@ -34,29 +34,6 @@ def require_information_memory(size: int, what: str) -> None:
         'Use dynamics="meanfield" with error_cov_type="equicorrelated", intercept="common", or '
         "fewer nodes, as with network.top(k).",
     )
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The names of the fitnesses, all out-fitnesses first when directed."""
-
-    names: tuple[str, ...]
-    directed: bool
-
-    @property
-    def k(self) -> int:
-        """The number of fitnesses."""
-        return len(self.names)
-
-    @property
-    def sides(self) -> int:
-        """The number of fitnesses of one node."""
-        return 2 if self.directed else 1
-
-    @property
-    def n(self) -> int:
-        """The number of nodes."""
-        return self.k // self.sides
 
 
 class Structure(ABC):

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..dynamics.exchangeable import normalise
+from ..filters.bernoulli import BernoulliLikelihood
+from ..filters.gaussian import GaussianLikelihood
+from ..filters.likelihood import Likelihood
+from ..filters.rotated import RotatedLikelihood
 from ..links.likelihood import LinkData
 from ..links.snapshots import estimate_snapshots
 from ..network.container import TemporalNetwork
-from .bernoulli import BernoulliLikelihood
-from .gaussian import GaussianLikelihood
-from .likelihood import Likelihood
-from .rotated import RotatedLikelihood
 from .specification import Specification
 from .start import pooled_fitness
 

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ..dynamics.exchangeable import Exchangeable
 from ..dynamics.structure import Combination, Entries, ExchangeableCombination
-from .likelihood import Evaluation
+from ..filters.likelihood import Evaluation
 from .specification import Specification
 from .spectral import spectral_information
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..dynamics.moments import persistent_roots
+from ..filters.likelihood import Evaluation
 from .coordinates import Coordinates
 from .information import ConstrainedInverse, expected_information
-from .likelihood import Evaluation
 from .penalties import Penalty, Shrinkage
 
 if TYPE_CHECKING:

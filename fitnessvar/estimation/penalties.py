@@ -13,10 +13,10 @@ from ..dynamics.exchangeable import (
     normalise_matrix,
     outer_sum,
 )
+from ..dynamics.prior import Prior
 from ..dynamics.structure import Layout
 from ..dynamics.transitions import MeanField
 from .information import independent_rows
-from .prior import Prior
 from .specification import Specification, System
 
 

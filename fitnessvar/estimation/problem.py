@@ -11,16 +11,23 @@ import numpy as np
 
 from ..dynamics.covariances import COVARIANCES, NOISES, Equicorrelated, Scalar
 from ..dynamics.exchangeable import Exchangeable
+from ..dynamics.prior import Initial, Prior
 from ..dynamics.structure import Layout, choose
 from ..dynamics.transitions import MeanField, make_transition
+from ..filters.likelihood import (
+    Evaluation,
+    Filtered,
+    LazyState,
+    Likelihood,
+    Smoothed,
+    require_dense_memory,
+)
 from ..links.effects import LinkEffects
 from ..network.container import TemporalNetwork
 from ..network.labels import fitness_names
 from .bias import checked_bias, matching_bias
 from .estimators import ESTIMATORS, Estimator, Sample
-from .likelihood import Evaluation, Filtered, LazyState, Likelihood, Smoothed, require_dense_memory
 from .penalties import Anchors, MeanPenalty, Pooling
-from .prior import Initial, Prior
 from .specification import Specification
 from .start import moment_start
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..dynamics.exchangeable import normalise_matrix
 from ..dynamics.structure import Entries
-from .likelihood import Exposure
+from ..filters.likelihood import Exposure
 
 # Midpoints in the square root of the frequency crowd near zero, where persistent series peak.
 _ROOTS = (np.arange(40) + 0.5) / 40

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import is_uniform
 from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..links.integral import logistic_normal, second_order
+from ..links.logistic.integral import logistic_normal, second_order
 from ..links.probabilities import expected_links, pair_means, pair_variances
 from ..network.metrics import Metric
-from .checks import is_uniform
 from .sample import require_pair_memory
 from .scenario import Scenario
 from .shocks import Shock

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import proportion, whole_number
 from ..links.effects import LinkEffects
 from ..links.probabilities import expected_links
 from .chain import LinkLaw, cases
-from .checks import proportion, whole_number
 from .exact import expected_metric
 from .measures import report_undefined
 from .montecarlo import metric_paths

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._parallel import progress
 from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..links.moments import link_moments
+from ..links.logistic.moments import link_moments
 from ..links.probabilities import expected_links, pair_means
 from ..network.metrics import Metric
 from .exact import pair_moments

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._checks import finite_array, finite_number, whole_number
 from .._memory import require_memory
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.effects import LinkEffects
 from ..network.labels import as_nodes, fitness_names, nearest
-from .checks import finite_array, finite_number, whole_number
 
 
 def var_system(

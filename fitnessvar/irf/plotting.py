@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from scipy import special
 
+from .._checks import proportion, whole_number
 from .._drawing.responses import Band, draw_propagation, draw_ranking, draw_responses
 from ..network.labels import nearest
-from .checks import proportion, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._checks import finite_number, is_uniform, whole_number
 from .._memory import require_memory
 from ..dynamics import moments
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.effects import LinkEffects
-from .checks import finite_number, is_uniform, whole_number
 from .exact import mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
 from .ranking import rank_fitnesses

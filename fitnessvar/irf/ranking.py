@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import whole_number
 from .._memory import require_memory
 from ..network.labels import fitness_names
 from ..network.metrics import Metric
 from . import measures
-from .checks import whole_number
 from .montecarlo import metric_paths
 from .one_by_one import exact_responses, impulse_matrices
 from .request import bind_metric, choose_method, fixed_seed, path_mean

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import whole_number
 from .._parallel import spawn_seeds
 from ..network.labels import locate_node, nearest
 from ..network.metrics import Metric, get_metric
-from .checks import whole_number
 from .exact import SecondOrder, closed_form, expected_metric, has_closed_form
 from .montecarlo import metric_paths
 from .sample import require_pair_memory

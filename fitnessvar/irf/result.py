@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._checks import finite_array, proportion, whole_number
 from .._warnings import ReliabilityWarning, warn
 from . import measures
 from .bands import Estimated, interval, redrawn_responses
-from .checks import finite_array, proportion, whole_number
 from .plotting import plot_response
 from .request import Request, path_quantiles
 from .scenario import Scenario

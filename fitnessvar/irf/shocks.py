@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import finite_number
 from ..network.labels import SIDES, fitness_names, listing, locate_sides
-from .checks import finite_number
 from .parameters import fitness_vector
 from .scenario import Scenario
 

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .moments import derivative_table
+from .logistic.moments import derivative_table
+from .logistic.series import plan_series, sum_series
 from .pair_sums import add_pairs
-from .series import plan_series, sum_series
 
 if TYPE_CHECKING:
     from ..network.container import TemporalNetwork

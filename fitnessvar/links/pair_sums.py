@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._compile import kernel
-from .moments import fill_moments
+from .logistic.moments import fill_moments
 
 
 @kernel

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._compile import kernel
-from .moments import derivative_table, fill_moments
+from .logistic.moments import derivative_table, fill_moments
 
 
 def pair_means(fitness: np.ndarray, directed: bool) -> np.ndarray:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from .bootstrap import bootstrap
-from .bootstrap_results import BootstrapResults
-from .gof import GoodnessOfFit, goodness_of_fit
+from ..diagnostics.bootstrap import bootstrap
+from ..diagnostics.bootstrap_results import BootstrapResults
+from ..diagnostics.gof import GoodnessOfFit, goodness_of_fit
 
 
 class CheckMixin:

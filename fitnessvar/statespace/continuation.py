@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..network.container import TemporalNetwork
 from ..network.timeline import join_index
-from .drivers import Drivers
+from .inputs.drivers import Drivers
 
 
 def unobserved(sample: TemporalNetwork, nobs: int, index: Any = None) -> TemporalNetwork:

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._checks import proportion, whole_number
 from .._drawing.dynamics import draw_fitness, draw_transition
 from .._memory import require_memory
+from ..diagnostics.causality import granger
+from ..diagnostics.chi_squared import ChiSquaredTest
+from ..diagnostics.connectedness import spillover_table
+from ..diagnostics.whiteness import portmanteau
 from ..dynamics.structure import choose
-from ..estimation.causality import granger
-from ..irf.checks import proportion, whole_number
 from ..network.labels import fitness_names, listing, locate_nodes
-from .chi_squared import ChiSquaredTest
-from .connectedness import spillover_table
+from .compat.var import LatentVARResults
 from .groups import is_node, locate_fitnesses
-from .var import LatentVARResults
-from .whiteness import portmanteau
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import finite_number, whole_number
 from .._parallel import progress, run_tasks
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
-from ..irf.checks import finite_number, whole_number
+from ..diagnostics.replicates import Refitter
+from ..diagnostics.scores import score
 from ..links.pooled import pooled_fitness
 from ..links.probabilities import link_probabilities
 from ..links.snapshots import estimate_snapshots
 from ..network.container import TemporalNetwork
-from .drivers import Drivers
-from .replicates import Refitter
-from .scores import score
+from .inputs.drivers import Drivers
 
 # For each fit, the end of its sample and the periods that it predicts.
 Windows = dict[int, list[int]]

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
+from .._checks import whole_number
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
 from ..estimation.fitting import Estimate, fit
-from ..irf.checks import whole_number
-from .parameters import covariance_type
+from .compat.parameters import covariance_type
 from .results import FitnessResults, FitnessResultsWrapper
 from .summary import some
 

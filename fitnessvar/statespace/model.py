@@ -15,16 +15,16 @@ from .._escape import for_html
 from ..estimation.problem import Problem
 from ..network.container import TemporalNetwork
 from ..network.labels import fitness_names
-from . import persistence
+from .compat.dense import DenseModelMixin, initial_moments
+from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
-from .dense import DenseModelMixin, initial_moments
-from .drivers import Drivers
-from .dyads import LinkTerms
 from .facts import describe_model
 from .fitting import FittingMixin
-from .formula import caller_variables
-from .likelihood import LikelihoodMixin
-from .options import Options
+from .inputs.drivers import Drivers
+from .inputs.dyads import LinkTerms
+from .inputs.formula import caller_variables
+from .inputs.options import Options
+from .saving import persistence
 
 
 class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel):

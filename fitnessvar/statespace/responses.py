@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import whole_number
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
+from ..diagnostics.bootstrap_results import BootstrapResults
 from ..irf.bands import Estimated
-from ..irf.checks import whole_number
 from ..irf.exact import pair_variance
 from ..irf.forecast import forecast_metric, next_links
 from ..irf.process import FitnessProcess
@@ -24,7 +25,6 @@ from ..irf.scenario import Scenario
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index, locate_time
 from . import timing
-from .bootstrap_results import BootstrapResults
 from .scenarios import Origin, fitted_process, last_observed, links_before
 
 

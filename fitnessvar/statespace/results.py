@@ -13,23 +13,25 @@ import statsmodels.base.wrapper as wrap
 from statsmodels.base.data import PandasData
 from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
 
+from .._checks import check_alpha
+from .._tables import FitnessSummary
 from .._warnings import DataWarning, warn
 from ..estimation.fitting import Estimate
 from ..estimation.inference import Uncertainty
-from . import persistence, timing
+from . import timing
 from .checks import CheckMixin
+from .compat.dense import DenseResultsMixin
+from .compat.news import NewsMixin
+from .compat.parameters import Inference, ParameterMixin, removed_error
+from .compat.prediction import PredictionMixin
+from .compat.residuals import ResidualMixin
+from .compat.simulation import SimulationMixin
 from .continuation import ContinuationMixin
-from .dense import DenseResultsMixin
 from .diagnostics import VARMixin
 from .facts import describe_fit
-from .news import NewsMixin
-from .parameters import Inference, ParameterMixin, check_alpha, removed_error
-from .prediction import PredictionMixin
-from .residuals import ResidualMixin
 from .responses import ResponseMixin
-from .simulation import SimulationMixin
+from .saving import persistence
 from .summary import summarise
-from .tables import FitnessSummary
 
 
 class _RemovedModel:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .tables import FitnessSummary
+from .._tables import LONGEST_BLOCK, FitnessSummary, number
 
 _NEAR_UNIT_ROOT = 0.98
 _ZERO = 1e-6
@@ -15,8 +15,6 @@ _ZERO = 1e-6
 _WEAK = 0.25
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
 _TOO_SPARSE = 0.25
-# More drivers or pair covariates than this are reported like a block with one per node.
-LONGEST_BLOCK = 12
 _BLOCKS = {
     "intercept": "mu",
     "exog": "drivers",
@@ -57,15 +55,6 @@ def summarise(results: Any, alpha: float, title: str | None, full: bool) -> Fitn
         notes.append("summary(full=True) lists every parameter.")
     heading = "Fitness State Space Results" if title is None else title
     return FitnessSummary(heading, _overview(results), blocks, notes)
-
-
-def number(value: float, digits: int = 4) -> str:
-    """Write a number for a table, with a dash for one that is not finite."""
-    if not np.isfinite(value):
-        return "-"
-    if value == 0 or 10 ** (1 - digits) <= abs(value) < 1e5:
-        return f"{value + 0.0:.{digits}f}"
-    return f"{value:.2e}"
 
 
 def _parameter_rows(results: Any, positions: list[int], alpha: float) -> Iterator[list[str]]:

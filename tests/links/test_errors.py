@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from fitnessvar.links.effects import LinkEffects
-from fitnessvar.links.integral import logistic_normal
 from fitnessvar.links.likelihood import LinkData
+from fitnessvar.links.logistic.integral import logistic_normal
 from fitnessvar.links.probabilities import expected_links
 from fitnessvar.links.snapshots import snapshot_fitness
 from fitnessvar.network.container import TemporalNetwork

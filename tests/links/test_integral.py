@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy import special
 
-from fitnessvar.links.integral import logistic_normal, second_order
-from fitnessvar.links.moments import link_moments
+from fitnessvar.links.logistic.integral import logistic_normal, second_order
+from fitnessvar.links.logistic.moments import link_moments
 
 
 def quadrature(log_function, mean, var):

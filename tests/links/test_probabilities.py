@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse, special
 
 from fitnessvar.links.effects import LinkEffects
-from fitnessvar.links.integral import logistic_normal
+from fitnessvar.links.logistic.integral import logistic_normal
 from fitnessvar.links.probabilities import (
     draw_uniforms,
     expected_links,

@@ -11,7 +11,7 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess, VARResults
 
 import fitnessvar as fv
 from fitnessvar._warnings import ReliabilityWarning
-from fitnessvar.statespace.connectedness import spillover_table
+from fitnessvar.diagnostics.connectedness import spillover_table
 from fitnessvar.statespace.groups import locate_fitnesses
 
 NODES = ["$x_1$", "<b>", "_c", *"defghijkl"]

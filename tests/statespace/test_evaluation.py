@@ -5,9 +5,9 @@ from sklearn import metrics
 from statespace.cases import drivers, network
 
 import fitnessvar as fv
+from fitnessvar.diagnostics.scores import score
 from fitnessvar.links.pooled import pooled_fitness
 from fitnessvar.links.probabilities import link_probabilities
-from fitnessvar.statespace.scores import score
 
 
 def reference(linked, predicted):

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statespace.cases import ESTIMATORS, SAME, drivers, fitted, links, network
 
 import fitnessvar as fv
-from fitnessvar.statespace.encoding import decode, encode
+from fitnessvar.statespace.saving.encoding import decode, encode
 
 SAVED = Path(__file__).parent / "saved"
 

@@ -1,0 +1,54 @@
+"""Checks of the arguments that processes, responses and forecasts have in common."""
+
+from __future__ import annotations
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def whole_number(value: Any, name: str, minimum: int) -> int:
+    """Give ``value`` as an int of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def finite_number(value: Any, name: str) -> float:
+    """Give ``value`` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def proportion(value: Any, name: str) -> float:
+    """Give ``value`` as a float strictly between 0 and 1."""
+    if not 0 < finite_number(value, name) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, as 0.05 does, not {value!r}.")
+    return float(value)
+
+
+def finite_array(value: Any, name: str) -> np.ndarray:
+    """Give a read-only float copy of ``value``."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold real numbers only.") from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity.")
+    array.flags.writeable = False
+    return array
+
+
+def is_uniform(array: np.ndarray) -> bool:
+    """Tell whether all entries of each row are equal, without reading a broadcast array."""
+    return array.strides[-1] == 0 or bool((array == array[..., :1]).all())
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse a significance level that gives no interval."""
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95%), not {alpha!r}.")

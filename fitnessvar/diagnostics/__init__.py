@@ -1,0 +1,1 @@
+"""Checks of a fit: the bootstrap, goodness of fit, scores and tests."""

@@ -1,0 +1,123 @@
+"""The parametric bootstrap: simulate whole networks, and estimate the model on each."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import whole_number
+from .._parallel import run_tasks, spawn_seeds
+from .._warnings import ConvergenceWarning, warn
+from .bootstrap_results import BootstrapResults
+from .error_scale import Coordinates
+from .replicates import Refitter, Sampler
+
+_PILOT_ROUNDS = 4
+_SMALLEST_PILOT = 4
+
+
+def bootstrap(results: Any, repetitions: int, rng: Any, n_jobs: int) -> BootstrapResults:
+    """Run the bootstrap that `CheckMixin.bootstrap` describes."""
+    repetitions = whole_number(repetitions, "repetitions", 2)
+    while results._origin is not None:  # appended results carry an earlier sample's estimates
+        results = results._origin
+    experiment = _Experiment(results, n_jobs)
+    spec, coordinates = experiment.coordinates.spec, experiment.coordinates
+    rng = np.random.default_rng(rng)
+    seeds = spawn_seeds(rng, repetitions)
+
+    truth = results._params
+    if results.model._problem.estimator.uses_snapshots:
+        truth = experiment.calibrate(max(_SMALLEST_PILOT, repetitions // 16), rng)
+    replicates, failures = experiment.run(truth, seeds, "Bootstrap")
+    if failures:
+        reason = Counter(failures.values()).most_common(1)[0][0]
+        report = f"{len(failures)} of {repetitions} refits failed, most often with: {reason}"
+        if len(replicates) < 2:
+            raise ValueError(f"The bootstrap has too few replicates, as {report}")
+        warn(f"{report} They are left out, which may narrow the intervals.", ConvergenceWarning)
+
+    errors = np.array([coordinates.encode(params) for params in replicates])
+    errors -= coordinates.encode(truth)
+    bias = replicates.mean(axis=0) - truth
+    # Simulated links bring their own noise, so its variance has no true value to be biased for.
+    noise = spec.slices["noise"]
+    errors[:, noise] -= errors[:, noise].mean(axis=0)
+    bias[noise] = np.nan
+    bias[list(results._estimate.fixed)] = 0.0
+    kept = pd.Index([i for i in range(repetitions) if i not in failures], name="replicate")
+    return BootstrapResults(
+        estimate=pd.Series(results._params, spec.names, copy=True),
+        params=pd.DataFrame(replicates, kept, spec.names),
+        bias=pd.Series(bias, spec.names, name="bias"),
+        corrected=np.array([coordinates.decode(experiment.target - error) for error in errors]),
+        failures=failures,
+        facts={**results._facts, "penalty": results.penalty},
+    )
+
+
+class _Experiment:
+    """Simulates samples like that of ``results`` from any parameters, and refits them."""
+
+    def __init__(self, results: Any, n_jobs: int) -> None:
+        model, params, fixed = results.model, results._params, list(results._estimate.fixed)
+        self._results, self._n_jobs = results, n_jobs
+        self._refitter = Refitter(
+            model._problem_settings(),
+            fixed={position: float(params[position]) for position in fixed},
+            penalty=model._options.penalty if results.penalty is None else results.penalty,
+            start=params,
+        )
+        self.coordinates = Coordinates(model._problem.spec, params, fixed, model._drivers.values)
+        self.target = self.coordinates.encode(params)
+
+    def run(
+        self, truth: np.ndarray, seeds: list[np.random.SeedSequence], description: str
+    ) -> tuple[np.ndarray, dict[int, str]]:
+        """Give the estimates from samples drawn at ``truth``, and the failures by position."""
+        spec = self.coordinates.spec
+        moved = (self.coordinates.encode(truth) - self.target)[spec.size :]
+        sampler = Sampler.like(self._results, truth, moved if spec.stationary else 0.0)
+        estimates, failures = run_tasks(
+            partial(_replicate, sampler, self._refitter),
+            seeds,
+            n_jobs=self._n_jobs,
+            description=description,
+            tolerate_failures=True,
+        )
+        return np.array([params for params in estimates if params is not None]), failures
+
+    def calibrate(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Find parameters whose samples give, on average, the estimates that were observed.
+
+        Snapshot estimates make a sparse network look denser and its fitnesses less variable than
+        they are, so the estimates themselves would simulate an easier sample than the real one.
+        """
+        coordinates, spec = self.coordinates, self.coordinates.spec
+        free = np.ones(len(self.target), dtype=bool)
+        free[spec.slices["noise"]] = False
+        if self._results.penalty:  # shrinkage is a bias that was chosen, not one to undo
+            free[spec.slices["transition"]] = False
+        truth = self._results._params
+        for _ in range(_PILOT_ROUNDS):
+            pilot, _failures = self.run(truth, spawn_seeds(rng, size), "Bootstrap pilot")
+            if len(pilot) < 2:
+                break
+            values = np.array([coordinates.encode(params) for params in pilot])
+            gap = self.target - values.mean(axis=0)
+            # Each gap is closed only as far as it stands out from the pilot's own noise.
+            noise = values.var(axis=0, ddof=1) / len(pilot)
+            share = np.maximum(1 - noise / np.maximum(gap**2, 1e-30), 0.0)
+            truth = coordinates.decode(coordinates.encode(truth) + free * share * gap)
+        return truth
+
+
+def _replicate(sampler: Sampler, refitter: Refitter, seed: np.random.SeedSequence) -> np.ndarray:
+    estimate, _ = refitter.fit(sampler.draw(seed))
+    if not estimate.converged:
+        raise RuntimeError(f"the fit did not converge ({estimate.message}).")
+    return estimate.params

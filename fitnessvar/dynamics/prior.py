@@ -1,0 +1,147 @@
+"""The distribution of the fitness paths before any data, and the score that follows from it.
+
+Every likelihood here depends on the VAR's parameters through this prior alone, so one formula
+gives all their scores. With ``r_t`` and ``N_t`` from the backward pass of the smoother (Durbin
+and Koopman's notation), smoothed states ``x_t`` and filtered covariances ``F_t``::
+
+    d/dc_t = r_t      d/dQ = sum(r_t r_t' - N_t) / 2      d/dB = sum(r_t x_(t-1)' - N_t B F_(t-1))
+
+No covariance is inverted, so the score stays exact where a variance is zero.
+"""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._compile import kernel
+from .equation import System
+from .exchangeable import Exchangeable, Matrix, join, outer_sum, split
+from .moments import long_run, stationary_cov
+
+Initial = tuple[np.ndarray, Matrix]
+
+
+@kernel
+def _accumulate(transition: np.ndarray, values: np.ndarray) -> None:
+    for t in range(1, values.shape[0]):
+        for row in range(values.shape[1]):
+            for column in range(values.shape[1]):
+                weight = transition[row, column]
+                for i in range(values.shape[2]):
+                    values[t, row, i] += weight * values[t - 1, column, i]
+
+
+def accumulate(transition: Matrix, inputs: np.ndarray) -> np.ndarray:
+    """Run ``x_t = inputs_t + transition @ x_(t-1)`` from ``x_0 = inputs_0``."""
+    if isinstance(transition, Exchangeable):
+        deviations, level = split(inputs, transition.n)
+        deviations = np.ascontiguousarray(deviations)
+        _accumulate(np.ascontiguousarray(transition.deviation), deviations)
+        return join(deviations, accumulate(np.array([[transition.level]]), level[:, None])[:, 0])
+    values = np.array(inputs[:, :, None], order="C")
+    _accumulate(np.ascontiguousarray(transition), values)
+    return values[:, :, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The smoother's ``N_0``, and its sums over later periods of ``N_t`` and ``N_t B F_(t-1)``."""
+
+    first: Matrix
+    later: Matrix
+    cross: Matrix
+
+
+class Prior:
+    """The Gaussian law of ``nobs`` periods of fitnesses.
+
+    Parameters
+    ----------
+    system : System
+        The model's matrices.
+    exog : ndarray
+        The drivers, one row a period, with no columns if there are none.
+    initial : tuple of mean and covariance, or None
+        The first state, before the drivers' effect. None means the stationary distribution
+        at the first row of the drivers.
+    dense : bool
+        Whether to hold the matrices as arrays, even if they are exchangeable.
+    driven_start : bool
+        Whether the drivers move a given first state. They must not move a wide prior, which would
+        then restrict their coefficients and depend on their origin.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        exog: np.ndarray,
+        initial: Initial | None,
+        *,
+        dense: bool,
+        driven_start: bool = True,
+    ) -> None:
+        self.system, self.exog, self.stationary = system, exog, initial is None
+        self.nobs, self._first_drivers = len(exog), exog[0] * driven_start
+        self.transition, self.cov = system.transition, system.cov
+        if dense:
+            self.transition, self.cov = (
+                np.array(m, order="C") for m in (self.transition, self.cov)
+            )
+        if initial is None:
+            self.long_run = long_run(self.transition)
+            self.initial_mean = self.long_run @ system.intercepts(exog[:1], 1)[0]
+            self.initial_cov = stationary_cov(self.transition, self.cov)
+        else:
+            self.initial_mean = initial[0] + self._first_drivers @ system.drivers
+            self.initial_cov = np.array(initial[1], order="C") if dense else initial[1]
+
+    def starting_from(self, initial_cov: Matrix) -> Prior:
+        """Give the same prior with another covariance of the first state."""
+        other = copy(self)
+        other.initial_cov = initial_cov
+        return other
+
+    @cached_property
+    def path(self) -> np.ndarray:
+        """The mean of every period."""
+        if self.stationary and not self.exog.size:
+            return np.broadcast_to(self.initial_mean, (self.nobs, len(self.initial_mean)))
+        inputs = self.system.intercepts(self.exog, self.nobs)
+        inputs[0] = self.initial_mean
+        return accumulate(self.transition, inputs)
+
+    def gradient(
+        self,
+        smoothed: np.ndarray,
+        dual: np.ndarray,
+        curvature: Curvature,
+        *,
+        noise: np.ndarray,
+        link: np.ndarray,
+    ) -> System:
+        """Give the log-likelihood's gradient with respect to the matrices.
+
+        ``dual`` is its gradient with respect to each period's mean. ``noise`` and ``link`` are
+        the parts that do not pass through the prior.
+        """
+        transition = self.transition
+        pull = accumulate(transition.T, dual[::-1])[::-1]
+        by_cov = (outer_sum(pull[1:], pull[1:], transition) - curvature.later) * 0.5
+        by_transition = outer_sum(pull[1:], smoothed[:-1], transition) - curvature.cross
+        if self.stationary:
+            by_start = (outer_sum(pull[:1], pull[:1], transition) - curvature.first) * 0.5
+            through_start = stationary_cov(transition.T, by_start)
+            pull[0] = self.long_run.T @ pull[0]
+            by_cov = by_cov + through_start
+            by_transition = (
+                by_transition
+                + through_start @ transition @ self.initial_cov * 2.0
+                + outer_sum(pull[:1], self.initial_mean[None], transition)
+            )
+        by_drivers = pull[1:].sum(axis=1) @ self.exog[1:] + pull[0].sum() * self._first_drivers
+        by_intercept = pull[0 if self.stationary else 1 :].sum(axis=0)
+        return System(by_intercept, by_drivers, by_transition, by_cov, noise, link)

@@ -1,0 +1,1 @@
+"""The states given the parameters."""

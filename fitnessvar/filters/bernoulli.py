@@ -1,0 +1,175 @@
+"""The links' own likelihood, through its Gaussian variational bound.
+
+The bound is stationary in the posterior, so its exact score is that of the Gaussian model in
+which the sites are the observations.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from .._warnings import ConvergenceWarning, warn
+from ..dynamics.equation import System
+from ..dynamics.exchangeable import Exchangeable
+from ..dynamics.prior import Prior
+from ..links.likelihood import LinkData
+from .factorised import FactorisedPosterior, NodeCov, chain_precisions, pair_mixing
+from .forward import FactorisedForward, FullForward
+from .likelihood import (
+    DriftInformation,
+    Evaluation,
+    Exposure,
+    Filtered,
+    Likelihood,
+    Smoothed,
+    require_dense_memory,
+)
+from .posteriors import FullPosterior, PathPosterior
+from .variational import Approximation, approximate
+
+# The forward pass runs once, so it can afford full covariances on larger networks than the fit.
+FULL_FORWARD = 128
+# How many groups of nodes, or stretches of time, stand for all in the expected information.
+_GROUPS = 5
+_SMOOTHING_ACCURACY = 1e-11
+
+
+class BernoulliLikelihood(Likelihood):
+    """The links given the fitnesses, with a full posterior if ``dense``, else a factorised one."""
+
+    def __init__(self, data: LinkData, *, dense: bool) -> None:
+        self.data, self.dense, self.sides = data, dense, 1 + data.directed
+        self.seen = np.tile(data.used, self.sides)
+        nodes = data.used.sum(axis=1)
+        self.count = int((nodes * (nodes - 1)).sum()) * self.sides // 2
+        self._full_forward = dense or self.seen.shape[1] <= FULL_FORWARD
+        # The posterior of the best point so far, from which the next evaluation starts.
+        self._warm: PathPosterior | None = None
+        self._warm_bound = -np.inf
+        if dense:
+            require_dense_memory(16, *self.seen.shape)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial(BernoulliLikelihood, dense=self.dense), (self.data,)
+
+    def head(self, nobs: int) -> BernoulliLikelihood:
+        """Give the likelihood of the first ``nobs`` periods."""
+        return BernoulliLikelihood(self.data.window(0, nobs), dense=self.dense)
+
+    def _approximate(
+        self, prior: Prior, accuracy: float, start: PathPosterior | None
+    ) -> Approximation[PathPosterior]:
+        if not self.dense and not isinstance(prior.initial_cov, Exchangeable):
+            start_cov = NodeCov.nearest(prior.initial_cov, self.sides).average()
+            prior = prior.starting_from(start_cov)
+        kind = FullPosterior if self.dense else FactorisedPosterior
+        return approximate(partial(kind, prior), self.data, prior.system.link, accuracy, start)
+
+    def evaluate(self, prior: Prior, accuracy: float) -> BernoulliEvaluation:
+        """Evaluate the bound to within about ``accuracy``."""
+        result = self._approximate(prior, accuracy, self._warm)
+        if self._warm is not None and not result.gap <= accuracy:
+            cold = self._approximate(prior, accuracy, None)
+            result = result if result.bound.sum() > cold.bound.sum() else cold
+        # Points that the optimiser is about to reject would make poor starts.
+        if result.bound.sum() > self._warm_bound - 10:
+            self._warm, self._warm_bound = result.posterior, result.bound.sum()
+        return BernoulliEvaluation(self, prior, result, settled=result.gap <= 100 * accuracy)
+
+    def smooth(self, prior: Prior) -> Smoothed:
+        """Find the posterior of all periods, afresh, so that it repeats to the last digit."""
+        result = self._approximate(prior, _SMOOTHING_ACCURACY, None)
+        if not result.gap < 1e-6:
+            warn("The smoothed fitnesses did not converge.", ConvergenceWarning)
+        posterior = result.posterior
+        return Smoothed(
+            posterior.mean, posterior.var, posterior.cov, result.bound, result.terms.links
+        )
+
+    def filter(self, prior: Prior) -> Filtered:
+        """Run the forward pass."""
+        kind = FullForward if self._full_forward else FactorisedForward
+        return kind(prior, self.data).filtered()
+
+    def observations(self, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the pseudo-observations of the forward pass, with their matrices."""
+        if not self._full_forward:
+            raise ValueError(
+                f"Above {FULL_FORWARD} fitnesses the Bernoulli filter is factorised over nodes, "
+                'and no dense state space model equals it. Build the model with posterior="full".'
+            )
+        return FullForward(prior, self.data).observations()
+
+
+class BernoulliEvaluation(Evaluation):
+    """The bound at one point."""
+
+    def __init__(
+        self,
+        likelihood: BernoulliLikelihood,
+        prior: Prior,
+        approximation: Approximation[PathPosterior],
+        *,
+        settled: bool,
+    ) -> None:
+        self.likelihood, self.prior, self.approximation = likelihood, prior, approximation
+        self.llf_obs, self.mean = approximation.bound, approximation.posterior.mean
+        self.settled = settled
+
+    def gradient(self) -> System:
+        """Give the exact gradient with respect to the matrices."""
+        posterior = self.approximation.posterior
+        return self.prior.gradient(
+            self.mean,
+            posterior.dual,
+            posterior.curvature(),
+            noise=np.empty(0),
+            link=self.approximation.terms.coef_gradient,
+        )
+
+    def drift_information(self, functions: np.ndarray) -> DriftInformation:
+        """Give the information on the mean, for functions of time in columns."""
+        return self.approximation.posterior.drift_information(functions)
+
+    def node_exposure(self) -> tuple[Exposure, Exposure]:
+        """Describe the observations of a node's deviations, and of the common level."""
+        used, sides = self.likelihood.data.used, self.likelihood.sides
+        by_node, level = chain_precisions(self.approximation.terms.weight, sides)
+        periods, totals = used.sum(axis=0), by_node.sum(axis=0).T
+        order = np.argsort(totals.sum(axis=1) / np.maximum(periods, 1))
+        groups = [g for g in np.array_split(order, _GROUPS) if periods[g].sum()]
+        counts = np.array([periods[group].sum() for group in groups], dtype=float)
+        designs = np.array([np.diag(totals[g].sum(axis=0)) for g in groups]) / counts[:, None, None]
+        mixing = pair_mixing(used.shape[1], sides)
+        designs, observed = mixing.T @ designs @ mixing, used.any(axis=1)
+        return (
+            _direct(designs, counts * (1 - observed.sum() / counts.sum())),
+            _direct(level[observed].mean().reshape(1, 1, 1), np.array([observed.sum()])),
+        )
+
+    def exposure(self) -> Exposure:
+        """Describe the observations of the whole state."""
+        used = self.likelihood.data.used
+        observed = np.flatnonzero(used.any(axis=1))
+        changing = (used[observed] != used[observed[0]]).any()
+        stretches = np.array_split(observed, min(_GROUPS if changing else 1, len(observed)))
+        precision = np.asarray(self.approximation.terms.precision)
+        designs = np.array([precision[stretch].mean(axis=0) for stretch in stretches])
+        return _direct(designs, np.array([len(stretch) for stretch in stretches]))
+
+    def link_information(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the shift of the fitnesses that mimics each link term, and what it leaves over."""
+        terms = self.approximation.terms
+        weight, cross = terms.weight.sum(axis=0)[:, None], terms.coef_cross
+        mimic = cross / np.maximum(weight, 1e-300) - cross.sum(axis=0) / (2 * weight.sum())
+        values, vectors = np.linalg.eigh(terms.coef_precision - cross.T @ mimic)
+        # The regression above is approximate, and may take a little too much.
+        return mimic, (vectors * np.abs(values)) @ vectors.T
+
+
+def _direct(precisions: np.ndarray, counts: np.ndarray) -> Exposure:
+    return Exposure(
+        np.broadcast_to(np.eye(precisions.shape[1]), precisions.shape), precisions, counts
+    )

@@ -1,0 +1,183 @@
+"""The forward pass of the links' likelihood: each period's sites see only the past and present.
+
+A pass at nearby parameters can reuse those sites instead of iterating for new ones. It gives the
+state's change to within about a tenth, enough for an interval, at a small share of the cost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from .._warnings import ConvergenceWarning, warn
+from ..dynamics.exchangeable import Exchangeable
+from ..dynamics.prior import Initial, Prior
+from ..links.likelihood import LinkData
+from .factorised import FactorisedUpdate, NodeCov, marginal_variances
+from .likelihood import Filtered, LazyState, matrix_power
+from .posteriors import FullPosterior, Sites
+from .variational import Kind, approximate
+
+_ACCURACY, _FORGOTTEN = 1e-17, 1e-3
+
+
+def _settle(build: Callable[..., Kind], data: LinkData, t: int, coefs: np.ndarray) -> Kind:
+    result = approximate(build, data.window(t, t + 1), coefs, _ACCURACY * data.n)
+    if not result.gap < 1e-6:
+        warn(f"The filtered fitnesses of period {t} did not converge.", ConvergenceWarning)
+    return result.posterior
+
+
+def _with_arrays(prior: Prior) -> tuple[Prior, Initial]:
+    """Give the prior with dense matrices, and its first state without the drivers' effect."""
+    system = prior.system
+    system = replace(system, transition=np.asarray(system.transition), cov=np.asarray(system.cov))
+    initial = prior.initial_mean - prior.exog[0] @ system.drivers, prior.initial_cov
+    return Prior(system, prior.exog, initial, dense=True), initial
+
+
+class FullForward:
+    """The forward pass with full covariances, and the pseudo-observations that reproduce it."""
+
+    def __init__(self, prior: Prior, data: LinkData) -> None:
+        self._data, self._seen = data, np.tile(data.used, 1 + data.directed)
+        self._prior, state = _with_arrays(prior)
+        system, (nobs, k) = self._prior.system, self._seen.shape
+        self._sites = Sites(np.empty((nobs, k, k)), np.empty((nobs, k)))
+        self._mean, self._cov = np.empty((nobs, k)), np.empty((nobs, k, k))
+        for t in range(nobs):
+            period = Prior(system, prior.exog[t : t + 1], state, dense=True)
+            step = _settle(partial(FullPosterior, period), data, t, system.link)
+            self._sites.precision[t], self._sites.shift[t] = step.sites.precision, step.sites.shift
+            self._mean[t], self._cov[t] = step.mean, step.cov(0)
+            mean = system.intercept + system.transition @ self._mean[t]
+            state = mean, step.forward.predicted_cov[1]
+        self._forward = self._sites.filter(self._prior)
+        self._windows: dict[int, slice] = {}
+
+    def observations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the pseudo-observations, their projections and their noise covariances."""
+        noise = matrix_power(self._sites.precision, -1)
+        designs = noise @ self._sites.precision
+        data = np.einsum("tij,tj->ti", noise, self._sites.shift)
+        return np.where(self._seen, data, np.nan), designs, noise
+
+    def filtered(self) -> Filtered:
+        """Collect the moments."""
+        data, designs, noise = self.observations()
+        forward = self._forward
+        shown = np.einsum("tij,tij->ti", designs @ forward.predicted_cov[:-1], designs)
+        return Filtered(
+            self._prior,
+            forward.predicted,
+            np.einsum("tii->ti", forward.predicted_cov),
+            forward.predicted_cov.__getitem__,
+            self._mean,
+            np.einsum("tii->ti", self._cov),
+            self._cov.__getitem__,
+            data - np.einsum("tij,tj->ti", designs, forward.predicted),
+            np.where(self._seen, shown + np.einsum("tii->ti", noise), np.nan),
+            lambda: np.einsum("tij,tj->ti", matrix_power(forward.weight, -0.5), forward.update),
+            self._nearby,
+        )
+
+    def _remembered(self, stop: int) -> slice:
+        """Give the periods before ``stop`` that the filter has not all but forgotten by then."""
+        forward, start = self._forward, stop
+        influence = np.eye(self._seen.shape[1])
+        while start and np.abs(influence).sum(axis=1).max() > _FORGOTTEN:
+            start -= 1
+            influence -= influence @ forward.predicted_cov[start] @ forward.weight[start]
+            influence = influence @ self._prior.transition
+        return slice(start, stop)
+
+    def _nearby(self, prior: Prior) -> LazyState:
+        if prior.nobs not in self._windows:
+            self._windows[prior.nobs] = self._remembered(prior.nobs)
+        window = self._windows[prior.nobs]
+        sites = Sites(self._sites.precision[window], self._sites.shift[window])
+        if prior.system.link.size:
+            mean, data = self._mean[window], self._data.window(window.start, window.stop)
+            terms = data.terms_dense(mean, self._cov[window], prior.system.link)
+            sites = Sites.at(mean, terms.gradient, np.asarray(terms.precision))
+        dense, state = _with_arrays(prior)
+        if first := window.start:
+            mean = self._forward.predicted[first] - prior.exog[first] @ prior.system.drivers
+            state = mean, self._forward.predicted_cov[first]
+        forward = sites.filter(Prior(dense.system, prior.exog[window], state, dense=True))
+        moved = forward.predicted_cov[-2] @ forward.update[-1]
+        return forward.predicted[-1] + moved, partial(forward.filtered_cov, -1)
+
+
+class FactorisedForward:
+    """The forward pass with a covariance block for each node and one variance for the level."""
+
+    def __init__(self, prior: Prior, data: LinkData) -> None:
+        self._prior, self._data = prior, data
+
+        def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
+            return _settle(lambda s, _: FactorisedUpdate(mean, cov, s), data, t, prior.system.link)
+
+        self._predicted, self._covs, self._steps = self._run(prior, update)
+
+    @staticmethod
+    def _run(
+        prior: Prior, update: Callable[[int, np.ndarray, NodeCov], FactorisedUpdate]
+    ) -> tuple[np.ndarray, list[NodeCov], list[FactorisedUpdate]]:
+        b, q = cast(list[Exchangeable], [prior.transition, prior.cov])
+        predicted = prior.system.intercepts(prior.exog, prior.nobs)
+        predicted[0] = prior.initial_mean
+        covs = [NodeCov.nearest(prior.initial_cov, len(b.deviation))]
+        steps: list[FactorisedUpdate] = []
+        for t in range(prior.nobs):
+            if t:
+                predicted[t] += b @ steps[-1].mean[0]
+            steps.append(update(t, predicted[t : t + 1], covs[-1]))
+            filtered = steps[-1].filtered
+            blocks = b.deviation @ filtered.blocks @ b.deviation.T + q.deviation
+            covs.append(NodeCov(blocks, b.level**2 * filtered.level + q.level))
+        return predicted, covs, steps
+
+    def filtered(self) -> Filtered:
+        """Collect the moments."""
+        steps, covs = self._steps, self._covs
+        mean, dual = np.vstack([s.mean for s in steps]), np.vstack([s.dual for s in steps])
+        weight = np.vstack([step.weight for step in steps])
+        noise = 1 / np.where(weight > 0, weight, np.nan)
+        by_node, predicted_var = _variances(covs)
+        return Filtered(
+            self._prior,
+            self._predicted,
+            predicted_var,
+            lambda t: covs[t].dense(),
+            mean,
+            _variances([step.filtered for step in steps])[1],
+            lambda t: steps[t].filtered.dense(),
+            mean - self._predicted + dual * noise,
+            predicted_var[:-1] + noise,
+            # The dual is the errors times their inverse covariance, which is nearly diagonal.
+            lambda: dual * np.sqrt(by_node[:-1] + noise),
+            self._nearby,
+        )
+
+    def _nearby(self, prior: Prior) -> LazyState:
+        def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
+            step, sites = self._steps[t], self._steps[t].sites
+            if prior.system.link.size:
+                terms = step.terms(self._data.window(t, t + 1), prior.system.link)
+                sites = step.propose(terms, np.zeros_like(mean))
+            return FactorisedUpdate(mean, cov, sites)
+
+        last = self._run(prior, update)[2][-1]
+        return last.mean[0], last.filtered.dense
+
+
+def _variances(covs: list[NodeCov]) -> tuple[np.ndarray, np.ndarray]:
+    """Give the variances of the nodes' chains and of the fitnesses, one row a period."""
+    by_node = np.array([np.einsum("iaa->ai", cov.blocks) for cov in covs])
+    marginal = marginal_variances(by_node, np.array([cov.level for cov in covs]))
+    return by_node.reshape(marginal.shape), marginal

@@ -1,0 +1,154 @@
+"""The Gaussian likelihood of snapshot estimates, ``y_t = Z_t (x_t + v_t)``, by dense filtering.
+
+``Z_t`` projects on what a snapshot shows: the present nodes and, when directed, only the
+directions in which mean(out) = mean(in) among them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..dynamics.equation import System
+from ..dynamics.prior import Prior
+from .drift import dense_drift
+from .kalman import KalmanFilter, KalmanSmoother
+from .likelihood import (
+    DriftInformation,
+    Evaluation,
+    Exposure,
+    Filtered,
+    Likelihood,
+    Smoothed,
+    matrix_power,
+    require_dense_memory,
+)
+
+# How many patterns of presence stand for the whole sample in the expected information.
+_TYPICAL_PATTERNS = 6
+
+
+class GaussianLikelihood(Likelihood):
+    """Snapshot estimates (T, k), NaN where absent, observed with Gaussian noise."""
+
+    dense = True
+
+    def __init__(self, estimates: np.ndarray, sides: int) -> None:
+        self.estimates, self.sides = estimates, sides
+        self.seen = ~np.isnan(estimates)
+        self.observed = self.seen.any(axis=1)
+        self.dimensions = self.seen.sum(axis=1) - (sides - 1) * self.observed
+        self.count = int(self.dimensions.sum())
+        if self.dense:
+            require_dense_memory(6, *estimates.shape)
+
+    def head(self, nobs: int) -> GaussianLikelihood:
+        """Give the likelihood of the first ``nobs`` periods."""
+        return type(self)(self.estimates[:nobs], self.sides)
+
+    def _hidden(self, seen: np.ndarray) -> np.ndarray:
+        """Give the unit vectors that directed snapshots cannot see; zeros if undirected."""
+        signs = np.repeat([1.0, -1.0], seen.shape[1] // 2) if self.sides == 2 else 0.0
+        return seen * signs / np.sqrt(np.maximum(seen.sum(axis=1, keepdims=True), 1))
+
+    def residuals(self, means: np.ndarray) -> np.ndarray:
+        """Give ``y - Z means``, with zeros where nothing was seen."""
+        gaps, hidden = np.where(self.seen, self.estimates - means, 0.0), self._hidden(self.seen)
+        return gaps - hidden * (hidden * gaps).sum(axis=1, keepdims=True)
+
+    def matrices(self, seen: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give ``Z R Z + I - Z`` and Z for each row of ``seen``."""
+        hidden, identity = self._hidden(seen), np.eye(len(noise))
+        designs = seen[:, None] * identity - hidden[:, :, None] * hidden[:, None]
+        return (designs * noise) @ designs + identity - designs, designs
+
+    def node_exposure(self, noise: float) -> tuple[Exposure, Exposure]:
+        """Describe the observations of a node's deviations, and of the common level."""
+        periods, unit = self.observed.sum(), np.eye(self.sides)[None]
+        deviations = self.seen.sum() / self.sides - periods
+        return (
+            Exposure(noise * unit, unit, np.array([deviations])),
+            Exposure(np.full((1, 1, 1), noise), np.ones((1, 1, 1)), np.array([periods])),
+        )
+
+    def evaluate(self, prior: Prior, accuracy: float) -> Evaluation:
+        """Evaluate the log-likelihood exactly."""
+        return _DenseEvaluation(self, prior, keep_cov=False)
+
+    def smooth(self, prior: Prior) -> Smoothed:
+        """Run both passes."""
+        result = _DenseEvaluation(self, prior, keep_cov=True)
+        cov = result.backward.cov
+        return Smoothed(result.mean, np.einsum("tii->ti", cov), cov.__getitem__, result.llf_obs)
+
+    def forward(self, prior: Prior) -> KalmanFilter:
+        """Run the dense filter."""
+        changes = np.r_[True, (self.seen[1:] != self.seen[:-1]).any(axis=1)]
+        matrices = self.matrices(self.seen[changes], prior.system.noise)
+        return KalmanFilter(prior, *matrices, np.cumsum(changes) - 1, self.residuals(prior.path))
+
+    def filter(self, prior: Prior) -> Filtered:
+        """Run the forward pass."""
+        forward = self.forward(prior)
+        errors, hidden = self.residuals(forward.predicted), self._hidden(self.seen)
+        cov, noise = forward.predicted_cov, prior.system.noise
+        var = np.einsum("tii->ti", cov)
+        # The diagonal of Z (P + R) Z, with Z = I - u u' on the present nodes.
+        along = np.einsum("tij,tj->ti", cov[:-1], hidden) + noise * hidden
+        overlap = (along * hidden).sum(axis=1, keepdims=True)
+        error_var = var[:-1] + noise - 2 * hidden * along + hidden**2 * overlap
+        return Filtered(
+            prior,
+            forward.predicted,
+            var,
+            cov.__getitem__,
+            forward.predicted + np.einsum("tij,tj->ti", cov[:-1], forward.update),
+            np.maximum([forward.filtered_cov(t).diagonal() for t in range(prior.nobs)], 0.0),
+            forward.filtered_cov,
+            np.where(self.seen, errors, np.nan),
+            np.where(self.seen, error_var, np.nan),
+            lambda: np.einsum("tij,tj->ti", matrix_power(forward.weight, 0.5), errors),
+        )
+
+    def observations(self, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the data, projections Z and noise covariances of an equivalent Gaussian model."""
+        patterns = self.seen[self.observed]
+        constant = len(patterns) and patterns.all()
+        offsets, designs = self.matrices(
+            patterns[:1] if constant else self.seen, prior.system.noise
+        )
+        data = np.where(self.seen, self.residuals(np.zeros(self.seen.shape)), np.nan)
+        return data, designs, offsets - np.eye(offsets.shape[1]) + designs
+
+
+class _DenseEvaluation(Evaluation):
+    def __init__(self, likelihood: GaussianLikelihood, prior: Prior, *, keep_cov: bool) -> None:
+        self.likelihood, self.prior = likelihood, prior
+        self.forward = likelihood.forward(prior)
+        self.backward = KalmanSmoother(self.forward, keep_cov=keep_cov)
+        self.mean = self.backward.mean
+        squares = (likelihood.residuals(self.forward.predicted) * self.forward.update).sum(axis=1)
+        constant = likelihood.dimensions * np.log(2 * np.pi)
+        self.llf_obs = -0.5 * (constant + self.forward.logdet + squares)
+
+    def gradient(self) -> System:
+        dual = self.backward.dual
+        noise = 0.5 * ((dual**2).sum(axis=0) - self.backward.noise_curvature)
+        return self.prior.gradient(
+            self.mean, dual, self.backward.curvature, noise=noise, link=np.empty(0)
+        )
+
+    def drift_information(self, functions: np.ndarray) -> DriftInformation:
+        return dense_drift(self.forward, functions)
+
+    def node_exposure(self) -> tuple[Exposure, Exposure]:
+        return self.likelihood.node_exposure(self.prior.system.noise[0])
+
+    def exposure(self) -> Exposure:
+        seen = self.likelihood.seen[self.likelihood.observed]
+        stretches = np.array_split(seen, min(len(seen), _TYPICAL_PATTERNS))
+        # One period with everyone in it keeps some information on nodes that are rarely there.
+        typical = [stretch.mean(axis=0) >= 0.5 for stretch in stretches] + [seen.any(axis=0)]
+        periods = np.r_[[len(stretch) * (1 - 1 / len(seen)) for stretch in stretches], 1.0]
+        patterns, which = np.unique(typical, axis=0, return_inverse=True)
+        matrices = self.likelihood.matrices(patterns, self.prior.system.noise)
+        return Exposure(*matrices, np.bincount(which.ravel(), periods))

@@ -1,0 +1,1 @@
+"""Integrals of the logistic function against a normal distribution."""

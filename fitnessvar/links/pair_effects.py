@@ -1,0 +1,50 @@
+"""What a pair adds to its own log-odds or log amount, beyond its two nodes.
+
+The effect is ``u = lasting + fading``, Gaussian and independent between pairs::
+
+    lasting_t = lasting_(t-1) + noise                 of variance ``wander``
+    fading_t = persistence * fading_(t-1) + noise     of variance ``shock``
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class PairEffects:
+    """What is known of every pair's effect in one period, and how the effects move on.
+
+    Attributes
+    ----------
+    means : ndarray (2, sources, targets)
+        The means of the lasting and of the fading part, symmetric if undirected.
+    covs : ndarray (3, sources, targets)
+        The variance of the lasting part, the covariance of the two, and the variance of the
+        fading part.
+    """
+
+    means: np.ndarray
+    covs: np.ndarray
+    persistence: float = 0.0
+    shock: float = 0.0
+    wander: float = 0.0
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The mean of each pair's whole effect."""
+        return self.means[0] + self.means[1]
+
+    @property
+    def var(self) -> np.ndarray:
+        """The variance of each pair's whole effect."""
+        return self.covs[0] + 2 * self.covs[1] + self.covs[2]
+
+    def ahead(self) -> PairEffects:
+        """Give the same for one period later, with no new data."""
+        rate = self.persistence
+        lasting, cross, fading = self.covs
+        covs = np.stack([lasting + self.wander, rate * cross, rate**2 * fading + self.shock])
+        return replace(self, means=np.stack([self.means[0], rate * self.means[1]]), covs=covs)

@@ -1,0 +1,1 @@
+"""What only overrides statsmodels, whose own versions need its dense filter."""

@@ -1,0 +1,309 @@
+"""The model in statsmodels' dense form, built only when something asks for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
+from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
+
+from ..._memory import require_memory
+from ...dynamics.exchangeable import Matrix
+from .. import timing
+
+# Arrays of k x k x T doubles in a representation, and in the output of statsmodels' smoother.
+_REPRESENTATION_ARRAYS = 4
+_SMOOTHER_ARRAYS = 41
+_ALTERNATIVE = (
+    "states.filtered, states.smoothed and get_prediction() give the fitnesses and their standard "
+    "errors without it."
+)
+
+
+def require_dense(k: int, nobs: int, what: str, arrays: int = _SMOOTHER_ARRAYS) -> None:
+    """Refuse to build ``arrays`` arrays of k x k x nobs if they would not fit in memory."""
+    require_memory(8.0 * arrays * k * k * nobs, what, _ALTERNATIVE)
+
+
+def stacked(cov: Callable[[int], Matrix], k: int, nobs: int, what: str) -> np.ndarray:
+    """Give the covariances of ``nobs`` periods as one dense (nobs, k, k) array."""
+    require_dense(k, nobs, what, arrays=2)
+    return np.array([np.asarray(cov(t)) for t in range(nobs)])
+
+
+def representation(form: Any) -> SimulationSmoother:
+    """Build a new statsmodels representation from a `GaussianForm`."""
+    nobs, k = form.endog.shape
+    # By default statsmodels freezes the covariances once they barely change, which costs digits.
+    ssm = SimulationSmoother(k, k, nobs=nobs, tolerance=0.0)
+    ssm.bind(np.array(form.endog, order="C"))
+    for name in ("design", "obs_cov", "transition", "state_cov"):
+        ssm[name] = np.array(getattr(form, name))
+    intercept = np.array(form.state_intercept)
+    ssm["state_intercept"] = intercept[:, 0] if (intercept == intercept[:, :1]).all() else intercept
+    ssm["selection"] = np.eye(k)
+    ssm.initialize_known(np.array(form.initial_mean), np.array(form.initial_cov))
+    return ssm
+
+
+def initial_moments(initialization: Any, k: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Read the ``initialization`` argument: None, a mean and a covariance, or a known one."""
+    if initialization is None:
+        return None
+    if getattr(initialization, "initialization_type", None) == "known":
+        initialization = initialization.constant, initialization.stationary_cov
+    if not isinstance(initialization, tuple | list) or len(initialization) != 2:
+        raise ValueError(
+            'initialization must be a pair (mean, covariance) or a "known" Initialization. For '
+            "a diffuse start, use enforce_stationarity=False."
+        )
+    mean, cov = (np.array(moment, dtype=float) for moment in initialization)
+    valid = mean.shape == (k,) and cov.shape == (k, k) and np.isfinite([mean, *cov]).all()
+    if not (valid and np.allclose(cov, cov.T) and np.linalg.eigvalsh(cov)[0] > -1e-9):
+        raise ValueError(
+            f"initialization needs a finite mean of {k} fitnesses and a symmetric, positive "
+            f"semidefinite {k} x {k} covariance."
+        )
+    return mean, cov
+
+
+def _refuse_setting(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+    """Refuse: this would change statsmodels' dense filter, which no result comes from."""
+    raise NotImplementedError(
+        "FitnessStateSpace runs its own structured filters, which this setting would not reach. "
+        "Use fix_params to hold parameters, initialize_known or enforce_stationarity=False to "
+        "change the start, and model.ssm to experiment with statsmodels' dense filter."
+    )
+
+
+class DenseModelMixin(MLEModel):
+    """Gives a model its ``ssm``, and refuses settings that only ``ssm`` would honour."""
+
+    _ssm: SimulationSmoother | None = None
+    _ssm_params: np.ndarray | None = None
+
+    @property
+    def ssm(self) -> SimulationSmoother:
+        """The dense representation at the parameters of the last `update`, built on demand."""
+        if self._ssm is None:
+            self._ssm = representation(self._gaussian_form(self._ssm_params))
+        return self._ssm
+
+    def update(
+        self, params: Any, transformed: bool = True, includes_fixed: bool = False
+    ) -> np.ndarray:
+        """Set the parameters that `ssm` describes, and give them as a whole vector."""
+        whole = self._valid(params, transformed, includes_fixed)
+        self._ssm, self._ssm_params = None, whole.copy()
+        return whole
+
+    def initialize_statespace(self) -> None:
+        """Discard `ssm`, so that its next use builds a new one."""
+        self._ssm = None
+
+    @property
+    def initialization(self) -> Initialization:
+        """The distribution of the first period's fitnesses, at the parameters of `ssm`."""
+        return self.ssm.initialization
+
+    @initialization.setter
+    def initialization(self, value: Any) -> None:
+        self._restart(initial_moments(value, self.k_states))
+
+    def initialize_known(self, initial_state: Any, initial_state_cov: Any) -> None:
+        """Give the first period's fitnesses a known mean and covariance."""
+        self.initialization = initial_state, initial_state_cov
+
+    def initialize_stationary(self) -> None:
+        """Start from the stationary distribution, which is the default."""
+        if not self._options.enforce_stationarity:
+            raise ValueError("A stationary start needs a model with enforce_stationarity=True.")
+        self._restart(None)
+
+    def simulation_smoother(self, simulation_output: Any = None, **kwargs: Any) -> Any:
+        """Give statsmodels' simulation smoother for `ssm`, passing on the arguments."""
+        self._require_gaussian("simulation_smoother")
+        require_dense(self.k_states, self.nobs, "The simulation smoother")
+        return self.ssm.simulation_smoother(simulation_output=simulation_output, **kwargs)
+
+    loglikelihood_burn = property(lambda self: 0, _refuse_setting, doc="Zero: every period counts.")
+    tolerance = property(lambda self: 0.0, _refuse_setting, doc="Zero: `ssm` takes no shortcut.")
+    initial_variance = property(_refuse_setting, _refuse_setting)
+    __setitem__ = initialize_approximate_diffuse = _refuse_setting
+    set_filter_method = set_inversion_method = set_stability_method = _refuse_setting
+    set_conserve_memory = set_smoother_output = _refuse_setting
+
+    def _gaussian_form(self, params: np.ndarray | None) -> Any:
+        what = "statsmodels' dense representation"
+        require_dense(self.k_states, self.nobs, what, _REPRESENTATION_ARRAYS)
+        return self._problem.gaussian_form(self.start_params if params is None else params)
+
+    def _require_gaussian(self, what: str) -> None:
+        estimator = self._problem.estimator
+        if estimator.approximate:
+            raise NotImplementedError(
+                f"{what} needs statsmodels' Gaussian smoother, which does not reproduce the "
+                f"{estimator.label} estimator. Use states.smoothed and states.smoothed_cov."
+            )
+
+
+class States:
+    """The fitnesses given the data so far (filtered), before (predicted) or in all (smoothed).
+
+    Each is a frame with one row a period. The covariances, stacked as in statsmodels, take
+    k x k x T numbers and are built when asked for.
+    """
+
+    def __init__(self, results: Any) -> None:
+        self._results = results
+
+    @property
+    def predicted(self) -> pd.DataFrame:
+        """The means given earlier periods, with a last row for the period after the sample."""
+        return self._frame(self._results.predicted_state)
+
+    @property
+    def filtered(self) -> pd.DataFrame:
+        """The means given the periods up to and including each."""
+        return self._frame(self._results.filtered_state)
+
+    @property
+    def smoothed(self) -> pd.DataFrame:
+        """The means given the whole sample."""
+        return self._frame(self._results.smoothed_state)
+
+    @property
+    def predicted_cov(self) -> pd.DataFrame:
+        """The covariances of `predicted`, indexed by fitness and period."""
+        return self._cov_frame(self._results.predicted_state_cov)
+
+    @property
+    def filtered_cov(self) -> pd.DataFrame:
+        """The covariances of `filtered`, indexed by fitness and period."""
+        return self._cov_frame(self._results.filtered_state_cov)
+
+    @property
+    def smoothed_cov(self) -> pd.DataFrame:
+        """The covariances of `smoothed`, indexed by fitness and period."""
+        return self._cov_frame(self._results.smoothed_state_cov)
+
+    def __repr__(self) -> str:
+        return "<fitnesses: .predicted, .filtered, .smoothed, and each with _cov>"
+
+    def _frame(self, means: np.ndarray) -> pd.DataFrame:
+        model = self._results.model
+        index = timing.labels(model.network.index, 0, means.shape[1])
+        return pd.DataFrame(means.T, index=index, columns=model.state_names)
+
+    def _cov_frame(self, covs: np.ndarray) -> pd.DataFrame:
+        model = self._results.model
+        names, periods = model.state_names, timing.labels(model.network.index, 0, covs.shape[2])
+        index = pd.MultiIndex.from_product([periods, names]).swaplevel()
+        return pd.DataFrame(covs.transpose(2, 0, 1).reshape(-1, len(names)), index, names)
+
+
+def _from_smoother(name: str) -> property:
+    return property(
+        lambda self: getattr(self.smoother_results, name),
+        doc=f"``{name}`` of `smoother_results`.",
+    )
+
+
+class DenseResultsMixin(MLEResults):
+    """The arrays of `MLEResults`, with time on the last axis as in statsmodels."""
+
+    # There is no exact diffuse start.
+    forecasts_error_diffuse_cov = predicted_diffuse_state_cov = None
+    nobs_diffuse = k_diffuse_states = loglikelihood_burn = 0
+
+    @property
+    def states(self) -> States:
+        """The predicted, filtered and smoothed fitnesses and their covariances, as frames."""
+        return States(self)
+
+    @property
+    def predicted_state(self) -> np.ndarray:
+        """The predicted fitnesses, k x (T + 1). The last are NaN if they depend on drivers."""
+        return self._filtered.predicted_mean.T.copy()
+
+    @property
+    def filtered_state(self) -> np.ndarray:
+        """The filtered fitnesses, k x T."""
+        return self._filtered.filtered_mean.T.copy()
+
+    @property
+    def smoothed_state(self) -> np.ndarray:
+        """The smoothed fitnesses, k x T."""
+        return self._smoothed.mean.T.copy()
+
+    @property
+    def forecasts(self) -> np.ndarray:
+        """The one-step predictions of the fitnesses, k x T."""
+        return self.predicted_state[:, :-1]
+
+    @property
+    def forecasts_error(self) -> np.ndarray:
+        """The one-step errors of the observations, k x T, NaN where a node is absent."""
+        return self._filtered.errors.T.copy()
+
+    @property
+    def standardized_forecasts_error(self) -> np.ndarray:
+        """The one-step errors, whitened without regard to node order; NaN where absent."""
+        return self._filtered.standardized.T.copy()
+
+    @cached_property
+    def predicted_state_cov(self) -> np.ndarray:
+        """The covariances of the predicted fitnesses, k x k x (T + 1)."""
+        return self._stack(self._filtered.predicted_cov, self.nobs + 1, "predicted_state_cov")
+
+    @cached_property
+    def filtered_state_cov(self) -> np.ndarray:
+        """The covariances of the filtered fitnesses, k x k x T."""
+        return self._stack(self._filtered.filtered_cov, self.nobs, "filtered_state_cov")
+
+    @cached_property
+    def smoothed_state_cov(self) -> np.ndarray:
+        """The covariances of the smoothed fitnesses, k x k x T."""
+        return self._stack(self._smoothed.cov, self.nobs, "smoothed_state_cov")
+
+    @cached_property
+    def filter_results(self) -> Any:
+        """The output of statsmodels' dense filter, on matrices that belong to these results."""
+        require_dense(self.model.k_states, self.nobs, "statsmodels' dense filter")
+        ssm = representation(self.model._gaussian_form(self._params))
+        return ssm.filter() if self.model._problem.estimator.approximate else ssm.smooth()
+
+    @property
+    def smoother_results(self) -> Any:
+        """The output of statsmodels' dense smoother. The Bernoulli estimator has none."""
+        self.model._require_gaussian("This")
+        return self.filter_results
+
+    @property
+    def forecasts_error_cov(self) -> np.ndarray:
+        """``forecasts_error_cov`` of `filter_results`."""
+        return self.filter_results.forecasts_error_cov
+
+    scaled_smoothed_estimator = _from_smoother("scaled_smoothed_estimator")
+    scaled_smoothed_estimator_cov = _from_smoother("scaled_smoothed_estimator_cov")
+    smoothing_error = _from_smoother("smoothing_error")
+    smoothed_state_autocov = _from_smoother("smoothed_state_autocov")
+    smoothed_measurement_disturbance = _from_smoother("smoothed_measurement_disturbance")
+    smoothed_measurement_disturbance_cov = _from_smoother("smoothed_measurement_disturbance_cov")
+    smoothed_state_disturbance = _from_smoother("smoothed_state_disturbance")
+    smoothed_state_disturbance_cov = _from_smoother("smoothed_state_disturbance_cov")
+
+    def get_smoothed_decomposition(
+        self, decomposition_of: str = "smoothed_state", state_index: Any = None
+    ) -> tuple[pd.DataFrame, ...]:
+        """Split the smoothed fitnesses by source, as statsmodels does, in kT x kT tables."""
+        require_dense(self.model.k_states, self.nobs**2, "The smoothed decomposition", arrays=8)
+        return super().get_smoothed_decomposition(decomposition_of, state_index)
+
+    def _stack(self, cov: Callable[[int], Matrix], nobs: int, what: str) -> np.ndarray:
+        return stacked(cov, self.model.k_states, nobs, what).transpose(1, 2, 0)

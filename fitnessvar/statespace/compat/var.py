@@ -1,0 +1,161 @@
+"""The fitted dynamics as a statsmodels ``VARResults``, without its observed-data inference."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.vector_ar.irf import BaseIRAnalysis, IRAnalysis
+from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
+
+from ..._checks import whole_number
+from ..._memory import require_memory
+from ...dynamics.moments import map_eigenvalues, spectral_radius, stationary_cov
+from ...network.labels import listing
+
+# The least eigenvalue of sigma_u relative to the greatest: far above rounding error, so that a
+# Cholesky factor exists, and far below the digits that anyone reads.
+_EIGENVALUE_FLOOR = 1e-12
+_MAX_PANELS = 400
+
+
+def _refusal(instead: str) -> Any:
+    def refuse(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+        raise NotImplementedError(
+            "This VAR's fitnesses are latent, and statsmodels would compute this as if they had "
+            f"been observed and fitted by least squares. Use {instead} of the results that "
+            "to_var() was called on."
+        )
+
+    refuse.__doc__ = f"Not valid for latent fitnesses: use {instead} of the original results."
+    return refuse
+
+
+class LatentIRAnalysis(IRAnalysis):
+    """statsmodels' impulse responses of the fitnesses, without error bands."""
+
+    def __init__(self, model: VARResults, factor: np.ndarray | None, periods: int) -> None:
+        # IRAnalysis itself only adds the k^2 x k^2 covariances behind its bands.
+        BaseIRAnalysis.__init__(self, model, P=factor, periods=periods)
+
+    cov = cum_effect_cov = lr_effect_cov = _refusal("irf_network(...).conf_int()")
+
+    def plot(self, orth: bool = False, *, plot_stderr: bool = False, **options: Any) -> Any:
+        """Plot the responses, with the options of statsmodels' ``IRAnalysis.plot``."""
+        self._check_panels(options)
+        return super().plot(orth, plot_stderr=plot_stderr, **options)
+
+    def plot_cum_effects(
+        self, orth: bool = False, *, plot_stderr: bool = False, **options: Any
+    ) -> Any:
+        """Plot the cumulative responses, with the options of ``IRAnalysis.plot_cum_effects``."""
+        self._check_panels(options)
+        drawn = copy.copy(self)
+        if not plot_stderr:
+            # statsmodels 0.14 asks for the covariance even when it draws no bands.
+            drawn.cum_effect_cov = lambda orth: None
+        return IRAnalysis.plot_cum_effects(drawn, orth, plot_stderr=plot_stderr, **options)
+
+    def _check_panels(self, options: dict[str, Any]) -> None:
+        panels = self.neqs ** sum(options.get(name) is None for name in ("impulse", "response"))
+        if panels > _MAX_PANELS:
+            raise ValueError(
+                f"This plot would have {panels:,} panels. Choose fitnesses with impulse= and "
+                f"response=, as in impulse={self.model.names[0]!r}."
+            )
+
+
+class LatentVARResults(VARResults):
+    """A VAR(1) with given coefficients, whose variables are estimates and not observations.
+
+    What follows from the coefficients works as in statsmodels. What it would compute from the
+    data, such as standard errors, tests and likelihoods, raises ``NotImplementedError``.
+    """
+
+    def __init__(
+        self, fitness: pd.DataFrame, exog: pd.DataFrame | None, params: np.ndarray, cov: np.ndarray
+    ) -> None:
+        self._frames = fitness, exog
+        # Positions serve as the model's index: it would warn about irregular dates.
+        drivers = None if exog is None else exog.reset_index(drop=True)
+        model = VAR(fitness.reset_index(drop=True), drivers)
+        current = [] if exog is None else [model.exog[1:]]
+        lagged = np.column_stack([np.ones(len(fitness) - 1), *current, model.endog[:-1]])
+        index = fitness.index
+        dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        super().__init__(
+            model.endog,
+            lagged,
+            params,
+            _positive_definite(cov),
+            1,
+            model=model,
+            names=list(fitness.columns),
+            dates=dates,
+            exog=model.exog,
+        )
+
+    def irf(
+        self, periods: int = 10, var_decomp: np.ndarray | None = None, var_order: Any = None
+    ) -> LatentIRAnalysis:
+        """Give the responses of the fitnesses, as statsmodels' ``VARResults.irf`` does."""
+        if var_order is not None:
+            raise NotImplementedError("To change the order, use reorder(order).irf().")
+        periods = whole_number(periods, "periods", 0)
+        require_memory(
+            8 * 8.0 * (periods + 1) * self.neqs**2,
+            f"The responses of {self.neqs:,} fitnesses to each other over {periods:,} periods",
+            "Ask for fewer periods, or follow one shock with impulse_responses() or irf_network().",
+        )
+        return LatentIRAnalysis(self, var_decomp, periods)
+
+    def acf(self, nlags: int | None = None) -> np.ndarray:
+        """Give the autocovariances that the coefficients imply, at lags 0 to ``nlags``."""
+        if spectral_radius(self.coefs[0]) >= 1:
+            raise ValueError("These dynamics are not stationary, so they have no autocovariances.")
+        # statsmodels solves a k^2 x k^2 system here.
+        return self.ma_rep(1 if nlags is None else nlags) @ stationary_cov(
+            self.coefs[0], self.sigma_u
+        )
+
+    def reorder(self, order: Sequence[int | str]) -> LatentVARResults:
+        """Give the same VAR with its fitnesses, by name or position, in another Cholesky order."""
+        positions = [self.names.index(item) if item in self.names else item for item in order]
+        if len(positions) != self.neqs or set(positions) != set(range(self.neqs)):
+            raise ValueError(f"order must name each fitness once: {listing(self.names)}.")
+        new = np.array(positions)
+        fitness, exog = self._frames
+        params = self.params[np.ix_(np.r_[: self.k_exog, self.k_exog + new], new)]
+        return LatentVARResults(fitness.iloc[:, new], exog, params, self.sigma_u[np.ix_(new, new)])
+
+    # The other standard errors, p-values, criteria and residual plots derive from these.
+    summary = _refusal("summary()")
+    cov_params = _omega_forc_cov = _refusal("cov_params()")
+    stderr = bse = property(_refusal("bse"))
+    llf = info_criteria = sigma_u_mle = property(_refusal("llf, aic and bic"))
+    df_model = df_resid = property(_refusal("df_model and df_resid"))
+    resid = property(_refusal("resid"))
+    sample_acov = _refusal("process")
+    irf_resim = _refusal("irf_network(...).conf_int()")
+    test_causality = _refusal("test_causality()")
+    test_inst_causality = _refusal("wald_test()")
+    test_whiteness = _refusal("test_whiteness()")
+    test_normality = _refusal("test_normality()")
+
+
+def _positive_definite(cov: np.ndarray) -> np.ndarray:
+    """Lift the zero eigenvalues that the directed normalisation or a zero variance leaves."""
+    eigenvalues = np.linalg.eigvalsh(cov)
+    floor = _EIGENVALUE_FLOOR * eigenvalues[-1]
+    if floor <= 0:
+        raise ValueError(
+            "The fitnesses' shocks have no variance in this fit, so there is no VAR to analyse. "
+            "The coefficients are in results.process."
+        )
+    if eigenvalues[0] >= floor:
+        return cov
+    lifted = np.asarray(map_eigenvalues(cov, lambda values: np.maximum(values, floor)))
+    return (lifted + lifted.T) / 2

@@ -1,0 +1,1 @@
+"""Users' options, drivers and formulas, checked and turned into objects."""

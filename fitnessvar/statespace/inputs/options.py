@@ -1,0 +1,77 @@
+"""A model's options, with everything that is labelled by node put in the network's order."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...estimation.fitting import check_penalty
+from ...network.container import TemporalNetwork
+from ...network.labels import fitness_names
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The arguments of `FitnessStateSpace` that carry over to other data."""
+
+    estimator: str
+    dynamics: Any
+    intercept: str
+    error_cov_type: str
+    obs_cov_type: str | None
+    bias: Any
+    correction: float
+    penalty: float | str
+    link_memory: bool
+    enforce_stationarity: bool
+    posterior: str
+
+    def __post_init__(self) -> None:
+        check_penalty(self.penalty)
+        for name in ("link_memory", "enforce_stationarity"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+
+    def aligned(self, network: TemporalNetwork) -> Options:
+        """Give the options with private, unlabelled copies of W and of the bias."""
+        dynamics, bias = self.dynamics, self.bias
+        if isinstance(dynamics, pd.DataFrame):
+            rows = _positions(dynamics.index, network, "The rows of the dynamics matrix")
+            columns = _positions(dynamics.columns, network, "The columns of the dynamics matrix")
+            dynamics = dynamics.iloc[rows, columns]
+        elif sparse.issparse(dynamics):
+            dynamics = dynamics.toarray()
+        if isinstance(bias, Mapping):
+            bias = pd.Series(bias)
+        if isinstance(bias, pd.Series):
+            bias = bias.iloc[_positions(bias.index, network, "The bias")]
+        return replace(self, dynamics=_own(dynamics, "dynamics"), bias=_own(bias, "bias"))
+
+
+def _positions(labels: pd.Index, network: TemporalNetwork, what: str) -> np.ndarray:
+    """Find each fitness, or each node, among ``labels``."""
+    names = pd.Index(fitness_names(network.nodes, network.directed))
+    if labels.is_unique:
+        for wanted in (network.nodes, names):
+            positions = labels.get_indexer(wanted)
+            if (positions >= 0).all():
+                return positions
+    raise ValueError(
+        f"{what} must be labelled, once each, by the network's nodes or by its fitnesses "
+        f"({names[0]!r}, {names[1]!r}, ...). Pass an array to go by position instead."
+    )
+
+
+def _own(value: Any, name: str) -> Any:
+    if isinstance(value, str):
+        return value
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a name or numeric, not {value!r}.") from None
+    return array if array.ndim else float(array)
