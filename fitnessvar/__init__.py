@@ -2,8 +2,8 @@
 
 from . import datasets
 from ._version import __version__
-from .irf.plotting import plot_ranking, plot_responses
 from .irf.process import FitnessProcess
+from .irf.report.plotting import plot_ranking, plot_responses
 from .irf.result import NetworkIRF
 from .links.logistic.integral import logistic_normal
 from .links.snapshots import snapshot_fitness

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._checks import proportion, whole_number
+from ..links.chain import LinkLaw, cases
 from ..links.effects import LinkEffects
 from ..links.probabilities import expected_links
-from .chain import LinkLaw, cases
 from .exact import expected_metric
-from .measures import report_undefined
 from .montecarlo import metric_paths
+from .report.measures import report_undefined
 from .request import bind_metric, choose_method, path_mean, path_quantiles
 from .scenario import Scenario
 

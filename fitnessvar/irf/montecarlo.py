@@ -9,10 +9,10 @@ import numpy as np
 
 from .._memory import require_memory
 from .._parallel import run_tasks, spawn_seeds
+from ..links.chain import LinkLaw, advance, counterfactual, equilibrium, realise
+from ..links.draws import Draws
 from ..links.probabilities import link_probabilities, pair_means
 from ..network.metrics import Metric
-from .chain import LinkLaw, advance, counterfactual, equilibrium, realise
-from .draws import Draws
 from .sample import require_pair_memory
 from .scenario import Scenario
 

@@ -17,7 +17,7 @@ from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.effects import LinkEffects
 from .exact import mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
-from .ranking import rank_fitnesses
+from .rankings.ranking import rank_fitnesses
 from .request import Request
 from .result import NetworkIRF
 from .sample import Simulation, draw_sample

@@ -11,12 +11,12 @@ import pandas as pd
 
 from .._checks import finite_array, proportion, whole_number
 from .._warnings import ReliabilityWarning, warn
-from . import measures
 from .bands import Estimated, interval, redrawn_responses
-from .plotting import plot_response
+from .report import measures
+from .report.plotting import plot_response
+from .report.summary import ResponseSummary, summarise
 from .request import Request, path_quantiles
 from .scenario import Scenario
-from .summary import ResponseSummary, summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._memory import require_memory
+from ..links.chain import equilibrium, realise
+from ..links.draws import Draws
 from ..links.probabilities import link_probabilities
 from ..network.container import TemporalNetwork
 from ..network.labels import fitness_names
-from .chain import equilibrium, realise
-from .draws import Draws
 from .scenario import Scenario
 
 

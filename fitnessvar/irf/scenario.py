@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.moments import propagate, square_root
+from ..links.draws import Draws
 from ..links.effects import LinkEffects
-from .draws import Draws
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from ..irf.bands import Estimated
 from ..irf.exact import pair_variance
 from ..irf.forecast import forecast_metric, next_links
 from ..irf.process import FitnessProcess
-from ..irf.ranking import rank_fitnesses
+from ..irf.rankings.ranking import rank_fitnesses
 from ..irf.request import Request
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory

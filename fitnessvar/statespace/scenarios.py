@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..irf.chain import LinkLaw, advance, equilibrium
 from ..irf.process import FitnessProcess
 from ..irf.scenario import Scenario
+from ..links.chain import LinkLaw, advance, equilibrium
 from ..links.effects import LinkEffects
 from ..network.container import TemporalNetwork
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import fitnessvar as fv
-from fitnessvar.irf.measures import recovery_time
+from fitnessvar.irf.report.measures import recovery_time
 
 AWKWARD = ["$x_{$", "_hidden", "<b>A & B</b>", "50%"]
 

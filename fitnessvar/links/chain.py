@@ -14,9 +14,9 @@ import numpy as np
 from scipy import special
 
 from .._compile import kernel
-from ..links.effects import LinkEffects
-from ..links.probabilities import link_probabilities, pair_means
 from .draws import Draws
+from .effects import LinkEffects
+from .probabilities import link_probabilities, pair_means
 
 # Below this, products of the exponentials of two fitnesses and the memory cannot overflow.
 _SAFE_EXPONENT = 200.0

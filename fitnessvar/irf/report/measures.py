@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._warnings import ReliabilityWarning, warn
+from ..._warnings import ReliabilityWarning, warn
 
 
 def peak_horizon(response: np.ndarray) -> np.ndarray:

@@ -10,13 +10,13 @@ from math import comb
 
 import numpy as np
 
-from .._parallel import progress
-from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..links.logistic.moments import link_moments
-from ..links.probabilities import expected_links, pair_means
-from ..network.metrics import Metric
-from .exact import pair_moments
-from .scenario import Scenario
+from ..._parallel import progress
+from ...dynamics.exchangeable import Exchangeable, Matrix
+from ...links.logistic.moments import link_moments
+from ...links.probabilities import expected_links, pair_means
+from ...network.metrics import Metric
+from ..exact import pair_moments
+from ..scenario import Scenario
 
 # How many fitnesses a shock may move, on average, by more than the polynomial covers.
 _MOVED_MUCH = 3

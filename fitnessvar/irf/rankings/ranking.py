@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import whole_number
-from .._memory import require_memory
-from ..network.labels import fitness_names
-from ..network.metrics import Metric
-from . import measures
-from .montecarlo import metric_paths
+from ..._checks import whole_number
+from ..._memory import require_memory
+from ...network.labels import fitness_names
+from ...network.metrics import Metric
+from ..montecarlo import metric_paths
+from ..report import measures
+from ..request import bind_metric, choose_method, fixed_seed, path_mean
+from ..sample import require_pair_memory
+from ..scenario import Scenario
+from ..shocks import shock_size
 from .one_by_one import exact_responses, impulse_matrices
-from .request import bind_metric, choose_method, fixed_seed, path_mean
-from .sample import require_pair_memory
-from .scenario import Scenario
-from .shocks import shock_size
 
 
 def rank_fitnesses(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..links.probabilities import draw_uniforms
 from ..network.labels import label_index, match_labels, sort_labels
+from .probabilities import draw_uniforms
 
 
 def label_ranks(nodes: pd.Index) -> np.ndarray | None:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._escape import for_html, for_latex
+from ..._escape import for_html, for_latex
+from ..request import Request
 from . import measures
-from .request import Request
 
 _NODES_SHOWN = 15
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from scipy import special
 
-from .._checks import proportion, whole_number
-from .._drawing.responses import Band, draw_propagation, draw_ranking, draw_responses
-from ..network.labels import nearest
+from ..._checks import proportion, whole_number
+from ..._drawing.responses import Band, draw_propagation, draw_ranking, draw_responses
+from ...network.labels import nearest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .result import NetworkIRF
+    from ..result import NetworkIRF
 
 _BANDS = ("paths", "parameters", "simulation")
 # Pairs times paths times horizons that a plot may simulate unasked: a few seconds' work.

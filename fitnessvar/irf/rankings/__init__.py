@@ -1,0 +1,1 @@
+"""The responses to a shock to each node or fitness, in order of size."""
