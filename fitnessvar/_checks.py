@@ -2,17 +2,42 @@
 
 from __future__ import annotations
 
+import math
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+# The most that an argument of each name may ask for: far above real use, and low enough that a
+# slip of a few zeros is refused at once. docs/limits.rst lists them.
+LIMITS = {
+    **dict.fromkeys(["steps", "periods", "horizon", "horizons", "lags", "nlags"], 100_000),
+    **dict.fromkeys(["nobs", "nsimulations", "repetitions"], 1_000_000),
+    "draws": 100_000,
+}
+# For a product of such arguments, which counts the snapshots or states that are computed.
+MOST_WORK = 100_000_000
 
-def whole_number(value: Any, name: str, minimum: int) -> int:
-    """Give ``value`` as an int of at least ``minimum``."""
+
+def whole_number(value: Any, name: str, minimum: int, maximum: int | None = None) -> int:
+    """Give ``value`` as an int from ``minimum`` to ``maximum``, by default its name's limit."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    limit = LIMITS.get(name) if maximum is None else maximum
+    if limit is not None and int(value) > limit:
+        raise ValueError(f"{name}={int(value):,} is above the limit of {limit:,}. Ask for fewer.")
     return int(value)
+
+
+def require_work(**factors: int) -> None:
+    """Refuse arguments that are each within their limit, but whose product is too much work."""
+    total = math.prod(max(int(value), 1) for value in factors.values())
+    if total > MOST_WORK:
+        asked = " times ".join(f"{name}={int(value):,}" for name, value in factors.items())
+        raise ValueError(
+            f"{asked} is {total:,}, above the limit of {MOST_WORK:,} for their product. "
+            "Ask for fewer of one of them."
+        )
 
 
 def finite_number(value: Any, name: str) -> float:
