@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,26 +13,28 @@ import pandas as pd
 from .._checks import whole_number
 from .._parallel import run_tasks, spawn_seeds
 from .._warnings import ConvergenceWarning, warn
+from ..estimation.fit import Fit
+from ..estimation.fitting import Estimate
+from ..estimation.resampling.replicates import Sampler
+from ..network.container import TemporalNetwork
 from .bootstrap_results import BootstrapResults
-from .error_scale import Coordinates
-from .replicates import Refitter, Sampler
 
 _PILOT_ROUNDS = 4
 _SMALLEST_PILOT = 4
 
 
-def bootstrap(results: Any, repetitions: int, rng: Any, n_jobs: int) -> BootstrapResults:
+def bootstrap(
+    fit: Fit, facts: dict[str, Any], repetitions: int, rng: Any, n_jobs: int
+) -> BootstrapResults:
     """Run the bootstrap that `CheckMixin.bootstrap` describes."""
     repetitions = whole_number(repetitions, "repetitions", 2)
-    while results._origin is not None:  # appended results carry an earlier sample's estimates
-        results = results._origin
-    experiment = _Experiment(results, n_jobs)
-    spec, coordinates = experiment.coordinates.spec, experiment.coordinates
+    experiment, spec = _Experiment(fit, n_jobs), fit.spec
+    coordinates = experiment.coordinates
     rng = np.random.default_rng(rng)
     seeds = spawn_seeds(rng, repetitions)
 
-    truth = results._params
-    if results.model._problem.estimator.uses_snapshots:
+    truth = fit.params
+    if fit.estimator.uses_snapshots:
         truth = experiment.calibrate(max(_SMALLEST_PILOT, repetitions // 16), rng)
     replicates, failures = experiment.run(truth, seeds, "Bootstrap")
     if failures:
@@ -45,35 +48,27 @@ def bootstrap(results: Any, repetitions: int, rng: Any, n_jobs: int) -> Bootstra
     errors -= coordinates.encode(truth)
     bias = replicates.mean(axis=0) - truth
     # Simulated links bring their own noise, so its variance has no true value to be biased for.
-    noise = spec.slices["noise"]
+    noise = spec.slices.get("noise", slice(0))
     errors[:, noise] -= errors[:, noise].mean(axis=0)
     bias[noise] = np.nan
-    bias[list(results._estimate.fixed)] = 0.0
+    bias[list(fit.estimate.fixed)] = 0.0
     kept = pd.Index([i for i in range(repetitions) if i not in failures], name="replicate")
     return BootstrapResults(
-        estimate=pd.Series(results._params, spec.names, copy=True),
+        estimate=pd.Series(fit.params, spec.names, copy=True),
         params=pd.DataFrame(replicates, kept, spec.names),
         bias=pd.Series(bias, spec.names, name="bias"),
         corrected=np.array([coordinates.decode(experiment.target - error) for error in errors]),
         failures=failures,
-        facts={**results._facts, "penalty": results.penalty},
+        facts={**facts, "penalty": fit.estimate.penalty},
     )
 
 
 class _Experiment:
-    """Simulates samples like that of ``results`` from any parameters, and refits them."""
+    """Simulates samples like that of a fit from any parameters, and refits them."""
 
-    def __init__(self, results: Any, n_jobs: int) -> None:
-        model, params, fixed = results.model, results._params, list(results._estimate.fixed)
-        self._results, self._n_jobs = results, n_jobs
-        self._refitter = Refitter(
-            model._problem_settings(),
-            fixed={position: float(params[position]) for position in fixed},
-            penalty=model._options.penalty if results.penalty is None else results.penalty,
-            start=params,
-        )
-        self.coordinates = Coordinates(model._problem.spec, params, fixed, model._drivers.values)
-        self.target = self.coordinates.encode(params)
+    def __init__(self, fit: Fit, n_jobs: int) -> None:
+        self._fit, self._n_jobs, self.coordinates = fit, n_jobs, fit.error_scale()
+        self.target = self.coordinates.encode(fit.params)
 
     def run(
         self, truth: np.ndarray, seeds: list[np.random.SeedSequence], description: str
@@ -81,9 +76,9 @@ class _Experiment:
         """Give the estimates from samples drawn at ``truth``, and the failures by position."""
         spec = self.coordinates.spec
         moved = (self.coordinates.encode(truth) - self.target)[spec.size :]
-        sampler = Sampler.like(self._results, truth, moved if spec.stationary else 0.0)
+        sampler = self._fit.sampler(truth, moved if spec.stationary else 0.0)
         estimates, failures = run_tasks(
-            partial(_replicate, sampler, self._refitter),
+            partial(_replicate, sampler, self._fit.refitter()),
             seeds,
             n_jobs=self._n_jobs,
             description=description,
@@ -100,9 +95,9 @@ class _Experiment:
         coordinates, spec = self.coordinates, self.coordinates.spec
         free = np.ones(len(self.target), dtype=bool)
         free[spec.slices["noise"]] = False
-        if self._results.penalty:  # shrinkage is a bias that was chosen, not one to undo
+        if self._fit.estimate.penalty:  # shrinkage is a bias that was chosen, not one to undo
             free[spec.slices["transition"]] = False
-        truth = self._results._params
+        truth = self._fit.params
         for _ in range(_PILOT_ROUNDS):
             pilot, _failures = self.run(truth, spawn_seeds(rng, size), "Bootstrap pilot")
             if len(pilot) < 2:
@@ -116,8 +111,10 @@ class _Experiment:
         return truth
 
 
-def _replicate(sampler: Sampler, refitter: Refitter, seed: np.random.SeedSequence) -> np.ndarray:
-    estimate, _ = refitter.fit(sampler.draw(seed))
+def _replicate(
+    sampler: Sampler, refit: Callable[[TemporalNetwork], Estimate], seed: np.random.SeedSequence
+) -> np.ndarray:
+    estimate = refit(sampler.draw(seed))
     if not estimate.converged:
         raise RuntimeError(f"the fit did not converge ({estimate.message}).")
     return estimate.params

@@ -167,3 +167,12 @@ class BootstrapResults:
             "The intervals cover the error of estimating from one sample of this size, if the "
             "model is right. They and the corrected values, their medians, allow for the bias."
         )
+
+
+def corrected_draws(bootstrap: Any, params: np.ndarray) -> np.ndarray:
+    """Give the draws of a user's ``bootstrap``, which must be of the estimate ``params``."""
+    if not (
+        isinstance(bootstrap, BootstrapResults) and np.array_equal(bootstrap._estimate, params)
+    ):
+        raise ValueError("bootstrap must be what bootstrap() of these same results returned.")
+    return bootstrap._draws()

@@ -13,9 +13,10 @@ from .._checks import whole_number
 from .._drawing.gof import draw_gof
 from .._parallel import run_tasks, spawn_seeds
 from .._tables import FitnessSummary, number
+from ..estimation.fit import Fit
+from ..estimation.resampling.replicates import Sampler
 from ..network.labels import nearest
 from .gof_statistics import measure
-from .replicates import Sampler
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -191,27 +192,26 @@ class GoodnessOfFit:
             yield f"{name} is undefined in {count} of {len(self.simulated)} simulated samples."
 
 
-def goodness_of_fit(results: Any, repetitions: int, rng: Any, n_jobs: int) -> GoodnessOfFit:
+def goodness_of_fit(fit: Fit, repetitions: int, rng: Any, n_jobs: int) -> GoodnessOfFit:
     """Run the check that `CheckMixin.gof` describes."""
     repetitions = whole_number(repetitions, "repetitions", _FEWEST_REPETITIONS)
-    model = results.model
-    if not (model.network.active.sum(axis=1) > 1).any():
+    if not (fit.network.active.sum(axis=1) > 1).any():
         raise ValueError("No pair of nodes is observed, so there is nothing to compare.")
-    task = partial(_simulate, Sampler.like(results, results._params))
+    task = partial(_simulate, fit.sampler())
     seeds = spawn_seeds(rng, repetitions)
     samples, _ = run_tasks(task, seeds, n_jobs=n_jobs, description="Goodness of fit")
     statistics, shares = zip(*samples, strict=True)
-    observed, observed_shares = measure(model.network)
+    observed, observed_shares = measure(fit.network)
     lower, upper = np.quantile(shares, _BAND, axis=0, method="weibull")
     degrees = pd.DataFrame({"observed": observed_shares, "lower": lower, "upper": upper})
-    degrees.index.name = "Degree (in + out)" if model.network.directed else "Degree"
+    degrees.index.name = "Degree (in + out)" if fit.network.directed else "Degree"
     facts = {
-        "estimator": model._problem.estimator.label,
-        "uses_snapshots": model._problem.estimator.uses_snapshots,
-        "nobs": model.nobs,
-        "memory": model._options.link_memory,
-        "reverse": model._link_terms.reverse,
-        "common": not model._problem.spec.node_intercepts,
+        "estimator": fit.estimator.label,
+        "uses_snapshots": fit.estimator.uses_snapshots,
+        "nobs": fit.nobs,
+        "memory": "memory" in fit.spec.names,
+        "reverse": "reverse" in fit.spec.names,
+        "common": not fit.spec.node_intercepts,
     }
     return GoodnessOfFit(pd.Series(observed), pd.DataFrame(statistics), degrees, facts)
 

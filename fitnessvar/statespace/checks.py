@@ -7,9 +7,10 @@ from typing import Any
 from ..diagnostics.bootstrap import bootstrap
 from ..diagnostics.bootstrap_results import BootstrapResults
 from ..diagnostics.gof import GoodnessOfFit, goodness_of_fit
+from .base import ResultsBase
 
 
-class CheckMixin:
+class CheckMixin(ResultsBase):
     """Checks of a fit by simulation."""
 
     def bootstrap(self, repetitions: int, *, rng: Any = None, n_jobs: int = 1) -> BootstrapResults:
@@ -53,7 +54,7 @@ class CheckMixin:
         >>> lower < 0.7 < upper
         True
         """
-        return bootstrap(self, repetitions, rng, n_jobs)
+        return bootstrap(self._source, (self._origin or self)._facts, repetitions, rng, n_jobs)
 
     def gof(self, repetitions: int = 100, *, rng: Any = None, n_jobs: int = 1) -> GoodnessOfFit:
         """Compare the observed network with networks simulated from the fit.
@@ -84,4 +85,4 @@ class CheckMixin:
         >>> results.gof(rng=0).needs_link_memory
         False
         """
-        return goodness_of_fit(self, repetitions, rng, n_jobs)
+        return goodness_of_fit(self._fit, repetitions, rng, n_jobs)

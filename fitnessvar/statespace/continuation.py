@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..network.container import TemporalNetwork
 from ..network.timeline import join_index
+from .base import ResultsBase
 from .inputs.drivers import Drivers
 
 
@@ -42,7 +42,7 @@ def as_network(model: Any, endog: Any) -> TemporalNetwork:
     return sample._align(endog)
 
 
-class ContinuationMixin(MLEResults):
+class ContinuationMixin(ResultsBase):
     """Replaces the methods of `MLEResults` that take new data, so that they take networks."""
 
     def append(
@@ -86,7 +86,7 @@ class ContinuationMixin(MLEResults):
         model = self.model
         new, drivers = self._following(endog, exog)
         drivers = replace(drivers, values=np.vstack([model._drivers.values, drivers.values]))
-        initial = self._frozen_start() if copy_initialization else model._initial
+        initial = self._fit.first_start() if copy_initialization else model._initial
         network = model.network._concat(new)
         return self._carry(network, drivers, initial, model._previous, refit, fit_kwargs)
 
@@ -96,9 +96,7 @@ class ContinuationMixin(MLEResults):
         For those periods they equal the results of `append`, whose arguments these are.
         """
         new, drivers = self._following(endog, exog)
-        sample = self.model.network
-        previous = sample._snapshot(self.nobs - 1) if sample.active[-1].any() else None
-        return self._carry(new, drivers, self._filtered.final, previous, False, None)
+        return self._carry(new, drivers, *self._fit.next_start(), False, None)
 
     def apply(
         self,
@@ -111,7 +109,7 @@ class ContinuationMixin(MLEResults):
         """Give results for another sample of the same nodes. Arguments are as in `append`."""
         network = as_network(self.model, endog)
         drivers = replace(self.model._drivers, history=None).following(exog, network.index)
-        initial = self._frozen_start() if copy_initialization else None
+        initial = self._fit.first_start() if copy_initialization else None
         return self._carry(network, drivers, initial, None, refit, fit_kwargs)
 
     def _following(self, endog: Any, exog: Any) -> tuple[TemporalNetwork, Drivers]:
@@ -119,11 +117,6 @@ class ContinuationMixin(MLEResults):
         new = as_network(self.model, endog)
         index = join_index(self.model.network.index, new.index)[self.nobs :]
         return new._with(index=index), self.model._drivers.following(exog, index)
-
-    def _frozen_start(self) -> tuple[np.ndarray, Any]:
-        # A given start is the state before the drivers' effect, which the filter adds.
-        effect = self.model._drivers.values[0] @ self._system.drivers
-        return self._filtered.predicted_mean[0] - effect, self._filtered.predicted_cov(0)
 
     def _carry(
         self,

@@ -16,7 +16,9 @@ from ..diagnostics.chi_squared import ChiSquaredTest
 from ..diagnostics.connectedness import spillover_table
 from ..diagnostics.whiteness import portmanteau
 from ..dynamics.structure import choose
+from ..estimation.fit import Fit
 from ..network.labels import fitness_names, listing, locate_nodes
+from .base import ResultsBase
 from .compat.var import LatentVARResults
 from .groups import is_node, locate_fitnesses
 
@@ -27,10 +29,10 @@ if TYPE_CHECKING:
     from statsmodels.tsa.vector_ar.var_model import VARResults
 
 
-class VARMixin:
+class VARMixin(ResultsBase):
     """VAR diagnostics of fitted results."""
 
-    def to_var(self: Any) -> VARResults:
+    def to_var(self) -> VARResults:
         """Give the fitted dynamics as a statsmodels VAR(1) of the fitnesses.
 
         Returns
@@ -54,15 +56,15 @@ class VARMixin:
         >>> fv.FitnessStateSpace(net).fit().to_var().fevd(5).decomp.shape
         (50, 5, 50)
         """
-        names, system = _dense_names(self, "A VAR"), self._system
-        fitness = pd.DataFrame(self._filtered.filtered_mean, self.model.network.index, names)
+        names, system = _dense_names(self._fit, "A VAR"), self._fit.equation()
+        fitness = pd.DataFrame(self._fit.filtered.filtered_mean, self._fit.network.index, names)
         drivers = np.outer(system.drivers, np.ones(len(names)))
         params = np.vstack([system.intercept, drivers, np.asarray(system.transition).T])
         return LatentVARResults(
             fitness.copy(), self.model._exog_frame, params, np.array(system.cov)
         )
 
-    def connectedness(self: Any, steps: int = 10) -> pd.DataFrame:
+    def connectedness(self, steps: int = 10) -> pd.DataFrame:
         """Decompose each fitness's forecast error variance by the source of the shock.
 
         This is the generalised decomposition, which needs no ordering of the fitnesses.
@@ -87,11 +89,13 @@ class VARMixin:
         transmit, fit ``dynamics="full"`` or a matrix W.
         """
         steps = whole_number(steps, "steps", 1)
-        names = _dense_names(self, "The connectedness table")
-        return spillover_table(self._system.transition, self._system.cov, names, steps)
+        names = _dense_names(self._fit, "The connectedness table")
+        return spillover_table(
+            self._fit.equation().transition, self._fit.equation().cov, names, steps
+        )
 
     def test_whiteness(
-        self: Any, nlags: int | None = None, signif: float = 0.05
+        self, nlags: int | None = None, signif: float = 0.05
     ) -> HypothesisTestResults:
         """Test whether the filter's innovations are uncorrelated with their own past.
 
@@ -112,16 +116,16 @@ class VARMixin:
             With ``test_statistic``, ``df``, ``pvalue``, ``conclusion`` and ``summary()``. The
             degrees of freedom are estimated, and net of the fitted dynamic parameters.
         """
-        signif, innovations = proportion(signif, "signif"), self._filtered.standardized
+        signif, innovations = proportion(signif, "signif"), self._fit.filtered.standardized
         default = min(10, max(2, len(innovations) // 5))
         nlags = whole_number(default if nlags is None else nlags, "nlags", 1)
-        statistic, df = portmanteau(innovations, nlags, _absorbed_lags(self))
+        statistic, df = portmanteau(innovations, nlags, _absorbed_lags(self._source))
         null = f"the innovations' autocorrelation up to lag {nlags} is zero"
         title = "Portmanteau test of whiteness"
         return ChiSquaredTest(statistic, round(df, 1), signif, "portmanteau", title, null)
 
     def test_causality(
-        self: Any, caused: Any, causing: Any = None, *, signif: float = 0.05
+        self, caused: Any, causing: Any = None, *, signif: float = 0.05
     ) -> HypothesisTestResults:
         """Test whether some fitnesses help to predict others, allowing for their being latent.
 
@@ -147,7 +151,7 @@ class VARMixin:
         no effect *beyond* what the dynamics give every such pair: under the mean field, beyond
         ``b``. To test ``b`` itself, or ``a.in.out``, use ``t_test``.
         """
-        signif, network = proportion(signif, "signif"), self.model.network
+        signif, network = proportion(signif, "signif"), self._fit.network
         names = np.array(fitness_names(network.nodes, network.directed))
         rows = locate_fitnesses(network.nodes, network.directed, caused, "caused")
         if causing is None:
@@ -160,12 +164,14 @@ class VARMixin:
             raise ValueError(
                 f"caused and causing both hold {listing(names[both])}. Keep the groups apart."
             )
-        statistic, df, method, null = granger(self._uncertainty, rows.tolist(), columns.tolist())
+        statistic, df, method, null = granger(
+            self._source.uncertainty, rows.tolist(), columns.tolist()
+        )
         title = f"Granger causality from {listing(names[columns], 3)} to {listing(names[rows], 3)}"
         return ChiSquaredTest(statistic, df, signif, method, f"{title} ({method})", null)
 
     def plot_transition(
-        self: Any, *, signs: bool = False, alpha: float = 0.05, ax: Axes | None = None
+        self, *, signs: bool = False, alpha: float = 0.05, ax: Axes | None = None
     ) -> Figure:
         """Draw the transition matrix B as a heat map, in out and in blocks if directed.
 
@@ -189,19 +195,19 @@ class VARMixin:
         -------
         matplotlib.figure.Figure
         """
-        quantile, spec = _quantile(alpha), self.model._problem.spec
-        _dense_names(self, "A map")
-        matrix, block = np.asarray(self._system.transition), spec.slices["transition"]
-        variance = spec.transition.entry_variance(self._uncertainty.cov()[block, block])
+        quantile, spec = _quantile(alpha), self._fit.spec
+        _dense_names(self._fit, "A map")
+        matrix, block = np.asarray(self._fit.equation().transition), spec.slices["transition"]
+        variance = spec.transition.entry_variance(self._source.uncertainty.cov()[block, block])
         uncertain = ~(matrix**2 > quantile**2 * variance)  # so that NaN counts as uncertain
         note = f"faded where the {100 * (1 - alpha):g}% interval holds zero"
-        nodes = self.model.network.nodes
-        if self.model.network.directed and np.allclose(matrix @ np.repeat([1, -1], len(nodes)), 0):
+        nodes = self._fit.network.nodes
+        if self._fit.network.directed and np.allclose(matrix @ np.repeat([1, -1], len(nodes)), 0):
             note += ";\nfixing mean out = mean in can give a whole block one sign"
         return draw_transition(matrix, uncertain, nodes, signs=signs, note=note, ax=ax)
 
     def plot_fitness(
-        self: Any,
+        self,
         nodes: Any = None,
         *,
         which: str = "smoothed",
@@ -228,11 +234,11 @@ class VARMixin:
         -------
         matplotlib.figure.Figure
         """
-        quantile, network = _quantile(alpha), self.model.network
+        quantile, network = _quantile(alpha), self._fit.network
         if choose("which", which, {"smoothed": True, "filtered": False}):
-            mean, variance = self._smoothed.mean, self._smoothed.var
+            mean, variance = self._fit.smoothed.mean, self._fit.smoothed.var
         else:
-            mean, variance = self._filtered.filtered_mean, self._filtered.filtered_var
+            mean, variance = self._fit.filtered.filtered_mean, self._fit.filtered.filtered_var
         n, names = len(network.nodes), fitness_names(network.nodes, network.directed)
         present = np.tile(network.active, len(names) // n)
         paths = pd.DataFrame(np.where(present, mean, np.nan), network.index, names)
@@ -253,9 +259,9 @@ def _quantile(alpha: float) -> float:
     return float(stats.norm.isf(proportion(alpha, "alpha") / 2))
 
 
-def _dense_names(results: Any, what: str) -> list[str]:
+def _dense_names(fit: Fit, what: str) -> list[str]:
     """Name the fitnesses, after making sure that a few k x k arrays will fit in memory."""
-    names = fitness_names(results.model.network.nodes, results.model.network.directed)
+    names = fitness_names(fit.network.nodes, fit.network.directed)
     require_memory(
         8 * 8.0 * len(names) ** 2,
         f"{what} of {len(names):,} fitnesses",
@@ -264,14 +270,14 @@ def _dense_names(results: Any, what: str) -> list[str]:
     return names
 
 
-def _absorbed_lags(results: Any) -> float:
+def _absorbed_lags(fit: Fit) -> float:
     """Count the parameters fitted to the autocorrelations, in units of one lag's k x k of them."""
-    spec, network = results.model._problem.spec, results.model.network
-    static = spec.positions("intercept", "exog", "cov", "link")
-    constraints = spec.constraints(list(results._estimate.fixed))[:, static]
+    spec, network = fit.spec, fit.network
+    static = spec.positions(*(g for g in spec.slices if g not in ("transition", "noise")))
+    constraints = spec.constraints(list(fit.estimate.fixed))[:, static]
     free = len(static) - (np.linalg.matrix_rank(constraints) if constraints.size else 0)
     rank = network.active.any(axis=0).sum() * spec.layout.sides - network.directed
-    return max(results._uncertainty.df_model - free, 0.0) / rank**2
+    return max(fit.uncertainty.df_model - free, 0.0) / rank**2
 
 
 def _typical_nodes(paths: pd.DataFrame, n: int) -> np.ndarray:

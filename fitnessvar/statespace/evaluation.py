@@ -12,8 +12,9 @@ import pandas as pd
 from .._checks import finite_number, whole_number
 from .._parallel import progress, run_tasks
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
-from ..diagnostics.replicates import Refitter
 from ..diagnostics.scores import score
+from ..estimation.fitting import Estimate, fit
+from ..estimation.resampling.replicates import Rebuilder
 from ..links.pooled import pooled_fitness
 from ..links.probabilities import link_probabilities
 from ..links.snapshots import estimate_snapshots
@@ -40,9 +41,9 @@ def evaluate(
     if free := [i for i, position in enumerate(spec.positions("exog")) if position not in fixed]:
         Drivers(drivers.values[: min(windows)], drivers.names).require_variation(free)
 
-    refitter = Refitter(model._problem_settings(), fixed, model._options.penalty)
+    train_on = partial(_train, Rebuilder(model._problem_settings()), fixed, model._options.penalty)
     samples = (network[:end] for end in windows)
-    fits, _ = run_tasks(refitter.fit, samples, n_jobs=n_jobs, description="Refitting")
+    fits, _ = run_tasks(train_on, samples, n_jobs=n_jobs, description="Refitting")
     if failed := sum(not estimate.converged for estimate, _ in fits):
         warn(
             f"{failed} of {len(fits)} fits did not converge, and predict from where they stopped. "
@@ -99,6 +100,13 @@ def _windows(network: TemporalNetwork, train: float, refit_every: int | None) ->
     if not windows:
         raise ValueError(f"train={train} leaves no observed period to predict. Lower train.")
     return windows
+
+
+def _train(
+    rebuild: Rebuilder, fixed: dict[int, float], penalty: Any, network: TemporalNetwork
+) -> tuple[Estimate, np.ndarray]:
+    problem = rebuild(network)
+    return fit(problem, fixed=fixed, penalty=penalty), problem.bias
 
 
 def _from_fits(model: Any, windows: Windows, fits: list[Any]) -> Predictions:

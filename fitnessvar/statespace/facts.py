@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..dynamics.moments import spectral_radius
+from ..estimation.fit import Fit
 
 
 def describe_model(model: Any) -> dict[str, Any]:
@@ -25,24 +26,20 @@ def describe_model(model: Any) -> dict[str, Any]:
     }
 
 
-def describe_fit(results: Any) -> dict[str, Any]:
+def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     """Give what the summary reports beyond the parameters and their errors."""
-    model = results.model
-    network, problem, spec = model.network, model._problem, model._problem.spec
+    network = fit.network
     sides, names = 1 + network.directed, np.array(model.state_names)
 
     degrees, present = network._degree_array(), np.tile(network.active, sides)
     empty = present & (degrees == 0)
     full = present & (degrees == network.active.sum(axis=1, keepdims=True) - 1)
     seen = present.any(axis=0)
-    observed, fitted = problem.fitted_density(results._smoothed)
-    bulky = {"intercept": spec.node_intercepts} | {
-        group: structure.bulky for group, structure in spec.structures.items()
-    }
+    observed, fitted = fit.fitted_density()
     return {
         **describe_model(model),
-        "approximate": problem.estimator.approximate,
-        "uses_snapshots": problem.estimator.uses_snapshots,
+        "approximate": fit.estimator.approximate,
+        "uses_snapshots": fit.estimator.uses_snapshots,
         "bias": "matched" if isinstance(model._options.bias, str) else None,
         "absent": float(1 - present.mean()),
         "boundary": float((empty | full).sum() / max(present.sum(), 1)),
@@ -50,9 +47,7 @@ def describe_fit(results: Any) -> dict[str, Any]:
         "always_linked": names[seen & (full == present).all(axis=0)].tolist(),
         "observed_density": float(observed),
         "fitted_density": float(fitted),
-        "radius": spectral_radius(results._system.transition),
-        "groups": {
-            group: {"start": where.start, "stop": where.stop, "bulky": bulky.get(group, False)}
-            for group, where in spec.slices.items()
-        },
+        "radius": spectral_radius(fit.equation().transition),
+        "groups": fit.groups(),
+        "notes": fit.notes(),
     }

@@ -13,7 +13,7 @@ from .._checks import whole_number
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
 from ..estimation.fitting import Estimate, fit
-from .compat.parameters import covariance_type
+from .inference import covariance_type
 from .results import FitnessResults, FitnessResultsWrapper
 from .summary import some
 

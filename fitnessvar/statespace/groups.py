@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..network.labels import SIDES, locate_sides, match_labels
+from ..network.labels import SIDES, locate_sides, match_labels, nearest
 
 
 def locate_fitnesses(nodes: pd.Index, directed: bool, group: Any, name: str) -> np.ndarray:
@@ -16,6 +16,21 @@ def locate_fitnesses(nodes: pd.Index, directed: bool, group: Any, name: str) -> 
     if not positions.size:
         raise ValueError(f"{name} is empty. Name at least one node.")
     return positions
+
+
+def fitness_position(names: list[str], fitness: Any, argument: str) -> int:
+    """Find a fitness given, as statsmodels takes variables, by name or by integer position."""
+    if pd.api.types.is_integer(fitness):
+        if not -len(names) <= fitness < len(names):
+            raise ValueError(
+                f"{argument}={fitness} is a position, but there are {len(names)} fitnesses. To go "
+                f"by name, pass a string such as {names[0]!r}."
+            )
+        return int(fitness) % len(names)
+    name = ".".join(map(str, fitness)) if isinstance(fitness, tuple) else str(fitness)
+    if name not in names:
+        raise ValueError(f"There is no fitness {name!r}. {nearest(name, names)}")
+    return names.index(name)
 
 
 def is_node(nodes: pd.Index, label: Any) -> bool:

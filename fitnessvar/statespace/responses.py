@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -11,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import whole_number
-from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
-from ..diagnostics.bootstrap_results import BootstrapResults
+from ..diagnostics.bootstrap_results import corrected_draws
+from ..estimation.origin import last_observed, require_pairs
 from ..irf.bands import Estimated
-from ..irf.exact import pair_variance
-from ..irf.forecast import forecast_metric, next_links
+from ..irf.forecast import forecast_metric
 from ..irf.process import FitnessProcess
 from ..irf.rankings.ranking import rank_fitnesses
 from ..irf.request import Request
@@ -25,20 +25,22 @@ from ..irf.scenario import Scenario
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index, locate_time
 from . import timing
-from .scenarios import Origin, fitted_process, last_observed, links_before
+from .base import ResultsBase
+
+# The scenario at given parameters, or with None at the estimate.
+Scenarios = Callable[[np.ndarray | None], Scenario]
 
 
-class ResponseMixin:
+class ResponseMixin(ResultsBase):
     """Responses and forecasts of the network, for `FitnessResults`."""
 
     @property
-    def process(self: Any) -> FitnessProcess:
+    def process(self) -> FitnessProcess:
         """The fitted `FitnessProcess`, with any drivers held at their mean over the sample."""
-        exog = self._future_exog(None, self.nobs, start=0)
-        return fitted_process(self.model._problem, self.model.network, self._params, exog)
+        return self._fit.process()
 
     def irf_network(
-        self: Any,
+        self,
         metric: Any,
         shock: Any,
         tau: Any = -1,
@@ -99,19 +101,16 @@ class ResponseMixin:
         >>> irf.method, irf.peak < 0
         ('exact', True)
         """
-        t = locate_time(self.model.network.index, tau)
-        origin = _origin(self, t, whole_number(steps, "steps", 0), exog, bool(state_uncertainty))
-        scenario = origin.scenario(self._params, self._filtered)
+        t = locate_time(self._fit.network.index, tau)
+        at = self._scenarios(t, whole_number(steps, "steps", 0), exog, state_uncertainty)
+        scenario = at(None)
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
-        start = f"period {describe_span(self.model.network.index[t : t + 1])}"
+        start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
-        # A copy of the results, so that removing their data later leaves the response whole.
-        redrawn = partial(origin.refiltered, nearby=self._filtered.nearby)
-        estimated = Estimated(partial(_parameter_draws, copy(self)), redrawn)
-        return NetworkIRF(scenario, request, start, estimated)
+        return NetworkIRF(scenario, request, start, self._varying(at))
 
     def systemic_importance(
-        self: Any,
+        self,
         metric: Any = "density",
         size: float = -1.0,
         tau: Any = -1,
@@ -144,12 +143,11 @@ class ResponseMixin:
             ``mc_stderr`` of ``cumulative`` and the count of ``undefined`` draws. `plot_ranking`
             draws it.
         """
-        t = locate_time(self.model.network.index, tau)
-        origin = _origin(self, t, whole_number(steps, "steps", 0), exog, bool(state_uncertainty))
-        scenario = origin.scenario(self._params, self._filtered)
-        return rank_fitnesses(scenario, metric, size, duration, repetitions, rng, n_jobs)
+        t = locate_time(self._fit.network.index, tau)
+        at = self._scenarios(t, whole_number(steps, "steps", 0), exog, state_uncertainty)
+        return rank_fitnesses(at(None), metric, size, duration, repetitions, rng, n_jobs)
 
-    def predict_links(self: Any, t: Any = None, *, exog: Any = None) -> pd.DataFrame:
+    def predict_links(self, t: Any = None, *, exog: Any = None) -> pd.DataFrame:
         """Give the link probabilities of snapshot ``t`` from the data before it.
 
         They average over the predicted distribution of the fitnesses.
@@ -168,7 +166,7 @@ class ResponseMixin:
             A node that is absent at ``t`` has no pairs, so its row and column are NaN. For a
             period that was not observed, presence is that of the last one that was.
         """
-        network, filtered = self.model.network, self._filtered
+        network = self._fit.network
         t = self.nobs if t is None else timing.position(network.index, t, "t")
         if t > self.nobs:
             raise ValueError(
@@ -177,33 +175,16 @@ class ResponseMixin:
                 "ones use forecast_network or simulate_network."
             )
         require_pair_memory(len(network.nodes))
-        rows = self._future_exog(exog, 1, start=t)
-        _warn_if_unconverged(self)
-        means = np.array(filtered.predicted_mean[: t + 1])
-        if t == self.nobs:
-            system = self._system
-            means[t] = (
-                system.intercepts(rows, 1)[0] + system.transition @ filtered.filtered_mean[-1]
-            )
-        effects, previous = self.model._problem.effects(self._params), None
-        if effects.dynamic:
-            continued = self.model._initial is not None and self.model._previous is None
-            if continued and last_observed(network, t) is None:
-                warn(
-                    "These results hold no snapshot before this one, so its lagged links are taken "
-                    "from their equilibrium. After an unobserved period, use append, not extend.",
-                    ReliabilityWarning,
-                )
-            previous = links_before(network, self.model._previous, t, means, effects)
-        variance = pair_variance(filtered.predicted_cov(t), network.directed)
-        links = next_links(means[t], variance, network.directed, effects, previous)
+        future = self._future(t + 1, exog)
+        self._warn_if_unconverged()
+        links = self._fit.predict_links(t, 1, future)
         seen = last_observed(network, t + 1)
         if seen is not None:
             links[~network.active[seen]] = links[:, ~network.active[seen]] = np.nan
         return pd.DataFrame(links, network.nodes, network.nodes)
 
     def forecast_network(
-        self: Any,
+        self,
         metric: Any,
         steps: int = 1,
         *,
@@ -242,12 +223,10 @@ class ResponseMixin:
             One row a period, with the columns ``mean``, ``lower``, ``upper``, the ``mc_stderr``
             of the mean (0 where it is exact), and a count of ``undefined`` draws if there are any.
         """
-        scenario, index = _continuation(self, whole_number(steps, "steps", 1), exog)
-        return forecast_metric(scenario, metric, index, alpha, repetitions, rng, n_jobs)
+        at, index = self._continuation(whole_number(steps, "steps", 1), exog)
+        return forecast_metric(at(None), metric, index, alpha, repetitions, rng, n_jobs)
 
-    def simulate_network(
-        self: Any, nobs: int, *, rng: Any = None, exog: Any = None
-    ) -> TemporalNetwork:
+    def simulate_network(self, nobs: int, *, rng: Any = None, exog: Any = None) -> TemporalNetwork:
         """Simulate networks that continue the sample.
 
         The fitnesses start from a draw of their filtered distribution. The nodes present are
@@ -266,48 +245,34 @@ class ResponseMixin:
         -------
         TemporalNetwork
         """
-        scenario, index = _continuation(self, whole_number(nobs, "nobs", 1), exog)
-        network = self.model.network
+        at, index = self._continuation(whole_number(nobs, "nobs", 1), exog)
+        network, scenario = self._fit.network, at(None)
         t = self.nobs - 1 - (scenario.steps - nobs)
         active = np.tile(network.active[t], (scenario.steps + 1, 1))
         first = network._snapshot(t).toarray().astype(bool) if scenario.effects.dynamic else None
         return draw_sample(replace(scenario, network=first), rng, index, active).network
 
+    def _scenarios(self, t: int, steps: int, exog: Any, state_uncertainty: bool) -> Scenarios:
+        """Give the way from period ``t`` on, as a function of the parameters."""
+        require_pairs(self._fit.network, t)
+        future = self._future(t + steps + 1, exog)
+        self._warn_if_unconverged()
+        return partial(self._fit.scenario, t, steps, future, bool(state_uncertainty))
 
-def _origin(results: Any, t: int, steps: int, exog: Any, state_uncertainty: bool) -> Origin:
-    model, network = results.model, results.model.network
-    if network.active[t].sum() < 2:
-        raise ValueError(
-            f"Period {describe_span(network.index[t : t + 1])} has no pairs: it is unobserved, or "
-            "all nodes but one are absent. Start from another; network.active says who is present."
-        )
-    rows = results._future_exog(exog, steps, start=t + 1)
-    _warn_if_unconverged(results)
-    return Origin(model._problem, network, model._previous, t, steps, rows, state_uncertainty)
+    def _continuation(self, steps: int, exog: Any) -> tuple[Scenarios, pd.Index]:
+        """Give the way from the last observed period to ``steps`` past the end, and its labels."""
+        network = self._fit.network
+        t = last_observed(network, self.nobs) or 0
+        at = self._scenarios(t, self.nobs - 1 - t + steps, exog, True)
+        return at, future_index(network.index, steps)
+
+    def _varying(self, at: Scenarios) -> Estimated:
+        """Give what an interval needs: draws of the parameters, and their scenarios."""
+        # A copy of the results, so that removing their data later leaves the response whole.
+        return Estimated(partial(_parameter_draws, copy(self)), at)
 
 
-def _continuation(results: Any, steps: int, exog: Any) -> tuple[Scenario, pd.Index]:
-    """Give the way from the last observed period to ``steps`` past the end, and their labels."""
-    network = results.model.network
-    t = last_observed(network, results.nobs) or 0
-    origin = _origin(results, t, results.nobs - 1 - t + steps, exog, True)
-    return origin.scenario(results._params, results._filtered), future_index(network.index, steps)
-
-
-def _parameter_draws(results: Any, size: int, rng: Any, bootstrap: Any) -> np.ndarray:
+def _parameter_draws(results: ResultsBase, size: int, rng: Any, bootstrap: Any) -> np.ndarray:
     if bootstrap is None:
         return results._draw_params(size, rng)
-    if not isinstance(bootstrap, BootstrapResults) or not np.array_equal(
-        bootstrap._estimate, results._params
-    ):
-        raise ValueError("bootstrap must be what bootstrap() of these same results returned.")
-    return bootstrap._draws()
-
-
-def _warn_if_unconverged(results: Any) -> None:
-    if results._estimated and not results._estimate.converged:
-        warn(
-            "The fit did not converge, so this rests on parameters that are not estimates. "
-            "Fit again with a larger maxiter, or with a simpler model.",
-            ConvergenceWarning,
-        )
+    return corrected_draws(bootstrap, results._params)

@@ -11,24 +11,21 @@ import numpy as np
 import pandas as pd
 import statsmodels.base.wrapper as wrap
 from statsmodels.base.data import PandasData
-from statsmodels.tsa.statespace.mlemodel import MLEResults, MLEResultsWrapper
+from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 
 from .._checks import check_alpha
 from .._tables import FitnessSummary
-from .._warnings import DataWarning, warn
 from ..estimation.fitting import Estimate
-from ..estimation.inference import Uncertainty
-from . import timing
 from .checks import CheckMixin
 from .compat.dense import DenseResultsMixin
 from .compat.news import NewsMixin
-from .compat.parameters import Inference, ParameterMixin, removed_error
+from .compat.parameters import ParameterMixin
 from .compat.prediction import PredictionMixin
 from .compat.residuals import ResidualMixin
 from .compat.simulation import SimulationMixin
 from .continuation import ContinuationMixin
 from .diagnostics import VARMixin
-from .facts import describe_fit
+from .inference import Inference, removed_error
 from .responses import ResponseMixin
 from .saving import persistence
 from .summary import summarise
@@ -59,7 +56,6 @@ class FitnessResults(
     NewsMixin,
     ResidualMixin,
     DenseResultsMixin,
-    MLEResults,
 ):
     """A fitted `FitnessStateSpace`: statsmodels' `MLEResults`, whose states are the fitnesses.
 
@@ -82,6 +78,7 @@ class FitnessResults(
     scale = 1.0
     k_constant = 0
     _use_t = False
+    _origin: FitnessResults | None
 
     def __init__(
         self,
@@ -93,12 +90,10 @@ class FitnessResults(
     ) -> None:
         # MLEResults.__init__ is left out on purpose: it needs the dense filter's output.
         self._take(model, estimate, estimated)
-        self.nobs, self.nobs_effective = model.nobs, model._problem.nobs_effective
+        self.nobs, self.nobs_effective = model.nobs, self._fit.nobs_effective
         self._origin, self._carried = origin, origin is not None
         if origin is None:
-            fixed, penalty = tuple(estimate.fixed), estimate.penalty
-            uncertainty = Uncertainty(model._problem, self._params, fixed=fixed, penalty=penalty)
-            self._inference = Inference(uncertainty, cov_type, len(self._params))
+            self._inference = Inference(self._fit.uncertainty, cov_type, len(self._params))
         else:
             # A copy, so that removing the data from the earlier results leaves these whole.
             self._origin, self._inference = copy.copy(origin), origin._inference
@@ -119,12 +114,12 @@ class FitnessResults(
     @cached_property
     def llf(self) -> float:
         """The log-likelihood, without any penalty. The Bernoulli estimator's is approximate."""
-        return float(self._smoothed.llf)
+        return float(self._fit.smoothed.llf)
 
     @property
     def llf_obs(self) -> np.ndarray:
         """Each period's term of `llf`."""
-        return np.array(self._smoothed.llf_obs)
+        return np.array(self._fit.smoothed.llf_obs)
 
     @property
     def penalty(self) -> float | None:
@@ -209,56 +204,6 @@ class FitnessResults(
 
     def __reduce__(self) -> tuple[Any, ...]:
         return persistence.reduced("bare results", self._to_state())
-
-    @cached_property
-    def _system(self) -> Any:
-        return self._problem.spec.system(self._params)
-
-    @cached_property
-    def _filtered(self) -> Any:
-        return self._problem.filter(self._params)
-
-    @cached_property
-    def _smoothed(self) -> Any:
-        return self._problem.smooth(self._params)
-
-    @cached_property
-    def _facts(self) -> dict[str, Any]:
-        return describe_fit(self)
-
-    @property
-    def _problem(self) -> Any:
-        return self.model._problem
-
-    @property
-    def _uncertainty(self) -> Uncertainty:
-        """The uncertainty of the parameters, from the sample on which they were estimated."""
-        return self._inference.source
-
-    def _draw_params(self, size: int, rng: Any) -> np.ndarray:
-        """Draw valid parameter vectors from their estimated distribution."""
-        kind = "oim" if self.cov_type == "none" else self.cov_type
-        return self._uncertainty.draw(size, np.random.default_rng(rng), kind=kind)
-
-    def _future_exog(self, exog: Any, steps: int, start: int | None = None) -> np.ndarray | None:
-        """Give the drivers of ``steps`` periods from position ``start``, by default the next.
-
-        Rows in the sample come from the sample, and later ones from ``exog``.
-        """
-        drivers, index = self.model._drivers, self.model.network.index
-        start = self.nobs if start is None else start
-        rows = drivers.values[start : start + steps]
-        if start + steps > self.nobs:
-            future = timing.labels(index, self.nobs, start + steps)
-            irregular = None if timing.is_regular(index) else index
-            later = drivers.following(exog, future, irregular=irregular).values
-            rows = np.vstack([rows, later[max(start - self.nobs, 0) :]])
-        elif exog is not None:
-            warn(
-                "exog is ignored: it is for periods after the sample, and none is used.",
-                DataWarning,
-            )
-        return rows if drivers.names else None
 
     def _published(self) -> dict[str, Any]:
         """Give the numbers that a saved fit shows as they are, whichever release reads it."""

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from .._tables import LONGEST_BLOCK, FitnessSummary, number
+from .base import ResultsBase
 
 _NEAR_UNIT_ROOT = 0.98
 _ZERO = 1e-6
@@ -31,7 +31,7 @@ def some(names: list[str]) -> str:
     return ", ".join(names[:3]) + more
 
 
-def summarise(results: Any, alpha: float, title: str | None, full: bool) -> FitnessSummary:
+def summarise(results: ResultsBase, alpha: float, title: str | None, full: bool) -> FitnessSummary:
     """Build the summary from what ``remove_data`` and saving keep."""
     facts, params = results._facts, results._params
     shown: list[int] = []
@@ -42,14 +42,14 @@ def summarise(results: Any, alpha: float, title: str | None, full: bool) -> Fitn
             shown += positions
         else:
             spread = np.quantile(params[positions], [0, 0.25, 0.5, 0.75, 1])
-            hidden.append([_BLOCKS[group], f"{len(positions):,}", *map(number, spread)])
+            hidden.append([_BLOCKS.get(group, group), f"{len(positions):,}", *map(number, spread)])
 
     blocks = []
     if shown:
         level = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         header = ["", "coef", "std err", "z", "P>|z|", *level]
         blocks.append([header, *_parameter_rows(results, shown, alpha)])
-    notes = [*_cautions(results), *_explanations(results)]
+    notes = [*_cautions(results), *facts.get("notes", ()), *_explanations(results)]
     if hidden:
         blocks.append([["", "count", "min", "25%", "median", "75%", "max"], *hidden])
         notes.append("summary(full=True) lists every parameter.")
@@ -57,7 +57,9 @@ def summarise(results: Any, alpha: float, title: str | None, full: bool) -> Fitn
     return FitnessSummary(heading, _overview(results), blocks, notes)
 
 
-def _parameter_rows(results: Any, positions: list[int], alpha: float) -> Iterator[list[str]]:
+def _parameter_rows(
+    results: ResultsBase, positions: list[int], alpha: float
+) -> Iterator[list[str]]:
     names, params, errors = results.param_names, results.params, results.bse
     zvalues, pvalues, bounds = results.zvalues, results.pvalues, results.conf_int(alpha)
     for i in positions:
@@ -68,7 +70,7 @@ def _parameter_rows(results: Any, positions: list[int], alpha: float) -> Iterato
         yield [names[i], number(params[i]), *inference]
 
 
-def _overview(results: Any) -> list[list[str]]:
+def _overview(results: ResultsBase) -> list[list[str]]:
     facts, estimate = results._facts, results._estimate
     radius = facts["radius"]
     half_life = f"{np.log(0.5) / np.log(max(radius, 1e-300)):,.1f}" if radius < 1 else "none"
@@ -110,7 +112,7 @@ def _overview(results: Any) -> list[list[str]]:
     return [one + other for one, other in zip(*columns, strict=True)]
 
 
-def _cautions(results: Any) -> Iterator[str]:
+def _cautions(results: ResultsBase) -> Iterator[str]:
     facts, inference, names = results._facts, results._inference, results.data.param_names
     if not results._estimate.converged:
         yield (
@@ -167,7 +169,7 @@ def _cautions(results: Any) -> Iterator[str]:
             )
 
 
-def _explanations(results: Any) -> Iterator[str]:
+def _explanations(results: ResultsBase) -> Iterator[str]:
     if results._facts["approximate"]:
         yield (
             "The log likelihood is approximate. It is that of the links, so neither it nor AIC and "

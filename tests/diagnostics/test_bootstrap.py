@@ -9,8 +9,8 @@ from statespace.cases import ESTIMATORS, drivers, fitted, network
 
 import fitnessvar as fv
 from fitnessvar._warnings import ConvergenceWarning
-from fitnessvar.diagnostics import replicates
-from fitnessvar.diagnostics.error_scale import Coordinates
+from fitnessvar.estimation.resampling import replicates
+from fitnessvar.estimation.resampling.error_scale import ErrorScale
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -54,7 +54,7 @@ def test_samples_have_the_shape_of_the_observed_one():
     params = pd.Series(model.start_params, model.param_names)
     params["memory"] = 2.0
     results = model.smooth(params)
-    drawn = replicates.Sampler.like(results, results._params).draw(0)
+    drawn = results._fit.sampler().draw(0)
     assert drawn.index.equals(sample.index)
     np.testing.assert_array_equal(drawn.active, sample.active)
     np.testing.assert_array_equal(drawn.to_numpy()[0], sample.to_numpy()[0])
@@ -82,7 +82,7 @@ def test_coordinates_invert_and_always_give_a_valid_model(directed, options):
     spec, params = model._problem.spec, np.array(model.start_params)
     params[spec.slices["exog"]] = 0.3
     fixed = [spec.slices["transition"].start]
-    coordinates = Coordinates(spec, params, fixed, model._drivers.values)
+    coordinates = ErrorScale(spec, params, fixed, model._drivers.values)
     centre = coordinates.encode(params)
     assert model.loglike(coordinates.decode(centre)) == pytest.approx(model.loglike(params))
     for noise in np.random.default_rng(0).normal(size=(10, len(centre))):

@@ -5,7 +5,7 @@ from statespace.cases import fitted, links, network
 
 import fitnessvar as fv
 from fitnessvar._warnings import ReliabilityWarning
-from fitnessvar.diagnostics import replicates
+from fitnessvar.estimation.resampling import replicates
 
 
 @pytest.mark.parametrize("repetitions", [1, -5, 50.5, "100", None])

@@ -9,12 +9,13 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.initialization import Initialization
-from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
 from .. import timing
+from ..base import ResultsBase
 
 # Arrays of k x k x T doubles in a representation, and in the output of statsmodels' smoother.
 _REPRESENTATION_ARRAYS = 4
@@ -72,7 +73,7 @@ def initial_moments(initialization: Any, k: int) -> tuple[np.ndarray, np.ndarray
     return mean, cov
 
 
-def _refuse_setting(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+def _refuse_setting(*args: Any, **kwargs: Any) -> NoReturn:
     """Refuse: this would change statsmodels' dense filter, which no result comes from."""
     raise NotImplementedError(
         "FitnessStateSpace runs its own structured filters, which this setting would not reach. "
@@ -159,7 +160,7 @@ class States:
     k x k x T numbers and are built when asked for.
     """
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: DenseResultsMixin) -> None:
         self._results = results
 
     @property
@@ -214,7 +215,7 @@ def _from_smoother(name: str) -> property:
     )
 
 
-class DenseResultsMixin(MLEResults):
+class DenseResultsMixin(ResultsBase):
     """The arrays of `MLEResults`, with time on the last axis as in statsmodels."""
 
     # There is no exact diffuse start.
@@ -229,17 +230,17 @@ class DenseResultsMixin(MLEResults):
     @property
     def predicted_state(self) -> np.ndarray:
         """The predicted fitnesses, k x (T + 1). The last are NaN if they depend on drivers."""
-        return self._filtered.predicted_mean.T.copy()
+        return self._fit.filtered.predicted_mean.T.copy()
 
     @property
     def filtered_state(self) -> np.ndarray:
         """The filtered fitnesses, k x T."""
-        return self._filtered.filtered_mean.T.copy()
+        return self._fit.filtered.filtered_mean.T.copy()
 
     @property
     def smoothed_state(self) -> np.ndarray:
         """The smoothed fitnesses, k x T."""
-        return self._smoothed.mean.T.copy()
+        return self._fit.smoothed.mean.T.copy()
 
     @property
     def forecasts(self) -> np.ndarray:
@@ -249,34 +250,34 @@ class DenseResultsMixin(MLEResults):
     @property
     def forecasts_error(self) -> np.ndarray:
         """The one-step errors of the observations, k x T, NaN where a node is absent."""
-        return self._filtered.errors.T.copy()
+        return self._fit.filtered.errors.T.copy()
 
     @property
     def standardized_forecasts_error(self) -> np.ndarray:
         """The one-step errors, whitened without regard to node order; NaN where absent."""
-        return self._filtered.standardized.T.copy()
+        return self._fit.filtered.standardized.T.copy()
 
     @cached_property
     def predicted_state_cov(self) -> np.ndarray:
         """The covariances of the predicted fitnesses, k x k x (T + 1)."""
-        return self._stack(self._filtered.predicted_cov, self.nobs + 1, "predicted_state_cov")
+        return self._stack(self._fit.filtered.predicted_cov, self.nobs + 1, "predicted_state_cov")
 
     @cached_property
     def filtered_state_cov(self) -> np.ndarray:
         """The covariances of the filtered fitnesses, k x k x T."""
-        return self._stack(self._filtered.filtered_cov, self.nobs, "filtered_state_cov")
+        return self._stack(self._fit.filtered.filtered_cov, self.nobs, "filtered_state_cov")
 
     @cached_property
     def smoothed_state_cov(self) -> np.ndarray:
         """The covariances of the smoothed fitnesses, k x k x T."""
-        return self._stack(self._smoothed.cov, self.nobs, "smoothed_state_cov")
+        return self._stack(self._fit.smoothed.cov, self.nobs, "smoothed_state_cov")
 
     @cached_property
     def filter_results(self) -> Any:
         """The output of statsmodels' dense filter, on matrices that belong to these results."""
         require_dense(self.model.k_states, self.nobs, "statsmodels' dense filter")
-        ssm = representation(self.model._gaussian_form(self._params))
-        return ssm.filter() if self.model._problem.estimator.approximate else ssm.smooth()
+        ssm = representation(self._fit.gaussian_form())
+        return ssm.filter() if self._fit.estimator.approximate else ssm.smooth()
 
     @property
     def smoother_results(self) -> Any:

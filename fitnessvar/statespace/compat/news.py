@@ -11,15 +11,16 @@ from statsmodels.tsa.statespace.news import NewsResults
 
 from ..._checks import whole_number
 from .. import timing
+from ..base import ResultsBase
 from ..continuation import unobserved
+from ..groups import fitness_position
 from .dense import representation, require_dense
-from .prediction import fitness_position
 
 # The variance that balances the error of approximation and of rounding, each about 1e-8.
 _VAGUE = 1e8
 
 
-class NewsMixin(MLEResults):
+class NewsMixin(ResultsBase):
     """Replaces `MLEResults.news`, which pads and clones frames where we need networks."""
 
     def news(
@@ -144,19 +145,19 @@ def _impact_span(
     return max(stop - periods, 0), stop
 
 
-def _smooth_both(previous: Any, updated: Any) -> tuple[Any, Any]:
+def _smooth_both(previous: ResultsBase, updated: ResultsBase) -> tuple[Any, Any]:
     """Smooth both vintages on the later one's matrices, the earlier with its gaps as NaN."""
     require_dense(updated.model.k_states, 2 * updated.nobs, "news")
-    form = updated.model._gaussian_form(updated._params)
+    form = updated._fit.gaussian_form()
     # statsmodels reports impacts on what is observed, which leaves out absent nodes and, when
     # directed, one direction. Observing those too, but very vaguely, makes it the fitnesses.
     identity = np.eye(len(form.transition))
     unseen = identity[:, :, None] - np.atleast_3d(form.design)
     form = replace(form, design=identity, obs_cov=np.atleast_3d(form.obs_cov) + _VAGUE * unseen)
     endog = np.full_like(form.endog, np.nan)
-    endog[: previous.nobs] = previous.model._gaussian_form(previous._params).endog
+    endog[: previous.nobs] = previous._fit.gaussian_form().endog
     before = representation(replace(form, endog=endog)).smooth()
-    own = previous._filtered.filtered_mean.T
+    own = previous._fit.filtered.filtered_mean.T
     if not np.allclose(before.filtered_state[:, : previous.nobs], own, atol=1e-6):
         raise ValueError(
             "The vintages differ in more than their observations: in the drivers, in who is "

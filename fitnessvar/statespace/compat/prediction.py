@@ -10,32 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
-from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..._checks import check_alpha, whole_number
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Exchangeable, Matrix
-from ...dynamics.moments import propagate
-from ...network.labels import nearest
+from ...estimation.fit import Fit, Moments
 from .. import timing
+from ..base import ResultsBase
+from ..groups import fitness_position
 from .dense import require_dense
-
-Moments = Iterator[tuple[np.ndarray, Matrix]]
-
-
-def fitness_position(names: list[str], fitness: Any, argument: str) -> int:
-    """Find a fitness given, as statsmodels takes variables, by name or by integer position."""
-    if timing.is_integer(fitness):
-        if not -len(names) <= fitness < len(names):
-            raise ValueError(
-                f"{argument}={fitness} is a position, but there are {len(names)} fitnesses. To go "
-                f"by name, pass a string such as {names[0]!r}."
-            )
-        return int(fitness) % len(names)
-    name = ".".join(map(str, fitness)) if isinstance(fitness, tuple) else str(fitness)
-    if name not in names:
-        raise ValueError(f"There is no fitness {name!r}. {nearest(name, names)}")
-    return names.index(name)
 
 
 class FitnessPrediction(PredictionResults):
@@ -96,7 +79,7 @@ class FitnessPrediction(PredictionResults):
         )
 
 
-class PredictionMixin(MLEResults):
+class PredictionMixin(ResultsBase):
     """Replaces the predictions of `MLEResults`, which need its dense arrays."""
 
     def get_prediction(
@@ -133,7 +116,7 @@ class PredictionMixin(MLEResults):
         FitnessPrediction
             With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
         """
-        first, stop = timing.span(self.model.network.index, start, end)
+        first, stop = timing.span(self._fit.network.index, start, end)
         return self._predict(first, stop, dynamic, information_set, signal_only, index, exog)
 
     def get_forecast(
@@ -149,10 +132,10 @@ class PredictionMixin(MLEResults):
             As in `get_prediction`.
         """
         if isinstance(steps, int | float | np.number):
-            timing.refuse_year(self.model.network.index, whole_number(steps, "steps", 1), "steps")
+            timing.refuse_year(self._fit.network.index, whole_number(steps, "steps", 1), "steps")
             end = self.nobs + int(steps) - 1
         else:
-            end = timing.position(self.model.network.index, steps, "steps")
+            end = timing.position(self._fit.network.index, steps, "steps")
             if end < self.nobs:
                 raise ValueError(f"steps={steps!r} lies in the sample. Use predict for that.")
         return self._predict(self.nobs, end + 1, False, "predicted", signal_only, index, exog)
@@ -191,17 +174,17 @@ class PredictionMixin(MLEResults):
     ) -> FitnessPrediction:
         names = self.model.state_names
         require_memory(32.0 * stop * len(names), "This prediction", "Choose an earlier end.")
-        labels = timing.labels(self.model.network.index, first, stop) if index is None else index
+        labels = timing.labels(self._fit.network.index, first, stop) if index is None else index
         if len(labels) != stop - first:
             raise ValueError(f"index has {len(labels)} labels for {stop - first} periods.")
         known, (means, variances, cov_at) = self._information(information_set, dynamic, first)
         steps = max(stop - known, 0)
-        intercepts = self._system.intercepts(self._future_exog(exog, steps, start=known), steps)
-        noise = self._noise_cov * float(not signal_only)
+        future = self._future(stop, exog)
+        noise = noise_cov(self._fit) * float(not signal_only)
         inside = range(first, min(known, stop))
 
         def beyond() -> Moments:
-            return islice(self._ahead(known, intercepts), max(first - known, 0), None)
+            return islice(self._fit.ahead(known, steps, future), max(first - known, 0), steps)
 
         def covariances() -> Iterator[Matrix]:
             for cov in chain(map(cov_at, inside), (cov for _, cov in beyond())):
@@ -215,13 +198,13 @@ class PredictionMixin(MLEResults):
 
     def _information(self, information_set: str, dynamic: Any, first: int) -> tuple[int, Any]:
         """Give the number of periods whose data are used, and the moments in the sample."""
-        filtered = self._filtered
+        filtered = self._fit.filtered
         if information_set == "predicted":
             moments = filtered.predicted_mean, filtered.predicted_var, filtered.predicted_cov
         elif information_set == "filtered":
             moments = filtered.filtered_mean, filtered.filtered_var, filtered.filtered_cov
         elif information_set == "smoothed":
-            moments = self._smoothed.mean, self._smoothed.var, self._smoothed.cov
+            moments = self._fit.smoothed.mean, self._fit.smoothed.var, self._fit.smoothed.cov
         else:
             raise ValueError(
                 'information_set must be "predicted", "filtered" or "smoothed", not '
@@ -236,25 +219,15 @@ class PredictionMixin(MLEResults):
         elif timing.is_integer(dynamic):
             known = first + whole_number(dynamic, "dynamic", 0)
         else:
-            known = timing.position(self.model.network.index, dynamic, "dynamic")
+            known = timing.position(self._fit.network.index, dynamic, "dynamic")
         return min(known, self.nobs), moments
 
-    def _ahead(self, known: int, intercepts: np.ndarray) -> Moments:
-        """Yield the moments of the periods from position ``known`` on, given the data before it."""
-        filtered, system = self._filtered, self._system
-        if known == 0:
-            mean, cov = filtered.predicted_mean[0], filtered.predicted_cov(0)
-            return propagate(system.transition, system.cov, intercepts[1:], mean, cov)
-        mean, cov = filtered.filtered_mean[known - 1], filtered.filtered_cov(known - 1)
-        return islice(propagate(system.transition, system.cov, intercepts, mean, cov), 1, None)
 
-    @property
-    def _noise_cov(self) -> Matrix:
-        """The covariance of the errors in a whole snapshot's estimates."""
-        noise, network = self._system.noise, self.model.network
-        n, sides = len(network.nodes), 1 + network.directed
-        # The estimates are normalised, so they have no error in the direction that links ignore.
-        identity = Exchangeable(n, np.eye(sides), 1.0)
-        if (noise == noise[0]).all():
-            return identity * noise[0]
-        return identity @ np.diag(noise) @ identity
+def noise_cov(fit: Fit) -> Matrix:
+    """Give the covariance of the errors in a whole snapshot's estimates."""
+    noise, layout = fit.equation().noise, fit.layout
+    # The estimates are normalised, so they have no error in the direction that links ignore.
+    identity = Exchangeable(layout.n, np.eye(layout.sides), 1.0)
+    if (noise == noise[0]).all():
+        return identity * noise[0]
+    return identity @ np.diag(noise) @ identity

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..._checks import whole_number
 from ..._drawing.residuals import plot_residuals
-from .prediction import fitness_position
+from ..base import ResultsBase
+from ..groups import fitness_position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,25 +21,23 @@ if TYPE_CHECKING:
 _FEWEST = 5
 
 
-class ResidualMixin(MLEResults):
+class ResidualMixin(ResultsBase):
     """Replaces the residual checks of `MLEResults`, which read a missing residual as zero."""
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The one-step predictions of the fitnesses."""
-        return self.states.predicted.iloc[:-1].set_axis(self.model.network.index)
+        return self.states.predicted.iloc[:-1].set_axis(self._fit.network.index)
 
     @property
     def resid(self) -> pd.DataFrame:
         """The one-step errors of the (pseudo-)observations, NaN where a node is absent."""
-        return pd.DataFrame(
-            self.forecasts_error.T, self.model.network.index, self.model.state_names
-        )
+        return pd.DataFrame(self.forecasts_error.T, self._fit.network.index, self.model.state_names)
 
     @property
     def sse(self) -> float:
         """The sum of the squared residuals."""
-        return float(np.nansum(self._filtered.errors**2))
+        return float(np.nansum(self._fit.filtered.errors**2))
 
     @property
     def mse(self) -> float:
@@ -156,14 +154,14 @@ class ResidualMixin(MLEResults):
         """
         names = self.model.state_names
         position = fitness_position(names, variable, "variable")
-        z = self._filtered.standardized[:, position]
+        z = self._fit.filtered.standardized[:, position]
         if not _testable(z):
             raise ValueError(
                 f"The fitness {names[position]!r} has under {_FEWEST} residuals, or they never "
                 "change. Choose another as variable=."
             )
         correlations, _ = _autocorrelations(z, min(whole_number(lags, "lags", 1), self.nobs - 1))
-        residuals = pd.Series(z, self.model.network.index, name=names[position])
+        residuals = pd.Series(z, self._fit.network.index, name=names[position])
         return plot_residuals(residuals, correlations, fig, figsize)
 
     def _require_lags(self, largest: int) -> None:
@@ -180,7 +178,7 @@ class ResidualMixin(MLEResults):
             )
         undefined = np.full(shape, np.nan)
         return np.array(
-            [test(z) if _testable(z) else undefined for z in self._filtered.standardized.T]
+            [test(z) if _testable(z) else undefined for z in self._fit.filtered.standardized.T]
         )
 
 

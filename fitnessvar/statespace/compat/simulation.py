@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from ..._checks import whole_number
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.moments import square_root
 from .. import timing
-from .prediction import fitness_position
+from ..base import ResultsBase
+from ..groups import fitness_position
+from .prediction import noise_cov
 
 
-class SimulationMixin(MLEResults):
+class SimulationMixin(ResultsBase):
     """Replaces the simulations of `MLEResults`, which need its dense arrays."""
 
     def simulate(
@@ -68,10 +69,11 @@ class SimulationMixin(MLEResults):
         rng = rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
         steps = whole_number(nsimulations, "nsimulations", 1)
         paths = 1 if repetitions is None else whole_number(repetitions, "repetitions", 1)
-        names, system, first = self.model.state_names, self._system, self._anchor(anchor)
-        k = len(names)
+        fit, names, first = self._fit, self.model.state_names, self._anchor(anchor)
+        system, k = fit.equation(max(first - 1, 0)), len(names)
         require_memory(32.0 * steps * paths * k, "This simulation", "Use fewer repetitions.")
-        intercepts = system.intercepts(self._future_exog(exog, steps, start=first), steps)
+        future = self._future(first + steps, exog)
+        intercepts = fit.intercepts(first, steps, future)
 
         def draw(cov: Matrix, rows: int, given: Any = None, name: str = "") -> np.ndarray:
             if given is None:
@@ -80,7 +82,7 @@ class SimulationMixin(MLEResults):
 
         values = np.empty((steps, paths, k))
         if initial_state is None:
-            mean, cov = next(self._ahead(first, intercepts))
+            mean, cov = next(fit.ahead(first, 1, future))
             values[0] = mean + draw(cov, 1)[0]
         else:
             if isinstance(initial_state, pd.Series) and set(initial_state.index) == set(names):
@@ -89,9 +91,9 @@ class SimulationMixin(MLEResults):
         shocks = draw(system.cov, steps, state_shocks, "state_shocks")
         for t in range(1, steps):
             values[t] = intercepts[t] + values[t - 1] @ system.transition.T + shocks[t - 1]
-        values += draw(self._noise_cov, steps, measurement_shocks, "measurement_shocks")
+        values += draw(noise_cov(fit), steps, measurement_shocks, "measurement_shocks")
 
-        index = timing.labels(self.model.network.index, first, first + steps)
+        index = timing.labels(self._fit.network.index, first, first + steps)
         columns = (
             names if repetitions is None else pd.MultiIndex.from_product([names, range(paths)])
         )
@@ -128,7 +130,7 @@ class SimulationMixin(MLEResults):
             One row a horizon, one column a fitness.
         """
         self._anchor(anchor)
-        names, system = self.model.state_names, self._system
+        names, system = self.model.state_names, self._fit.equation()
         responses = np.zeros((whole_number(steps, "steps", 0) + 1, len(names)))
         if isinstance(impulse, pd.Series) and not isinstance(impulse.index, pd.RangeIndex):
             for name, size in impulse.items():
@@ -147,7 +149,7 @@ class SimulationMixin(MLEResults):
     def _anchor(self, anchor: Any) -> int:
         if anchor is None or anchor in ("start", "end"):
             return self.nobs if anchor == "end" else 0
-        first = timing.position(self.model.network.index, anchor, "anchor")
+        first = timing.position(self._fit.network.index, anchor, "anchor")
         if first > self.nobs:
             raise ValueError(f'anchor={anchor!r} lies beyond the sample. The latest is "end".')
         return first

@@ -23,7 +23,7 @@ _MAX_PANELS = 400
 
 
 def _refusal(instead: str) -> Any:
-    def refuse(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+    def refuse(*args: Any, **kwargs: Any) -> NoReturn:
         raise NotImplementedError(
             "This VAR's fitnesses are latent, and statsmodels would compute this as if they had "
             f"been observed and fitted by least squares. Use {instead} of the results that "

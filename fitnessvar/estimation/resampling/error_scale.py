@@ -11,14 +11,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..dynamics.moments import long_run, spectral_radius
-from ..estimation.specification import Specification
+from ...dynamics.exchangeable import Exchangeable, Matrix
+from ...dynamics.moments import long_run, spectral_radius
+from ..specification import Specification
 
 _LARGEST_ROOT = 0.999
 
 
-class Coordinates:
+class ErrorScale:
     """A vector of the parameters, with zeros for the intercepts, followed by the k levels.
 
     The levels are the steady state at the drivers' mean, or the intercepts themselves in a model
