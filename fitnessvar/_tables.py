@@ -6,6 +6,8 @@ import csv
 import io
 import re
 import textwrap
+from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
@@ -17,7 +19,7 @@ Rows = list[list[str]]
 
 # More drivers or pair covariates than this are reported like a block with one per node.
 LONGEST_BLOCK = 12
-_WIDTH = 80
+_WIDTH, _CELL = 80, 9
 _NUMBER = re.compile(r"-|-?[\d.,]+(e[-+]\d+)?")
 
 
@@ -38,77 +40,136 @@ class FitnessSummary(Summary):
     title : str
         The heading.
     overview : list of list of str
-        Rows of a label, a value, a second label and its value.
+        Rows of a label and its value, or of two such pairs. There may be none.
     blocks : list of list of list of str
         Tables, each with its header as the first row and its labels as the first column.
     notes : list of str
         Sentences to number below the tables.
+    booktabs : bool
+        Whether the LaTeX may use that package's rules.
+    meanings : dict, optional
+        A few words on some of the blocks' labels, which HTML shows in a last column.
+    explain : bool
+        Whether the other formats list the ``meanings`` too.
     """
 
-    def __init__(self, title: str, overview: Rows, blocks: list[Rows], notes: list[str]) -> None:
+    # For summaries that were pickled without them.
+    _booktabs, _explain = True, False
+    _meanings: Mapping[str, str] = MappingProxyType({})
+
+    def __init__(
+        self,
+        title: str,
+        overview: Rows,
+        blocks: list[Rows],
+        notes: list[str],
+        *,
+        booktabs: bool = True,
+        meanings: Mapping[str, str] | None = None,
+        explain: bool = False,
+    ) -> None:
         super().__init__()
-        self._title = _one_line(title)
+        self._title, self._booktabs, self._explain = _one_line(title), booktabs, explain
         self._rows = [[list(map(_one_line, row)) for row in rows] for rows in (overview, *blocks)]
         self._notes = [f"[{i + 1}] {_one_line(note)}" for i, note in enumerate(notes)]
-        self.tables = [SimpleTable(self._rows[0], title=self._title)]
+        self._meanings = {_one_line(k): _one_line(v) for k, v in (meanings or {}).items()}
+        self.tables = [SimpleTable(_padded(self._rows[0]), title=self._title)] if overview else []
         self.tables += [SimpleTable(rows[1:], rows[0]) for rows in self._rows[1:]]
 
     def as_text(self) -> str:
         """Give the summary as plain text."""
         overview, *blocks = self._rows
-        label = max((len(row[0]) for rows in blocks for row in rows), default=0)
-        left, right = (max(len(row[i] + row[i + 1]) + 1 for row in overview) for i in (0, 2))
-        width = max(_WIDTH, left + right + 3, label + 60)
+        sizes = [
+            [max(_CELL, *map(len, column)) for column in list(zip(*rows, strict=True))[1:]]
+            for rows in blocks
+        ]
+        needed = [
+            max(len(row[0]) for row in rows) + sum(size) + len(size)
+            for rows, size in zip(blocks, sizes, strict=True)
+        ]
+        paired = [row for row in overview if len(row) == 4]
+        left, right = (max((len(r[i] + r[i + 1]) + 1 for r in paired), default=0) for i in (0, 2))
+        width = max(_WIDTH, left + right + 3, *needed)
         left += (width - 3 - left - right) // 2
-        lines = [self._title.center(width), "=" * width]
-        for a, b, c, d in overview:
-            lines.append(f"{a}{b:>{left - len(a)}}   {c}{d:>{width - 3 - left - len(c)}}")
-        for rows in blocks:
+        lines = [self._title.center(width), *["=" * width] * bool(overview)]
+        indent = max((len(row[0]) + 1 for row in overview if len(row) == 2), default=0)
+        for a, b, *rest in overview:
+            if rest:
+                c, d = rest
+                lines.append(f"{a}{b:>{left - len(a)}}   {c}{d:>{width - 3 - left - len(c)}}")
+            else:
+                lines += _wrap(a.ljust(indent) + b, width, indent)
+        for rows, size in zip(blocks, sizes, strict=True):
             header, *body = (
-                f"{row[0]:<{width - 60}}" + "".join(f" {cell:>9}" for cell in row[1:])
+                row[0].ljust(width - sum(size) - len(size))
+                + "".join(f" {cell:>{n}}" for cell, n in zip(row[1:], size, strict=True))
                 for row in rows
             )
             lines += ["=" * width, header, "-" * width, *body]
         lines.append("=" * width)
+        if glossary := self._glossary():
+            indent = min(max(len(label) for label, _ in glossary) + 2, width // 3)
+            for label, meaning in glossary:
+                lines += _wrap(f"{label}  ".ljust(indent) + meaning, width, indent)
+            lines.append("=" * width)
         for note in self._remarks():
-            lines += textwrap.wrap(note, width, subsequent_indent="    ", break_on_hyphens=False)
+            lines += _wrap(note, width, 4)
         return "\n".join(line.rstrip() for line in lines)
 
     def as_html(self) -> str:
         """Give the summary as HTML."""
         parts = ['<div class="tex2jax_ignore mathjax_ignore">']
+        caption = f"<caption>{for_html(self._title)}</caption>"
         for i, rows in enumerate(self._rows):
-            parts.append('<table class="simpletable">')
-            if i == 0:
-                parts.append(f"<caption>{for_html(self._title)}</caption>")
+            if not rows:
+                continue
+            parts += ['<table class="simpletable">', *[caption] * (len(parts) == 1)]
+            explained = i > 0 and any(row[0] in self._meanings for row in rows)
             for j, row in enumerate(rows):
                 heads = (0, 2) if i == 0 else range(len(row)) if j == 0 else (0,)
                 tags = ["th" if column in heads else "td" for column in range(len(row))]
-                cells = (f"<{t}>{for_html(c)}</{t}>" for t, c in zip(tags, row, strict=True))
+                cells = [f"<{t}>{for_html(c)}</{t}>" for t, c in zip(tags, row, strict=True)]
+                if len(row) < max(map(len, rows)):
+                    cells[1] = cells[1].replace("<td>", '<td colspan="3">', 1)
+                if explained:
+                    tag, text = ("td", self._meanings.get(row[0], "")) if j else ("th", "meaning")
+                    cells.append(f'<{tag} style="text-align: left">{for_html(text)}</{tag}>')
                 parts.append(f"<tr>{''.join(cells)}</tr>")
             parts.append("</table>")
         parts += [f"<p>{for_html(note)}</p>" for note in self._remarks()]
         return "\n".join([*parts, "</div>"])
 
     def as_latex(self) -> str:
-        """Give the summary as LaTeX, which needs the booktabs package."""
+        """Give the summary as LaTeX, which may need the booktabs package."""
+        top, middle, bottom = (
+            (r"\toprule", r"\midrule", r"\bottomrule") if self._booktabs else (r"\hline",) * 3
+        )
         lines = [r"\begin{center}", rf"\textbf{{{for_latex(self._title)}}}\par\medskip"]
         for i, rows in enumerate(self._rows):
-            body = [" & ".join(for_latex(cell) for cell in row) + r" \\" for row in rows]
+            if not rows:
+                continue
+            size = max(map(len, rows))
+            cells = [list(map(for_latex, row)) for row in rows]
+            for row in cells:
+                if len(row) < size:
+                    row[1] = rf"\multicolumn{{3}}{{l}}{{{row[1]}}}"
+            body = [" & ".join(row) + r" \\" for row in cells]
             if i:
-                body.insert(1, r"\midrule")
-            columns = "l" + "r" * (len(rows[0]) - 1) if i else "lrlr"
-            lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *body, r"\bottomrule"]
+                body.insert(1, middle)
+            columns = "l" + "r" * (size - 1) if i else "lrlr" if size == 4 else "ll"
+            lines += [rf"\begin{{tabular}}{{{columns}}}", top, *body, bottom]
             lines.append(r"\end{tabular}\par\medskip")
         lines.append(r"\end{center}")
-        lines += [rf"\noindent {for_latex(note)}\par" for note in self._remarks()]
+        remarks = [f"{label}: {meaning}" for label, meaning in self._glossary()] + self._remarks()
+        lines += [rf"\noindent {for_latex(note)}\par" for note in remarks]
         return "\n".join(lines)
 
     def as_csv(self) -> str:
         """Give the summary as CSV in which a spreadsheet will take no label for a formula."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        for rows in [[[self._title]], *self._rows, [[note] for note in self._remarks()]]:
+        tables = [rows for rows in (*self._rows, self._glossary()) if rows]
+        for rows in [[[self._title]], *tables, [[note] for note in self._remarks()]]:
             writer.writerows([list(map(_inert, row)) for row in rows] + [[]])
         return text.getvalue()
 
@@ -118,6 +179,17 @@ class FitnessSummary(Summary):
     def _remarks(self) -> list[str]:
         """Give the notes, and any text from statsmodels' ``add_extra_txt``."""
         return self._notes + (self.extra_txt or "").splitlines()
+
+    def _glossary(self) -> Rows:
+        return [list(entry) for entry in self._meanings.items()] if self._explain else []
+
+
+def _padded(rows: Rows) -> Rows:
+    return [row + [""] * (max(map(len, rows)) - len(row)) for row in rows]
+
+
+def _wrap(text: str, width: int, indent: int) -> list[str]:
+    return textwrap.wrap(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
 
 
 def _one_line(text: str) -> str:
