@@ -11,6 +11,7 @@ from .network.container import TemporalNetwork
 from .network.read import read_edgelist
 from .statespace.model import FitnessStateSpace
 from .statespace.results import FitnessResults
+from .statespace.saving import old_names as _old_names
 from .statespace.saving.persistence import _rebuild  # noqa: F401  (every saved file names it)
 
 __all__ = [
@@ -27,3 +28,5 @@ __all__ = [
     "read_edgelist",
     "snapshot_fitness",
 ]
+
+_old_names.install()

@@ -1,0 +1,115 @@
+"""The names under which plain pickles of the first release look for their classes.
+
+``pickle.load`` imports each class by the path that it had then. A class that users hold is sent to
+its successor. The internals of a response get inert stand-ins, which keep the attributes that
+they were pickled with, for `irf.released` to read.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+from ..._tables import FitnessSummary
+from ...diagnostics.chi_squared import ChiSquaredTest
+from ...diagnostics.gof import GoodnessOfFit
+from ..compat.var import LatentIRAnalysis, LatentVARResults
+
+
+class StandIn:
+    """Takes whatever a pickle gives it, in place of a class or function that is gone."""
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> StandIn:
+        """Accept the arguments of any constructor."""
+        return super().__new__(cls)
+
+    def refiltered(self) -> None:
+        """Exist, as a pickled response looks this method up."""
+
+
+class TupleStandIn(tuple):
+    """In place of a named tuple that is gone."""
+
+    def __new__(cls, *items: Any) -> TupleStandIn:
+        """Take the items as a named tuple does."""
+        return super().__new__(cls, items)
+
+
+class ResponseSummary(FitnessSummary):
+    """The summary of a response, which had a class of its own."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "facts" not in state:
+            vars(self).update(state)
+            return
+        table = state["table"]
+        overview = [[f"{name}:", value, "", ""] for name, value in state["facts"].items()]
+        rows = [[str(h), *(f"{x:.4g}" for x in row)] for h, *row in table.itertuples(name=None)]
+        header = [str(table.index.name), *table.columns]
+        super().__init__(state["title"], overview, [[header, *rows]], state["notes"])
+
+
+_SUCCESSORS: dict[str, dict[str, Any]] = {
+    "irf.bands": {"Estimated": TupleStandIn},
+    "irf.request": {"Outcome": TupleStandIn},
+    "irf.summary": {"ResponseSummary": ResponseSummary},
+    "statespace.chi_squared": {"ChiSquaredTest": ChiSquaredTest},
+    "statespace.gof": {"GoodnessOfFit": GoodnessOfFit},
+    "statespace.tables": {"FitnessSummary": FitnessSummary},
+    "statespace.var": {"LatentIRAnalysis": LatentIRAnalysis, "LatentVARResults": LatentVARResults},
+}
+_INTERNALS = {
+    "dynamics.covariances": "Equicorrelated Scalar Unstructured Variances",
+    "dynamics.roots": "Squares SymmetricRoot",
+    "dynamics.structure": "Layout",
+    "dynamics.transitions": "Diagonal Full MeanField Spillover",
+    "estimation.bernoulli": "BernoulliLikelihood",
+    "estimation.chains": "ChainPair Chains",
+    "estimation.estimators": "LinkEstimator Sample SnapshotEstimator",
+    "estimation.factorised": "FactorisedPosterior FactorisedUpdate NodeCov NodewiseSites",
+    "estimation.forward": "FactorisedForward FullForward",
+    "estimation.gaussian": "GaussianLikelihood",
+    "estimation.kalman": "KalmanFilter KalmanSmoother",
+    "estimation.penalties": "Anchors Pooling Shrinkage",
+    "estimation.posteriors": "FullPosterior Sites",
+    "estimation.prior": "Curvature Prior",
+    "estimation.problem": "Problem",
+    "estimation.rotated": "RotatedLikelihood",
+    "estimation.specification": "Specification System",
+    "irf.request": "Request",
+    "irf.scenario": "Scenario",
+    "irf.shocks": "Shock",
+    "links.likelihood": "LinkData",
+    "network.metrics.components": "giant_component_share spectral_radius",
+    "network.metrics.degrees": (
+        "assortativity degree degree_variance density expected_degree_variance "
+        "expected_isolated_share in_degree isolated_share links out_degree reciprocity"
+    ),
+    "network.metrics.metric": "Metric apply_function",
+    "network.metrics.paths": "average_path_length diameter efficiency",
+    "network.metrics.registry": "_at_node _through_degrees",
+    "network.metrics.triangles": "average_clustering transitivity",
+    "statespace.responses": "_parameter_draws",
+    "statespace.scenarios": "Origin",
+}
+
+
+def install() -> None:
+    """Make every old name importable. One that still exists is left as it is."""
+    for path in dict.fromkeys([*_SUCCESSORS, *_INTERNALS]):
+        name = f"fitnessvar.{path}"
+        try:
+            module = importlib.import_module(name)
+        except ModuleNotFoundError:
+            module = sys.modules[name] = ModuleType(name, "Only for opening old pickles.")
+        names = dict.fromkeys(_INTERNALS.get(path, "").split(), StandIn) | _SUCCESSORS.get(path, {})
+        vars(module)["__getattr__"] = partial(_look_up, name, names)
+
+
+def _look_up(module: str, names: dict[str, Any], name: str) -> Any:
+    if name not in names:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return names[name]
