@@ -1,23 +1,26 @@
 r"""Expectations of metrics that are linear in the links, which need no simulation.
 
 With fitnesses of mean m and covariance P, and ``I(m, v)`` the logistic-normal integral, i links
-to j with probability ``I(m_i + m_j, P_ii + P_jj + 2 P_ij)``. A shock moves m alone.
+to j with probability ``I(m_i + m_j, P_ii + P_jj + 2 P_ij)``. A shock moves m alone. The
+common factor counts as half in each fitness, and a pair effect adds its mean and its variance.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable
+from functools import singledispatch
 
 import numpy as np
 
 from .._checks import is_uniform
 from ..dynamics.exchangeable import Exchangeable, Matrix
+from ..links.linking import NEVER
 from ..links.logistic.integral import logistic_normal, second_order
-from ..links.probabilities import expected_links, pair_means, pair_variances
+from ..links.probabilities import expected_among, expected_links
 from ..network.metrics import Metric
-from .sample import require_pair_memory
-from .scenario import Scenario
+from .arms import Arm, as_arms
+from .montecarlo import require_pair_memory
+from .scenario import Scenario, pair_variance
 from .shocks import Shock
 
 
@@ -33,21 +36,6 @@ class SecondOrder:
         return second_order(mean, var)
 
 
-def pair_variance(cov: Matrix, directed: bool, visible: Any = slice(None)) -> np.ndarray | float:
-    """Give the variance of the pairs' log-odds, as one number if they all share it."""
-    if isinstance(cov, Exchangeable):
-        within, between = cov.entries()
-        return max(float(within[0, 0] + within[-1, -1] + 2 * between[0, -1]), 0.0)
-    return pair_variances(cov[visible][:, visible], directed)
-
-
-def pair_moments(scenario: Scenario) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
-    """Yield the present nodes' mean fitnesses and their pairs' variance at each horizon."""
-    visible = slice(None) if scenario.present is None else scenario.visible
-    for mean, cov in scenario.moments():
-        yield mean[visible], pair_variance(cov, scenario.directed, visible)
-
-
 def mean_density(
     mean: np.ndarray, cov: Matrix, directed: bool, offset: np.ndarray | float
 ) -> float:
@@ -59,24 +47,29 @@ def mean_density(
     return float(expected_links(mean, var, directed, offset).sum() / (n * (n - 1)))
 
 
+@singledispatch
 def expected_metric(
-    scenario: Scenario, metric: Metric, shifts: np.ndarray, formula: SecondOrder | None = None
+    scenario: Scenario,
+    metric: Metric,
+    arms: Iterable[Arm | np.ndarray],
+    formula: SecondOrder | None = None,
 ) -> np.ndarray:
-    """Give the metric's expectation, (arms, horizons[, n]), under (arms, horizons, k) shifts."""
-    directed, offset = scenario.directed, scenario.pair_effects.log_odds(None)
+    """Give the metric's expectation in each arm, (arms, horizons[, n])."""
+    pairs, arms = scenario.linking.pairs, as_arms(arms)
+    require_pair_memory(pairs.shape)
 
-    def measure(mean: np.ndarray, var: np.ndarray | float) -> np.ndarray:
+    def measure(mean: np.ndarray, offset: np.ndarray, var: np.ndarray | float) -> np.ndarray:
         if formula is None:
-            links = expected_links(mean, var, directed, offset)
+            links = expected_among(pairs, mean, var, offset)
         else:
-            means = pair_means(mean, directed) + offset
-            pairs, links = ~np.eye(len(means), dtype=bool), np.zeros(means.shape)
-            links[pairs] = formula(means[pairs], np.broadcast_to(var, means.shape)[pairs])
+            means, possible = pairs.sums(mean) + offset, offset > NEVER / 2
+            links = np.zeros(pairs.shape)
+            links[possible] = formula(means[possible], np.broadcast_to(var, pairs.shape)[possible])
         return metric(links[None])[0]
 
     values = [
-        [measure(mean + shift, var) for shift in shifts[:, horizon]]
-        for horizon, (mean, var) in enumerate(pair_moments(scenario))
+        [measure(mean + arm.shifts[h], arm.moved(offset, h, pairs), var) for arm in arms]
+        for h, (mean, offset, var) in enumerate(scenario.pair_moments())
     ]
     return np.array(values).swapaxes(0, 1)
 
@@ -92,6 +85,9 @@ def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
         and scenario.state_cov is None
         and scenario.present is None
         and scenario.effects.offset is None
+        and scenario.pairs is None
+        and scenario.pair_effects is None
+        and (scenario.carrier is None or isinstance(scenario.carrier, Exchangeable))
         and is_uniform(scenario.mean)
         and is_uniform(scenario.intercepts)
     )
@@ -111,12 +107,13 @@ def closed_form(
     assert isinstance(transition, Exchangeable) and isinstance(cov, Exchangeable)
     rates = np.array([transition.level, transition.deviation[0, 0]])
     noise = np.array([cov.level, cov.deviation[0, 0]])
-    size = shock.sizes[0]
+    carrier = transition if scenario.carrier is None else scenario.carrier
+    size, decay = shock.sizes[0], np.array([carrier.level, carrier.deviation[0, 0]])
     means, variances, impulses = [scenario.mean[0]], [np.zeros(2)], [np.full(2, size)]
     for horizon, intercept in enumerate(scenario.intercepts[:, 0], start=1):
         means.append(intercept + rates[0] * means[-1])
         variances.append(rates**2 * variances[-1] + noise)
-        impulses.append(rates * impulses[-1] + size * (horizon < shock.duration))
+        impulses.append(decay * impulses[-1] + size * (horizon < shock.duration))
     level, own = np.array(impulses).T
     pair_mean, common = 2 * np.array(means), 2 * (level - own) / n
     var = np.array(variances) @ [4 / n, 2 - 4 / n]

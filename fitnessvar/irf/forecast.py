@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import deque
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +12,12 @@ import pandas as pd
 
 from .._checks import proportion, whole_number
 from ..links.chain import LinkLaw, cases
-from ..links.effects import LinkEffects
-from ..links.probabilities import expected_links
+from ..links.draws import Draws
+from ..links.model import LinkModel
+from ..links.probabilities import expected_among, expected_links
+from .arms import Arm
 from .exact import expected_metric
-from .montecarlo import metric_paths
+from .montecarlo import in_batches, link_paths, metric_paths, require_pair_memory
 from .report.measures import report_undefined
 from .request import bind_metric, choose_method, path_mean, path_quantiles
 from .scenario import Scenario
@@ -22,7 +27,7 @@ def next_links(
     mean: np.ndarray,
     pair_var: np.ndarray | float,
     directed: bool,
-    effects: LinkEffects,
+    effects: LinkModel,
     previous: LinkLaw | None,
 ) -> np.ndarray:
     """Give link probabilities at Gaussian fitnesses, after a snapshot that may be uncertain."""
@@ -32,6 +37,45 @@ def next_links(
         weight * expected_links(mean, pair_var, directed, offset + add) for weight, add, _ in states
     )
     return np.asarray(sum(parts))
+
+
+def link_forecast(
+    scenario: Scenario, repetitions: int = 1000, rng: Any = None, n_jobs: int = 1
+) -> np.ndarray:
+    """Give the probabilities of the present nodes' links at the last horizon.
+
+    They are exact without link memory, and one step after an observed network. Otherwise they
+    are averaged over ``repetitions`` paths.
+    """
+    linking, effects = scenario.linking, scenario.effects
+    require_pair_memory(linking.pairs.shape)
+    if effects.dynamic and (scenario.steps != 1 or linking.network is None):
+        repetitions = whole_number(repetitions, "repetitions", 2)
+        batch = partial(_summed_links, scenario)
+        parts = in_batches(scenario, batch, 1, repetitions, rng, n_jobs, "links", add=True)
+        return np.asarray(sum(parts) / repetitions)
+    mean, offset, var = deque(scenario.pair_moments(), maxlen=1)[0]
+    if not effects.dynamic:
+        return expected_among(linking.pairs, mean, var, offset)
+    last = np.asarray(linking.network, float)
+    for term, rest, seen in zip(
+        effects.history, linking.carried(last)[:, 0], effects.seen(last), strict=True
+    ):
+        offset = offset + term.coefficient * (rest + (1 - term.decay) * seen)
+    if np.isin(last, (0, 1)).all():
+        lagged = replace(effects, history=()).lagged(last)
+        return expected_among(linking.pairs, mean, var, offset + lagged)
+    parts = [
+        weight * expected_among(linking.pairs, mean, var, offset + add)
+        for weight, add, _ in cases(LinkLaw(last), effects)
+    ]
+    return np.asarray(sum(parts))
+
+
+def _summed_links(scenario: Scenario, count: int, draws: Draws) -> np.ndarray:
+    baseline = Arm(np.zeros((scenario.steps + 1, len(scenario.visible))))
+    last = deque(link_paths(scenario, [baseline], count, draws, False), maxlen=1)[0]
+    return np.asarray(last[2].sum(axis=0))
 
 
 def forecast_metric(

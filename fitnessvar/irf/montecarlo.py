@@ -2,122 +2,203 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
 
 from .._memory import require_memory
 from .._parallel import run_tasks, spawn_seeds
-from ..links.chain import LinkLaw, advance, counterfactual, equilibrium, realise
+from ..links.chain import LinkLaw, realise, settle
 from ..links.draws import Draws
-from ..links.probabilities import link_probabilities, pair_means
+from ..links.linking import Linking
+from ..links.stepping import Chain, Drawn, counterfactual, is_chain
 from ..network.metrics import Metric
-from .sample import require_pair_memory
+from .arms import Arm, as_arms
 from .scenario import Scenario
 
 # Pairs handled at once, few enough to stay in the cache; and the least and most paths in a task.
 # They fix how the random numbers are dealt, so they must not depend on the number of workers.
 _BATCH_PAIRS = 2**16
 _TASK_PATHS = (10, 100)
+_GROUPS = 10
 
 
+def require_pair_memory(pairs: int | tuple[int, int]) -> None:
+    """Refuse a network, given by its nodes or its shape, whose working arrays would not fit."""
+    rows, columns = pairs if isinstance(pairs, tuple) else (pairs, pairs)
+    nodes = f"{rows:,}" if rows == columns else f"{rows:,} by {columns:,}"
+    require_memory(
+        6 * 8 * rows * columns,
+        f"Working on every pair of {nodes} nodes",
+        "Use fewer nodes. Only the closed form needs no pairs: the density of an undirected mean "
+        "field after a shock to one node, from a state that is the same for all.",
+    )
+
+
+@singledispatch
 def metric_paths(
     scenario: Scenario,
     metric: Metric,
-    shifts: np.ndarray,
+    arms: Iterable[Arm | np.ndarray],
     repetitions: int,
     seed: Any,
     *,
     n_jobs: int = 1,
     always_draw: bool = False,
 ) -> np.ndarray:
-    """Give (arms, paths, horizons[, n]) values under (arms, horizons, k) shifts of the fitnesses.
+    """Give the metric's (arms, paths, horizons[, n]) values.
 
-    Where the metric's expectation given the fitnesses is known, that takes the place of its value
+    Where its expectation given the links' probabilities is known, that takes the place of its value
     on drawn links, unless ``always_draw``.
     """
-    n = len(scenario.linking_nodes)
-    require_pair_memory(n)
-    batch = int(np.clip(_BATCH_PAIRS // n**2, 1, _TASK_PATHS[1]))
-    per_task = batch * -(-_TASK_PATHS[0] // batch)
-    stored = repetitions * (scenario.steps + 1) * (1 if metric.columns is None else n)
-    carried = batch * n**2 * scenario.effects.dynamic
+    effects, arms = scenario.effects, as_arms(arms)
+    # A link's dependence on its reverse's past ties the two together in a chain, which only a
+    # linear metric's expectation can ignore. Given drawn earlier links they are independent.
+    tied = bool(effects.reverse) and is_chain(effects) and not metric.linear
+    draw_links = always_draw or metric.expected is None or tied
+    width = 1 if metric.columns is None else len(metric.columns)
     require_memory(
-        16 * len(shifts) * (stored + carried),
+        16 * len(arms) * repetitions * (scenario.steps + 1) * width,
         f"Simulating {repetitions:,} paths of {scenario.steps:,} steps",
         "Use fewer repetitions or steps.",
     )
-    # A link's dependence on its reverse's past ties the two together, which only a linear
-    # metric's expectation can ignore.
-    known = metric.expected is not None and (metric.linear or not scenario.effects.reverse)
-    draw_links = always_draw or not known
+    batch = partial(_measured, scenario, metric, arms, draw_links)
+    parts = in_batches(scenario, batch, len(arms), repetitions, seed, n_jobs, metric.name)
+    return np.concatenate(parts, axis=1)
+
+
+def in_batches(
+    scenario: Scenario,
+    function: Callable[[int, Draws], Any],
+    arms: int,
+    repetitions: int,
+    seed: Any,
+    n_jobs: int,
+    name: str,
+    *,
+    add: bool = False,
+) -> list[Any]:
+    """Deal the paths out in batches, and list what ``function(count, draws)`` gives for each.
+
+    With ``add``, batches are summed as they come, into a few groups of about equal size.
+    """
+    shape, effects = scenario.linking.pairs.shape, scenario.effects
+    require_pair_memory(shape)
+    cells = shape[0] * shape[1]
+    batch = int(np.clip(_BATCH_PAIRS // cells, 1, _TASK_PATHS[1]))
+    per_task = batch * -(-_TASK_PATHS[0] // batch)
+    if add:
+        per_task = -(-repetitions // _GROUPS)
+    require_memory(
+        8 * arms * batch * cells * effects.dynamic * (2 + len(effects.history)),
+        f"Following the links of {cells:,} pairs under {arms:,} shocks",
+        "Use fewer nodes.",
+    )
     counts = [min(per_task, repetitions - start) for start in range(0, repetitions, per_task)]
     scenario.roots  # noqa: B018 - computed once here, not by every worker
     results, _ = run_tasks(
-        partial(_task, scenario, metric, shifts, batch, draw_links),
+        partial(_task, scenario, function, batch, add),
         zip(counts, spawn_seeds(seed, len(counts)), strict=True),
         n_jobs=n_jobs,
-        description=f"Simulating {metric.name}",
+        description=f"Simulating {name}",
     )
-    return np.concatenate(results, axis=1)
+    return [part for parts in results for part in parts]
+
+
+def link_paths(
+    scenario: Scenario, arms: list[Arm], count: int, draws: Draws, draw_links: bool
+) -> Iterator[tuple[int, int, np.ndarray, Any]]:
+    """Yield the horizon, the arm, the links' probabilities and the links, of ``count`` paths.
+
+    The probabilities are given the paths of the states and of the pair effects, and any earlier
+    links that were drawn. Links are drawn if asked for, or if they form no chain; otherwise they
+    are None. The next step overwrites the arrays.
+    """
+    linking, dynamic = scenario.linking, scenario.effects.dynamic
+    draw_links = draw_links or not is_chain(scenario.effects)
+    paths = zip(
+        scenario.paths(count, draws), linking.cells(count, draws, scenario.steps), strict=True
+    )
+    links: list[Chain | Drawn] = []
+    for horizon, (states, cells) in enumerate(paths):
+        fitness = scenario.fitness(states)
+        observed = horizon == 0 and dynamic and linking.network is not None
+        if horizon == 0 and not observed:
+            links = _unobserved_start(linking, fitness, cells, draws, draw_links, len(arms))
+        uniforms = draws.uniforms(count) if draw_links else None
+        if observed:
+            distinct = fitness[:1] if scenario.state_cov is None else fitness
+            log_odds = linking.pairs.sums(distinct) + cells + linking.lagged()
+            links = [_impact(linking, log_odds, arm, count, uniforms) for arm in arms]
+        for position, (arm, state) in enumerate(zip(arms, links, strict=True)):
+            if not observed:
+                moved = arm.moved(cells, horizon, linking.pairs)
+                state.step(np.add(fitness, arm.shifts[horizon], order="C"), moved, uniforms)
+            yield horizon, position, state.probabilities, state.links
+
+
+def resting_law(linking: Linking, fitness: np.ndarray, cells: np.ndarray) -> LinkLaw:
+    """Give the equilibrium of links with memory, with any moving averages as they start."""
+    nothing = np.zeros(linking.pairs.shape)
+    return settle(linking.pairs.sums(fitness) + cells + linking.lagged(nothing), linking.effects)
 
 
 def _task(
     scenario: Scenario,
-    metric: Metric,
-    shifts: np.ndarray,
+    function: Callable[[int, Draws], Any],
     batch: int,
-    draw_links: bool,
+    add: bool,
     task: tuple[int, Any],
-) -> np.ndarray:
-    count, seed = task
-    draws = Draws(seed, scenario.nodes, scenario.directed, scenario.present)
-    sizes = [min(batch, count - start) for start in range(0, count, batch)]
-    parts = [_batch(scenario, metric, shifts, size, draws, draw_links) for size in sizes]
-    return np.concatenate(parts, axis=1)
+) -> list[Any]:
+    count, draws = task[0], scenario.draws(task[1])
+    parts = (function(min(batch, count - start), draws) for start in range(0, count, batch))
+    return [sum(parts)] if add else list(parts)
 
 
-def _batch(
-    scenario: Scenario,
-    metric: Metric,
-    shifts: np.ndarray,
-    count: int,
-    draws: Draws,
-    draw_links: bool,
+def _measured(
+    scenario: Scenario, metric: Metric, arms: list[Arm], draw_links: bool, count: int, draws: Draws
 ) -> np.ndarray:
-    directed, effects = scenario.directed, scenario.pair_effects
-    measure = metric if draw_links or metric.expected is None else metric.expected
     width = () if metric.columns is None else (len(metric.columns),)
-    values = np.empty((len(shifts), count, scenario.steps + 1, *width))
-    previous: list[Any] = [None] * len(shifts)
-    for horizon, everyone in enumerate(scenario.paths(count, draws)):
-        fitness = everyone[:, scenario.visible]
-        if horizon == 0 and effects.dynamic and scenario.network is None:
-            law = equilibrium(fitness, directed, effects)
-            start = realise(law, draws.uniforms(count), draws) if draw_links else law
-            previous = [start] * len(shifts)
-        uniforms = draws.uniforms(count) if draw_links else None
-        for arm, shift in enumerate(shifts[:, horizon]):
-            if effects.dynamic and previous[arm] is None:
-                law = _impact(scenario, fitness, shift)
-            elif isinstance(previous[arm], LinkLaw):
-                law = advance(previous[arm], fitness + shift, directed, effects)
-            else:
-                log_odds = effects.log_odds(previous[arm])
-                law = LinkLaw(link_probabilities(fitness + shift, directed, log_odds))
-            links = law.single if uniforms is None else uniforms < law.single
-            values[arm, :, horizon] = measure(links)
-            if effects.dynamic:
-                previous[arm] = law if uniforms is None else links
+    values = np.empty((len(arms), count, scenario.steps + 1, *width))
+    for horizon, arm, chances, links in link_paths(scenario, arms, count, draws, draw_links):
+        expected = None if draw_links else metric.expected
+        values[arm, :, horizon] = metric(links) if expected is None else expected(chances)
     return values
 
 
-def _impact(scenario: Scenario, fitness: np.ndarray, shift: np.ndarray) -> LinkLaw:
-    """Give what the observed network at horizon 0 would have been under the shock."""
-    assert scenario.network is not None
-    distinct = fitness[:1] if scenario.state_cov is None else fitness
-    lagged = scenario.pair_effects.log_odds(scenario.before)
-    log_odds = [pair_means(x, scenario.directed) + lagged for x in (distinct, distinct + shift)]
-    chances = counterfactual(scenario.network, *log_odds).single
-    return LinkLaw(np.broadcast_to(chances, (len(fitness), *scenario.network.shape)))
+def _unobserved_start(
+    linking: Linking,
+    fitness: np.ndarray,
+    cells: np.ndarray,
+    draws: Draws,
+    draw_links: bool,
+    arms: int,
+) -> list[Chain | Drawn]:
+    """Give each arm's links at horizon -1. Without memory the arms can share their arrays."""
+    effects, count = linking.effects, len(fitness)
+    if not effects.dynamic:
+        law = LinkLaw(np.zeros(linking.pairs.shape))
+        none = np.zeros((count, *linking.pairs.shape), bool)
+        if draw_links:
+            return [Drawn(law, none, linking.carried(none), effects)] * arms
+        return [Chain(law, count, effects)] * arms
+    law = resting_law(linking, fitness, cells)
+    if not draw_links:
+        return [Chain(law, count, effects) for _ in range(arms)]
+    start = realise(law, draws.uniforms(count), draws)
+    return [Drawn(law, start, linking.carried(start), effects) for _ in range(arms)]
+
+
+def _impact(
+    linking: Linking, log_odds: np.ndarray, arm: Arm, count: int, uniforms: np.ndarray | None
+) -> Chain | Drawn:
+    """Give what the observed network at horizon 0 would have been in one arm."""
+    assert linking.network is not None
+    shift = arm.moved(linking.pairs.sums(arm.shifts[0]), 0, linking.pairs)
+    law = counterfactual(linking.network, log_odds, shift)
+    if uniforms is None:
+        return Chain(law, count, linking.effects)
+    links = uniforms < law.single
+    return Drawn(law, links, linking.carried(links), linking.effects)

@@ -11,7 +11,7 @@ from scipy import sparse
 from .._checks import finite_array, finite_number, whole_number
 from .._memory import require_memory
 from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..links.effects import LinkEffects
+from ..links.model import LinkModel
 from ..network.labels import as_nodes, fitness_names, nearest
 
 
@@ -66,7 +66,7 @@ def mean_field(
 
 def link_effects(
     memory: Any, reverse: Any, offset: Any, nodes: pd.Index, directed: bool
-) -> LinkEffects:
+) -> LinkModel:
     """Give the terms that join the fitnesses in a link's log-odds."""
     memory, reverse = finite_number(memory, "memory"), finite_number(reverse, "reverse")
     if reverse and not directed:
@@ -75,7 +75,7 @@ def link_effects(
         offset = square_matrix(offset, "offset", fitness_names(nodes, False))
         if not directed and not np.allclose(offset, offset.T, rtol=0, atol=1e-12):
             raise ValueError("offset must be symmetric, unless directed=True.")
-    return LinkEffects(memory, reverse, offset)
+    return LinkModel(memory, reverse, offset)
 
 
 def fitness_vector(value: Any, name: str, nodes: pd.Index, directed: bool) -> np.ndarray:

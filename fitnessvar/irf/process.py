@@ -14,7 +14,7 @@ from .._checks import finite_number, is_uniform, whole_number
 from .._memory import require_memory
 from ..dynamics import moments
 from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..links.effects import LinkEffects
+from ..links.model import LinkModel
 from .exact import mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
 from .rankings.ranking import rank_fitnesses
@@ -96,7 +96,7 @@ class FitnessProcess:
         intercept: np.ndarray,
         transition: Matrix,
         cov: Matrix,
-        effects: LinkEffects,
+        effects: LinkModel,
     ) -> FitnessProcess:
         """Build a process from parts that need no checks."""
         self = object.__new__(cls)

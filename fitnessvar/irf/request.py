@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from .._checks import whole_number
 from .._parallel import spawn_seeds
 from ..network.labels import locate_node, nearest
 from ..network.metrics import Metric, get_metric
+from .arms import Arm
 from .exact import SecondOrder, closed_form, expected_metric, has_closed_form
-from .montecarlo import metric_paths
-from .sample import require_pair_memory
+from .montecarlo import metric_paths, require_pair_memory
 from .scenario import Scenario
 from .shocks import Shock, read_shock, require_present
 
@@ -68,8 +69,9 @@ class Request:
             n_jobs,
         )
 
-    def answer(self, scenario: Scenario) -> Outcome:
-        """Compute the response."""
+    def answer(self, scenario: Scenario, direct: bool = False) -> Outcome:
+        """Compute the response; if ``direct``, that in which no node moves another."""
+        scenario = scenario.without_spillover() if direct else scenario
         if self.method == "simulate":
             return self.simulate(scenario)
         formula = SecondOrder() if self.method == "approx" else None
@@ -94,10 +96,10 @@ class Request:
         level, _ = path_mean(np.where(np.isnan(differences), np.nan, baseline))
         return Outcome(level, *path_mean(differences), differences)
 
-    def _arms(self, scenario: Scenario) -> np.ndarray:
-        require_pair_memory(len(scenario.linking_nodes))
-        shifts = self.shock.shifts(scenario)
-        return np.stack([np.zeros_like(shifts), shifts])
+    def _arms(self, scenario: Scenario) -> list[Arm]:
+        require_pair_memory(scenario.linking.pairs.shape)
+        shocked = self.shock.arm(scenario)
+        return [Arm(np.zeros_like(shocked.shifts)), shocked]
 
 
 def fixed_seed(rng: Any) -> int:
@@ -107,6 +109,12 @@ def fixed_seed(rng: Any) -> int:
 
 def bind_metric(metric: Any, scenario: Scenario) -> Metric:
     """Give the metric on the nodes that are present."""
+    return bind(scenario, metric)
+
+
+@singledispatch
+def bind(scenario: Scenario, metric: Any) -> Metric:
+    """Do the work of `bind_metric`, for one kind of scenario."""
     if scenario.present is not None and isinstance(metric, tuple | list) and len(metric) == 2:
         position = locate_node(scenario.nodes, metric[1])
         require_present(np.array([position]), scenario, "has no degree")
@@ -117,15 +125,22 @@ def choose_method(method: Any, metric: Metric, scenario: Scenario) -> str:
     """Resolve ``"auto"``, and refuse a formula where there is none."""
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"There is no method {method!r}. {nearest(method, _METHODS)}")
-    if not metric.linear:
-        obstacle = f"{metric.name!r} is not a sum over links, as density, links and degrees are"
-    elif scenario.effects.dynamic:
-        obstacle = "with link memory a link depends on the whole path of the fitnesses"
-    else:
+    reason = obstacle(scenario, metric)
+    if reason is None:
         return "exact" if method == "auto" else method
     if method in ("exact", "approx"):
-        raise ValueError(f"method={method!r} is not possible: {obstacle}. Use method='simulate'.")
+        raise ValueError(f"method={method!r} is not possible: {reason}. Use method='simulate'.")
     return "simulate"
+
+
+@singledispatch
+def obstacle(scenario: Scenario, metric: Metric) -> str | None:
+    """Say why the metric's expectation has no formula, or give None if it has one."""
+    if not metric.linear:
+        return f"{metric.name!r} is not a sum over links, as density, links and degrees are"
+    if scenario.effects.dynamic:
+        return "with link memory a link depends on the whole path of the fitnesses"
+    return None
 
 
 def path_mean(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._memory import require_memory
-from ..links.chain import equilibrium, realise
+from ..links.chain import LinkLaw, realise
 from ..links.draws import Draws
-from ..links.probabilities import link_probabilities
+from ..links.stepping import Drawn
 from ..network.container import TemporalNetwork
 from ..network.labels import fitness_names
+from .montecarlo import require_pair_memory, resting_law
 from .scenario import Scenario
 
 
@@ -37,16 +38,7 @@ class Simulation:
         return f"Simulated fitness and network: {self.network!r}"
 
 
-def require_pair_memory(n: int) -> None:
-    """Refuse a network whose few n x n working arrays would not fit in memory."""
-    require_memory(
-        6 * 8 * n**2,
-        f"Working on every pair of {n:,} nodes",
-        "Use fewer nodes. Only the closed form needs no pairs: the density of an undirected mean "
-        "field after a shock to one node, from a state that is the same for all.",
-    )
-
-
+@singledispatch
 def draw_sample(
     scenario: Scenario, rng: Any, index: pd.Index, active: np.ndarray | None = None
 ) -> Simulation:
@@ -55,11 +47,12 @@ def draw_sample(
     ``active`` has a row for every horizon, and takes the place of ``scenario.present``.
     """
     nodes, directed = scenario.nodes, scenario.directed
-    require_pair_memory(len(nodes))
-    draws = Draws(rng, nodes, directed)
-    fitness = np.concatenate(list(scenario.paths(1, draws)))
-    skip = len(fitness) - len(index)
-    snapshots = (s for t, s in enumerate(_snapshots(scenario, fitness, draws, active)) if t >= skip)
+    scenario = replace(scenario, present=None, before=None)
+    require_pair_memory(scenario.all_pairs.shape)
+    draws = scenario.draws(rng)
+    states = np.concatenate(list(scenario.paths(1, draws)))
+    skip = len(states) - len(index)
+    snapshots = (s for t, s in enumerate(_snapshots(scenario, states, draws, active)) if t >= skip)
     network = TemporalNetwork._from_snapshots(
         snapshots,
         directed=directed,
@@ -67,25 +60,28 @@ def draw_sample(
         index=index,
         active=None if active is None else active[skip:],
     )
-    names = fitness_names(nodes, directed)
-    return Simulation(network, pd.DataFrame(fitness[skip:], index=index, columns=names))
+    names = fitness_names(nodes, scenario.sides == 2) + ["factor"] * scenario.factor
+    return Simulation(network, pd.DataFrame(states[skip:], index=index, columns=names))
 
 
 def _snapshots(
-    scenario: Scenario, fitness: np.ndarray, draws: Draws, active: np.ndarray | None
+    scenario: Scenario, states: np.ndarray, draws: Draws, active: np.ndarray | None
 ) -> Iterator[np.ndarray]:
-    directed, effects = scenario.directed, scenario.effects
-    links: Any = None
-    for t, state in enumerate(fitness):
-        uniforms = draws.uniforms(1)[0]
+    linking, effects = scenario.linking, scenario.effects
+    for t, cells in enumerate(linking.cells(1, draws, scenario.steps)):
+        fitness, uniforms = scenario.fitness(states[t : t + 1]), draws.uniforms(1)
+        if t == 0:
+            law = LinkLaw(np.zeros(linking.pairs.shape))
+            if effects.dynamic and linking.network is None:
+                law = resting_law(linking, fitness, cells)
+            elif effects.dynamic:
+                law = LinkLaw(np.asarray(linking.network, float))
+            first = realise(law, uniforms, draws)
+            state = Drawn(law, first, linking.carried(first), effects)
         if t > 0 or not effects.dynamic:
-            links = uniforms < link_probabilities(state, directed, effects.log_odds(links))
-        elif scenario.network is None:
-            links = realise(equilibrium(state, directed, effects), uniforms, draws)
-        else:
-            links = scenario.network
-        seen = links if active is None else links & np.outer(active[t], active[t])
-        yield seen
+            state.step(fitness, cells, uniforms)
+        seen = state.links if active is None else state.links & np.outer(active[t], active[t])
+        yield seen[0]
         # An absent node has no links, but those of an unobserved period go on unseen.
         if active is not None and active[t].any():
-            links = seen
+            state.links = seen

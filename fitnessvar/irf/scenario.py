@@ -2,46 +2,96 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..dynamics.exchangeable import Matrix
+from ..dynamics.exchangeable import Exchangeable, Matrix
+from ..dynamics.layout import Layout
 from ..dynamics.moments import propagate, square_root
 from ..links.draws import Draws
-from ..links.effects import LinkEffects
+from ..links.linking import Linking
+from ..links.model import LinkModel
+from ..links.pair_effects import PairEffects
+from ..links.probabilities import pair_variances
+from ..network.pairs import Pairs
+from .gauge import Restored
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A fitness process together with its starting point.
+    """A process of states and links together with its starting point.
 
-    ``intercepts`` is (steps, k), one row for each horizon after 0. The fitnesses at horizon 0
-    have ``mean`` and ``state_cov`` (None if known). ``present`` holds the positions of the nodes
-    that have pairs (None for all); the others' fitnesses still move. With link memory,
-    ``network`` and ``before`` are the snapshots at horizons 0 and -1 among the present nodes, or
-    None if the links start from their equilibrium.
+    Attributes
+    ----------
+    nodes : Index
+        The labels. With two modes, those of the sources and then those of the targets.
+    intercepts : ndarray (steps, states)
+        One row for each horizon after 0.
+    mean, state_cov
+        Of the states at horizon 0; ``state_cov`` is None if they are known.
+    present : ndarray or None
+        The rising positions of the nodes that have pairs; the others' fitnesses still move.
+    network, before, pair_effects, averages
+        As in `Linking`. A matrix may cover all nodes, or the present ones.
+    layout, pairs
+        By default the states are the fitnesses, and any two nodes can link.
+    drivers : mapping
+        What one unit of each driver adds to the intercepts. Those named in ``node_drivers``
+        differ by node.
+    carrier : matrix or None
+        What carries a shock from one horizon to the next, if not ``transition``. The baseline
+        does not read it.
     """
 
     nodes: pd.Index
     directed: bool
     transition: Matrix
     cov: Matrix
-    effects: LinkEffects
+    effects: LinkModel
     intercepts: np.ndarray
     mean: np.ndarray
     state_cov: Matrix | None = None
     present: np.ndarray | None = None
     network: np.ndarray | None = None
     before: np.ndarray | None = None
+    layout: Layout | None = None
+    pairs: Pairs | None = None
+    pair_effects: PairEffects | None = None
+    averages: np.ndarray | None = None
+    drivers: Mapping[str, np.ndarray] = field(default_factory=dict)
+    node_drivers: tuple[str, ...] = ()
+    carrier: Any = None
 
     @property
     def steps(self) -> int:
         """The last horizon."""
         return len(self.intercepts)
+
+    @property
+    def factor(self) -> bool:
+        """Whether the common factor follows the fitnesses as the last state."""
+        return self.layout is not None and self.layout.factor
+
+    @property
+    def bipartite(self) -> bool:
+        """Whether sources and targets are separate sets."""
+        return self.pairs is not None and self.pairs.bipartite
+
+    @property
+    def sides(self) -> int:
+        """The number of fitnesses of one node."""
+        return 2 if self.directed and not self.bipartite else 1
+
+    @property
+    def all_pairs(self) -> Pairs:
+        """The pairs of all nodes, present or not."""
+        n = len(self.nodes)
+        return Pairs((n, n), self.directed) if self.pairs is None else self.pairs
 
     @property
     def linking_nodes(self) -> pd.Index:
@@ -53,14 +103,18 @@ class Scenario:
         """The positions of the present nodes' fitnesses."""
         n = len(self.nodes)
         present = np.arange(n) if self.present is None else self.present
-        return np.concatenate([present, present + n]) if self.directed else present
+        return np.concatenate([present, present + n]) if self.sides == 2 else present
 
     @cached_property
-    def pair_effects(self) -> LinkEffects:
-        """The link effects among the present nodes."""
-        if self.present is None or self.effects.offset is None:
-            return self.effects
-        return replace(self.effects, offset=self.effects.offset[np.ix_(self.present, self.present)])
+    def linking(self) -> Linking:
+        """The pairs of the present nodes, and what their links depend on beside the fitnesses."""
+        pairs = self.all_pairs
+        whole = Linking(
+            pairs, self.effects, self.pair_effects, self.network, self.before, self.averages
+        )
+        if self.present is None:
+            return whole
+        return whole.among(*map(np.flatnonzero, pairs.ends(self._shown)))
 
     @cached_property
     def roots(self) -> tuple[Matrix | None, Matrix]:
@@ -68,19 +122,94 @@ class Scenario:
         first = None if self.state_cov is None else square_root(self.state_cov)
         return first, square_root(self.cov)
 
+    @cached_property
+    def means(self) -> np.ndarray:
+        """The expected states, one row a horizon."""
+        rows = [self.mean]
+        for intercept in self.intercepts:
+            rows.append(intercept + self.transition @ rows[-1])
+        return np.array(rows)
+
+    @cached_property
+    def spills(self) -> bool:
+        """Whether a shock to one node reaches the fitnesses of another."""
+        return self.carrier is None and self.restored(self.transition).reaches_others()
+
+    def without_spillover(self) -> Scenario:
+        """Give the same baseline, with shocks that stay within each node."""
+        if not self.spills:
+            return self
+        return replace(self, carrier=self.restored(self.transition).within_nodes())
+
+    def restored(self, matrix: Matrix) -> Restored:
+        """Undo the normalisation of a matrix of the states, if it has one."""
+        sources = self.all_pairs.shape[0] if self.bipartite else None
+        return Restored(matrix, len(self.nodes), self.sides, sources)
+
+    def fitness(self, states: np.ndarray) -> np.ndarray:
+        """Give the present nodes' total fitnesses (..., k), from states (..., states)."""
+        total = states if self.layout is None else self.layout.total(states)
+        return total if self.present is None else total.take(self.visible, axis=-1)
+
     def moments(self) -> Iterator[tuple[np.ndarray, Matrix]]:
-        """Yield the mean and covariance of all fitnesses at each horizon."""
+        """Yield the mean and covariance of all states at each horizon."""
         return propagate(self.transition, self.cov, self.intercepts, self.mean, self.state_cov)
 
+    def pair_moments(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | float]]:
+        """Yield the mean fitnesses, what else adds to the pairs' mean log-odds, and their variance.
+
+        The terms in earlier links are left out.
+        """
+        own = self.linking.moments(self.steps)
+        for (mean, cov), (offset, var) in zip(self.moments(), own, strict=True):
+            if not isinstance(cov, Exchangeable):
+                cov = self.fitness(self.fitness(cov).T)
+            yield self.fitness(mean), offset, pair_variance(cov, self.linking.pairs) + var
+
+    def log_odds(self) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
+        """Yield `pair_moments` as the mean and the variance of each cell's log-odds."""
+        for mean, offset, var in self.pair_moments():
+            yield self.linking.pairs.sums(mean) + offset, var
+
+    def draws(self, rng: Any) -> Draws:
+        """Start a stream of random numbers for these nodes."""
+        sides = [self.nodes] * self.sides
+        if self.bipartite:
+            sources = self.all_pairs.shape[0]
+            sides = [self.nodes[:sources], self.nodes[sources:]]
+        shown = zip(sides, self.all_pairs.ends(self._shown), strict=False)
+        linking = sides if self.present is None else [labels[flags] for labels, flags in shown]
+        return Draws(rng, sides, linking, self.factor)
+
     def paths(self, count: int, draws: Draws) -> Iterator[np.ndarray]:
-        """Yield ``count`` draws of all fitnesses, (count, k), at each horizon."""
+        """Yield ``count`` draws of all states, (count, states), at each horizon."""
         first, root = self.roots
-        fitness = np.tile(self.mean, (count, 1))
+        states = np.tile(self.mean, (count, 1))
         # Drawn even when unused, so that later draws are the same with and without a state_cov.
         normals = draws.normals(count)
         if first is not None:
-            fitness = fitness + normals @ first
-        yield fitness
+            states = states + normals @ first
+        yield states
         for intercept in self.intercepts:
-            fitness = intercept + fitness @ self.transition.T + draws.normals(count) @ root
-            yield fitness
+            states = intercept + states @ self.transition.T + draws.normals(count) @ root
+            yield states
+
+    @property
+    def _shown(self) -> np.ndarray:
+        flags = np.zeros(self.all_pairs.k, bool)
+        flags[self.visible] = True
+        return flags
+
+
+def pair_variance(cov: Matrix, pairs: Pairs | bool) -> np.ndarray | float:
+    """Give the variance of the sum of each pair's two fitnesses, as one number if all share it.
+
+    ``pairs`` may just say whether a network of one mode is directed.
+    """
+    if isinstance(cov, Exchangeable):
+        within, between = cov.entries()
+        return max(float(within[0, 0] + within[-1, -1] + 2 * between[0, -1]), 0.0)
+    if not isinstance(pairs, Pairs):
+        return pair_variances(cov, pairs)
+    rows, columns = pairs.shape
+    return np.maximum(pairs.sums(cov.diagonal()) + 2 * cov[:rows, len(cov) - columns :], 0.0)

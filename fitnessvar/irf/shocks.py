@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._checks import finite_number
 from ..network.labels import SIDES, fitness_names, listing, locate_sides
+from .arms import Arm
 from .parameters import fitness_vector
 from .scenario import Scenario
 
@@ -32,22 +33,32 @@ class Shock:
         """The shock in words."""
         return self.text + f", for {self.duration} periods" * (self.duration > 1)
 
-    def shifts(self, scenario: Scenario) -> np.ndarray:
-        """Give what the shock adds to the present nodes' fitnesses, one row a horizon."""
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the response should know about the shock."""
+        return ()
+
+    def states(self, scenario: Scenario) -> np.ndarray:
+        """Give what the shock adds to the states, one row a horizon."""
+        carrier = scenario.transition if scenario.carrier is None else scenario.carrier
         impulse = np.zeros(len(scenario.mean))
         impulse[self.positions] = self.sizes
         path = [impulse]
         for horizon in range(1, scenario.steps + 1):
-            path.append(scenario.transition @ path[-1] + impulse * (horizon < self.duration))
-        shifts = np.array(path)[:, scenario.visible]
+            path.append(carrier @ path[-1] + impulse * (horizon < self.duration))
+        return np.array(path)
+
+    def arm(self, scenario: Scenario) -> Arm:
+        """Give the shocked arm of the experiment."""
+        states = self.states(scenario)
+        shifts = scenario.fitness(states).copy()
         # Raising every out-fitness and lowering every in-fitness alike moves no link. Rounding
         # must not turn that into a response.
-        n = len(scenario.linking_nodes)
-        sources, targets = shifts[:, :n], shifts[:, -n:]
+        sources, targets = scenario.linking.pairs.ends(shifts)
         highest = sources.max(axis=1) + targets.max(axis=1)
         lowest = sources.min(axis=1) + targets.min(axis=1)
-        shifts[np.maximum(highest, -lowest) <= 1e-14 * np.abs(impulse).max()] = 0.0
-        return shifts
+        shifts[np.maximum(highest, -lowest) <= 1e-14 * np.abs(states[0]).max()] = 0.0
+        return Arm(shifts)
 
 
 def shock_size(value: Any, name: str) -> float:

@@ -13,13 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._compile import kernel
 from .draws import Draws
-from .effects import LinkEffects
+from .linking import NEVER
+from .model import LinkModel
 from .probabilities import link_probabilities, pair_means
-
-# Below this, products of the exponentials of two fitnesses and the memory cannot overflow.
-_SAFE_EXPONENT = 200.0
 
 
 class LinkLaw(NamedTuple):
@@ -32,7 +29,7 @@ class LinkLaw(NamedTuple):
     both: np.ndarray | None = None
 
 
-def cases(law: LinkLaw, effects: LinkEffects) -> Iterator[tuple[np.ndarray, float, float]]:
+def cases(law: LinkLaw, effects: LinkModel) -> Iterator[tuple[np.ndarray, float, float]]:
     """Yield each state's probability, and what it adds to a link's log-odds and its reverse's."""
     own = law.single
     if not effects.reverse:
@@ -47,19 +44,9 @@ def cases(law: LinkLaw, effects: LinkEffects) -> Iterator[tuple[np.ndarray, floa
     yield both, effects.memory + effects.reverse, effects.memory + effects.reverse
 
 
-def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkEffects) -> LinkLaw:
+def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkModel) -> LinkLaw:
     """Give the law of the links one period later, when the fitnesses are ``fitness``."""
-    offset = 0.0 if effects.offset is None else effects.offset
-    if not effects.reverse and max(np.abs(fitness).max(), abs(effects.memory)) < _SAFE_EXPONENT:
-        n = law.single.shape[-1]
-        before = np.require(law.single.reshape(-1, n, n), float, ["C", "W"])
-        with np.errstate(over="ignore"):
-            pairs = np.exp(-offset) * np.ones((n if np.ndim(offset) else 1, n))
-        nodes = np.ascontiguousarray(np.exp(-fitness).reshape(len(before), -1))
-        after = np.empty_like(before)
-        _advance_alone(before, nodes, np.ascontiguousarray(pairs), np.exp(-effects.memory), after)
-        return LinkLaw(after.reshape(law.single.shape))
-    states = list(cases(law, effects))
+    states, offset = list(cases(law, effects)), effects.offset_at(0)
     chance = {add: link_probabilities(fitness, directed, offset + add) for _, add, _ in states}
     parts = [weight * chance[add] for weight, add, _ in states]
     if not effects.reverse:
@@ -70,30 +57,19 @@ def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkEffe
     return LinkLaw(np.sum(parts, axis=0), np.sum(joint, axis=0))
 
 
-@kernel
-def _advance_alone(
-    before: np.ndarray, nodes: np.ndarray, pairs: np.ndarray, memory: float, after: np.ndarray
-) -> None:
-    """Step two-state chains, from factors of the odds against a link, so with no exp per pair."""
-    n = before.shape[1]
-    for path in range(len(before)):
-        targets = nodes[path, nodes.shape[1] - n :]
-        for i in range(n):
-            row, source = pairs[i % len(pairs)], nodes[path, i]
-            for j in range(n):
-                odds, was = source * targets[j] * row[j], before[path, i, j]
-                after[path, i, j] = (1.0 - was) / (1.0 + odds) + was / (1.0 + odds * memory)
-            after[path, i, i] = 0.0
+def equilibrium(fitness: np.ndarray, directed: bool, effects: LinkModel) -> LinkLaw:
+    """Give the law that all links of one mode settle to if the fitnesses stay at ``fitness``."""
+    log_odds = pair_means(fitness, directed) + effects.offset_at(0)
+    return settle(np.where(np.eye(log_odds.shape[-1], dtype=bool), NEVER, log_odds), effects)
 
 
-def equilibrium(fitness: np.ndarray, directed: bool, effects: LinkEffects) -> LinkLaw:
-    """Give the law that the links settle to if the fitnesses stay at ``fitness``.
+def settle(forth: np.ndarray, effects: LinkModel) -> LinkLaw:
+    """Give the law that links settle to under the log-odds ``forth``, before lagged terms.
 
     A pair's chain is reversible, so the weight of a state is its own odds times the normalising
     constant of the step that leaves it.
     """
-    forth = pair_means(fitness, directed) + (0.0 if effects.offset is None else effects.offset)
-    back = forth.swapaxes(-1, -2)
+    back = forth.swapaxes(-1, -2) if effects.reverse else forth
     log_weights = [
         own * forth
         + other * back
@@ -101,22 +77,8 @@ def equilibrium(fitness: np.ndarray, directed: bool, effects: LinkEffects) -> Li
         + np.logaddexp(0.0, back + effects.memory * other + effects.reverse * own)
         for own, other in product((0, 1), repeat=2)
     ]
-    weights = special.softmax(log_weights, axis=0) * (1 - np.eye(forth.shape[-1]))
+    weights = special.softmax(log_weights, axis=0)
     return LinkLaw(weights[2] + weights[3], weights[3] if effects.reverse else None)
-
-
-def counterfactual(
-    network: np.ndarray, log_odds: np.ndarray, shocked_log_odds: np.ndarray
-) -> LinkLaw:
-    """Give the law of an observed network, had its own uniform draws met other log-odds.
-
-    With p and p' a link's two probabilities, a present link stays with probability
-    min(1, p'/p), and an absent one stays away with probability min(1, (1 - p')/(1 - p)).
-    """
-    sign = np.where(network, 1.0, -1.0)
-    ratio = special.log_expit(sign * shocked_log_odds) - special.log_expit(sign * log_odds)
-    flips = -np.expm1(np.minimum(ratio, 0.0)) * (1 - np.eye(len(network)))
-    return LinkLaw(np.where(network, 1 - flips, flips))
 
 
 def realise(law: LinkLaw, uniforms: np.ndarray, draws: Draws) -> np.ndarray:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..network.labels import label_index, match_labels, sort_labels
-from .probabilities import draw_uniforms
+from .probabilities import triangle_places
 
 
 def label_ranks(nodes: pd.Index) -> np.ndarray | None:
@@ -21,31 +23,59 @@ def label_ranks(nodes: pd.Index) -> np.ndarray | None:
 class Draws:
     """A stream of random numbers, dealt in the sorted order of the labels.
 
-    A seed then gives each node and pair the same numbers however the nodes are ordered. Links
-    are drawn among ``present`` nodes (positions, or None for all) only.
+    A seed then gives each node and pair the same numbers however the nodes are ordered. ``sides``
+    holds the labels of the fitnesses, one index if undirected, else the sources' and the targets'.
+    ``linking`` holds the same for the nodes among which links are drawn.
     """
 
     def __init__(
-        self, rng: Any, nodes: pd.Index, directed: bool, present: np.ndarray | None = None
+        self, rng: Any, sides: Sequence[pd.Index], linking: Sequence[pd.Index], factor: bool = False
     ) -> None:
-        linking = nodes if present is None else nodes[present]
-        self._rng = np.random.default_rng(rng)
-        self._directed = directed
-        self._n, self._n_linking = len(nodes), len(linking)
-        self._ranks, self._link_ranks = label_ranks(nodes), label_ranks(linking)
+        self._rng, self._factor = np.random.default_rng(rng), factor
+        self._directed = len(sides) == 2
+        self._shape = len(linking[0]), len(linking[-1])
+        self._sides = [(len(labels), label_ranks(labels)) for labels in sides]
+        self._rows, self._columns = label_ranks(linking[0]), label_ranks(linking[-1])
 
     def normals(self, paths: int) -> np.ndarray:
-        """Draw (paths, k) independent standard normals."""
-        values = self._rng.standard_normal((paths, 1 + self._directed, self._n))
-        return (values if self._ranks is None else values[..., self._ranks]).reshape(paths, -1)
+        """Draw (paths, states) independent standard normals."""
+        values = self._rng.standard_normal((paths, sum(n for n, _ in self._sides) + self._factor))
+        start = 0
+        for n, ranks in self._sides:
+            if ranks is not None:
+                values[:, start : start + n] = values[:, start + ranks]
+            start += n
+        return values
 
     def uniforms(self, paths: int) -> np.ndarray:
         """Draw a uniform for each pair and path."""
-        values = draw_uniforms(self._rng, (paths,), self._n_linking, self._directed)
-        ranks = self._link_ranks
-        return values if ranks is None else values.take(ranks, axis=1).take(ranks, axis=2)
+        return self._by_pair(self._rng.random, paths)
+
+    def pair_normals(self, paths: int) -> np.ndarray:
+        """Draw a standard normal for each pair and path."""
+        return self._by_pair(self._rng.standard_normal, paths)
 
     def leading(self) -> np.ndarray:
         """Mark one of the two links of each pair, for drawing them one after the other."""
-        ranks = np.arange(self._n_linking) if self._link_ranks is None else self._link_ranks
+        ranks = np.arange(self._shape[0]) if self._rows is None else self._rows
         return ranks[:, None] < ranks
+
+    @cached_property
+    def _places(self) -> np.ndarray | None:
+        """Each cell's place among one path's numbers, or None if they come in order."""
+        if self._directed and self._rows is None and self._columns is None:
+            return None
+        rows, columns = (
+            np.arange(n) if ranks is None else ranks
+            for n, ranks in zip(self._shape, (self._rows, self._columns), strict=True)
+        )
+        if self._directed:
+            return rows[:, None] * len(columns) + columns
+        return triangle_places(rows)
+
+    def _by_pair(self, draw: Callable[..., np.ndarray], paths: int) -> np.ndarray:
+        rows, columns = self._shape
+        values = draw((paths, rows * columns if self._directed else rows * (rows + 1) // 2))
+        if self._places is None:
+            return values.reshape(paths, rows, columns)
+        return values.take(self._places, axis=1)

@@ -8,6 +8,7 @@ The effect is ``u = lasting + fading``, Gaussian and independent between pairs::
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,3 +49,22 @@ class PairEffects:
         lasting, cross, fading = self.covs
         covs = np.stack([lasting + self.wander, rate * cross, rate**2 * fading + self.shock])
         return replace(self, means=np.stack([self.means[0], rate * self.means[1]]), covs=covs)
+
+    def paths(self, normals: Callable[[], np.ndarray]) -> Iterator[np.ndarray]:
+        """Yield draws of the whole effects in this period and in each later one.
+
+        ``normals()`` draws one standard normal for each path and pair.
+        """
+        first, cross, second = self.covs
+        scale = np.sqrt(np.maximum(first, 0.0))
+        shared = np.divide(cross, scale, out=np.zeros(scale.shape), where=scale > 0)
+        common = normals()
+        lasting, fading = self.means[0] + scale * common, self.means[1] + shared * common
+        if second.any():
+            fading += np.sqrt(np.maximum(second - shared**2, 0.0)) * normals()
+        while True:
+            yield lasting + fading
+            fading *= self.persistence
+            for part, variance in ((lasting, self.wander), (fading, self.shock)):
+                if variance:
+                    part += variance**0.5 * normals()

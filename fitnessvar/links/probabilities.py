@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._compile import kernel
+from ..network.pairs import Pairs
 from .logistic.moments import derivative_table, fill_moments
 
 
@@ -55,9 +56,21 @@ def expected_links(
     ``pair_var`` and ``log_odds`` are numbers or (n, n) arrays, symmetric unless directed.
     """
     n = len(mean) // (1 + directed)
-    out = np.empty((n, n))
-    variances, offsets = _rows(pair_var, n), _rows(log_odds, n)
-    _fill_expected(np.array(mean, float), variances, offsets, directed, derivative_table(), out)
+    return expected_among(Pairs((n, n), directed), mean, pair_var, log_odds)
+
+
+def expected_among(
+    pairs: Pairs, mean: np.ndarray, pair_var: np.ndarray | float, log_odds: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Give `expected_links` for any ``pairs``, with 0 in the cells that are none."""
+    out = np.empty(pairs.shape)
+    variances, offsets = _rows(pair_var, pairs.shape), _rows(log_odds, pairs.shape)
+    table = derivative_table()
+    _fill_expected(np.array(mean, float), variances, offsets, bool(pairs.directed), table, out)
+    if pairs.allowed is not None:
+        out[~pairs.mask] = 0.0
+    elif not pairs.bipartite:
+        np.fill_diagonal(out, 0.0)
     return out
 
 
@@ -67,18 +80,24 @@ def draw_uniforms(
     """Draw (..., n, n) uniforms such that ``uniforms < probabilities`` is a network."""
     if directed:
         return rng.random((*shape_prefix, n, n))
-    nodes = np.arange(n)
-    high, low = np.maximum.outer(nodes, nodes), np.minimum.outer(nodes, nodes)
     triangle = rng.random((*shape_prefix, n * (n + 1) // 2))
-    return triangle.take(high * (high + 1) // 2 + low, axis=-1)
+    return triangle.take(triangle_places(np.arange(n)), axis=-1)
 
 
-def _rows(values: np.ndarray | float, n: int) -> np.ndarray:
-    """Give an (n, n) array as it is, and a number as one row that stands for all."""
+def triangle_places(ranks: np.ndarray) -> np.ndarray:
+    """Give each cell's place in a packed lower triangle whose nodes stand at ``ranks``."""
+    high, low = np.maximum.outer(ranks, ranks), np.minimum.outer(ranks, ranks)
+    return high * (high + 1) // 2 + low
+
+
+def _rows(values: np.ndarray | float, shape: tuple[int, int]) -> np.ndarray:
+    """Give a matrix as it is, and a number as one row that stands for all."""
     if np.ndim(values) == 0:
-        return np.full((1, n), values, dtype=float)
-    if np.shape(values) != (n, n):
-        raise ValueError(f"Expected a number or a {n} x {n} array, not shape {np.shape(values)}.")
+        return np.full((1, shape[1]), values, dtype=float)
+    if np.shape(values) != shape:
+        raise ValueError(
+            f"Expected a number or a {shape[0]} x {shape[1]} array, not shape {np.shape(values)}."
+        )
     return np.require(values, float, ["C", "W"])
 
 
@@ -91,10 +110,10 @@ def _fill_expected(
     table: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    n = len(out)
+    n = out.shape[1]
     targets = mean[len(mean) - n :]
     sums, moments = np.empty(n), np.empty((3, n))
-    for i in range(n):
+    for i in range(len(out)):
         count = n if directed else i
         offset = offsets[i % len(offsets)]
         for j in range(count):
@@ -105,4 +124,3 @@ def _fill_expected(
         if not directed:
             for j in range(count):
                 out[j, i] = moments[1, j]
-        out[i, i] = 0.0

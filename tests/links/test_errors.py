@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitnessvar.links.effects import LinkEffects
 from fitnessvar.links.likelihood import LinkData
 from fitnessvar.links.logistic.integral import logistic_normal
+from fitnessvar.links.model import LinkModel
 from fitnessvar.links.probabilities import expected_links
 from fitnessvar.links.snapshots import snapshot_fitness
 from fitnessvar.network.container import TemporalNetwork
@@ -58,4 +58,4 @@ def test_wrong_shapes_never_reach_a_kernel():
 
 def test_memory_needs_a_previous_snapshot():
     with pytest.raises(ValueError, match="previous snapshot"):
-        LinkEffects(memory=1.0).log_odds(None)
+        LinkModel(memory=1.0).log_odds(None)

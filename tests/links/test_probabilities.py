@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import sparse, special
 
-from fitnessvar.links.effects import LinkEffects
 from fitnessvar.links.logistic.integral import logistic_normal
+from fitnessvar.links.model import LinkModel
 from fitnessvar.links.probabilities import (
     draw_uniforms,
     expected_links,
@@ -50,7 +50,7 @@ def test_expected_links_equal_the_integral(directed, largest, uneven):
 
 def test_effects_add_up():
     previous = np.array([[False, True], [False, False]])
-    effects = LinkEffects(2.0, 0.5, np.ones((2, 2)))
+    effects = LinkModel(2.0, 0.5, np.ones((2, 2)))
     np.testing.assert_array_equal(effects.log_odds(sparse.csr_array(previous)), [[1, 3], [1.5, 1]])
     np.testing.assert_array_equal(effects.log_odds(previous[None]), [[[1, 3], [1.5, 1]]])
-    assert LinkEffects().log_odds(None) == 0
+    assert LinkModel().log_odds(None) == 0

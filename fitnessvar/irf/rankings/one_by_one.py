@@ -15,7 +15,6 @@ from ...dynamics.exchangeable import Exchangeable, Matrix
 from ...links.logistic.moments import link_moments
 from ...links.probabilities import expected_links, pair_means
 from ...network.metrics import Metric
-from ..exact import pair_moments
 from ..scenario import Scenario
 
 # How many fitnesses a shock may move, on average, by more than the polynomial covers.
@@ -45,10 +44,10 @@ def exact_responses(scenario: Scenario, metric: Metric, size: float, duration: i
     of_sources = metric.from_degrees(identity, 0 * identity)
     of_targets = metric.from_degrees(0 * identity, identity)
     weights = (of_sources[:, None] + of_targets) * (1 - identity)
-    horizons = zip(pair_moments(scenario), impulse_matrices(scenario, size, duration), strict=True)
+    horizons = zip(scenario.pair_moments(), impulse_matrices(scenario, size, duration), strict=True)
     rows = []
-    for (mean, var), shifts in progress(horizons, "Ranking", total=scenario.steps + 1):
-        pairs = _Pairs(mean, var, scenario.directed, scenario.pair_effects.log_odds(None), weights)
+    for (mean, offset, var), shifts in progress(horizons, "Ranking", total=scenario.steps + 1):
+        pairs = _Pairs(mean, var, scenario.directed, offset, weights)
         if isinstance(shifts, Exchangeable):
             rows.append(pairs.under_mean_field(shifts))
         else:

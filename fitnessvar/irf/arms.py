@@ -1,0 +1,54 @@
+"""The arms of an experiment: how each departs from the baseline, horizon by horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..links.linking import NEVER
+from ..network.pairs import Pairs
+
+
+class Closure(NamedTuple):
+    """The pairs from ``sources`` to ``targets`` cannot link at horizons ``start`` to ``stop - 1``.
+
+    Both are Boolean flags of the present nodes.
+    """
+
+    sources: np.ndarray
+    targets: np.ndarray
+    start: int
+    stop: float
+
+
+class Arm(NamedTuple):
+    """What is added to the present nodes' total fitnesses, (horizons, k), and the closed pairs.
+
+    ``offsets``, (horizons, sources, targets), moves the log-odds of single pairs.
+    """
+
+    shifts: np.ndarray
+    closures: tuple[Closure, ...] = ()
+    offsets: np.ndarray | None = None
+
+    def closed(self, horizon: int, pairs: Pairs) -> np.ndarray | None:
+        """Mark the cells that are closed at one horizon, or give None if none is."""
+        now = [closure for closure in self.closures if closure.start <= horizon < closure.stop]
+        if not now:
+            return None
+        cells = np.any([np.outer(closure.sources, closure.targets) for closure in now], axis=0)
+        return np.asarray(cells if pairs.directed else cells | cells.T)
+
+    def moved(self, cells: np.ndarray, horizon: int, pairs: Pairs) -> np.ndarray:
+        """Give log-odds (..., sources, targets) with the arm's offsets and closures applied."""
+        if self.offsets is not None:
+            cells = cells + self.offsets[horizon]
+        closed = self.closed(horizon, pairs)
+        return cells if closed is None else cells + NEVER * closed
+
+
+def as_arms(arms: Iterable[Arm | np.ndarray]) -> list[Arm]:
+    """Take an array of shifts as the arm that does nothing else."""
+    return [arm if isinstance(arm, Arm) else Arm(arm) for arm in arms]
