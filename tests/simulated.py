@@ -1,9 +1,16 @@
 """Simulated networks for the estimation tests, written without the package's own simulator."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
-from fitnessvar.network.container import TemporalNetwork
+from fitnessvar import FitnessStateSpace, TemporalNetwork
+
+
+def problem_for(net, *, exog=None, exog_names=None, **options):
+    """The estimation problem behind a model."""
+    exog = None if exog is None else pd.DataFrame(exog, columns=exog_names)
+    return FitnessStateSpace(net, exog, **options)._problem
 
 
 def mean_field(n, a, b):

@@ -15,7 +15,6 @@ from scipy.optimize import minimize
 import fitnessvar as fv
 from fitnessvar._parallel import run_tasks
 from fitnessvar.estimation.fitting import fit
-from fitnessvar.estimation.problem import Problem
 from fitnessvar.filters.posteriors import FullPosterior
 from fitnessvar.filters.variational import approximate
 
@@ -23,8 +22,8 @@ from fitnessvar.filters.variational import approximate
 class Mode(FullPosterior):
     """Takes the links' slope and curvature at the mode instead of averaging them."""
 
-    def __init__(self, prior, sites, guess):
-        super().__init__(prior, sites, guess)
+    def __init__(self, layout, prior, sites, guess):
+        super().__init__(layout, prior, sites, guess)
         self.divergence = 0.5 * (self.dual * (self.mean - prior.path)).sum(axis=1)
 
     def terms(self, data, coefs):
@@ -34,14 +33,14 @@ class Mode(FullPosterior):
 def errors(truth, seed):
     network = fv.FitnessProcess.meanfield(10, **truth).simulate(100, rng=seed).network
     options = {"estimator": "bernoulli", "intercept": "common", "error_cov_type": "scalar"}
-    problem = Problem.build(network, **options)
+    problem = fv.FitnessStateSpace(network, **options)._problem
     variational, latest = fit(problem).params, None
 
     def loss(params):
         nonlocal latest
         if problem.spec.fault(params):
             return np.inf
-        build = partial(Mode, problem.prior(params))
+        build = partial(Mode, problem.spec.layout, problem.prior(params))
         found = approximate(build, problem.sample.links, np.empty(0), 1e-9, latest)
         latest = found.posterior
         return 0.5 * latest.forward.logdet.sum() - found.bound.sum()

@@ -10,6 +10,7 @@ import numpy as np
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.structure import Entries, Structure
 from ..dynamics.transitions import Full
+from ..estimation.estimators import ESTIMATORS
 from ..estimation.inference import Uncertainty
 from ..estimation.information import ConstrainedInverse, expected_information
 from ..estimation.penalties import Shrinkage
@@ -84,7 +85,7 @@ def _score_test(
     end = spec.slices["transition"].stop
     new = np.arange(end, end + added.size)
     old = np.delete(np.arange(wide.size), new)
-    wider = replace(problem, spec=wide, sample=replace(problem.sample, posterior="auto"))
+    wider = replace(problem, spec=wide, estimator=ESTIMATORS[problem.estimator.name])
     evaluation = wider.evaluate(np.insert(uncertainty.params, end, np.zeros(added.size)))
     score, information = (
         wide.pullback(evaluation.gradient()),

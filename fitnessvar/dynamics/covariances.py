@@ -31,22 +31,35 @@ class Scalar(ExchangeableCombination, Covariance):
         super().__init__(layout, {prefix: (np.eye(layout.sides), 1)})
 
 
-class Equicorrelated(ExchangeableCombination, Covariance):
-    """One variance a side, and one covariance ``cov`` between any two nodes.
+def _own_blocks(layout: Layout, prefix: str) -> dict[str, tuple[Any, float]]:
+    """Give the blocks of the covariance between one node's own shocks."""
+    if not layout.directed:
+        return {prefix: (1, 1)}
+    return {
+        f"{prefix}.out": ([1, 0, 0, 0], 0.5),
+        f"{prefix}.in": ([0, 0, 0, 1], 0.5),
+        "cov.own": ([0, 1, 1, 0], 1),
+    }
+
+
+class Independent(ExchangeableCombination, Covariance):
+    """One variance a side, and nothing between nodes.
 
     Directed, ``cov.own`` is the covariance between a node's own two shocks.
     """
 
     def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
-        blocks: dict[str, tuple[Any, float]] = {prefix: (1, 1)}
+        super().__init__(layout, _own_blocks(layout, prefix))
         if layout.directed:
-            blocks = {
-                f"{prefix}.out": ([1, 0, 0, 0], 0.5),
-                f"{prefix}.in": ([0, 0, 0, 1], 0.5),
-                "cov.own": ([0, 1, 1, 0], 1),
-            }
-        blocks["cov"] = (-np.ones(layout.sides**2), layout.k - layout.sides)
-        super().__init__(layout, blocks)
+            self.root = SymmetricRoot(self.deviations)
+
+
+class Equicorrelated(ExchangeableCombination, Covariance):
+    """As `Independent`, with one covariance ``cov`` between any two nodes."""
+
+    def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
+        between = -np.ones(layout.sides**2), layout.k - layout.sides
+        super().__init__(layout, _own_blocks(layout, prefix) | {"cov": between})
         self.root = SymmetricRoot(np.array(list(map(block_diag, self.deviations, self.levels))))
 
 
@@ -78,6 +91,7 @@ CovarianceMaker = Callable[[Layout, str, bool], Covariance]
 
 COVARIANCES: dict[str, CovarianceMaker] = {
     "scalar": Scalar,
+    "independent": Independent,
     "equicorrelated": Equicorrelated,
     "diagonal": Variances,
     "unstructured": Unstructured,

@@ -51,10 +51,45 @@ class Layout:
         """The number of nodes."""
         return self.k // self.sides
 
+    @property
+    def split(self) -> int:
+        """The number of fitnesses on the sources' side, which is all of them if undirected."""
+        return self.n if self.sources is None else self.sources
+
+    @property
+    def signs(self) -> np.ndarray:
+        """The direction of the k fitnesses that links cannot see: +1 out, -1 in; else zeros."""
+        return np.where(np.arange(self.k) < self.split, 1.0, -1.0) * self.directed
+
+    @property
+    def imbalance(self) -> np.ndarray:
+        """The weights that give mean(out) - mean(in), which the normalisation holds at zero."""
+        return self.signs / np.where(self.signs > 0, self.split, self.k - self.split).clip(1)
+
+    def normalise(self, fitnesses: np.ndarray) -> np.ndarray:
+        """Shift fitnesses (..., k), without changing any link, so that mean(out) = mean(in)."""
+        return fitnesses - (fitnesses @ self.imbalance)[..., None] * self.signs / 2
+
+    def pad(self, values: np.ndarray, axes: int = 1) -> np.ndarray:
+        """Extend the last ``axes`` axes from the fitnesses to all states, with zeros."""
+        if not self.factor:
+            return values
+        return np.pad(values, [(0, 0)] * (values.ndim - axes) + [(0, 1)] * axes)
+
+    def corner(self, matrix: Matrix) -> Matrix:
+        """Give the fitnesses' block of a matrix of all states."""
+        return np.asarray(matrix)[:-1, :-1] if self.factor else matrix
+
+    def spread(self, slopes: np.ndarray) -> np.ndarray:
+        """Turn derivatives by the total fitnesses (..., k) into ones by the states."""
+        if not self.factor:
+            return slopes
+        return np.concatenate([slopes, slopes.sum(axis=-1, keepdims=True) / 2], axis=-1)
+
     def total(self, states: np.ndarray) -> np.ndarray:
         """Give the total fitnesses (..., k) of states (..., k_states)."""
         return states[..., :-1] + states[..., -1:] / 2 if self.factor else states
 
     def total_cov(self, cov: Matrix) -> Matrix:
-        """Give the covariance of the total fitnesses from that of the states."""
-        return self.total(self.total(np.asarray(cov)).T) if self.factor else cov
+        """Give the covariance of the total fitnesses from that of the states; a stack will do."""
+        return self.total(self.total(np.asarray(cov)).swapaxes(-1, -2)) if self.factor else cov

@@ -63,11 +63,11 @@ class Prior:
     ----------
     system : System
         The model's matrices.
-    exog : ndarray
-        The drivers, one row a period, with no columns if there are none.
+    loadings : ndarray (T, q, k_states)
+        What each driver adds to each state; q may be 0.
     initial : tuple of mean and covariance, or None
         The first state, before the drivers' effect. None means the stationary distribution
-        at the first row of the drivers.
+        at the first row of the drivers, with any trend at zero.
     dense : bool
         Whether to hold the matrices as arrays, even if they are exchangeable.
     driven_start : bool
@@ -78,26 +78,35 @@ class Prior:
     def __init__(
         self,
         system: System,
-        exog: np.ndarray,
+        loadings: np.ndarray,
         initial: Initial | None,
         *,
         dense: bool,
         driven_start: bool = True,
     ) -> None:
-        self.system, self.exog, self.stationary = system, exog, initial is None
-        self.nobs, self._first_drivers = len(exog), exog[0] * driven_start
+        self.system, self.loadings, self.stationary = system, loadings, initial is None
+        self.nobs, self.first_loadings = len(loadings), loadings[0] * driven_start
         self.transition, self.cov = system.transition, system.cov
         if dense:
             self.transition, self.cov = (
                 np.array(m, order="C") for m in (self.transition, self.cov)
             )
         if initial is None:
-            self.long_run = long_run(self.transition)
-            self.initial_mean = self.long_run @ system.intercepts(exog[:1], 1)[0]
-            self.initial_cov = stationary_cov(self.transition, self.cov)
+            self.long_run = self._settled(long_run(self._settled(self.transition)))
+            self.initial_mean = self.long_run @ system.intercepts(loadings[:1], 1)[0]
+            self.initial_cov = stationary_cov(*map(self._settled, (self.transition, self.cov)))
         else:
-            self.initial_mean = initial[0] + self._first_drivers @ system.drivers
+            self.initial_mean = initial[0] + system.drivers @ self.first_loadings
             self.initial_cov = np.array(initial[1], order="C") if dense else initial[1]
+
+    def _settled(self, matrix: Matrix) -> Matrix:
+        """Clear the row and the column of a trend, which has no part in the stationary start."""
+        return np.pad(np.asarray(matrix)[:-1, :-1], (0, 1)) if self.system.trend else matrix
+
+    def response(self, drive: np.ndarray) -> np.ndarray:
+        """Give the change of the mean path when ``drive`` (T, k_states) joins the intercepts."""
+        first = self.long_run @ drive[0] if self.stationary else 0.0 * drive[0]
+        return accumulate(self.transition, np.vstack([first, drive[1:]]))
 
     def starting_from(self, initial_cov: Matrix) -> Prior:
         """Give the same prior with another covariance of the first state."""
@@ -108,9 +117,9 @@ class Prior:
     @cached_property
     def path(self) -> np.ndarray:
         """The mean of every period."""
-        if self.stationary and not self.exog.size:
+        if self.stationary and not (self.loadings.size or self.system.trend):
             return np.broadcast_to(self.initial_mean, (self.nobs, len(self.initial_mean)))
-        inputs = self.system.intercepts(self.exog, self.nobs)
+        inputs = self.system.intercepts(self.loadings, self.nobs)
         inputs[0] = self.initial_mean
         return accumulate(self.transition, inputs)
 
@@ -134,7 +143,7 @@ class Prior:
         by_transition = outer_sum(pull[1:], smoothed[:-1], transition) - curvature.cross
         if self.stationary:
             by_start = (outer_sum(pull[:1], pull[:1], transition) - curvature.first) * 0.5
-            through_start = stationary_cov(transition.T, by_start)
+            through_start = stationary_cov(self._settled(transition).T, self._settled(by_start))
             pull[0] = self.long_run.T @ pull[0]
             by_cov = by_cov + through_start
             by_transition = (
@@ -142,6 +151,7 @@ class Prior:
                 + through_start @ transition @ self.initial_cov * 2.0
                 + outer_sum(pull[:1], self.initial_mean[None], transition)
             )
-        by_drivers = pull[1:].sum(axis=1) @ self.exog[1:] + pull[0].sum() * self._first_drivers
+        by_drivers = np.einsum("tqk,tk->q", self.loadings[1:], pull[1:])
+        by_drivers += self.first_loadings @ pull[0]
         by_intercept = pull[0 if self.stationary else 1 :].sum(axis=0)
         return System(by_intercept, by_drivers, by_transition, by_cov, noise, link)

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from .._memory import require_memory
 from .exchangeable import Exchangeable, Matrix, block_sums, gauge, normalise, normalise_matrix
@@ -88,15 +89,15 @@ class Structure(ABC):
 
 
 class Combination(Structure):
-    """A weighted sum of a few known matrices."""
+    """A weighted sum of a few known matrices, ``basis``, which may be sparse."""
 
-    def __init__(self, layout: Layout, basis: dict[str, Matrix]) -> None:
+    def __init__(self, layout: Layout, basis: dict[str, Any]) -> None:
         super().__init__(layout, list(basis))
         self.basis = list(basis.values())
 
     def dense_basis(self) -> np.ndarray:
         """Stack the known matrices, size x k x k."""
-        return np.array([np.asarray(matrix) for matrix in self.basis])
+        return np.array([m.toarray() if sparse.issparse(m) else np.asarray(m) for m in self.basis])
 
     def matrix(self, params: np.ndarray) -> Matrix:
         """Build the matrix."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .structure import (
     Combination,
@@ -13,7 +14,6 @@ from .structure import (
     ExchangeableCombination,
     Layout,
     Structure,
-    choose,
     require_information_memory,
 )
 
@@ -36,6 +36,13 @@ class MeanField(ExchangeableCombination):
             # for ever as these grow and mimic a second lag.
             self.limits = np.array([np.inf, 5.0, 5.0, np.inf, np.inf])
         super().__init__(layout, blocks)
+
+
+class Own(ExchangeableCombination):
+    """B = a I: one persistence for all fitnesses, and none moves another."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout, {"a": (np.eye(layout.sides), 1)})
 
 
 class Diagonal(Entries):
@@ -62,12 +69,7 @@ class Spillover(Combination):
     """B = a I + b W for a known W, which a directed network may give once for both sides."""
 
     def __init__(self, layout: Layout, weights: Any) -> None:
-        try:
-            weights = np.array(weights, dtype=float)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"dynamics must be one of {list(TRANSITIONS)} or a numeric matrix W."
-            ) from None
+        weights = np.asarray(weights)
         if weights.shape == (layout.n, layout.n):
             weights = np.kron(np.eye(layout.sides), weights)
         if weights.shape != (layout.k, layout.k):
@@ -86,15 +88,23 @@ class Spillover(Combination):
         super().__init__(layout, {"a": identity, "b": weights})
 
 
+class AlongLinks(Combination):
+    """B = a I + b W on each side, for the sparse W of a sample's `usual_links`."""
+
+    def __init__(self, layout: Layout, weights: Any) -> None:
+        if (weights.diagonal() == 1).all():
+            raise ValueError(
+                'dynamics="network" spreads shocks along the links, and this sample has none. '
+                'Use dynamics="own".'
+            )
+        self.weights = weights
+        by_side = sparse.csr_array(sparse.block_diag([weights] * layout.sides))
+        super().__init__(layout, {"a": sparse.eye_array(layout.k, format="csr"), "b": by_side})
+
+
 TRANSITIONS: dict[str, Callable[[Layout], Structure]] = {
     "meanfield": MeanField,
+    "own": Own,
     "diagonal": Diagonal,
     "full": Full,
 }
-
-
-def make_transition(layout: Layout, dynamics: Any) -> Structure:
-    """Build the structure that a user's ``dynamics`` asks for."""
-    if isinstance(dynamics, str):
-        return choose("dynamics", dynamics, TRANSITIONS)(layout)
-    return Spillover(layout, dynamics)

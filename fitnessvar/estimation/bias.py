@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..dynamics.exchangeable import normalise
 from .estimators import Estimator
 from .fitting import fit
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .problem import Problem
 
 
 def checked_bias(bias: Any, k: int, estimator: Estimator) -> np.ndarray | None:
@@ -32,14 +31,20 @@ def checked_bias(bias: Any, k: int, estimator: Estimator) -> np.ndarray | None:
     return None if matched else values
 
 
-def matching_bias(problem: Problem) -> np.ndarray:
+def with_matching_bias(problem: Problem) -> Problem:
+    """Give the problem at the bias that matches its degrees."""
+    plain = replace(problem, sample=replace(problem.sample, bias=0.0))
+    return replace(problem, sample=replace(problem.sample, bias=_matching_bias(plain)))
+
+
+def _matching_bias(problem: Problem) -> np.ndarray:
     """Find the bias at which the smoothed fitnesses expect the degrees that were observed.
 
     The intercepts absorb a bias, so one fit without it gives the smoothed fitnesses at any.
     With a common intercept only a common bias can be absorbed, and it matches the total.
     """
     spec, links = problem.spec, problem.sample.links
-    smoothed = problem.smooth(fit(problem).params)
+    mean, var = problem.smooth(fit(problem).params).totals(spec.layout)
     observed = links.degrees.sum(axis=0)
     pairs = np.tile((links.used.sum(axis=1) - 1) @ links.used, spec.layout.sides)
     # No finite fitness expects no link at all, or every link: half a link is the closest.
@@ -48,7 +53,7 @@ def matching_bias(problem: Problem) -> np.ndarray:
     by_side *= observed.sum() / spec.layout.sides / by_side.sum(axis=1, keepdims=True)
     bias = np.zeros(spec.layout.k)
     for _ in range(500):
-        terms = links.terms_separable(smoothed.mean - bias, smoothed.var, np.empty(0))
+        terms = links.terms_separable(mean - bias, var, np.empty(0))
         excess = observed - terms.gradient.sum(axis=0) - target
         weight = terms.weight.sum(axis=0)
         common = excess.sum() / (2 * weight.sum())

@@ -8,15 +8,11 @@ longer hold one coordinate.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..dynamics.exchangeable import Matrix
 from ..dynamics.moments import long_run
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from ..dynamics.structure import ExchangeableCombination
+from .problem import Problem
 
 
 class Coordinates:
@@ -24,20 +20,13 @@ class Coordinates:
 
     def __init__(self, problem: Problem, free: np.ndarray) -> None:
         self.spec = spec = problem.spec
-        self.roots = [
-            (where, structure.root)
-            for group, structure in spec.variances.items()
-            if free[where := spec.slices[group]].all() or not structure.root.entangled
-        ]
-        self._own, self._first_drivers = spec.slices["intercept"], problem.exog[0]
+        self.roots = [(at, root) for at, root in spec.roots if free[at].all() or not root.entangled]
+        self._own, self._first = spec.slices["intercept"], problem.loadings[0, :, : spec.layout.k]
         self._by_mean = (
             problem.initial is None
             and free[self._own].all()
-            and (spec.node_intercepts or spec.exchangeable)
+            and (spec.node_intercepts or isinstance(spec.transition, ExchangeableCombination))
         )
-
-    def _transition(self, values: np.ndarray) -> Matrix:
-        return self.spec.transition.matrix(values[self.spec.slices["transition"]])
 
     def _spread(self, own: np.ndarray) -> np.ndarray:
         return own * np.ones(self.spec.layout.k)
@@ -45,8 +34,11 @@ class Coordinates:
     def _gather(self, vectors: np.ndarray) -> np.ndarray:
         return vectors if self.spec.node_intercepts else vectors.mean(axis=0, keepdims=True)
 
-    def _driven(self, values: np.ndarray) -> float:
-        return float(self._first_drivers @ values[self.spec.slices["exog"]])
+    def _driven(self, values: np.ndarray) -> np.ndarray:
+        return values[self.spec.slices["exog"]] @ self._first
+
+    def _intercept(self, params: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return self.spec.intercept_for(params, mean) - self._gather(self._driven(params))
 
     def position(self, params: np.ndarray) -> np.ndarray:
         """Give the coordinates of valid parameters."""
@@ -54,8 +46,8 @@ class Coordinates:
         for where, root in self.roots:
             position[where] = root.unconstrain(params[where])
         if self._by_mean:
-            intercept = self._spread(params[self._own]) + self._driven(params)
-            position[self._own] = self._gather(long_run(self._transition(params)) @ intercept)
+            means = self.spec.long_run_means(params, self._driven(params))
+            position[self._own] = self._gather(means)
         return position
 
     def params(self, position: np.ndarray) -> np.ndarray:
@@ -64,20 +56,17 @@ class Coordinates:
         for where, root in self.roots:
             params[where] = root.constrain(position[where])
         if self._by_mean:
-            mean = self._spread(position[self._own])
-            intercept = mean - self._transition(position) @ mean - self._driven(position)
-            params[self._own] = self._gather(intercept)
+            params[self._own] = self._intercept(position, self._spread(position[self._own]))
         return params
 
     def straighten(self, centre: np.ndarray, params: np.ndarray) -> np.ndarray:
         """Set the intercepts so that the mean changes linearly on the way from ``centre``."""
         if not self._by_mean:
             return params
-        mean, before = self._spread(self.position(centre)[self._own]), self._transition(centre)
-        after, params = self._transition(params), params.copy()
-        drive = self._spread(params[self._own]) + self._driven(params) + after @ mean - mean
-        mean = mean + long_run(before) @ drive
-        params[self._own] = self._gather(mean - after @ mean - self._driven(params))
+        mean, params = self._spread(self.position(centre)[self._own]), params.copy()
+        drive = self._spread(params[self._own] - self._intercept(params, mean))
+        mean = mean + long_run(self.spec.fitness_transition(centre)) @ drive
+        params[self._own] = self._intercept(params, mean)
         return params
 
     def pull(self, position: np.ndarray, rows: np.ndarray) -> None:
@@ -89,8 +78,8 @@ class Coordinates:
         slices, own = self.spec.slices, rows[:, self._own]
         acting = self.spec.transition.acting_on(self._spread(position[self._own]))
         rows[:, slices["transition"]] -= own @ self._gather(acting)
-        rows[:, slices["exog"]] -= np.outer(own.sum(axis=1), self._first_drivers)
-        transition = self._transition(position)
+        rows[:, slices["exog"]] -= own @ self._gather(self._first.T)
+        transition = self.spec.fitness_transition(position)
         if self.spec.node_intercepts:
             own -= own @ transition
         else:

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..dynamics.exchangeable import Exchangeable, outer_sum
 from ..dynamics.transitions import Full
+from .problem import Problem
 from .specification import Specification
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 _FEWEST_PERIODS = 4
 
@@ -30,6 +26,30 @@ def require_fixable(spec: Specification, fixed: list[int]) -> None:
             )
 
 
+def require_varying_drivers(problem: Problem, fixed: list[int]) -> None:
+    """Refuse a driver whose coefficient the intercepts and the other drivers can stand in for."""
+    spec = problem.spec
+    free = ~np.isin(spec.positions("exog"), fixed)
+    if not free.any():
+        return
+    # Where drivers move all fitnesses alike, one fitness shows as much as all.
+    values = problem.loadings[:, free, : spec.layout.k if spec.node_exog_names else 1]
+    centred = values - values.mean(axis=0 if spec.node_intercepts else (0, 2), keepdims=True)
+    if spec.node_exog_names:
+        signs = spec.layout.signs
+        centred = centred - (centred @ signs)[..., None] * signs / spec.layout.k
+    scale = np.linalg.norm(values, axis=(0, 2))
+    columns = centred.swapaxes(1, 2).reshape(-1, len(scale))
+    triangle = np.linalg.qr(columns / np.where(scale > 0, scale, 1.0)).R
+    for i, position in enumerate(spec.positions("exog")[free]):
+        if i >= len(triangle) or abs(triangle[i, i]) < 1e-10:
+            raise ValueError(
+                f"The driver {spec.names[position].removeprefix('beta.')!r} is constant, or a "
+                "combination of other drivers, so its effect cannot be estimated. Drop it: the "
+                "model has its own intercept."
+            )
+
+
 def require_estimable(problem: Problem, *, shrunk: bool) -> None:
     """Raise a ValueError if the likelihood can have no proper maximum."""
     spec, observed = problem.spec, problem.likelihood.seen.any(axis=1)
@@ -37,7 +57,7 @@ def require_estimable(problem: Problem, *, shrunk: bool) -> None:
     if periods < _FEWEST_PERIODS:
         raise ValueError(
             f"Fitting dynamics takes at least {_FEWEST_PERIODS} usable snapshots, and there are "
-            f"{periods}. Use a longer sample or a finer freq."
+            f"{periods}. {_lost_to_memory(problem)}Use a longer sample or a finer freq."
         )
     net = problem.sample.network
     degrees = np.where(np.tile(net.active, spec.layout.sides), net._degree_array(), np.nan)
@@ -46,7 +66,7 @@ def require_estimable(problem: Problem, *, shrunk: bool) -> None:
             "The network never changes its degrees, so it has no fitness dynamics to estimate. "
             "snapshot_fitness gives its constant fitnesses."
         )
-    coefficients = 1 + problem.exog.shape[1]
+    coefficients = 1 + problem.loadings.shape[1]
     if isinstance(spec.transition, Full) and not shrunk:
         rank = spec.layout.k - spec.layout.directed
         coefficients += rank
@@ -58,6 +78,19 @@ def require_estimable(problem: Problem, *, shrunk: bool) -> None:
             )
     if problem.estimator.uses_snapshots:
         _require_variation(problem)
+
+
+def _lost_to_memory(problem: Problem) -> str:
+    """Say how many observed snapshots serve only as the lag of another, if any do."""
+    observed = int((problem.sample.network.active.sum(axis=1) > 1).sum())
+    lost = observed - problem.likelihood.seen.any(axis=1).sum()
+    if not (lost and (problem.sample.memory or problem.sample.reverse)):
+        return ""
+    return (
+        "With link memory or the reverse link, a snapshot counts only if the period before it was "
+        f"observed too, which rules out {lost} of the {observed}. Drop link_memory, or read uneven "
+        'waves as consecutive with freq="waves". '
+    )
 
 
 def _require_variation(problem: Problem) -> None:

@@ -17,6 +17,7 @@ from ..filters.rotated import RotatedLikelihood
 from ..links.likelihood import LinkData
 from ..links.snapshots import estimate_snapshots
 from ..network.container import TemporalNetwork
+from .regressors import Regressors
 from .specification import Specification
 from .start import pooled_fitness
 
@@ -26,18 +27,30 @@ FULL_POSTERIOR = 24
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A network, with the choices that turn it into data for a likelihood."""
+    """A network, with the choices that turn it into data for a likelihood.
+
+    ``memory`` and ``reverse`` say whether last period's link, and its reverse, enter the log-odds,
+    and ``previous`` is the snapshot before the first, if it is known.
+    """
 
     network: TemporalNetwork
-    correction: float
-    bias: np.ndarray
-    link_options: dict[str, Any]
-    posterior: str
+    regressors: Regressors
+    correction: float = 0.5
+    bias: np.ndarray | float = 0.0
+    memory: bool = False
+    reverse: bool = False
+    previous: Any = None
 
     @cached_property
     def links(self) -> LinkData:
         """What the links' likelihood needs."""
-        return LinkData.from_network(self.network, **self.link_options)
+        return LinkData.from_network(
+            self.network,
+            memory=self.memory,
+            reverse=self.reverse,
+            covariates=self.regressors.covariates,
+            previous=self.previous,
+        )
 
     @cached_property
     def estimates(self) -> np.ndarray:
@@ -92,7 +105,7 @@ class SnapshotEstimator(Estimator):
         whole = (seen.all(axis=1) == seen.any(axis=1)).all()
         rotates = spec.exchangeable and exchangeable and whole
         kind = RotatedLikelihood if rotates else GaussianLikelihood
-        return kind(sample.estimates, spec.layout.sides)
+        return kind(sample.estimates, spec.layout)
 
     def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Give rough long-run means, and mark those that the data leave free or infinite."""
@@ -104,21 +117,25 @@ class SnapshotEstimator(Estimator):
 
 
 class LinkEstimator(Estimator):
-    """The links' own likelihood."""
+    """The links' own likelihood, with a "full" or "factorised" ``posterior``, or "auto"."""
 
     approximate = True
     uses_snapshots = False
 
+    def __init__(self, posterior: str = "auto") -> None:
+        super().__init__("bernoulli", "Bernoulli", has_noise=False)
+        self.posterior = posterior
+
     def likelihood(self, sample: Sample, spec: Specification, exchangeable: bool) -> Likelihood:
         """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
-        if sample.posterior == "factorised" and not spec.exchangeable:
+        if self.posterior == "factorised" and not spec.exchangeable:
             raise ValueError(
-                'posterior="factorised" needs dynamics="meanfield" with scalar or equicorrelated '
-                'shocks. Use posterior="auto".'
+                'posterior="factorised" needs dynamics="meanfield" or "own", shocks that treat '
+                'all nodes alike, and no common factor. Use posterior="auto".'
             )
-        small = sample.posterior == "auto" and spec.layout.k <= FULL_POSTERIOR
-        dense = small or sample.posterior == "full" or not spec.exchangeable
-        return BernoulliLikelihood(sample.links, dense=dense)
+        small = self.posterior == "auto" and spec.layout.k <= FULL_POSTERIOR
+        dense = small or self.posterior == "full" or not spec.exchangeable
+        return BernoulliLikelihood(sample.links, spec.layout, dense=dense)
 
     def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Give rough long-run means, and mark those that the data leave free or infinite."""
@@ -132,6 +149,6 @@ ESTIMATORS: dict[str, Estimator] = {
     for estimator in (
         SnapshotEstimator("kf-ssi", "KF-SSI", has_noise=True),
         SnapshotEstimator("n-ssi", "N-SSI", has_noise=False),
-        LinkEstimator("bernoulli", "Bernoulli", has_noise=False),
+        LinkEstimator(),
     )
 }

@@ -7,6 +7,7 @@ does differently, and registers its kind of problem with `fit_at`.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property, singledispatch
 from itertools import islice
 from typing import Any
@@ -84,13 +85,13 @@ class Fit:
 
     @property
     def exog(self) -> np.ndarray:
-        """The sample's drivers, (T, drivers)."""
-        return self.problem.exog
+        """What the sample's drivers add to each state, (T, drivers, k_states)."""
+        return self.problem.loadings
 
     @property
     def previous(self) -> Any:
         """The snapshot before the sample's first, if the sample continues another."""
-        return self.problem.sample.link_options["previous"]
+        return self.problem.sample.previous
 
     @property
     def nobs_effective(self) -> int:
@@ -185,10 +186,10 @@ class Fit:
     ) -> Scenario:
         """Give period ``t`` as it was filtered and observed, and the ``steps`` that follow."""
         system, (mean, cov) = self.equation(t, params), self.state(t, params)
-        drift = spliced(self.exog, future.exog, t + 1, steps) @ system.drivers
-        scenario = self._process(system, system.intercept, params)._scenario(
-            steps, mean, cov() if state_uncertainty else None, drift if self.exog.size else None
-        )
+        process = self._process(system, system.intercept, params)
+        scenario = process._scenario(steps, mean, cov() if state_uncertainty else None)
+        if self.exog.size:
+            scenario = replace(scenario, intercepts=self.intercepts(t + 1, steps, future, params))
         return as_observed(scenario, self.network, t, self.previous)
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
@@ -274,7 +275,7 @@ class Fit:
         return FitnessProcess._from_parts(network.nodes, network.directed, *parts)
 
     def _warn_if_links_are_lost(self, first: int) -> None:
-        given_start = self.problem.initial is not None and self.problem.driven_start
+        given_start = self.problem.given_start is not None
         if given_start and self.previous is None and last_observed(self.network, first) is None:
             warn(
                 "These results hold no snapshot before this one, so its lagged links are taken "

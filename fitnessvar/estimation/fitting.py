@@ -5,19 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..dynamics.transitions import Full
-from .estimability import require_estimable, require_fixable
+from .estimability import require_estimable, require_fixable, require_varying_drivers
 from .information import ConstrainedInverse
 from .objective import Objective, Position
 from .optimise import TOLERANCE, Progress, maximise
+from .problem import Problem
 from .start import pack, valid_start
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 _MAXITER, _MOST_ESCAPES, _MOST_DOUBLINGS = 600, 10, 8
 # Before any data, the departures of a full B are expected to move its eigenvalues this far.
@@ -59,6 +57,7 @@ def fit(
     if full:
         check_penalty(penalty)
     require_fixable(spec, list(fixed))
+    require_varying_drivers(problem, list(fixed))
     if len(fixed) < spec.size:
         require_estimable(problem, shrunk=penalty != 0)
     params = _start(problem) if start is None else np.array(start, dtype=float)
@@ -92,7 +91,8 @@ def _start(problem: Problem) -> np.ndarray:
     system, path = point.evaluation.prior.system, point.evaluation.prior.path
     params = pack(spec, path.mean(axis=0), system.transition, system.cov, system.noise[0])
     params[spec.slices["exog"]], params[spec.slices["link"]] = system.drivers, system.link
-    params[spec.slices["intercept"]] -= problem.exog.mean(axis=0) @ system.drivers
+    drive = (system.drivers @ problem.loadings.mean(axis=0))[: spec.layout.k]
+    params[spec.slices["intercept"]] -= drive if spec.node_intercepts else drive.mean()
     return params
 
 

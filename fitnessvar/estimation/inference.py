@@ -60,9 +60,8 @@ class Uncertainty:
     def at_boundary(self) -> list[int]:
         """The positions of free variance parameters that imply a variance of zero."""
         held = np.zeros(self.spec.size, dtype=bool)
-        for group, structure in self.spec.variances.items():
-            where = self.spec.slices[group]
-            held[where] = structure.root.on_boundary(self.params[where], _ZERO_VARIANCE)
+        for where, root in self.spec.roots:
+            held[where] = root.on_boundary(self.params[where], _ZERO_VARIANCE)
         held[self.fixed] = False
         return np.flatnonzero(held).tolist()
 
@@ -261,12 +260,9 @@ def draw_valid(
     kept: list[np.ndarray] = []
     for _ in range(50):
         for params in centre + rng.standard_normal((size, root.shape[1])) @ root.T:
-            for group, structure in spec.variances.items():
-                where = spec.slices[group]
-                if structure.root.eigenvalues(params[where]).min() < 0:
-                    params[where] = structure.root.constrain(
-                        structure.root.unconstrain(params[where])
-                    )
+            for where, keeper in spec.roots:
+                if keeper.eigenvalues(params[where]).min() < 0:
+                    params[where] = keeper.constrain(keeper.unconstrain(params[where]))
             if spec.fault(params) is None:
                 kept.append(params)
             if len(kept) == size:

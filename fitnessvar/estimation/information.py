@@ -1,4 +1,12 @@
-"""The expected information of all parameters, and solving with it under linear constraints."""
+"""The expected information of all parameters, and solving with it under linear constraints.
+
+For Gaussian observations of mean m and covariance S (Mardia and Marshall, Biometrika 71, 1984)::
+
+    I_ab = dm_a' S^-1 dm_b + tr(S^-1 dS_a S^-1 dS_b) / 2
+
+`filters.drift` gives the first term exactly, and `spectral` the second by Whittle's formula. For
+the links' likelihood the observations are the sites, held at their present values.
+"""
 
 from __future__ import annotations
 
@@ -20,21 +28,33 @@ _PATH_PATTERNS = 4
 def expected_information(spec: Specification, evaluation: Evaluation) -> np.ndarray:
     """Give the information matrix: what the means say, plus what the covariances say."""
     information = _from_means(spec, evaluation)
-    where = slice(spec.slices["transition"].start, spec.slices["noise"].stop)
-    information[where, where] += _from_covariances(spec, evaluation)
+    where = spec.positions("transition", "cov", "noise")
+    if spec.layout.factor:
+        where = np.append(where, spec.positions("factor")[int(spec.trend) :])
+    information[np.ix_(where, where)] += _from_covariances(spec, evaluation)
     return information
 
 
 def _from_covariances(spec: Specification, evaluation: Evaluation) -> np.ndarray:
-    prior, structures = evaluation.prior, list(spec.structures.values())
+    prior, structures, layout = evaluation.prior, list(spec.structures.values()), spec.layout
     if not spec.exchangeable:
-        changes = [
-            (role, part if isinstance(part, Entries) else cast(Combination, part).dense_basis())
+        changes: list[tuple[int, np.ndarray | Entries]] = [
+            (
+                role,
+                layout.pad(p.dense_basis(), 2) if isinstance(p, Combination) else cast(Entries, p),
+            )
             for role, structure in enumerate(structures)
-            for part in structure.parts()
+            for p in structure.parts()
         ]
-        matrices = np.asarray(prior.transition), np.asarray(prior.cov)
-        return spectral_information(*matrices, evaluation.exposure(), changes)
+        transition = np.array(prior.transition)
+        if layout.factor:
+            last = Entries(layout, ["factor"], (np.array([layout.k]),) * 2)
+            changes += [(role, last) for role in range(spec.trend, 2)]
+        if spec.trend:
+            # A random walk has no spectrum; over this sample it is much like this AR(1).
+            transition[-1, -1] = prior.nobs / (prior.nobs + 3)
+        cov, exposure = np.asarray(prior.cov), evaluation.exposure()
+        return spectral_information(transition, cov, exposure, changes)
     blocks = cast(list[ExchangeableCombination], structures)
     b, q = cast(list[Exchangeable], [prior.system.transition, prior.system.cov])
     nodes, level = evaluation.node_exposure()
@@ -46,37 +66,59 @@ def _from_covariances(spec: Specification, evaluation: Evaluation) -> np.ndarray
 
 
 def _from_means(spec: Specification, evaluation: Evaluation) -> np.ndarray:
-    """Write each parameter's effect on the mean as vectors times a few functions of time."""
-    prior, k = evaluation.prior, spec.layout.k
-    drivers = prior.exog.shape[1]
-    centre, functions, vectors = prior.path[0], np.empty((prior.nobs, 0)), np.empty((0, k))
-    if drivers or not prior.stationary:
-        lagged = np.vstack([prior.path[:1], prior.path[:-1]])
-        centre = lagged.mean(axis=0)
+    """Write each parameter's drive as vectors times a few functions of time, where that can be.
+
+    A parameter drives the mean by ``d_t = d mu + d beta @ loadings_t + dB m_(t-1)``, for the prior
+    mean m. Common drivers are functions of time times a vector of ones, and m is its average plus
+    a few singular vectors. What node drivers do over time is kept whole, as ``drives``. A link
+    term acts like the shift s of `link_information`, which the drive ``(I - B) s`` brings about.
+    """
+    prior, layout, k = evaluation.prior, spec.layout, spec.layout.k
+    common, by_node = np.split(prior.loadings[..., :k], [len(spec.exog_names)], axis=1)
+    lagged = np.vstack([prior.path[:1], prior.path[:-1]])[:, :k]
+    moving = bool(prior.loadings.size) or not prior.stationary
+    centre = lagged.mean(axis=0) if moving else lagged[0]
+    varying = spec.positions("exog")[common.shape[1] :]
+    drives = (by_node - by_node.mean(axis=0)).swapaxes(1, 2)
+    functions, vectors = np.empty((prior.nobs, 0)), np.empty((0, k))
+    if len(varying) and isinstance(spec.transition, Combination):
+        varying = np.append(varying, spec.positions("transition"))
+        acting = [spec.transition.acting_on(vector) for vector in lagged - centre]
+        drives = np.concatenate([drives, acting], axis=2)
+    elif moving:
         left, sizes, right = np.linalg.svd(lagged - centre, full_matrices=False)
-        count = min(drivers + _PATH_PATTERNS, int((sizes > 1e-6 * sizes[0]).sum()))
+        count = min(prior.loadings.shape[1] + _PATH_PATTERNS, int((sizes > 1e-6 * sizes[0]).sum()))
         functions, vectors = left[:, :count] * sizes[:count], right[:count]
-    functions = np.column_stack([np.ones(prior.nobs), functions, prior.exog])
+    functions = np.column_stack([np.ones(prior.nobs), functions, common[..., 0]])
     mimic, left_over = evaluation.link_information()
 
     own = k * spec.node_intercepts
     where = {group: slice(s.start - own, s.stop - own) for group, s in spec.slices.items()}
-    loadings = np.zeros((functions.shape[1], k, spec.size - own))
+    loadings = np.zeros((functions.shape[1], layout.k_states, spec.size - own))
     if not spec.node_intercepts:
-        loadings[0, :, 0] = 1.0
+        loadings[0, :k, 0] = 1.0
+    if spec.trend:
+        loadings[0, k, where["factor"].start] = 1.0
     for r, vector in enumerate([centre, *vectors]):
-        loadings[r, :, where["transition"]] = spec.transition.acting_on(vector)
-    loadings[len(vectors) + 1 :, :, where["exog"]] = np.eye(drivers)[:, None]
+        loadings[r, :k, where["transition"]] = spec.transition.acting_on(vector)
+    by_common, by_own = np.split(loadings[:, :k, where["exog"]], [common.shape[1]], axis=2)
+    by_common[len(vectors) + 1 :] = np.eye(common.shape[1])[:, None]
+    by_own[0] = by_node.mean(axis=0).T
     if mimic.size:
-        loadings[0, :, where["link"]] = mimic - prior.transition @ mimic
+        loadings[0, :k, where["link"]] = mimic - layout.corner(prior.transition) @ mimic
 
-    drift = evaluation.drift_information(functions)
+    drift = evaluation.drift_information(
+        functions, layout.pad(drives.swapaxes(1, 2)).swapaxes(1, 2)
+    )
     product = drift.apply(loadings)
+    product[..., varying - own] += drift.cross
     information = np.empty((spec.size, spec.size))
     information[own:, own:] = np.tensordot(loadings, product, ([0, 1], [0, 1]))
+    information[varying, own:] += np.tensordot(drift.cross, loadings, ([0, 1], [0, 1]))
+    information[np.ix_(varying, varying)] += drift.own
     if own:
-        information[:k, :k] = drift.constant
-        information[:k, k:], information[k:, :k] = product[0], product[0].T
+        information[:k, :k] = drift.constant[:k, :k]
+        information[:k, k:], information[k:, :k] = product[0, :k], product[0, :k].T
     information[spec.slices["link"], spec.slices["link"]] += left_over
     return information
 

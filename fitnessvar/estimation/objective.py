@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from ..filters.likelihood import Evaluation
 from .coordinates import Coordinates
 from .information import ConstrainedInverse, expected_information
 from .penalties import Penalty, Shrinkage
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .problem import Problem
 
 # Curvature added for a unit change of B. Without it, a B that the data leave free, as when the
 # shocks have no variance, would take endless steps.
@@ -72,7 +69,16 @@ class Objective:
         room, before = 1 - self.spec.radius(params), 1 - self.spec.radius(origin.params)
         if self.spec.stationary and room < _CLOSEST_APPROACH * before:
             return None
+        if (self._room(params) < _CLOSEST_APPROACH * self._room(origin.params)).any():
+            return None
         return self._evaluate(position, params, accuracy)
+
+    def _room(self, params: np.ndarray) -> np.ndarray:
+        """Give each scalar parameter's distance from an end of its open range."""
+        room = np.full(len(params), np.inf)
+        for group, block in self.spec.blocks.items():
+            room[self.spec.slices[group]] = block.room(params[self.spec.slices[group]])
+        return room
 
     def _evaluate(
         self, position: np.ndarray, params: np.ndarray, accuracy: float
@@ -131,9 +137,13 @@ class Objective:
         information[where, where] += np.diag(steepness + caution * 10)
         if self.spec.stationary:
             # The stationary start's log-variance curves ever more sharply toward a unit root.
-            for modulus, gradient in persistent_roots(point.evaluation.prior.system.transition):
+            for modulus, gradient in persistent_roots(self.spec.fitness_transition(point.params)):
                 barrier = transition.pullback(gradient) / (1 - modulus)
                 information[where, where] += 0.5 * (1 + caution) * np.outer(barrier, barrier)
+        # The same barrier, which also damps a factor's persistence when it has no variance.
+        information.flat[:: len(information) + 1] += (
+            0.5 * (1 + caution) / self._room(point.params) ** 2
+        )
         return ConstrainedInverse(information, self.constraints)
 
     def escape(self, point: Position) -> np.ndarray | None:

@@ -20,7 +20,7 @@ class Future:
 
     Attributes
     ----------
-    exog : ndarray (periods, drivers)
+    exog : ndarray (periods, drivers, k_states)
     """
 
     exog: np.ndarray | None = None

@@ -6,13 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..dynamics.exchangeable import (
-    Exchangeable,
-    Matrix,
-    normalise,
-    normalise_matrix,
-    outer_sum,
-)
+from ..dynamics.exchangeable import Exchangeable, Matrix, outer_sum
 from ..dynamics.prior import Prior
 from ..dynamics.structure import Layout
 from ..dynamics.transitions import MeanField
@@ -38,34 +32,34 @@ class MeanPenalty(ABC):
     def _weight(self, layout: Layout) -> Matrix:
         """Give the prior's precision."""
 
-    def _means(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
-        """Give the means, and the state one period before them."""
-        intercept = prior.system.intercept + prior.exog.mean(axis=0) @ prior.system.drivers
-        ones = np.ones(len(intercept))
-        before = prior.long_run @ intercept if prior.stationary else self.centres * ones
+    def _means(self, prior: Prior, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+        """Give the means of all states, and the state one period before them."""
+        intercept = prior.system.intercept + prior.system.drivers @ prior.loadings.mean(axis=0)
+        centres = layout.pad(self.centres * np.ones(layout.k))
+        before = prior.long_run @ intercept if prior.stationary else centres
         return intercept + prior.transition @ before, before
 
     def evaluate(self, spec: Specification, prior: Prior) -> tuple[float, np.ndarray]:
         """Give the penalty and its gradient."""
-        means, before = self._means(prior)
-        cost, pull = self._cost(means, spec.layout)
-        if prior.stationary:
-            pull = pull @ prior.long_run
+        layout = spec.layout
+        means, before = self._means(prior, layout)
+        cost, pull = self._cost(means[: layout.k], layout)
+        pull = layout.pad(pull) @ prior.long_run if prior.stationary else layout.pad(pull)
         by_transition = outer_sum(pull[None], before[None], prior.transition)
-        nothing = prior.transition * 0.0
-        drivers, link = pull.sum() * prior.exog.mean(axis=0), np.zeros_like(prior.system.link)
-        gradient = System(pull, drivers, by_transition, nothing, np.zeros_like(pull), link)
-        return cost, spec.pullback(gradient)
+        drivers, link = prior.loadings.mean(axis=0) @ pull, np.zeros_like(prior.system.link)
+        nothing = prior.transition * 0.0, np.zeros(layout.k)
+        return cost, spec.pullback(System(pull, drivers, by_transition, *nothing, link))
 
     def add_curvature(self, information: np.ndarray, spec: Specification, prior: Prior) -> None:
-        """Add the penalty's Gauss-Newton curvature."""
-        before, k = self._means(prior)[1], spec.layout.k
-        weight = self._weight(spec.layout)
+        """Add the penalty's Gauss-Newton curvature, ``J' weight J`` for J = d means / d params."""
+        k = spec.layout.k
+        before, weight = self._means(prior, spec.layout)[1][:k], self._weight(spec.layout)
         # How each parameter moves the state equation; the intercepts' own part is the identity.
         others = np.zeros((k, spec.size))
-        others[:, spec.slices["exog"]] = prior.exog.mean(axis=0)
+        others[:, spec.slices["exog"]] = prior.loadings.mean(axis=0).T[:k]
         if prior.stationary:
-            weight = prior.long_run.T @ weight @ prior.long_run
+            long_run = spec.layout.corner(prior.long_run)
+            weight = long_run.T @ weight @ long_run
         others[:, spec.slices["transition"]] = spec.transition.acting_on(before)
         cross = weight @ others[:, k:]
         information[:k, :k] += np.asarray(weight)
@@ -87,12 +81,14 @@ class Anchors(MeanPenalty):
         self.held, self.centres = held, centres
 
     def _cost(self, means: np.ndarray, layout: Layout) -> tuple[float, np.ndarray]:
-        gaps = self.held * ((normalise(means) if layout.directed else means) - self.centres)
-        return 0.5 * float(gaps @ gaps), normalise(gaps) if layout.directed else gaps
+        gaps = self.held * (layout.normalise(means) - self.centres)
+        return 0.5 * float(gaps @ gaps), gaps - (gaps @ layout.signs) * layout.imbalance / 2
 
     def _weight(self, layout: Layout) -> Matrix:
-        weight = np.diag(self.held * 1.0)
-        return normalise_matrix(weight) if layout.directed else weight
+        rows = np.zeros((self.held.sum(), layout.k))
+        rows[np.arange(len(rows)), np.flatnonzero(self.held)] = 1.0
+        rows -= np.outer(layout.signs[self.held], layout.imbalance) / 2
+        return rows.T @ rows
 
 
 class Pooling(MeanPenalty):
@@ -127,7 +123,8 @@ class Shrinkage:
 
     def evaluate(self, spec: Specification, prior: Prior) -> tuple[float, np.ndarray]:
         """Give the penalty and its gradient."""
-        departure, gradient = self.departure(np.ravel(prior.transition)), np.zeros(spec.size)
+        departure = self.departure(np.ravel(spec.layout.corner(prior.transition)))
+        gradient = np.zeros(spec.size)
         gradient[self.where] = self.strength * departure
         return 0.5 * self.strength * float(departure @ departure), gradient
 

@@ -8,12 +8,13 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from ..dynamics.covariances import COVARIANCES, NOISES, Equicorrelated, Scalar
+from ..dynamics.covariances import Equicorrelated, Scalar
 from ..dynamics.exchangeable import Exchangeable
 from ..dynamics.prior import Initial, Prior
-from ..dynamics.structure import Layout, choose
-from ..dynamics.transitions import MeanField, make_transition
+from ..dynamics.transitions import AlongLinks, MeanField
+from ..dynamics.usual_links import usual_links
 from ..filters.likelihood import (
     Evaluation,
     Filtered,
@@ -24,9 +25,7 @@ from ..filters.likelihood import (
 )
 from ..links.effects import LinkEffects
 from ..network.container import TemporalNetwork
-from ..network.labels import fitness_names
-from .bias import checked_bias, matching_bias
-from .estimators import ESTIMATORS, Estimator, Sample
+from .estimators import Estimator, Sample
 from .penalties import Anchors, MeanPenalty, Pooling
 from .specification import Specification
 from .start import moment_start
@@ -52,92 +51,49 @@ class GaussianForm:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything that a fit needs. Parameter vectors are whole, and in natural units."""
+    """Everything that a fit needs. Parameter vectors are whole, and in natural units.
+
+    Attributes
+    ----------
+    given_start : tuple or None
+        The first state's mean and covariance, before the drivers' effect, if they are known.
+    match_bias : callable or None
+        Gives a problem like this one the bias that suits its sample, if that is not given.
+    """
 
     estimator: Estimator
     spec: Specification
     sample: Sample
-    exog: np.ndarray
-    initial: Initial | None
-    driven_start: bool
+    given_start: Initial | None = None
+    match_bias: Callable[[Problem], Problem] | None = None
 
-    @classmethod
-    def build(
-        cls,
-        net: TemporalNetwork,
-        *,
-        estimator: str = "kf-ssi",
-        dynamics: Any = "meanfield",
-        intercept: str = "node",
-        error_cov_type: str = "equicorrelated",
-        obs_cov_type: str | None = None,
-        bias: Any = 0.0,
-        correction: float = 0.5,
-        exog: np.ndarray | None = None,
-        exog_names: Sequence[str] = (),
-        link_memory: bool = False,
-        link_reverse: bool = False,
-        covariates: np.ndarray | None = None,
-        covariate_names: Sequence[str] = (),
-        previous: Any = None,
-        enforce_stationarity: bool = True,
-        initial: Initial | None = None,
-        posterior: str = "auto",
-    ) -> Problem:
-        """Check the options of `FitnessStateSpace`, and put the pieces together."""
-        method = choose("estimator", estimator, ESTIMATORS)
-        choose("posterior", posterior, dict.fromkeys(["auto", "full", "factorised"]))
-        if len(net.nodes) < 3:
-            raise ValueError(f"Fitnesses need at least 3 nodes; the network has {len(net.nodes)}.")
-        layout = Layout(tuple(fitness_names(net.nodes, net.directed)), net.directed)
-        transition = make_transition(layout, dynamics)
-        make_cov = choose("error_cov_type", error_cov_type, COVARIANCES)
-        cov, noise = make_cov(layout, "sigma2", transition.normalised), None
-        if method.has_noise:
-            noise_type = obs_cov_type or ("diagonal" if cov.bulky else "scalar")
-            noise = choose("obs_cov_type", noise_type, NOISES)(layout, "sigma2.obs", False)
-        elif obs_cov_type is not None:
-            raise ValueError(
-                f'{method.label} has no observation noise; obs_cov_type is for "kf-ssi".'
-            )
-        link_names = ["memory"] * bool(link_memory) + ["reverse"] * bool(link_reverse)
-        link_names += [f"link.{name}" for name in covariate_names]
-        if method.uses_snapshots and (link_names or posterior != "auto"):
-            raise ValueError(
-                f"{method.label} sees only snapshot estimates, not links. link_memory, "
-                'link_formula and posterior need estimator="bernoulli".'
-            )
-        spec = Specification(
-            layout,
-            node_intercepts=choose("intercept", intercept, {"node": True, "common": False}),
-            transition=transition,
-            cov=cov,
-            noise=noise,
-            exog_names=exog_names,
-            link_names=link_names,
-            stationary=bool(enforce_stationarity),
-        )
-        driven_start = initial is not None or bool(enforce_stationarity)
-        if not driven_start:
-            wide = Exchangeable(layout.n, _WIDE_VARIANCE * np.eye(layout.sides), _WIDE_VARIANCE)
-            initial = np.zeros(layout.k), replace(wide, level=_WIDE_VARIANCE * layout.k)
-        links = {
-            "memory": link_memory,
-            "reverse": link_reverse,
-            "covariates": covariates,
-            "previous": previous,
-        }
-        offset = checked_bias(bias, layout.k, method)
-        sample = Sample(
-            net, correction, np.zeros(layout.k) if offset is None else offset, links, posterior
-        )
-        drivers = np.empty((net.nobs, 0)) if exog is None else np.array(exog, dtype=float)
-        problem = cls(method, spec, sample, drivers, initial, driven_start)
-        if offset is None:
-            problem = replace(problem, sample=replace(sample, bias=matching_bias(problem)))
-        # Asked for now so that a model too large for memory is refused when it is built.
-        _ = problem.likelihood
-        return problem
+    def on(self, network: TemporalNetwork, *, relearn: bool = False) -> Problem:
+        """Give the same model for a network of the same nodes, from the same first period.
+
+        A matched bias is found anew, and with ``relearn`` so is the W of the usual links.
+        """
+        spec, regressors = self.spec, self.sample.regressors[: network.nobs]
+        if relearn and isinstance(spec.transition, AlongLinks):
+            spec = replace(spec, transition=AlongLinks(spec.layout, usual_links(network)))
+        sample = replace(self.sample, network=network, regressors=regressors)
+        problem = replace(self, spec=spec, sample=sample)
+        return problem if self.match_bias is None else self.match_bias(problem)
+
+    @cached_property
+    def loadings(self) -> np.ndarray:
+        """What each driver adds to each state for a coefficient of 1, (T, q, k_states)."""
+        return self.spec.loadings(self.sample.regressors)
+
+    @cached_property
+    def initial(self) -> Initial | None:
+        """The first state, given or wide; None stands for the stationary distribution."""
+        if self.given_start is not None or self.spec.stationary:
+            return self.given_start
+        layout = self.spec.layout
+        wide = Exchangeable(layout.n, np.eye(layout.sides), layout.k) * _WIDE_VARIANCE
+        if not layout.factor:
+            return np.zeros(layout.k), wide
+        return np.zeros(layout.k_states), block_diag(np.asarray(wide), 1.0 - self.spec.trend)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -150,7 +106,7 @@ class Problem:
         """The prior on node intercepts, if the data alone would leave some of them loose."""
         if not self.spec.node_intercepts:
             return None
-        if self.sample.link_options["memory"]:
+        if self.sample.memory:
             return Pooling()
         means, unbounded = self.estimator.rough_means(self.sample)
         return Anchors(unbounded, means) if unbounded.any() else None
@@ -158,7 +114,7 @@ class Problem:
     @property
     def bias(self) -> np.ndarray:
         """What is taken off the snapshot estimates."""
-        return self.sample.bias
+        return self.sample.bias * np.ones(self.spec.layout.k)
 
     @property
     def endog(self) -> np.ndarray:
@@ -171,20 +127,26 @@ class Problem:
         return self.likelihood.count
 
     def mean_field(self) -> Problem:
-        """Give the nearest problem whose matrices treat all nodes alike."""
-        spec, layout = self.spec, self.spec.layout
-        simpler = spec.with_structures(
-            MeanField(layout),
-            Equicorrelated(layout, "sigma2", True) if spec.cov.bulky else spec.cov,
-            spec.noise and Scalar(layout, "sigma2.obs", False),
+        """Give the nearest problem whose matrices treat all nodes alike, without a factor."""
+        spec, layout = self.spec, replace(self.spec.layout, factor=False)
+        simpler = replace(
+            spec,
+            layout=layout,
+            transition=MeanField(layout),
+            cov=Equicorrelated(layout, "sigma2", True) if spec.cov.bulky else spec.cov,
+            noise=spec.noise and Scalar(layout, "sigma2.obs", False),
+            blocks={},
         )
-        return replace(self, spec=simpler)
+        start = self.given_start
+        if start is not None:
+            start = spec.layout.total(start[0]), spec.layout.total_cov(start[1])
+        return replace(self, spec=simpler, given_start=start)
 
     def effects(self, params: np.ndarray) -> LinkEffects:
         """Give the terms that join the fitnesses in the links' log-odds."""
-        options, coefs = self.sample.link_options, list(params[self.spec.slices["link"]])
-        memory, reverse = (coefs.pop(0) if options[term] else 0.0 for term in ("memory", "reverse"))
-        offset = np.tensordot(coefs, self.sample.links.covariates, 1) if coefs else None
+        sample, coefs = self.sample, list(params[self.spec.slices["link"]])
+        memory, reverse = (coefs.pop(0) if on else 0.0 for on in (sample.memory, sample.reverse))
+        offset = np.tensordot(coefs, sample.links.covariates, 1) if coefs else None
         return LinkEffects(memory, reverse, offset)
 
     def start_params(self) -> np.ndarray:
@@ -200,10 +162,10 @@ class Problem:
         system = self.spec.system(params)
         return Prior(
             system,
-            self.exog[:nobs],
+            self.loadings[:nobs],
             self.initial,
             dense=self.likelihood.dense,
-            driven_start=self.driven_start,
+            driven_start=self.initial is self.given_start,
         )
 
     def _run(self, job: Any, *arguments: Any) -> Any:
@@ -243,7 +205,7 @@ class Problem:
         Each row is the difference between the exact scores of two leading parts of the sample.
         """
         totals = [np.zeros(self.spec.size)]
-        for end in range(1, len(self.exog) + 1) if ends is None else ends:
+        for end in range(1, len(self.loadings) + 1) if ends is None else ends:
             evaluation = self._run(
                 self.likelihood.head(end).evaluate, self.prior(params, end), 1e-9
             )
@@ -275,7 +237,7 @@ class Problem:
         pairs = max((nodes * (nodes - 1)).sum() * self.spec.layout.sides / 2, 1)
         expected = smoothed.links
         if expected is None:
-            expected = links.terms_separable(smoothed.mean, smoothed.var, np.empty(0)).links
+            expected = links.terms_separable(*smoothed.totals(self.spec.layout), []).links
         return links.degrees[periods].sum() / 2 / pairs, expected[periods].sum() / pairs
 
     def gaussian_form(self, params: np.ndarray) -> GaussianForm:
@@ -287,9 +249,12 @@ class Problem:
         prior = self.prior(params)
         require_dense_memory(4, *prior.path.shape)
         endog, designs, noise = self.likelihood.observations(prior)
-        noise = noise + (np.eye(self.spec.layout.k) - designs) / (2 * np.pi)
-        varying = [m[0] if len(m) == 1 else np.moveaxis(m, 0, 2) for m in (designs, noise)]
-        intercepts = prior.system.intercepts(np.vstack([self.exog[1:], self.exog[-1:]]), prior.nobs)
+        layout = self.spec.layout
+        noise = noise + (np.eye(layout.k) - designs) / (2 * np.pi)
+        stacks = layout.spread(designs), noise
+        varying = [m[0] if len(m) == 1 else np.moveaxis(m, 0, 2) for m in stacks]
+        following = np.concatenate([self.loadings[1:], self.loadings[-1:]])
+        intercepts = prior.system.intercepts(following, prior.nobs)
         return GaussianForm(
             endog,
             varying[0],

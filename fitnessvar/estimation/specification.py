@@ -3,48 +3,67 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from ..dynamics.blocks import Block
 from ..dynamics.covariances import Covariance
 from ..dynamics.equation import System
-from ..dynamics.exchangeable import gauge, normalise
-from ..dynamics.moments import spectral_radius
+from ..dynamics.exchangeable import Matrix
+from ..dynamics.moments import long_run, spectral_radius
+from ..dynamics.roots import Root, Squares
 from ..dynamics.structure import (
     ExchangeableCombination,
     Layout,
     Structure,
     require_information_memory,
 )
+from .regressors import Regressors
 
 
+@dataclass(eq=False)
 class Specification:
-    """The structures of one model, and the layout of its parameter vector."""
+    """The structures of one model, and the layout of its parameter vector.
 
-    def __init__(
-        self,
-        layout: Layout,
-        *,
-        node_intercepts: bool,
-        transition: Structure,
-        cov: Covariance,
-        noise: Covariance | None,
-        exog_names: Sequence[str] = (),
-        link_names: Sequence[str] = (),
-        stationary: bool = True,
-    ) -> None:
-        self.layout, self.node_intercepts, self.stationary = layout, node_intercepts, stationary
-        self.transition, self.cov, self.noise = transition, cov, noise
-        self._exog_names = exog_names
+    Attributes
+    ----------
+    exog_names, node_exog_names : sequence of str
+        The common drivers, and those that differ by node, which have a coefficient a side.
+    blocks : mapping
+        Further groups of scalar parameters, which come last. ``layout.factor`` needs "factor".
+    slices : dict
+        Where each group stands in the vector.
+    roots : list
+        The slices that must give no negative variance, each with the coordinates that see to it.
+    """
+
+    layout: Layout
+    node_intercepts: bool
+    transition: Structure
+    cov: Covariance
+    noise: Covariance | None = None
+    exog_names: Sequence[str] = ()
+    node_exog_names: Sequence[str] = ()
+    link_names: Sequence[str] = ()
+    stationary: bool = True
+    blocks: Mapping[str, Block] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        layout, transition, cov, noise = self.layout, self.transition, self.cov, self.noise
+        sides = [".out", ".in"] if layout.directed else [""]
+        by_side = [name + side for name in self.node_exog_names for side in sides]
         groups = {
-            "intercept": [f"mu.{name}" for name in layout.names] if node_intercepts else ["mu"],
-            "exog": [f"beta.{name}" for name in exog_names],
+            "intercept": [f"mu.{n}" for n in layout.names] if self.node_intercepts else ["mu"],
+            "exog": [f"beta.{name}" for name in (*self.exog_names, *by_side)],
             "transition": transition.names,
             "cov": cov.names,
             "noise": [] if noise is None else noise.names,
-            "link": list(link_names),
+            "link": list(self.link_names),
+            **{group: block.names for group, block in self.blocks.items()},
         }
         ends = accumulate(map(len, groups.values()))
         self.slices = {
@@ -55,6 +74,13 @@ class Specification:
         self.size = len(self.names)
         self.variances = {"cov": cov} if noise is None else {"cov": cov, "noise": noise}
         self.structures: dict[str, Structure] = {"transition": transition, **self.variances}
+        self.roots: list[tuple[slice, Root]] = [
+            (self.slices[group], structure.root) for group, structure in self.variances.items()
+        ]
+        for group, block in self.blocks.items():
+            for i in self.positions(group)[block.variances & (block.lower == 0)]:
+                self.roots.append((slice(i, i + 1), Squares()))
+        self.trend = layout.factor and not self.blocks["factor"].intervals.any()
         require_information_memory(self.size, "This model")
         repeated = [name for name, count in Counter(self.names).items() if count > 1]
         if repeated:
@@ -67,55 +93,82 @@ class Specification:
         self, transition: Structure, cov: Covariance, noise: Covariance | None
     ) -> Specification:
         """Give the same model with other structures."""
-        return Specification(
-            self.layout,
-            node_intercepts=self.node_intercepts,
-            transition=transition,
-            cov=cov,
-            noise=noise,
-            exog_names=self._exog_names,
-            link_names=self.names[self.slices["link"]],
-            stationary=self.stationary,
-        )
+        return replace(self, transition=transition, cov=cov, noise=noise)
 
     @property
     def exchangeable(self) -> bool:
-        """Whether all matrices treat the nodes alike, so that no k x k array is needed."""
-        return all(isinstance(s, ExchangeableCombination) for s in self.structures.values())
+        """Whether all matrices treat the states alike, so that no k x k array is needed."""
+        alike = all(isinstance(s, ExchangeableCombination) for s in self.structures.values())
+        return alike and not self.layout.factor
 
     def positions(self, *groups: str) -> np.ndarray:
         """Give the positions of the parameters of the named groups."""
         return np.concatenate([np.arange(self.size)[self.slices[group]] for group in groups])
 
     def _project(self, vector: np.ndarray) -> np.ndarray:
-        return normalise(vector) if self.transition.normalised else vector
+        return self.layout.normalise(vector) if self.transition.normalised else vector
+
+    def loadings(self, regressors: Regressors) -> np.ndarray:
+        """Give what each driver adds to each state for a coefficient of 1, (T, q, k_states)."""
+        layout, (nobs, count, _) = self.layout, regressors.by_node.shape
+        common = np.broadcast_to(regressors.common[..., None], (*regressors.common.shape, layout.k))
+        if not count:
+            return layout.pad(common)
+        sides = np.array([layout.signs >= 0, layout.signs < 0][: 1 + layout.directed])
+        by_side = np.tile(regressors.by_node, layout.sides)[:, :, None] * sides
+        by_side = self._project(by_side.reshape(nobs, count * len(sides), layout.k))
+        return layout.pad(np.concatenate([common, by_side], axis=1))
+
+    def fitness_transition(self, params: np.ndarray) -> Matrix:
+        """Give B, the fitnesses' block of the transition matrix."""
+        return self.transition.matrix(params[self.slices["transition"]])
+
+    def intercept_for(self, params: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """Give the parameters ``mu = (I - B) means``, or their average if they are common.
+
+        The fitnesses then settle at ``means`` while the drivers are zero.
+        """
+        intercept = means - self.fitness_transition(params) @ means
+        return intercept if self.node_intercepts else intercept.mean(keepdims=True)
+
+    def long_run_means(self, params: np.ndarray, drive: np.ndarray | float = 0.0) -> np.ndarray:
+        """Give ``(I - B)^-1 (mu + drive)``, at which the fitnesses settle."""
+        intercept = params[self.slices["intercept"]] * np.ones(self.layout.k) + drive
+        return long_run(self.fitness_transition(params)) @ intercept
 
     def system(self, params: np.ndarray) -> System:
         """Build the matrices."""
         part = {group: params[where] for group, where in self.slices.items()}
         k = self.layout.k
-        return System(
-            intercept=self._project(part["intercept"] * np.ones(k)),
-            drivers=part["exog"],
-            transition=self.transition.matrix(part["transition"]),
-            cov=self.cov.matrix(part["cov"]),
-            noise=np.zeros(k) if self.noise is None else part["noise"] * np.ones(k),
-            link=part["link"],
-        )
+        intercept = self._project(part["intercept"] * np.ones(k))
+        transition, cov = self.fitness_transition(params), self.cov.matrix(part["cov"])
+        if self.layout.factor:
+            first, variance = part["factor"]
+            drift, phi = (first, 1.0) if self.trend else (0.0, first)
+            intercept = np.append(intercept, drift)
+            transition = block_diag(np.asarray(transition), phi)
+            cov = block_diag(np.asarray(cov), variance)
+        noise = np.zeros(k) if self.noise is None else part["noise"] * np.ones(k)
+        return System(intercept, part["exog"], transition, cov, noise, part["link"], self.trend)
 
     def pullback(self, gradient: System) -> np.ndarray:
         """Turn a gradient with respect to the matrices into the score."""
-        intercept = self._project(gradient.intercept)
-        score = np.empty(self.size)
+        layout, score = self.layout, np.zeros(self.size)
+        intercept = self._project(gradient.intercept[: layout.k])
         score[self.slices["intercept"]] = intercept if self.node_intercepts else intercept.sum()
         score[self.slices["exog"]] = gradient.drivers
-        score[self.slices["transition"]] = self.transition.pullback(gradient.transition)
-        score[self.slices["cov"]] = self.cov.pullback(gradient.cov)
+        score[self.slices["transition"]] = self.transition.pullback(
+            layout.corner(gradient.transition)
+        )
+        score[self.slices["cov"]] = self.cov.pullback(layout.corner(gradient.cov))
         if self.noise is not None:
             score[self.slices["noise"]] = (
                 gradient.noise if self.noise.bulky else gradient.noise.sum()
             )
         score[self.slices["link"]] = gradient.link
+        if layout.factor:
+            phi, variance = (m.diagonal()[-1] for m in (gradient.transition, gradient.cov))
+            score[self.slices["factor"]] = gradient.intercept[-1] if self.trend else phi, variance
         return score
 
     def constraints(self, fixed: Sequence[int] = ()) -> np.ndarray:
@@ -125,7 +178,9 @@ class Specification:
         """
         blocks = {group: structure.redundant() for group, structure in self.structures.items()}
         if self.layout.directed and self.node_intercepts:
-            blocks["intercept"] = gauge(self.layout.n)[None]
+            blocks["intercept"] = self.layout.imbalance[None] / np.linalg.norm(
+                self.layout.imbalance
+            )
         rows = [np.zeros((len(fixed), self.size))]
         rows[0][np.arange(len(fixed)), list(fixed)] = 1.0
         for group, block in blocks.items():
@@ -135,7 +190,7 @@ class Specification:
 
     def radius(self, params: np.ndarray) -> float:
         """Give the spectral radius of B."""
-        return spectral_radius(self.transition.matrix(params[self.slices["transition"]]))
+        return spectral_radius(self.fitness_transition(params))
 
     def fault(self, params: np.ndarray) -> str | None:
         """Say why the parameters describe no valid model, if they do not."""
@@ -157,7 +212,8 @@ class Specification:
                     f"The parameters starting at {structure.names[0]!r} imply a negative "
                     f"variance, {values.min():.3g}."
                 )
-        return None
+        faults = (block.fault(params[self.slices[group]]) for group, block in self.blocks.items())
+        return next(filter(None, faults), None)
 
     def check(self, params: np.ndarray) -> None:
         """Raise a ValueError if the parameters describe no valid model."""
@@ -169,6 +225,8 @@ class Specification:
         params = np.array(unconstrained, dtype=float)
         for group, structure in self.variances.items():
             params[self.slices[group]] = structure.root.constrain(params[self.slices[group]])
+        for group, block in self.blocks.items():
+            params[self.slices[group]] = block.constrain(params[self.slices[group]])
         if self.stationary:
             params[self.slices["transition"]] /= np.sqrt(1 + self.radius(params) ** 2)
         return params
@@ -179,6 +237,8 @@ class Specification:
         values = np.array(params, dtype=float)
         for group, structure in self.variances.items():
             values[self.slices[group]] = structure.root.unconstrain(values[self.slices[group]])
+        for group, block in self.blocks.items():
+            values[self.slices[group]] = block.unconstrain(values[self.slices[group]])
         if self.stationary:
             values[self.slices["transition"]] /= np.sqrt(1 - self.radius(values) ** 2)
         return values

@@ -16,7 +16,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dynamics.exchangeable import normalise_matrix
 from ..dynamics.structure import Entries
 from ..filters.likelihood import Exposure
 
@@ -105,7 +104,8 @@ def spectral_information(
         for role, change in changes:
             left, right = factors[role]
             if isinstance(change, Entries):
-                projection = normalise_matrix(identity) if change.normalised else identity
+                hidden = change.layout.pad(change.layout.signs) * change.normalised
+                projection = identity - np.outer(hidden, hidden) / change.layout.k
                 parts.append(_Listed(change, left @ projection, projection @ right))
             else:
                 half = left @ change[:, None] @ right

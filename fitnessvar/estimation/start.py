@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logit
 
 from ..dynamics.exchangeable import Exchangeable, Matrix, normalise, split
-from ..dynamics.moments import long_run, map_eigenvalues
+from ..dynamics.moments import map_eigenvalues
 from .specification import Specification
 
 _SMALLEST_VARIANCE = 1e-3
@@ -71,14 +71,15 @@ def pack(
     lifted = map_eigenvalues(cov, lambda values: np.maximum(values, floor))
     params[spec.slices["cov"]] = spec.cov.nearest(lifted)
     params[spec.slices["noise"]] = max(noise, floor)
+    for group, block in spec.blocks.items():
+        params[spec.slices[group]] = block.starts
     return with_means(spec, params, means)
 
 
 def with_means(spec: Specification, params: np.ndarray, means: np.ndarray) -> np.ndarray:
     """Set the intercepts so that the fitnesses settle at ``means``, or at their average."""
-    system, params = spec.system(params), params.copy()
-    intercept = means - system.transition @ means
-    params[spec.slices["intercept"]] = intercept if spec.node_intercepts else intercept.mean()
+    params = params.copy()
+    params[spec.slices["intercept"]] = spec.intercept_for(params, means)
     return params
 
 
@@ -87,7 +88,7 @@ def valid_start(spec: Specification, params: np.ndarray, fixed: Mapping[int, flo
     if not fixed:
         return params
     held, values = list(fixed), np.array(list(fixed.values()), dtype=float)
-    means = long_run(spec.system(params).transition) @ spec.system(params).intercept
+    means = spec.long_run_means(params)
     redundant = spec.constraints()
     # A fixed parameter has no column here, so that the others make up for it.
     freedom = np.linalg.pinv(np.where(np.isin(np.arange(spec.size), held), 0.0, redundant))

@@ -13,6 +13,7 @@ import numpy as np
 from .._warnings import ConvergenceWarning, warn
 from ..dynamics.equation import System
 from ..dynamics.exchangeable import Exchangeable
+from ..dynamics.layout import Layout
 from ..dynamics.prior import Prior
 from ..links.likelihood import LinkData
 from .factorised import FactorisedPosterior, NodeCov, chain_precisions, pair_mixing
@@ -39,8 +40,8 @@ _SMOOTHING_ACCURACY = 1e-11
 class BernoulliLikelihood(Likelihood):
     """The links given the fitnesses, with a full posterior if ``dense``, else a factorised one."""
 
-    def __init__(self, data: LinkData, *, dense: bool) -> None:
-        self.data, self.dense, self.sides = data, dense, 1 + data.directed
+    def __init__(self, data: LinkData, layout: Layout, *, dense: bool) -> None:
+        self.data, self.layout, self.dense, self.sides = data, layout, dense, layout.sides
         self.seen = np.tile(data.used, self.sides)
         nodes = data.used.sum(axis=1)
         self.count = int((nodes * (nodes - 1)).sum()) * self.sides // 2
@@ -52,11 +53,11 @@ class BernoulliLikelihood(Likelihood):
             require_dense_memory(16, *self.seen.shape)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return partial(BernoulliLikelihood, dense=self.dense), (self.data,)
+        return partial(BernoulliLikelihood, dense=self.dense), (self.data, self.layout)
 
     def head(self, nobs: int) -> BernoulliLikelihood:
         """Give the likelihood of the first ``nobs`` periods."""
-        return BernoulliLikelihood(self.data.window(0, nobs), dense=self.dense)
+        return BernoulliLikelihood(self.data.window(0, nobs), self.layout, dense=self.dense)
 
     def _approximate(
         self, prior: Prior, accuracy: float, start: PathPosterior | None
@@ -64,8 +65,9 @@ class BernoulliLikelihood(Likelihood):
         if not self.dense and not isinstance(prior.initial_cov, Exchangeable):
             start_cov = NodeCov.nearest(prior.initial_cov, self.sides).average()
             prior = prior.starting_from(start_cov)
-        kind = FullPosterior if self.dense else FactorisedPosterior
-        return approximate(partial(kind, prior), self.data, prior.system.link, accuracy, start)
+        full = partial(FullPosterior, self.layout, prior)
+        build = full if self.dense else partial(FactorisedPosterior, prior)
+        return approximate(build, self.data, prior.system.link, accuracy, start)
 
     def evaluate(self, prior: Prior, accuracy: float) -> BernoulliEvaluation:
         """Evaluate the bound to within about ``accuracy``."""
@@ -90,8 +92,9 @@ class BernoulliLikelihood(Likelihood):
 
     def filter(self, prior: Prior) -> Filtered:
         """Run the forward pass."""
-        kind = FullForward if self._full_forward else FactorisedForward
-        return kind(prior, self.data).filtered()
+        if self._full_forward:
+            return FullForward(prior, self.data, self.layout).filtered()
+        return FactorisedForward(prior, self.data).filtered()
 
     def observations(self, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the pseudo-observations of the forward pass, with their matrices."""
@@ -100,7 +103,7 @@ class BernoulliLikelihood(Likelihood):
                 f"Above {FULL_FORWARD} fitnesses the Bernoulli filter is factorised over nodes, "
                 'and no dense state space model equals it. Build the model with posterior="full".'
             )
-        return FullForward(prior, self.data).observations()
+        return FullForward(prior, self.data, self.layout).observations()
 
 
 class BernoulliEvaluation(Evaluation):
@@ -129,12 +132,18 @@ class BernoulliEvaluation(Evaluation):
             link=self.approximation.terms.coef_gradient,
         )
 
-    def drift_information(self, functions: np.ndarray) -> DriftInformation:
-        """Give the information on the mean, for functions of time in columns."""
-        return self.approximation.posterior.drift_information(functions)
+    def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
+        """Give the information on functions (T, r) times vectors, and on drives (T, state, m)."""
+        return self.approximation.posterior.drift_information(functions, drives)
 
     def node_exposure(self) -> tuple[Exposure, Exposure]:
-        """Describe the observations of a node's deviations, and of the common level."""
+        """Describe the observations of a node's deviations, and of the common level.
+
+        A site of precision L is the observation ``(A, C) = (I, L)`` of `kalman`. A node's L is
+        ``M' diag(d) M``, for its weights d and the `pair_mixing` M, and the level's is twice the
+        mean weight, as it moves both ends of each pair. Information is not linear in L, so nodes
+        are averaged only within groups of like weight. Centring takes one node from each period.
+        """
         used, sides = self.likelihood.data.used, self.likelihood.sides
         by_node, level = chain_precisions(self.approximation.terms.weight, sides)
         periods, totals = used.sum(axis=0), by_node.sum(axis=0).T
@@ -150,7 +159,7 @@ class BernoulliEvaluation(Evaluation):
         )
 
     def exposure(self) -> Exposure:
-        """Describe the observations of the whole state."""
+        """Describe the observations of the whole state by the mean site of each stretch."""
         used = self.likelihood.data.used
         observed = np.flatnonzero(used.any(axis=1))
         changing = (used[observed] != used[observed[0]]).any()
@@ -160,9 +169,18 @@ class BernoulliEvaluation(Evaluation):
         return _direct(designs, np.array([len(stretch) for stretch in stretches]))
 
     def link_information(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give the shift of the fitnesses that mimics each link term, and what it leaves over."""
-        terms = self.approximation.terms
-        weight, cross = terms.weight.sum(axis=0)[:, None], terms.coef_cross
+        """Give the shift of the fitnesses that mimics each link term, and what it leaves over.
+
+        Regress a term z on the pair's two ends, ``z_ij = m_i + m_j + e_ij``, with the links'
+        weights ``w = E s'(Z)``. Its coefficient then acts like the shift m of the fitnesses, of
+        which the filter knows the information, plus the orthogonal part e, whose information
+        ``sum(w e e') = sum(w z z') - c' m`` no fitness can absorb. With ``c_i = sum_j w_ij z_ij``,
+        ``d_i = sum_j w_ij`` and ``w_ij`` near ``d_i d_j / sum(d)``, the normal equations give::
+
+            m_i = c_i / d_i - sum(c) / (2 sum(d))
+        """
+        terms, cross = self.approximation.terms, self.approximation.terms.coef_cross
+        weight = terms.weight.sum(axis=0)[: len(cross), None]
         mimic = cross / np.maximum(weight, 1e-300) - cross.sum(axis=0) / (2 * weight.sum())
         values, vectors = np.linalg.eigh(terms.coef_precision - cross.T @ mimic)
         # The regression above is approximate, and may take a little too much.

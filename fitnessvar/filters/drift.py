@@ -1,4 +1,16 @@
-"""Information on the mean of the state equation: intercepts, drivers and what acts like them."""
+"""Information on the mean of the state equation: intercepts, drivers and what acts like them.
+
+Let a parameter add the *drive* ``d_t`` to the intercepts. Only the mean of the observations moves,
+so its information is a generalised least-squares one, which the innovations diagonalise (Harvey,
+*Forecasting, Structural Time Series Models and the Kalman Filter*, 1989, section 3.4). With the
+predicted covariance P and the weight W of `kalman`, the predicted state moves by::
+
+    D_0 = (I - B)^-1 d_0        D_(t+1) = d_(t+1) + B (I - P_t W_t) D_t
+
+or from ``D_0 = 0`` if the first state is given, and the information is ``sum(D_t' W_t D_t)``.
+Equally, it is ``m' S^-1 m`` for the change m of the mean path and the covariance S of all
+observations; smoothing m as if it were data gives ``S^-1 m`` as the dual.
+"""
 
 from __future__ import annotations
 
@@ -18,31 +30,46 @@ def _response(prior: Prior, transition: np.ndarray, drive: np.ndarray) -> np.nda
     return accumulate(transition, inputs)
 
 
-def dense_drift(forward: KalmanFilter, functions: np.ndarray) -> DriftInformation:
-    """Carry the derivative of the predicted mean through the filter."""
+def dense_drift(
+    forward: KalmanFilter, functions: np.ndarray, drives: np.ndarray
+) -> DriftInformation:
+    """Carry the derivative D of the predicted mean through the filter."""
     prior = forward.prior
     k, count = len(prior.initial_mean), functions.shape[1]
-    each = np.arange(k)
+    size, each = count * k, np.tile(np.arange(k), count)
     first = prior.long_run if prior.stationary else np.zeros((k, k))
-    change = np.kron(functions[0], first)
-    information = np.zeros((count * k, count * k))
+    change = np.hstack([np.kron(functions[0], first), first @ drives[0]])
+    information = np.zeros((change.shape[1],) * 2)
     for t in range(prior.nobs):
         if t:
-            change.reshape(k, count, k)[each, :, each] += functions[t]
+            change[each, np.arange(size)] += np.repeat(functions[t], k)
+            change[:, size:] += drives[t]
         weighted = forward.weight[t] @ change
         information += change.T @ weighted
         change = prior.transition @ (change - forward.predicted_cov[t] @ weighted)
+    products = information[:size, :size]
     return DriftInformation(
         information[:k, :k],
-        lambda vectors: (information @ vectors.reshape(count * k, -1)).reshape(vectors.shape),
+        lambda vectors: (products @ vectors.reshape(size, -1)).reshape(vectors.shape),
+        information[:size, size:].reshape(count, k, drives.shape[2]),
+        information[size:, size:],
     )
 
 
-def chain_drift(prior: Prior, chains: ChainPair, functions: np.ndarray) -> DriftInformation:
+def chain_drift(
+    prior: Prior, chains: ChainPair, functions: np.ndarray, drives: np.ndarray
+) -> DriftInformation:
     """Combine each node's information on its own drift with that on the common level.
 
-    This is exact when all nodes are observed alike. Otherwise the level is taken to be the
-    mean that the data measure best, weighted by the nodes' information.
+    Node i's chain has the information ``J_i = m' S_i^-1 m`` on a constant drift of its own. A
+    drift that a side's nodes share is not theirs but the level's, whose chain has the information
+    j. So it is profiled out, and the level enters as the mean ``w' d`` of the drifts::
+
+        blockdiag(J_i) - [J_i] sum(J_i)^-1 [J_i]' + j w w'
+
+    This is exact when all nodes are observed alike. Otherwise w is the mean that the data measure
+    best, weighted by the nodes' information. Functions of time other than the first reach the
+    level alone; whatever varies by both node and time must come in ``drives``.
     """
     nodes, level = chains.nodes, chains.level
     k, sides = chains.k, nodes.sides
@@ -61,7 +88,8 @@ def chain_drift(prior: Prior, chains: ChainPair, functions: np.ndarray) -> Drift
     weights = (weights / weights.sum(axis=1, keepdims=True)).ravel() / sides
 
     by_side = own.transpose(0, 2, 1).reshape(k, sides)
-    absorbed = by_side @ np.linalg.pinv(own.sum(axis=2))
+    shared = np.linalg.pinv(own.sum(axis=2))
+    absorbed = by_side @ shared
     constant = np.column_stack([-absorbed, common[0, 0] * weights]) @ np.vstack(
         [by_side.T, weights]
     )
@@ -73,4 +101,19 @@ def chain_drift(prior: Prior, chains: ChainPair, functions: np.ndarray) -> Drift
         product[0] += constant @ vectors[0] - common[0, 0] * np.outer(weights, levels[0])
         return product
 
-    return DriftInformation(constant, apply)
+    cross = np.zeros((functions.shape[1], k, drives.shape[2]))
+    if not drives.size:
+        return DriftInformation(constant, apply, cross, np.zeros((0, 0)))
+    moved = np.array([prior.response(drive) for drive in np.moveaxis(drives, 2, 0)])
+    levels = (moved @ weights).T[:, None]
+    moved = moved.reshape(-1, prior.nobs, sides, n)
+    centres = (moved * weights.reshape(sides, n)).sum(axis=3, keepdims=True) * sides
+    moved = chains.mixing @ (moved - centres)
+    pulls = np.array([nodes.means(path)[0][2] for path in moved])
+    level_pulls = k * level.means(levels)[0][2][:, 0]
+    by_node = np.einsum("ats,mtsi->aim", np.array(paths), pulls)
+    totals = by_node.sum(axis=1)
+    cross += weights[:, None] * (level_paths[:, 0].T @ level_pulls)[:, None]
+    cross[0] += by_node.reshape(k, -1) - absorbed @ totals
+    among = np.tensordot(moved, pulls, ([1, 2, 3], [1, 2, 3])) - totals.T @ shared @ totals
+    return DriftInformation(constant, apply, cross, among + levels[:, 0].T @ level_pulls)

@@ -18,7 +18,7 @@ import numpy as np
 from ..dynamics.exchangeable import Exchangeable, Matrix, join, split
 from ..dynamics.moments import square_root
 from ..dynamics.prior import Curvature, Prior
-from ..links.likelihood import LinkData, LinkTerms
+from ..links.likelihood import ExpectedLinks, LinkData
 from .chains import UNSEEN, ChainPair
 from .drift import chain_drift
 from .likelihood import DriftInformation
@@ -101,11 +101,11 @@ class NodewiseSites(Posterior):
     sides: int
     separable: np.ndarray
 
-    def terms(self, data: LinkData, coefs: np.ndarray) -> LinkTerms:
+    def terms(self, data: LinkData, coefs: np.ndarray) -> ExpectedLinks:
         """Give the expected log-likelihood of the links, and its derivatives."""
         return data.terms_separable(self.mean, self.separable, coefs)
 
-    def propose(self, terms: LinkTerms, extra: np.ndarray) -> Sites:
+    def propose(self, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
         """Give the sites with the slope and curvature of ``terms``, the latter plus ``extra``."""
         weight = terms.weight + extra
         return Sites(weight, terms.gradient + times_precision(weight, self.mean, self.sides))
@@ -118,8 +118,6 @@ class NodewiseSites(Posterior):
 
 class FactorisedPosterior(NodewiseSites, PathPosterior):
     """All periods at once. ``guess`` is a nearby posterior from which the mean's solve starts."""
-
-    dense = False
 
     def __init__(self, prior: Prior, sites: Sites | None, guess: Posterior | None = None) -> None:
         assert isinstance(prior.transition, Exchangeable)
@@ -199,9 +197,9 @@ class FactorisedPosterior(NodewiseSites, PathPosterior):
         """Give the score's curvature terms."""
         return self._chains.curvature()
 
-    def drift_information(self, functions: np.ndarray) -> DriftInformation:
+    def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
         """Give the information on the mean, with the sites held fixed."""
-        return chain_drift(self._prior, self._chains, functions)
+        return chain_drift(self._prior, self._chains, functions, drives)
 
 
 class FactorisedUpdate(NodewiseSites):

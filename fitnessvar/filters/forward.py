@@ -15,11 +15,12 @@ import numpy as np
 
 from .._warnings import ConvergenceWarning, warn
 from ..dynamics.exchangeable import Exchangeable
+from ..dynamics.layout import Layout
 from ..dynamics.prior import Initial, Prior
 from ..links.likelihood import LinkData
 from .factorised import FactorisedUpdate, NodeCov, marginal_variances
 from .likelihood import Filtered, LazyState, matrix_power
-from .posteriors import FullPosterior, Sites
+from .posteriors import FullPosterior, Sites, state_terms
 from .variational import Kind, approximate
 
 _ACCURACY, _FORGOTTEN = 1e-17, 1e-3
@@ -36,22 +37,22 @@ def _with_arrays(prior: Prior) -> tuple[Prior, Initial]:
     """Give the prior with dense matrices, and its first state without the drivers' effect."""
     system = prior.system
     system = replace(system, transition=np.asarray(system.transition), cov=np.asarray(system.cov))
-    initial = prior.initial_mean - prior.exog[0] @ system.drivers, prior.initial_cov
-    return Prior(system, prior.exog, initial, dense=True), initial
+    initial = prior.initial_mean - system.drivers @ prior.loadings[0], prior.initial_cov
+    return Prior(system, prior.loadings, initial, dense=True), initial
 
 
 class FullForward:
     """The forward pass with full covariances, and the pseudo-observations that reproduce it."""
 
-    def __init__(self, prior: Prior, data: LinkData) -> None:
-        self._data, self._seen = data, np.tile(data.used, 1 + data.directed)
+    def __init__(self, prior: Prior, data: LinkData, layout: Layout) -> None:
+        self._data, self._layout, self._seen = data, layout, np.tile(data.used, layout.sides)
         self._prior, state = _with_arrays(prior)
-        system, (nobs, k) = self._prior.system, self._seen.shape
+        system, nobs, k = self._prior.system, prior.nobs, layout.k_states
         self._sites = Sites(np.empty((nobs, k, k)), np.empty((nobs, k)))
         self._mean, self._cov = np.empty((nobs, k)), np.empty((nobs, k, k))
         for t in range(nobs):
-            period = Prior(system, prior.exog[t : t + 1], state, dense=True)
-            step = _settle(partial(FullPosterior, period), data, t, system.link)
+            period = Prior(system, prior.loadings[t : t + 1], state, dense=True)
+            step = _settle(partial(FullPosterior, layout, period), data, t, system.link)
             self._sites.precision[t], self._sites.shift[t] = step.sites.precision, step.sites.shift
             self._mean[t], self._cov[t] = step.mean, step.cov(0)
             mean = system.intercept + system.transition @ self._mean[t]
@@ -61,16 +62,20 @@ class FullForward:
 
     def observations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the pseudo-observations, their projections and their noise covariances."""
-        noise = matrix_power(self._sites.precision, -1)
-        designs = noise @ self._sites.precision
-        data = np.einsum("tij,tj->ti", noise, self._sites.shift)
+        # Sites that have settled speak only of the total fitnesses, and hold them in a corner.
+        k = self._layout.k
+        precision = self._sites.precision[:, :k, :k]
+        noise = matrix_power(precision, -1)
+        designs = noise @ precision
+        data = np.einsum("tij,tj->ti", noise, self._sites.shift[:, :k])
         return np.where(self._seen, data, np.nan), designs, noise
 
     def filtered(self) -> Filtered:
         """Collect the moments."""
         data, designs, noise = self.observations()
-        forward = self._forward
+        forward, designs, k = self._forward, self._layout.spread(designs), self._layout.k
         shown = np.einsum("tij,tij->ti", designs @ forward.predicted_cov[:-1], designs)
+        weight, update = forward.weight[:, :k, :k], forward.update[:, :k]
         return Filtered(
             self._prior,
             forward.predicted,
@@ -81,14 +86,14 @@ class FullForward:
             self._cov.__getitem__,
             data - np.einsum("tij,tj->ti", designs, forward.predicted),
             np.where(self._seen, shown + np.einsum("tii->ti", noise), np.nan),
-            lambda: np.einsum("tij,tj->ti", matrix_power(forward.weight, -0.5), forward.update),
+            lambda: np.einsum("tij,tj->ti", matrix_power(weight, -0.5), update),
             self._nearby,
         )
 
     def _remembered(self, stop: int) -> slice:
         """Give the periods before ``stop`` that the filter has not all but forgotten by then."""
         forward, start = self._forward, stop
-        influence = np.eye(self._seen.shape[1])
+        influence = np.eye(self._layout.k_states)
         while start and np.abs(influence).sum(axis=1).max() > _FORGOTTEN:
             start -= 1
             influence -= influence @ forward.predicted_cov[start] @ forward.weight[start]
@@ -102,13 +107,13 @@ class FullForward:
         sites = Sites(self._sites.precision[window], self._sites.shift[window])
         if prior.system.link.size:
             mean, data = self._mean[window], self._data.window(window.start, window.stop)
-            terms = data.terms_dense(mean, self._cov[window], prior.system.link)
+            terms = state_terms(data, self._layout, mean, self._cov[window], prior.system.link)
             sites = Sites.at(mean, terms.gradient, np.asarray(terms.precision))
         dense, state = _with_arrays(prior)
         if first := window.start:
-            mean = self._forward.predicted[first] - prior.exog[first] @ prior.system.drivers
+            mean = self._forward.predicted[first] - prior.system.drivers @ prior.loadings[first]
             state = mean, self._forward.predicted_cov[first]
-        forward = sites.filter(Prior(dense.system, prior.exog[window], state, dense=True))
+        forward = sites.filter(Prior(dense.system, prior.loadings[window], state, dense=True))
         moved = forward.predicted_cov[-2] @ forward.update[-1]
         return forward.predicted[-1] + moved, partial(forward.filtered_cov, -1)
 
@@ -129,7 +134,7 @@ class FactorisedForward:
         prior: Prior, update: Callable[[int, np.ndarray, NodeCov], FactorisedUpdate]
     ) -> tuple[np.ndarray, list[NodeCov], list[FactorisedUpdate]]:
         b, q = cast(list[Exchangeable], [prior.transition, prior.cov])
-        predicted = prior.system.intercepts(prior.exog, prior.nobs)
+        predicted = prior.system.intercepts(prior.loadings, prior.nobs)
         predicted[0] = prior.initial_mean
         covs = [NodeCov.nearest(prior.initial_cov, len(b.deviation))]
         steps: list[FactorisedUpdate] = []

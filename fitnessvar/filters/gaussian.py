@@ -1,7 +1,7 @@
-"""The Gaussian likelihood of snapshot estimates, ``y_t = Z_t (x_t + v_t)``, by dense filtering.
+"""The Gaussian likelihood of snapshot estimates, ``y_t = Z_t (H x_t + v_t)``, by dense filtering.
 
 ``Z_t`` projects on what a snapshot shows: the present nodes and, when directed, only the
-directions in which mean(out) = mean(in) among them.
+directions in which mean(out) = mean(in) among them. ``H x`` are the total fitnesses.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..dynamics.equation import System
+from ..dynamics.layout import Layout
 from ..dynamics.prior import Prior
 from .drift import dense_drift
 from .kalman import KalmanFilter, KalmanSmoother
@@ -32,27 +33,27 @@ class GaussianLikelihood(Likelihood):
 
     dense = True
 
-    def __init__(self, estimates: np.ndarray, sides: int) -> None:
-        self.estimates, self.sides = estimates, sides
+    def __init__(self, estimates: np.ndarray, layout: Layout) -> None:
+        self.estimates, self.layout, self.sides = estimates, layout, layout.sides
         self.seen = ~np.isnan(estimates)
         self.observed = self.seen.any(axis=1)
-        self.dimensions = self.seen.sum(axis=1) - (sides - 1) * self.observed
+        self.dimensions = self.seen.sum(axis=1) - layout.directed * self.observed
         self.count = int(self.dimensions.sum())
         if self.dense:
             require_dense_memory(6, *estimates.shape)
 
     def head(self, nobs: int) -> GaussianLikelihood:
         """Give the likelihood of the first ``nobs`` periods."""
-        return type(self)(self.estimates[:nobs], self.sides)
+        return type(self)(self.estimates[:nobs], self.layout)
 
     def _hidden(self, seen: np.ndarray) -> np.ndarray:
         """Give the unit vectors that directed snapshots cannot see; zeros if undirected."""
-        signs = np.repeat([1.0, -1.0], seen.shape[1] // 2) if self.sides == 2 else 0.0
-        return seen * signs / np.sqrt(np.maximum(seen.sum(axis=1, keepdims=True), 1))
+        return seen * self.layout.signs / np.sqrt(np.maximum(seen.sum(axis=1, keepdims=True), 1))
 
     def residuals(self, means: np.ndarray) -> np.ndarray:
-        """Give ``y - Z means``, with zeros where nothing was seen."""
-        gaps, hidden = np.where(self.seen, self.estimates - means, 0.0), self._hidden(self.seen)
+        """Give ``y - Z H means``, with zeros where nothing was seen."""
+        gaps = np.where(self.seen, self.estimates - self.layout.total(means), 0.0)
+        hidden = self._hidden(self.seen)
         return gaps - hidden * (hidden * gaps).sum(axis=1, keepdims=True)
 
     def matrices(self, seen: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +61,19 @@ class GaussianLikelihood(Likelihood):
         hidden, identity = self._hidden(seen), np.eye(len(noise))
         designs = seen[:, None] * identity - hidden[:, :, None] * hidden[:, None]
         return (designs * noise) @ designs + identity - designs, designs
+
+    def state_matrices(self, seen: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the A and C of `kalman` for each row of ``seen``.
+
+        With a factor, the last row of ``(A + C P) e = h`` reads ``e_f = sum(e_x) / 2``, which
+        makes e equal to H' times its value for the total fitnesses, and leaves the determinant.
+        """
+        offsets, designs = self.matrices(seen, noise)
+        if not self.layout.factor:
+            return offsets, designs
+        offsets = self.layout.pad(offsets, 2)
+        offsets[:, -1, :-1], offsets[:, -1, -1] = -0.5, 1.0
+        return offsets, np.pad(self.layout.spread(designs), [(0, 0), (0, 1), (0, 0)])
 
     def node_exposure(self, noise: float) -> tuple[Exposure, Exposure]:
         """Describe the observations of a node's deviations, and of the common level."""
@@ -83,30 +97,31 @@ class GaussianLikelihood(Likelihood):
     def forward(self, prior: Prior) -> KalmanFilter:
         """Run the dense filter."""
         changes = np.r_[True, (self.seen[1:] != self.seen[:-1]).any(axis=1)]
-        matrices = self.matrices(self.seen[changes], prior.system.noise)
-        return KalmanFilter(prior, *matrices, np.cumsum(changes) - 1, self.residuals(prior.path))
+        matrices = self.state_matrices(self.seen[changes], prior.system.noise)
+        data = self.layout.pad(self.residuals(prior.path))
+        return KalmanFilter(prior, *matrices, np.cumsum(changes) - 1, data)
 
     def filter(self, prior: Prior) -> Filtered:
         """Run the forward pass."""
         forward = self.forward(prior)
         errors, hidden = self.residuals(forward.predicted), self._hidden(self.seen)
         cov, noise = forward.predicted_cov, prior.system.noise
-        var = np.einsum("tii->ti", cov)
+        k, total = self.layout.k, np.asarray(self.layout.total_cov(cov[:-1]))
         # The diagonal of Z (P + R) Z, with Z = I - u u' on the present nodes.
-        along = np.einsum("tij,tj->ti", cov[:-1], hidden) + noise * hidden
+        along = np.einsum("tij,tj->ti", total, hidden) + noise * hidden
         overlap = (along * hidden).sum(axis=1, keepdims=True)
-        error_var = var[:-1] + noise - 2 * hidden * along + hidden**2 * overlap
+        error_var = np.einsum("tii->ti", total) + noise - 2 * hidden * along + hidden**2 * overlap
         return Filtered(
             prior,
             forward.predicted,
-            var,
+            np.einsum("tii->ti", cov),
             cov.__getitem__,
             forward.predicted + np.einsum("tij,tj->ti", cov[:-1], forward.update),
             np.maximum([forward.filtered_cov(t).diagonal() for t in range(prior.nobs)], 0.0),
             forward.filtered_cov,
             np.where(self.seen, errors, np.nan),
             np.where(self.seen, error_var, np.nan),
-            lambda: np.einsum("tij,tj->ti", matrix_power(forward.weight, 0.5), errors),
+            lambda: np.einsum("tij,tj->ti", matrix_power(forward.weight[:, :k, :k], 0.5), errors),
         )
 
     def observations(self, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -116,7 +131,7 @@ class GaussianLikelihood(Likelihood):
         offsets, designs = self.matrices(
             patterns[:1] if constant else self.seen, prior.system.noise
         )
-        data = np.where(self.seen, self.residuals(np.zeros(self.seen.shape)), np.nan)
+        data = np.where(self.seen, self.residuals(np.zeros(self.layout.k_states)), np.nan)
         return data, designs, offsets - np.eye(offsets.shape[1]) + designs
 
 
@@ -126,19 +141,21 @@ class _DenseEvaluation(Evaluation):
         self.forward = likelihood.forward(prior)
         self.backward = KalmanSmoother(self.forward, keep_cov=keep_cov)
         self.mean = self.backward.mean
-        squares = (likelihood.residuals(self.forward.predicted) * self.forward.update).sum(axis=1)
+        errors = likelihood.layout.pad(likelihood.residuals(self.forward.predicted))
+        squares = (errors * self.forward.update).sum(axis=1)
         constant = likelihood.dimensions * np.log(2 * np.pi)
         self.llf_obs = -0.5 * (constant + self.forward.logdet + squares)
 
     def gradient(self) -> System:
         dual = self.backward.dual
         noise = 0.5 * ((dual**2).sum(axis=0) - self.backward.noise_curvature)
+        noise = noise[: self.likelihood.layout.k]
         return self.prior.gradient(
             self.mean, dual, self.backward.curvature, noise=noise, link=np.empty(0)
         )
 
-    def drift_information(self, functions: np.ndarray) -> DriftInformation:
-        return dense_drift(self.forward, functions)
+    def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
+        return dense_drift(self.forward, functions, drives)
 
     def node_exposure(self) -> tuple[Exposure, Exposure]:
         return self.likelihood.node_exposure(self.prior.system.noise[0])
@@ -150,5 +167,5 @@ class _DenseEvaluation(Evaluation):
         typical = [stretch.mean(axis=0) >= 0.5 for stretch in stretches] + [seen.any(axis=0)]
         periods = np.r_[[len(stretch) * (1 - 1 / len(seen)) for stretch in stretches], 1.0]
         patterns, which = np.unique(typical, axis=0, return_inverse=True)
-        matrices = self.likelihood.matrices(patterns, self.prior.system.noise)
+        matrices = self.likelihood.state_matrices(patterns, self.prior.system.noise)
         return Exposure(*matrices, np.bincount(which.ravel(), periods))

@@ -12,6 +12,7 @@ import numpy as np
 from .._memory import require_memory
 from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
+from ..dynamics.layout import Layout
 from ..dynamics.prior import Initial, Prior
 
 # A mean, and a function for its covariance, which is large and seldom needed.
@@ -31,12 +32,15 @@ class Exposure:
 class DriftInformation:
     """The information on vectors that enter the state equation times known functions of time.
 
-    ``constant`` is its k x k block for the first function, which is 1, and ``apply`` multiplies
-    an array (function, k, column) by the whole matrix.
+    ``constant`` is its square block for the first function, which is 1, and ``apply`` multiplies
+    an array (function, state, column) by the whole matrix. For drives that are no such products,
+    ``own`` is their information and ``cross`` (function, state, drive) what they share with these.
     """
 
     constant: np.ndarray
     apply: Callable[[np.ndarray], np.ndarray]
+    cross: np.ndarray
+    own: np.ndarray
 
 
 class Evaluation(ABC):
@@ -47,7 +51,7 @@ class Evaluation(ABC):
     llf_obs : ndarray
         Each period's share of the log-likelihood.
     mean : ndarray
-        The smoothed fitnesses.
+        The smoothed states.
     settled : bool
         Whether any inner iteration converged.
     """
@@ -62,8 +66,8 @@ class Evaluation(ABC):
         """Give the exact gradient with respect to the matrices."""
 
     @abstractmethod
-    def drift_information(self, functions: np.ndarray) -> DriftInformation:
-        """Give the information on the mean, for functions of time in columns."""
+    def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
+        """Give the information on functions (T, r) times vectors, and on drives (T, state, m)."""
 
     @abstractmethod
     def node_exposure(self) -> tuple[Exposure, Exposure]:
@@ -75,12 +79,12 @@ class Evaluation(ABC):
 
     def link_information(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the shift of the fitnesses that mimics each link term, and what it leaves over."""
-        return np.empty((self.mean.shape[1], 0)), np.empty((0, 0))
+        return np.empty((0, 0)), np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Smoothed:
-    """The fitnesses given the whole sample; the links' likelihood also gives expected ``links``."""
+    """The states given the whole sample; the links' likelihood also gives expected ``links``."""
 
     mean: np.ndarray
     var: np.ndarray
@@ -93,14 +97,21 @@ class Smoothed:
         """The log-likelihood."""
         return float(self.llf_obs.sum())
 
+    def totals(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+        """Give the means (T, k) of the total fitnesses, and their variances."""
+        if not layout.factor:
+            return self.mean, self.var
+        var = [layout.total_cov(self.cov(t)).diagonal() for t in range(len(self.mean))]
+        return layout.total(self.mean), np.array(var)
+
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """The fitnesses given the past, and given the past and present.
+    """The states given the past, and given the past and present.
 
     Predictions have one more row than the sample. Where drivers enter, the mean in that row is
     NaN, as their next values are unknown; ``final`` holds it without their effect. ``errors``
-    are the one-step errors of the observations, NaN where there was none. ``nearby``, where a
+    are the one-step errors of the k observations, NaN where there was none. ``nearby``, where a
     pass is costly, gives the last filtered state under a slightly different prior.
     """
 
@@ -129,7 +140,7 @@ class Filtered:
     def predicted_mean(self) -> np.ndarray:
         """The one-step predictions."""
         return np.vstack(
-            [self.in_sample, self._next_mean + (np.nan if self.prior.exog.size else 0)]
+            [self.in_sample, self._next_mean + (np.nan if self.prior.loadings.size else 0)]
         )
 
     @cached_property
@@ -175,7 +186,8 @@ class Likelihood(ABC):
     def observations(self, prior: Prior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the data, projections Z and noise covariances of an equivalent Gaussian model.
 
-        The matrices are stacked over periods, or a stack of one if they are constant.
+        Z acts on the total fitnesses. The matrices are stacked over periods, or a stack of one
+        if they are constant.
         """
 
 
@@ -184,8 +196,9 @@ def require_dense_memory(arrays: int, nobs: int, k: int) -> None:
     require_memory(
         8.0 * arrays * nobs * k**2,
         f"A filter with full covariances, for {k} fitnesses and {nobs} periods,",
-        'Use dynamics="meanfield" with scalar or equicorrelated shocks (and, if nodes enter or '
-        'leave, estimator="bernoulli"), or fewer nodes, as with network.top(k).',
+        'Use dynamics="meanfield" with scalar or equicorrelated shocks and no common factor (and, '
+        'if nodes enter or leave, estimator="bernoulli"), FitnessStateSpace.recommended, or fewer '
+        "nodes, as with network.top(k).",
     )
 
 

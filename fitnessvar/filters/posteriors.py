@@ -7,12 +7,13 @@ and holds the posterior that follows.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..dynamics.layout import Layout
 from ..dynamics.prior import Curvature, Prior
-from ..links.likelihood import LinkData, LinkTerms
+from ..links.likelihood import ExpectedLinks, LinkData
 from .drift import dense_drift
 from .kalman import KalmanFilter, KalmanSmoother
 from .likelihood import DriftInformation
@@ -46,6 +47,23 @@ class Sites:
         )
 
 
+def state_terms(
+    data: LinkData, layout: Layout, mean: np.ndarray, cov: np.ndarray, coefs: np.ndarray
+) -> ExpectedLinks:
+    """Give the links' expected log-likelihood, with derivatives by the states.
+
+    Links see the total fitnesses ``H x``, so a gradient g becomes ``H' g`` and a precision L
+    becomes ``H' L H``.
+    """
+    terms = data.terms_dense(layout.total(mean), np.asarray(layout.total_cov(cov)), coefs)
+    if not layout.factor:
+        return terms
+    precision = layout.spread(layout.spread(np.asarray(terms.precision)).swapaxes(1, 2))
+    precision, gradient = np.ascontiguousarray(precision), layout.spread(terms.gradient)
+    weight = np.einsum("tii->ti", precision)
+    return replace(terms, gradient=gradient, weight=weight, precision=precision)
+
+
 class Posterior(ABC):
     """The prior times the sites.
 
@@ -54,7 +72,7 @@ class Posterior(ABC):
     mean, dual : ndarray (T, k)
         The posterior mean, and the prior's precision times its distance from the prior mean.
     weight : ndarray (T, k)
-        The sites' counterpart of `LinkTerms.weight`.
+        The sites' counterpart of `ExpectedLinks.weight`.
     divergence : ndarray (T,)
         The Kullback-Leibler divergence from the prior, shared out over the periods.
     """
@@ -66,11 +84,11 @@ class Posterior(ABC):
     divergence: np.ndarray
 
     @abstractmethod
-    def terms(self, data: LinkData, coefs: np.ndarray) -> LinkTerms:
+    def terms(self, data: LinkData, coefs: np.ndarray) -> ExpectedLinks:
         """Give the expected log-likelihood of the links, and its derivatives."""
 
     @abstractmethod
-    def propose(self, terms: LinkTerms, extra: np.ndarray) -> Sites:
+    def propose(self, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
         """Give the sites with the slope and curvature of ``terms``, the latter plus ``extra``."""
 
 
@@ -88,17 +106,17 @@ class PathPosterior(Posterior):
         """Give the score's curvature terms."""
 
     @abstractmethod
-    def drift_information(self, functions: np.ndarray) -> DriftInformation:
+    def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
         """Give the information on the mean, with the sites held fixed."""
 
 
 class FullPosterior(PathPosterior):
-    """Every covariance between fitnesses is kept."""
+    """Every covariance between states is kept."""
 
-    dense = True
-
-    def __init__(self, prior: Prior, sites: Sites | None, guess: Posterior | None = None) -> None:
-        nobs, k = prior.path.shape
+    def __init__(
+        self, layout: Layout, prior: Prior, sites: Sites | None, guess: Posterior | None = None
+    ) -> None:
+        self.layout, (nobs, k) = layout, prior.path.shape
         self.sites = sites = sites or Sites(np.zeros((nobs, k, k)), np.zeros((nobs, k)))
         self.forward = sites.filter(prior)
         self._backward = backward = KalmanSmoother(self.forward, keep_cov=True)
@@ -111,11 +129,11 @@ class FullPosterior(PathPosterior):
             - np.einsum("tij,tij->t", sites.precision, backward.cov)
         )
 
-    def terms(self, data: LinkData, coefs: np.ndarray) -> LinkTerms:
+    def terms(self, data: LinkData, coefs: np.ndarray) -> ExpectedLinks:
         """Give the expected log-likelihood of the links, and its derivatives."""
-        return data.terms_dense(self.mean, self._backward.cov, coefs)
+        return state_terms(data, self.layout, self.mean, self._backward.cov, coefs)
 
-    def propose(self, terms: LinkTerms, extra: np.ndarray) -> Sites:
+    def propose(self, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
         """Give the sites with the slope and curvature of ``terms``, the latter plus ``extra``."""
         precision = np.asarray(terms.precision)
         if extra.any():
@@ -130,6 +148,6 @@ class FullPosterior(PathPosterior):
         """Give the score's curvature terms."""
         return self._backward.curvature
 
-    def drift_information(self, functions: np.ndarray) -> DriftInformation:
+    def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
         """Give the information on the mean, with the sites held fixed."""
-        return dense_drift(self.forward, functions)
+        return dense_drift(self.forward, functions, drives)

@@ -95,8 +95,8 @@ class _RotatedEvaluation(Evaluation):
             self.mean, self.dual, chains.curvature(), noise=noise, link=np.empty(0)
         )
 
-    def drift_information(self, functions: np.ndarray) -> DriftInformation:
-        return chain_drift(self.prior, self.chains, functions)
+    def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
+        return chain_drift(self.prior, self.chains, functions, drives)
 
     def node_exposure(self) -> tuple[Exposure, Exposure]:
         return self.likelihood.node_exposure(self.prior.system.noise[0])

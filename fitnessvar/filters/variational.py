@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..links.likelihood import LinkData, LinkTerms
+from ..links.likelihood import ExpectedLinks, LinkData
 from .posteriors import Posterior, Sites
 
 Kind = TypeVar("Kind", bound=Posterior)
@@ -28,7 +28,7 @@ class Approximation(Generic[Kind]):
     """A posterior with its bound, period by period."""
 
     posterior: Kind
-    terms: LinkTerms
+    terms: ExpectedLinks
     bound: np.ndarray
     # About twice what the bound may still gain.
     gap: float

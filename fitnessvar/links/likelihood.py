@@ -10,17 +10,15 @@ so the data enter only through the degrees, one statistic a coefficient, and the
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..network.container import TemporalNetwork
 from .logistic.moments import derivative_table
 from .logistic.series import plan_series, sum_series
 from .pair_sums import add_pairs
-
-if TYPE_CHECKING:
-    from ..network.container import TemporalNetwork
 
 # Measured costs of the series, in pairs taken one by one: for each fitness, for each of its terms,
 # and for each term of a snapshot. They decide only speed, as both ways agree to 1e-11 a pair.
@@ -31,7 +29,7 @@ _SMALLEST_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class LinkTerms:
+class ExpectedLinks:
     """The expected log-likelihood and its derivatives, with ``w = E s'(Z)``; zero where not used.
 
     Attributes
@@ -132,7 +130,7 @@ class LinkData:
                 codes.append(code)
             before = links
         keys = np.concatenate(lags)
-        bounds = np.searchsorted(keys, np.arange(nobs * n + 1) * n)
+        bounds = np.searchsorted(keys, np.arange(nobs * n + 1, dtype=np.int64) * n)
         lagged = bounds, (keys % n).astype(np.int32), np.concatenate(codes)
         used = np.ascontiguousarray(used)
         return cls(net.directed, used, degrees, statistics, covariates, *lagged)
@@ -163,16 +161,18 @@ class LinkData:
             _lag_bounds=self._lag_bounds[start * self.n : stop * self.n + 1],
         )
 
-    def terms_separable(self, mean: np.ndarray, var: np.ndarray, coefs: np.ndarray) -> LinkTerms:
+    def terms_separable(self, mean: np.ndarray, var: np.ndarray, coefs: Any) -> ExpectedLinks:
         """Give the terms for independent fitnesses with (T, k) means and variances."""
         return self._terms(mean, var, np.empty((0, 0, 0)), coefs)
 
-    def terms_dense(self, mean: np.ndarray, cov: np.ndarray, coefs: np.ndarray) -> LinkTerms:
+    def terms_dense(self, mean: np.ndarray, cov: np.ndarray, coefs: np.ndarray) -> ExpectedLinks:
         """Give the terms for fitnesses with (T, k) means and (T, k, k) covariances."""
         cov = np.require(cov, float, ["C", "W"])
         return self._terms(mean, cov.diagonal(axis1=1, axis2=2), cov, coefs)
 
-    def _terms(self, mean: np.ndarray, var: np.ndarray, cov: np.ndarray, coefs: Any) -> LinkTerms:
+    def _terms(
+        self, mean: np.ndarray, var: np.ndarray, cov: np.ndarray, coefs: Any
+    ) -> ExpectedLinks:
         (nobs, k), q = self.degrees.shape, self.k_coefs
         coefs = np.array(coefs, dtype=float)
         # The kernels do not check their bounds.
@@ -209,7 +209,7 @@ class LinkData:
         if len(cov):
             precision.reshape(nobs, -1)[:, :: k + 1] = weight
         coef_gradient = self.statistics - expected
-        return LinkTerms(
+        return ExpectedLinks(
             value=np.einsum("tk,tk->t", self.degrees, mean) + self.statistics @ coefs - softplus,
             gradient=self.degrees - degree,
             weight=weight,

@@ -12,7 +12,6 @@ from .._warnings import ConvergenceWarning, DataWarning, warn
 from ..estimation.fit import Fit, fit_at
 from ..estimation.fitting import Estimate
 from ..estimation.origin import NO_FUTURE, Future
-from ..estimation.resampling.replicates import Rebuilder
 from . import timing
 from .facts import describe_fit
 from .inference import Inference
@@ -38,7 +37,7 @@ class ResultsBase(MLEResults):
     @cached_property
     def _fit(self) -> Fit:
         model = self.model
-        return fit_at(model._problem, self._estimate, Rebuilder(model._problem_settings()))
+        return fit_at(model._problem, self._estimate, model._problem.on)
 
     @property
     def _source(self) -> Fit:
@@ -56,7 +55,7 @@ class ResultsBase(MLEResults):
 
     def _future(self, stop: int, exog: Any) -> Future:
         """Read the user's inputs for the periods from the sample's end to position ``stop``."""
-        drivers, index = self.model._drivers, self._fit.network.index
+        inputs, index = self.model._inputs, self._fit.network.index
         if stop <= self.nobs:
             if exog is not None:
                 warn(
@@ -66,7 +65,8 @@ class ResultsBase(MLEResults):
             return NO_FUTURE
         labels = timing.labels(index, self.nobs, stop)
         irregular = None if timing.is_regular(index) else index
-        return Future(drivers.following(exog, labels, irregular=irregular).values)
+        later = inputs.following(labels, exog=exog, irregular=irregular)
+        return Future(self._fit.spec.loadings(later.regressors))
 
     def _warn_if_unconverged(self) -> None:
         if self._estimated and not self._estimate.converged:

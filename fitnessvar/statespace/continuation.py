@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import sparse
 from ..network.container import TemporalNetwork
 from ..network.timeline import join_index
 from .base import ResultsBase
-from .inputs.drivers import Drivers
+from .inputs.known import Inputs
 
 
 def unobserved(sample: TemporalNetwork, nobs: int, index: Any = None) -> TemporalNetwork:
@@ -31,7 +30,7 @@ def as_network(model: Any, endog: Any) -> TemporalNetwork:
     """Give new snapshots in the model's node order. Rows of NaN are unobserved periods."""
     sample = model.network
     shape = endog.shape if isinstance(endog, np.ndarray | pd.DataFrame) else ()
-    if shape[1:] == (model.k_states,):
+    if shape[1:] == (model.k_endog,):
         if pd.isna(np.asarray(endog)).all():
             return unobserved(sample, len(endog), getattr(endog, "index", None))
         if shape != (len(sample.nodes),) * 2:
@@ -84,19 +83,19 @@ class ContinuationMixin(ResultsBase):
         (60, 10)
         """
         model = self.model
-        new, drivers = self._following(endog, exog)
-        drivers = replace(drivers, values=np.vstack([model._drivers.values, drivers.values]))
-        initial = self._fit.first_start() if copy_initialization else model._initial
+        new, inputs = self._following(endog, exog)
+        inputs = model._inputs.then(inputs)
+        initial = self._fit.first_start() if copy_initialization else model._carried.initial
         network = model.network._concat(new)
-        return self._carry(network, drivers, initial, model._previous, refit, fit_kwargs)
+        return self._carry(network, inputs, initial, model._carried.previous, refit, fit_kwargs)
 
     def extend(self, endog: Any, exog: Any = None) -> Any:
         """Give results for new snapshots alone, filtering on from the end of the sample.
 
         For those periods they equal the results of `append`, whose arguments these are.
         """
-        new, drivers = self._following(endog, exog)
-        return self._carry(new, drivers, *self._fit.next_start(), False, None)
+        new, inputs = self._following(endog, exog)
+        return self._carry(new, inputs, *self._fit.next_start(), False, None)
 
     def apply(
         self,
@@ -108,20 +107,20 @@ class ContinuationMixin(ResultsBase):
     ) -> Any:
         """Give results for another sample of the same nodes. Arguments are as in `append`."""
         network = as_network(self.model, endog)
-        drivers = replace(self.model._drivers, history=None).following(exog, network.index)
+        inputs = self.model._inputs.restarted().following(network.index, exog=exog)
         initial = self._fit.first_start() if copy_initialization else None
-        return self._carry(network, drivers, initial, None, refit, fit_kwargs)
+        return self._carry(network, inputs, initial, None, refit, fit_kwargs)
 
-    def _following(self, endog: Any, exog: Any) -> tuple[TemporalNetwork, Drivers]:
+    def _following(self, endog: Any, exog: Any) -> tuple[TemporalNetwork, Inputs]:
         """Give the next snapshots, labelled as they continue the sample, and their drivers."""
         new = as_network(self.model, endog)
         index = join_index(self.model.network.index, new.index)[self.nobs :]
-        return new._with(index=index), self.model._drivers.following(exog, index)
+        return new._with(index=index), self.model._inputs.following(index, exog=exog)
 
     def _carry(
         self,
         network: TemporalNetwork,
-        drivers: Drivers,
+        inputs: Inputs,
         initial: Any,
         previous: Any,
         refit: bool,
@@ -130,9 +129,7 @@ class ContinuationMixin(ResultsBase):
         if fit_kwargs and not refit:
             raise ValueError("fit_kwargs has no use unless refit=True.")
         old = self.model
-        inputs = network, old._options, drivers, old._link_terms
-        bias = None if refit else old._problem.bias
-        model = old._new(*inputs, bias=bias, initial=initial, previous=previous)
+        model = old._rebuilt(network, inputs, relearn=refit, initial=initial, previous=previous)
         if refit:
             fixed = {old.param_names[i]: self._params[i] for i in self._estimate.fixed}
             arguments = {"start_params": self._params, "cov_type": self.cov_type}

@@ -14,12 +14,12 @@ from .._parallel import progress, run_tasks
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..diagnostics.scores import score
 from ..estimation.fitting import Estimate, fit
-from ..estimation.resampling.replicates import Rebuilder
+from ..estimation.problem import Problem
 from ..links.pooled import pooled_fitness
 from ..links.probabilities import link_probabilities
 from ..links.snapshots import estimate_snapshots
 from ..network.container import TemporalNetwork
-from .inputs.drivers import Drivers
+from .inputs.door import Carried
 
 # For each fit, the end of its sample and the periods that it predicts.
 Windows = dict[int, list[int]]
@@ -37,11 +37,8 @@ def evaluate(
     """
     network = model.network
     windows = _windows(network, train, refit_every)
-    fixed, spec, drivers = model._fixed_positions(), model._problem.spec, model._drivers
-    if free := [i for i, position in enumerate(spec.positions("exog")) if position not in fixed]:
-        Drivers(drivers.values[: min(windows)], drivers.names).require_variation(free)
-
-    train_on = partial(_train, Rebuilder(model._problem_settings()), fixed, model._options.penalty)
+    fixed, penalty = model._fixed_positions(), model._options.penalty
+    train_on = partial(_train, model._problem, model._carried, fixed, penalty)
     samples = (network[:end] for end in windows)
     fits, _ = run_tasks(train_on, samples, n_jobs=n_jobs, description="Refitting")
     if failed := sum(not estimate.converged for estimate, _ in fits):
@@ -103,26 +100,22 @@ def _windows(network: TemporalNetwork, train: float, refit_every: int | None) ->
 
 
 def _train(
-    rebuild: Rebuilder, fixed: dict[int, float], penalty: Any, network: TemporalNetwork
-) -> tuple[Estimate, np.ndarray]:
-    problem = rebuild(network)
-    return fit(problem, fixed=fixed, penalty=penalty), problem.bias
+    whole: Problem,
+    carried: Carried,
+    fixed: dict[int, float],
+    penalty: Any,
+    network: TemporalNetwork,
+) -> tuple[Estimate, Carried]:
+    problem = whole.on(network, relearn=True)
+    return fit(problem, fixed=fixed, penalty=penalty), carried.learning(problem)
 
 
 def _from_fits(model: Any, windows: Windows, fits: list[Any]) -> Predictions:
-    drivers = model._drivers
-    for periods, (estimate, bias) in zip(windows.values(), fits, strict=True):
+    for periods, (estimate, carried) in zip(windows.values(), fits, strict=True):
         stop = periods[-1] + 1
-        # A matched bias must come from the training sample, like the parameters.
-        results = model._new(
-            model.network[:stop],
-            model._options,
-            Drivers(drivers.values[:stop], drivers.names),
-            model._link_terms,
-            bias=bias,
-            initial=model._initial,
-            previous=model._previous,
-        ).filter(estimate.params)
+        # A matched bias and W must come from the training sample, like the parameters.
+        data = model.network[:stop], model._options, model._inputs.head(stop)
+        results = model._new(*data, carried).filter(estimate.params)
         for t in periods:
             yield t, results.predict_links(t).to_numpy()
 

@@ -78,10 +78,6 @@ class FittingMixin(MLEModel):
         if start_params is not None:
             start = self._valid(start_params, transformed, includes_fixed)
         fixed, spec = self._fixed_positions(), self._problem.spec
-        drivers = range(spec.size)[spec.slices["exog"]]
-        if free := [i for i, position in enumerate(drivers) if position not in fixed]:
-            self._drivers.require_variation(free)
-
         try:
             estimate = fit(self._problem, start, fixed, self._options.penalty, maxiter)
         except np.linalg.LinAlgError as error:

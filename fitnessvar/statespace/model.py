@@ -12,17 +12,18 @@ from scipy import sparse
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from .._escape import for_html
-from ..estimation.problem import Problem
 from ..network.container import TemporalNetwork
-from ..network.labels import fitness_names
 from .compat.dense import DenseModelMixin, initial_moments
 from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
 from .facts import describe_model
 from .fitting import FittingMixin
+from .inputs.door import Carried, build_problem, layout_of
 from .inputs.drivers import Drivers
-from .inputs.dyads import LinkTerms
+from .inputs.dyads import PairTerms
 from .inputs.formula import caller_variables
+from .inputs.known import Inputs
+from .inputs.node_drivers import NodeDrivers
 from .inputs.options import Options
 from .saving import persistence
 
@@ -33,7 +34,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
     Given the fitnesses ``x_t``, links are independent with probability ``s(x_i + x_j)``, or
     ``s(out_i + in_j)`` when directed, where ``s`` is the logistic function, and::
 
-        x_t = mu + (beta @ exog_t) + B x_(t-1) + w_t,    w_t ~ N(0, Q)
+        x_t = mu + (beta @ drivers_t) + B x_(t-1) + w_t,    w_t ~ N(0, Q)
 
     Parameters
     ----------
@@ -42,14 +43,23 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
     exog : array_like, optional
         Drivers, one row a snapshot, each of which moves all fitnesses alike. A frame or series is
         matched to the network's periods by label.
+    node_exog : DataFrame or dict, optional
+        Drivers that differ by node: a frame with the columns ``time`` and ``node``, or indexed by
+        them, and one column a driver; or a dict of frames with a column a node. Each has a
+        coefficient, or one a side if the network is directed.
     estimator : {"kf-ssi", "n-ssi", "bernoulli"}
         "kf-ssi" filters the single-snapshot estimates as noisy observations, and "n-ssi" takes
         them as exact. "bernoulli" uses the links' own likelihood, and suits sparse networks.
-    dynamics : {"meanfield", "diagonal", "full"} or array_like
-        The structure of B. A known matrix W gives ``B = a I + b W``; a frame is matched by label.
+    dynamics : {"meanfield", "own", "network", "diagonal", "full"} or array_like
+        The structure of B. "own" is ``a I``, in which no node moves another. "network" is
+        ``a I + b W``, with W the nodes' usual partners in this sample. A known matrix serves as W
+        too; a frame is matched by label.
+    common_factor : bool or "trend"
+        Add to every pair's log-odds a factor that no node moves: an AR(1), or with "trend" a
+        random walk with drift. It is the last state.
     intercept : {"node", "common"}
         Whether each fitness has its own ``mu``.
-    error_cov_type : {"equicorrelated", "scalar", "diagonal", "unstructured"}
+    error_cov_type : {"equicorrelated", "independent", "scalar", "diagonal", "unstructured"}
         The structure of Q.
     bias : float, array_like or "match"
         The bias of the snapshot estimates. "match" makes expected degrees equal observed ones.
@@ -62,7 +72,8 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         built-in term ``reverse`` is last period's link in the other direction.
     dyads : DataFrame, optional
         One row for every pair of nodes, named by the columns ``source`` and ``target`` or by a
-        two-level index. In an undirected network either order will do.
+        two-level index. In an undirected network either order will do. Covariates that change
+        need a column ``time``, and rows for later periods then serve forecasts.
     enforce_stationarity : bool
         Keep the spectral radius of B below 1 and start from the stationary distribution.
     obs_cov_type : {"scalar", "diagonal"}, optional
@@ -73,7 +84,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
     posterior : {"auto", "full", "factorised"}
         Whether "bernoulli" keeps the covariances between nodes, or drops them for speed.
     initialization : tuple, optional
-        The mean and covariance of the first period's fitnesses, or a "known" statsmodels
+        The mean and covariance of the first period's states, or a "known" statsmodels
         ``Initialization``. The first period's drivers add to that mean.
 
     Attributes
@@ -98,8 +109,10 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         endog: Any,
         exog: Any = None,
         *,
+        node_exog: Any = None,
         estimator: str = "kf-ssi",
         dynamics: Any = "meanfield",
+        common_factor: bool | str = False,
         intercept: str = "node",
         error_cov_type: str = "equicorrelated",
         bias: Any = 0.0,
@@ -126,15 +139,17 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
             link_memory=link_memory,
             enforce_stationarity=enforce_stationarity,
             posterior=posterior,
-        )
+            common_factor=common_factor,
+        ).aligned(network)
         visible = {} if link_formula is None else caller_variables()
-        self._set_up(
-            network,
-            options.aligned(network),
+        inputs = Inputs(
             exog if isinstance(exog, Drivers) else Drivers.from_exog(exog, network.index),
-            LinkTerms.from_formula(link_formula, dyads, network, visible),
-            initial=initial_moments(initialization, len(network.nodes) * (1 + network.directed)),
+            NodeDrivers.for_network(node_exog, network),
+            PairTerms.from_formula(link_formula, dyads, network, visible),
         )
+        inputs.drivers.warn_if_by_node(network.nodes)
+        initial = initial_moments(initialization, layout_of(network, options).k_states)
+        self._set_up(network, options, inputs, Carried(initial=initial))
 
     @classmethod
     def from_formula(
@@ -176,28 +191,42 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
 
     @property
     def state_names(self) -> list[str]:
-        """The names of the fitnesses: a node's label, with ".out" or ".in" when directed."""
-        return list(self.endog_names)
+        """A node's label, with ".out" or ".in" when directed; and last, if any, "factor"."""
+        layout = self._problem.spec.layout
+        return [*layout.names, *["factor"] * layout.factor]
 
-    def clone(self, endog: Any, exog: Any = None, **options: Any) -> FitnessStateSpace:
+    def clone(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        node_exog: Any = None,
+        dyads: Any = None,
+        **options: Any,
+    ) -> FitnessStateSpace:
         """Build the same model for other snapshots of the same nodes.
 
         Parameters
         ----------
         endog : TemporalNetwork
             The snapshots, whose nodes are matched by label. Rows of NaN are unobserved periods.
-        exog : array_like, optional
-            Their drivers, if the model has any.
+        exog, node_exog, dyads : optional
+            Their drivers and changing pair covariates, if the model has any.
         **options
-            Keyword arguments of `FitnessStateSpace` to change, other than ``link_formula`` and
-            ``dyads``. A matched bias keeps its value, so that parameters keep their meaning.
+            Keyword arguments of `FitnessStateSpace` to change, other than ``link_formula``. A
+            matched bias and the W of ``dynamics="network"`` keep their values, so that parameters
+            keep their meaning, unless ``bias`` or ``dynamics`` is given again.
         """
-        network = as_network(self, endog)
-        initial = initial_moments(options.pop("initialization", None), self.k_states)
+        network, initialization = as_network(self, endog), options.pop("initialization", None)
         changed = replace(self._options, **options).aligned(network)
-        drivers = replace(self._drivers, history=None).following(exog, network.index)
-        bias = None if "bias" in options else self._problem.bias
-        return self._new(network, changed, drivers, self._link_terms, bias=bias, initial=initial)
+        given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
+        inputs = self._inputs.restarted().following(network.index, **given)
+        carried = Carried(
+            None if "bias" in options else self._carried.bias,
+            None if "dynamics" in options else self._carried.weights,
+            initial_moments(initialization, layout_of(network, changed).k_states),
+        )
+        return self._new(network, changed, inputs, carried)
 
     def evaluate(
         self, *, train: float = 0.75, refit_every: int | None = None, n_jobs: int = 1
@@ -250,62 +279,56 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         return twin
 
     def _set_up(
-        self,
-        network: TemporalNetwork,
-        options: Options,
-        drivers: Drivers,
-        link_terms: LinkTerms,
-        *,
-        bias: np.ndarray | None = None,
-        initial: Any = None,
-        previous: Any = None,
+        self, network: TemporalNetwork, options: Options, inputs: Inputs, carried: Carried
     ) -> None:
-        """Take checked inputs. ``bias`` is a value already found for ``options.bias``."""
-        self._network, self._options, self._drivers = network, options, drivers
-        self._link_terms, self._initial, self._previous = link_terms, initial, previous
-        settings = self._problem_settings()
-        if bias is not None and isinstance(options.bias, str):
-            settings["bias"] = bias
-        self._problem = Problem.build(network, **settings)
-        names = fitness_names(network.nodes, network.directed)
-        endog = pd.DataFrame(self._problem.endog, network.index, names, copy=True)
+        """Take checked inputs."""
+        self._network, self._options, self._inputs = network, options, inputs
+        self._problem = problem = build_problem(network, options, inputs, carried)
+        self._carried = carried.learning(problem)
+        layout, drivers = problem.spec.layout, inputs.drivers
+        endog = pd.DataFrame(problem.endog, network.index, list(layout.names), copy=True)
         self._exog_frame = None
         if drivers.names:
             self._exog_frame = pd.DataFrame(drivers.values, network.index, drivers.names, copy=True)
-        MLEModel.__init__(self, endog, k_states=len(names), exog=self._exog_frame)
-        self.k_endog, self.k_exog = len(names), len(drivers.names)
+        MLEModel.__init__(self, endog, k_states=layout.k_states, exog=self._exog_frame)
+        self.k_endog, self.k_exog = layout.k, len(drivers.names)
         self.data.param_names = self.param_names
 
-    def _problem_settings(self) -> dict[str, Any]:
-        """Give the arguments of `Problem.build` other than the network."""
-        drivers, terms = self._drivers, self._link_terms
-        return {
-            **{name: value for name, value in vars(self._options).items() if name != "penalty"},
-            "exog": drivers.values if drivers.names else None,
-            "exog_names": drivers.names,
-            "link_reverse": terms.reverse,
-            "covariates": terms.covariates,
-            "covariate_names": terms.names,
-            "previous": self._previous,
-            "initial": self._initial,
-        }
-
     @classmethod
-    def _new(cls, *inputs: Any, **start: Any) -> FitnessStateSpace:
+    def _new(
+        cls, network: TemporalNetwork, options: Options, inputs: Inputs, carried: Carried
+    ) -> FitnessStateSpace:
         model = object.__new__(cls)
-        model._set_up(*inputs, **start)
+        model._set_up(network, options, inputs, carried)
         return model
 
-    def _like(self, network: TemporalNetwork, exog: np.ndarray | None) -> FitnessStateSpace:
-        """Give a model with the same options for the same nodes, as if built afresh."""
-        values = np.empty((network.nobs, 0)) if exog is None else np.asarray(exog, dtype=float)
-        drivers = Drivers(values, self._drivers.names)
-        return self._new(network, self._options, drivers, self._link_terms)
+    def _rebuilt(
+        self,
+        network: TemporalNetwork | None = None,
+        inputs: Inputs | None = None,
+        *,
+        relearn: bool = False,
+        initial: Any = None,
+        previous: Any = None,
+        **changes: Any,
+    ) -> FitnessStateSpace:
+        """Give this model other data or options; it keeps its bias and W unless ``relearn``."""
+        network = self._network if network is None else network
+        carried = replace(
+            Carried() if relearn else self._carried, initial=initial, previous=previous
+        )
+        options = replace(self._options, **changes).aligned(network)
+        return self._new(network, options, inputs or self._inputs, carried)
+
+    def _head(self, stop: int) -> FitnessStateSpace:
+        """Give the model as if it had been built on the first ``stop`` periods."""
+        start = {"initial": self._carried.initial, "previous": self._carried.previous}
+        return self._rebuilt(self._network[:stop], self._inputs.head(stop), relearn=True, **start)
 
     def _restart(self, initial: Any) -> None:
-        """Change the distribution of the first period's fitnesses, and nothing else."""
-        self._problem = replace(self._problem, initial=initial)
-        self._initial, self._ssm = initial, None
+        """Change the distribution of the first period's states, and nothing else."""
+        self._problem = replace(self._problem, given_start=initial)
+        self._carried, self._ssm = replace(self._carried, initial=initial), None
 
     def _init_dates(self, dates: Any = None, freq: Any = None) -> None:
         """Keep the network's own labels, which statsmodels would drop if they are irregular."""
@@ -316,34 +339,38 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         self.data.freq = getattr(index, "freqstr", None)
 
     def _to_state(self) -> dict[str, Any]:
-        terms = self._link_terms
-        previous = None if self._previous is None else np.array(self._previous.nonzero())
+        inputs, carried = self._inputs, self._carried
+        weights = None if carried.weights is None else sparse.coo_array(carried.weights)
         return {
             "network": self._network._to_state(),
             "options": vars(self._options),
-            "drivers": self._drivers.to_state(),
-            "link_terms": {**vars(terms), "names": list(terms.names)},
-            "bias": self._problem.bias,
-            "initial": self._initial,
-            "previous": previous,
+            "drivers": inputs.drivers.to_state(),
+            "node_drivers": inputs.node_drivers.to_state(),
+            "link_terms": inputs.pair_terms.to_state(),
+            "bias": carried.bias,
+            "weights": None if weights is None else [weights.data, weights.row, weights.col],
+            "initial": carried.initial,
+            "previous": None if carried.previous is None else np.array(carried.previous.nonzero()),
         }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> FitnessStateSpace:
         network = TemporalNetwork._from_state(state["network"])
-        terms, previous = state["link_terms"], state["previous"]
+        previous, weights = state["previous"], state.get("weights")
         if previous is not None:
             shape = (len(network.nodes),) * 2
             previous = sparse.csr_array((np.ones(previous.shape[1], bool), tuple(previous)), shape)
-        return cls._new(
-            network,
-            Options(**state["options"]),
+        if weights is not None:
+            # Every row of W has an entry, so its size is that of the largest row.
+            shape = (weights[1].max() + 1,) * 2
+            weights = sparse.csr_array((weights[0], tuple(weights[1:])), shape)
+        inputs = Inputs(
             Drivers.from_state(state["drivers"]),
-            LinkTerms(terms["reverse"], tuple(terms["names"]), terms["covariates"]),
-            bias=state["bias"],
-            initial=state["initial"],
-            previous=previous,
+            NodeDrivers.from_state(state.get("node_drivers"), network),
+            PairTerms.from_state(state["link_terms"]),
         )
+        carried = Carried(state["bias"], weights, state["initial"], previous)
+        return cls._new(network, Options(**state["options"]), inputs, carried)
 
 
 def _network(endog: Any) -> TemporalNetwork:

@@ -82,7 +82,7 @@ def test_coordinates_invert_and_always_give_a_valid_model(directed, options):
     spec, params = model._problem.spec, np.array(model.start_params)
     params[spec.slices["exog"]] = 0.3
     fixed = [spec.slices["transition"].start]
-    coordinates = ErrorScale(spec, params, fixed, model._drivers.values)
+    coordinates = ErrorScale(spec, params, fixed, model._problem.loadings)
     centre = coordinates.encode(params)
     assert model.loglike(coordinates.decode(centre)) == pytest.approx(model.loglike(params))
     for noise in np.random.default_rng(0).normal(size=(10, len(centre))):

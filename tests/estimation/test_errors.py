@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from simulated import small_network
+from simulated import problem_for, small_network
 
 from fitnessvar.estimation.fitting import fit
-from fitnessvar.estimation.problem import Problem
 from fitnessvar.network.container import TemporalNetwork
 
 
@@ -24,7 +23,7 @@ from fitnessvar.network.container import TemporalNetwork
 )
 def test_bad_options_name_the_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
-        Problem.build(small_network(0, False), **options)
+        problem_for(small_network(0, False), **options)
 
 
 @pytest.mark.parametrize(
@@ -32,7 +31,7 @@ def test_bad_options_name_the_cause(options, cause):
     [("a", 1.2, "not stationary"), ("sigma2", -1.0, "negative"), ("b", np.nan, "not finite")],
 )
 def test_invalid_parameters_get_no_likelihood(name, value, cause):
-    problem = Problem.build(small_network(0, False))
+    problem = problem_for(small_network(0, False))
     params = problem.start_params()
     params[problem.spec.names.index(name)] = value
     with pytest.raises(ValueError, match=cause):
@@ -42,23 +41,23 @@ def test_invalid_parameters_get_no_likelihood(name, value, cause):
 def test_a_directed_network_in_which_every_link_is_returned_is_refused():
     network = TemporalNetwork(small_network(0, False).to_numpy(), directed=True)
     with pytest.raises(ValueError, match="every link is returned"):
-        fit(Problem.build(network))
+        fit(problem_for(network))
 
 
 def test_a_dense_filter_too_large_for_memory_is_refused_beforehand(monkeypatch):
     monkeypatch.setenv("FITNESSVAR_MAX_GB", "0.00004")
     with pytest.raises(ValueError, match=r"full covariances.*meanfield"):
-        Problem.build(small_network(0, False), dynamics="diagonal")
+        problem_for(small_network(0, False), dynamics="diagonal")
 
 
 def test_a_full_matrix_without_a_maximum_does_not_pass_as_converged():
-    estimate = fit(Problem.build(small_network(2, True), dynamics="full"), penalty=0)
+    estimate = fit(problem_for(small_network(2, True), dynamics="full"), penalty=0)
     assert not estimate.converged
     assert "do not" in estimate.message
 
 
 @pytest.mark.parametrize("name", ["B.0.out.1.in", "cov.0.out.1.in"])
 def test_one_entry_of_a_normalised_matrix_cannot_be_fixed(name):
-    problem = Problem.build(small_network(0, True), dynamics="full", error_cov_type="unstructured")
+    problem = problem_for(small_network(0, True), dynamics="full", error_cov_type="unstructured")
     with pytest.raises(ValueError, match="normalisation"):
         fit(problem, fixed={problem.spec.names.index(name): 0.0})

@@ -5,20 +5,19 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from simulated import draw_network, fitness_paths, mean_field
+from simulated import draw_network, fitness_paths, mean_field, problem_for
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 from fitnessvar.dynamics.exchangeable import Exchangeable
 from fitnessvar.estimation.fitting import fit
 from fitnessvar.estimation.inference import Uncertainty
-from fitnessvar.estimation.problem import Problem
 
 PAPER = {"intercept": "common", "error_cov_type": "scalar"}
 
 
 def fitted(net, penalty="auto", **options):
-    problem = Problem.build(net, **options)
+    problem = problem_for(net, **options)
     estimate = fit(problem, penalty=penalty)
     assert estimate.converged
     return problem, estimate, dict(zip(problem.spec.names, estimate.params, strict=True))
@@ -88,7 +87,7 @@ def test_expected_information_is_that_of_the_stacked_normal_distribution(directe
     net = simulate(0, 120, 0.5 * np.eye(3 + 3 * directed), 0.3, directed=directed)
     rng = np.random.default_rng(0)
     drivers = {"exog": np.sin(np.arange(120) / 3)[:, None], "exog_names": ["season"]}
-    problem = Problem.build(net, dynamics=dynamics, error_cov_type=cov, **drivers)
+    problem = problem_for(net, dynamics=dynamics, error_cov_type=cov, **drivers)
     spec = problem.spec
     params = spec.constrain(
         spec.unconstrain(problem.start_params()) + 0.08 * rng.normal(size=spec.size)
@@ -154,7 +153,7 @@ def test_shrinkage_gives_finite_errors_with_more_parameters_than_periods():
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("name", ["transition", "cov", "intercept", "noise"])
 def test_a_fixed_parameter_stays_and_the_rest_reach_their_optimum(directed, name):
-    problem = Problem.build(simulate(0, 80, 0.7 * np.eye(20), 0.4, directed=directed))
+    problem = problem_for(simulate(0, 80, 0.7 * np.eye(20), 0.4, directed=directed))
     held = problem.spec.slices[name].start
     estimate = fit(problem, fixed={held: 0.4})
     assert estimate.converged
@@ -169,7 +168,7 @@ def test_a_fixed_parameter_stays_and_the_rest_reach_their_optimum(directed, name
 
 
 def test_a_variance_started_at_zero_leaves_it():
-    problem = Problem.build(simulate(0, 100, 0.7 * np.eye(20), 0.2))
+    problem = problem_for(simulate(0, 100, 0.7 * np.eye(20), 0.2))
     start = problem.start_params()
     start[-1] = 0.0
     assert_allclose(fit(problem, start).params, fit(problem).params, atol=1e-4)

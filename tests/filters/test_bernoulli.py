@@ -1,14 +1,14 @@
 """The links' likelihood against importance sampling, and what its forward pass may know."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize, special, stats
-from simulated import draw_network, fitness_paths, mean_field, small_network
+from simulated import draw_network, fitness_paths, mean_field, problem_for, small_network
 
 from fitnessvar.estimation.fitting import fit
 from fitnessvar.estimation.inference import Uncertainty
-from fitnessvar.estimation.problem import Problem
 from fitnessvar.filters import bernoulli
 from fitnessvar.network.container import TemporalNetwork
 
@@ -43,7 +43,7 @@ def test_a_tiny_network_matches_importance_sampling(mu):
     net = draw_network(rng, fitness_paths(rng, 5, mu, transition, 0.2 * np.eye(4)), False)
     llf, means = importance_sampling(net.to_numpy(), mu, transition, 0.2)
     for posterior in ("full", "factorised"):
-        smoothed = Problem.build(net, posterior=posterior, **PAPER).smooth([mu, 0.6, 0.03, 0.2])
+        smoothed = problem_for(net, posterior=posterior, **PAPER).smooth([mu, 0.6, 0.03, 0.2])
         assert smoothed.llf == pytest.approx(llf, abs=0.01)
         assert_allclose(smoothed.mean, means, atol=0.005)
 
@@ -60,7 +60,7 @@ def test_the_future_changes_no_filtered_state_or_prediction(directed, forward_pa
     links = small_network(0, directed).to_numpy()
     other = np.concatenate([links[:12], small_network(1, directed).to_numpy()[12:]])
     problems = [
-        Problem.build(TemporalNetwork(a, directed=directed), link_memory=True, **forward_pass)
+        problem_for(TemporalNetwork(a, directed=directed), link_memory=True, **forward_pass)
         for a in (links, other)
     ]
     params = problems[0].start_params()
@@ -76,7 +76,7 @@ def uneven_problem(directed, **options):
     transition = mean_field(k, 0.7, 0.1 / k)
     intercept = (np.eye(k) - transition) @ rng.normal(-0.8, 0.7, k)
     fitness = fitness_paths(rng, 60, intercept, transition, 0.1 * np.eye(k) + 0.01)
-    return Problem.build(
+    return problem_for(
         draw_network(rng, fitness, directed, memory=1.0), link_memory=True, **options
     )
 
@@ -118,13 +118,12 @@ def test_memory_reverse_and_covariate_coefficients_are_recovered():
     distance = rng.random((n, n))
     fitness = fitness_paths(rng, 100, -0.15, mean_field(2 * n, 0.7, 0.002), 0.08 * np.eye(2 * n))
     net = draw_network(rng, fitness, True, memory=1.5, reverse=0.5, offset=-0.8 * distance)
-    problem = Problem.build(
+    problem = problem_for(
         net,
         estimator="bernoulli",
         link_memory=True,
-        link_reverse=True,
-        covariates=distance[None],
-        covariate_names=["distance"],
+        link_formula="reverse + distance",
+        dyads=pd.DataFrame(distance).stack().to_frame("distance"),
     )
     params = fit(problem).params
     errors = np.sqrt(Uncertainty(problem, params).cov().diagonal()[-3:])
@@ -135,7 +134,7 @@ def test_memory_reverse_and_covariate_coefficients_are_recovered():
 def test_a_node_that_never_links_is_anchored():
     links = small_network(2, False, n=8, nobs=40).to_numpy()
     links[:, 3] = links[:, :, 3] = 0
-    problem = Problem.build(TemporalNetwork(links), estimator="bernoulli")
+    problem = problem_for(TemporalNetwork(links), estimator="bernoulli")
     estimate = fit(problem)
     assert estimate.converged
     assert "rest on a prior" in Uncertainty(problem, estimate.params).describe()

@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from simulated import small_network
+from simulated import problem_for, small_network
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
-
-from fitnessvar.estimation.problem import Problem
 
 STRUCTURES = [
     ("meanfield", "equicorrelated", False),
@@ -25,7 +23,7 @@ def problem_at_random_point(directed, dynamics, cov, absent, *, drivers=False, *
         dynamics = rng.random((6, 6)) / 6
     if drivers:
         options |= {"exog": rng.normal(size=(net.nobs, 2)), "exog_names": ["u", "v"]}
-    problem = Problem.build(net, dynamics=dynamics, error_cov_type=cov, **options)
+    problem = problem_for(net, dynamics=dynamics, error_cov_type=cov, **options)
     spec = problem.spec
     free = spec.unconstrain(problem.start_params()) + 0.05 * rng.normal(size=spec.size)
     free[spec.slices["link"]] += 0.3
@@ -33,8 +31,8 @@ def problem_at_random_point(directed, dynamics, cov, absent, *, drivers=False, *
 
 
 def dense_smoother(form):
-    nobs, k = form.endog.shape
-    ssm = KalmanSmoother(k, k, nobs=nobs, tolerance=0)
+    (nobs, k_endog), k = form.endog.shape, len(form.transition)
+    ssm = KalmanSmoother(k_endog, k, nobs=nobs, tolerance=0)
     ssm.bind(np.ascontiguousarray(form.endog))
     for name in ("design", "obs_cov", "transition", "state_cov", "state_intercept"):
         ssm[name] = getattr(form, name)

@@ -143,7 +143,7 @@ def test_dyads_are_matched_by_label(directed):
         model = fv.FitnessStateSpace(
             net, estimator="bernoulli", link_formula="np.log(distance) + kind", dyads=dyads
         )
-        covariates = model._link_terms.covariates
+        covariates = model._inputs.pair_terms.covariates
         assert_allclose(covariates[:, 1, 2], [1.0, np.log(1.0)])
         assert_allclose(covariates[:, 2, 1], [1.0, np.log(5.0 if directed else 1.0)])
 

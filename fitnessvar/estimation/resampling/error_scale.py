@@ -26,17 +26,17 @@ class ErrorScale:
     """
 
     def __init__(
-        self, spec: Specification, anchor: np.ndarray, fixed: list[int], exog: np.ndarray
+        self, spec: Specification, anchor: np.ndarray, fixed: list[int], loadings: np.ndarray
     ) -> None:
         self.spec, self._anchor, self._fixed = spec, anchor, fixed
-        self._mean_exog = exog.mean(axis=0)
+        self._mean_loadings = loadings.mean(axis=0)
         self._largest_root = max(_LARGEST_ROOT, spec.radius(anchor))
 
     def encode(self, params: np.ndarray) -> np.ndarray:
         """Give the coordinates of valid parameters."""
         spec, values = self.spec, np.array(params)
         system = spec.system(params)
-        levels = system.intercept + self._mean_exog @ system.drivers
+        levels = system.intercept + system.drivers @ self._mean_loadings
         if spec.stationary:
             levels = long_run(system.transition) @ levels
         values[spec.slices["intercept"]] = 0.0
@@ -77,7 +77,7 @@ class ErrorScale:
 
         system = spec.system(params)
         intercept = levels - system.transition @ levels if spec.stationary else levels
-        intercept = intercept - self._mean_exog @ system.drivers
+        intercept = intercept - system.drivers @ self._mean_loadings
         params[spec.slices["intercept"]] = intercept if spec.node_intercepts else intercept.mean()
         params[fixed] = anchor[fixed]
         return params

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,19 +34,6 @@ class Sampler:
     def draw(self, seed: np.random.SeedSequence) -> TemporalNetwork:
         """Simulate one sample."""
         return draw_sample(self.scenario, seed, self.index, self.active).network
-
-
-@dataclass(frozen=True, eq=False)
-class Rebuilder:
-    """Builds a model's problem for networks that begin in the same period as its own."""
-
-    settings: dict[str, Any]
-
-    def __call__(self, network: TemporalNetwork) -> Problem:
-        """Build the problem, with the drivers cut to the network's length."""
-        exog = self.settings["exog"]
-        exog = None if exog is None else exog[: network.nobs]
-        return Problem.build(network, **{**self.settings, "exog": exog})
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .formula import Formula, names_in, parse
+from ..._warnings import DataWarning, warn
+from .formula import Formula, names_in, parse, spaced
+from .periods import rows_for, span
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Drivers:
         """Read the user's ``exog``, which may be None."""
         if exog is None:
             return cls(np.empty((len(index), 0)))
-        frame = _rows(_as_frame(exog), index)
+        frame = rows_for(_as_frame(exog), index)
         labelled = not isinstance(frame.columns, pd.RangeIndex)
         names = tuple(str(c) if labelled else f"x{i + 1}" for i, c in enumerate(frame.columns))
         if len(set(names)) < len(names):
@@ -51,7 +53,7 @@ class Drivers:
             )
         if not terms:
             return cls.from_exog(None, index)
-        frame = pd.DataFrame(index=index) if data is None else _rows(_as_frame(data), index)
+        frame = pd.DataFrame(index=index) if data is None else rows_for(_as_frame(data), index)
         for name in names_in(terms):
             value = visible.get(name)
             # A series among the caller's variables is data, which a forecast must be given anew.
@@ -59,9 +61,8 @@ class Drivers:
                 isinstance(value, np.ndarray | list | range) and np.shape(value) == index.shape
             )
             if is_series and name not in frame.columns:
-                frame[name] = _rows(_as_frame(value), index).iloc[:, 0]
-        formula = Formula.bind(text, frame, visible)
-        design = formula.evaluate(formula.training)
+                frame[name] = rows_for(_as_frame(value), index).iloc[:, 0]
+        formula, design = Formula.bind(text, frame, visible)
         values = finite_values(design, "driver")
         return cls(values, tuple(design.columns), formula, formula.training)
 
@@ -80,10 +81,10 @@ class Drivers:
         variables = self.names if self.formula is None else tuple(self.formula.training.columns)
         if exog is None:
             raise ValueError(
-                f"This model has drivers, so it needs their values for {_span(index)}: pass "
+                f"This model has drivers, so it needs their values for {span(index)}: pass "
                 f"exog= with one row a period and the columns {list(variables)}."
             )
-        frame = _rows(_as_frame(exog), index, irregular).rename(columns=str)
+        frame = rows_for(_as_frame(exog), index, irregular).rename(columns=str)
         given = set(frame.columns)
         if self.formula is not None and given.issuperset(variables):
             return self._through_formula(self.formula, frame[list(variables)])
@@ -113,19 +114,15 @@ class Drivers:
             )
         return replace(self, values=design[-len(new) :], history=history)
 
-    def require_variation(self, positions: list[int]) -> None:
-        """Refuse drivers, of those at ``positions``, whose coefficients cannot be estimated."""
-        values = self.values[:, positions]
-        centred = values - values.mean(axis=0)
-        scale = np.linalg.norm(values, axis=0)
-        triangle = np.linalg.qr(centred / np.where(scale > 0, scale, 1.0)).R
-        for i, position in enumerate(positions):
-            if i >= len(triangle) or abs(triangle[i, i]) < 1e-10:
-                raise ValueError(
-                    f"The driver {self.names[position]!r} is constant, or a combination of other "
-                    "drivers, so its effect cannot be estimated. Drop it: the model has its own "
-                    "intercept."
-                )
+    def warn_if_by_node(self, nodes: pd.Index) -> None:
+        """Warn if the columns are named after the nodes, as those of one node driver would be."""
+        matches = nodes.astype(str).isin(self.names).sum()
+        if self.formula is None and matches > max(len(nodes) / 2, 2):
+            warn(
+                f"exog has a column for each of {matches} nodes, but every column of exog moves "
+                "all nodes alike. For a driver that differs by node, pass the frame as node_exog.",
+                DataWarning,
+            )
 
     def to_state(self) -> dict[str, Any]:
         """Give the drivers as data."""
@@ -140,8 +137,14 @@ class Drivers:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Drivers:
         """Invert `to_state`. The formula is not evaluated until new rows are needed."""
+        values, history = state["values"], state["history"]
         formula = None if state["formula"] is None else Formula(**state["formula"])
-        return cls(state["values"], tuple(state["names"]), formula, state["history"])
+        if formula and formula.expected is None and history is not None:
+            # The first format kept no design, but the drivers are one if they began the sample.
+            nobs = len(formula.training)
+            if len(history) == len(values) and history.iloc[:nobs].equals(formula.training):
+                formula = replace(formula, expected=spaced(values[:nobs]))
+        return cls(values, tuple(state["names"]), formula, history)
 
 
 def finite_values(frame: pd.DataFrame, kind: str) -> np.ndarray:
@@ -173,64 +176,3 @@ def _as_frame(exog: Any) -> pd.DataFrame:
     if array.ndim > 2:
         raise ValueError(f"exog must have one row a period, not the shape {array.shape}.")
     return pd.DataFrame(array)
-
-
-def _counts_from_zero(index: pd.Index) -> bool:
-    return pd.api.types.is_integer_dtype(index) and index.equals(pd.RangeIndex(len(index)))
-
-
-def _span(index: pd.Index) -> str:
-    if len(index) == 1:
-        return f"the period {index[0]}"
-    return f"the {len(index)} periods from {index[0]} to {index[-1]}"
-
-
-def _rows(frame: pd.DataFrame, index: pd.Index, irregular: pd.Index | None = None) -> pd.DataFrame:
-    """Give one row for each period: by label, or in order if either side has no labels."""
-    labels = _comparable(frame.index, index)
-    wanted = labels.isin(index)
-    if labels[wanted].has_duplicates:
-        raise ValueError(
-            f"The drivers have several rows for {labels[wanted & labels.duplicated()][0]}. "
-            "Aggregate them to one row a period, for instance with resample(...).mean()."
-        )
-    if wanted.sum() == len(index):
-        return frame[wanted].iloc[labels[wanted].get_indexer(index)].set_axis(index)
-    in_order = irregular is not None and not labels.isin(irregular).any()
-    in_order = in_order and (labels.dtype != index.dtype or labels.is_monotonic_increasing)
-    dated = not pd.api.types.is_integer_dtype(labels)
-    if _counts_from_zero(frame.index) or in_order or (_counts_from_zero(index) and dated):
-        if len(frame) != len(index):
-            raise ValueError(
-                f"The drivers need one row for each of {_span(index)}, but have {len(frame)}."
-            )
-        return frame.set_axis(index)
-    raise ValueError(
-        f"The drivers have no row labelled {index[~index.isin(labels)][0]}, and need one for "
-        f"each of {_span(index)}. Index them by period, or use reset_index(drop=True) to go by "
-        "position."
-    )
-
-
-def _comparable(labels: pd.Index, index: pd.Index) -> pd.Index:
-    """Spell ``labels`` as ``index`` does, where both are times."""
-    dated = pd.PeriodIndex | pd.DatetimeIndex
-    if not isinstance(index, dated):
-        years = pd.api.types.is_integer_dtype(index) and 1000 < index[0] <= index[-1] < 3000
-        return pd.Index(labels.year) if years and isinstance(labels, dated) else labels
-    if not isinstance(labels, dated):
-        # Only spellings that start with the year: 03/04/2014 could mean two days.
-        text = labels.astype(str)
-        if not text.str.match(r"[12]\d{3}").all():
-            return labels
-        try:
-            if isinstance(index, pd.PeriodIndex):
-                return pd.PeriodIndex(text, freq=index.freq)
-            labels = pd.to_datetime(text, format="ISO8601")
-        except ValueError:
-            return labels
-    if isinstance(index, pd.DatetimeIndex):
-        return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
-    if isinstance(labels, pd.PeriodIndex):
-        return labels.asfreq(index.freq)
-    return labels.tz_localize(None).to_period(index.freq)

@@ -1,33 +1,44 @@
-"""Pair covariates, from a formula and a frame with one row a pair of nodes."""
+"""Pair covariates, from a formula and a frame with one row a pair, or a pair and a time."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...network.container import TemporalNetwork
-from .drivers import finite_values
+from .dyad_table import DyadTable
 from .formula import Formula, names_in, parse
+from .periods import span
 
 _REVERSE = "reverse"
 
 
 @dataclass(frozen=True, eq=False)
-class LinkTerms:
-    """What a link formula adds to the log-odds: last period's reverse link, and covariates."""
+class PairTerms:
+    """What a link formula adds to the log-odds: last period's reverse link, and covariates.
+
+    Attributes
+    ----------
+    covariates : ndarray or None
+        (c, sources, targets), or (T, c, sources, targets) if the table has times.
+    table : DyadTable or None
+        The table, if it has times: it may hold those of later periods.
+    """
 
     reverse: bool = False
     names: tuple[str, ...] = ()
     covariates: np.ndarray | None = None
+    formula: Formula | None = None
+    table: DyadTable | None = None
 
     @classmethod
     def from_formula(
         cls, text: str | None, dyads: Any, network: TemporalNetwork, visible: dict[str, Any]
-    ) -> LinkTerms:
-        """Evaluate ``text`` on the network's pairs, giving one n x n matrix for each column."""
+    ) -> PairTerms:
+        """Evaluate ``text`` on the network's pairs, giving a matrix for each column and period."""
         terms = [] if text is None else parse(text)
         others = [term for term in terms if term.name() != _REVERSE]
         if _REVERSE in names_in(others) or _REVERSE in getattr(dyads, "columns", ()):
@@ -43,53 +54,61 @@ class LinkTerms:
                     'link_formula="np.log(distance) + border".'
                 )
             return cls(reverse)
-        pairs, source, target = _pairs(dyads, network)
-        formula = Formula.bind(" + ".join(term.name() for term in others), pairs, visible)
-        design = formula.evaluate(formula.training)
-        values = finite_values(design, "pair covariate").T
-        n = len(network.nodes)
-        covariates = np.zeros((len(values), n, n))
-        if not network.directed:
-            covariates[:, target, source] = values
-        covariates[:, source, target] = values
-        if not network.directed:
-            for column, row in np.argwhere(~np.isclose(covariates[:, target, source], values))[:1]:
+        table = DyadTable.read(dyads, network.nodes, network.nodes, network.directed)
+        pairs = ~np.eye(len(network.nodes), dtype=bool)
+        if table.dated:
+            active = network.active
+            rows = table.select(pairs & active[:, :, None] & active[:, None], network.index)
+        else:
+            rows = table.select(pairs[None])
+        formula, design = Formula.bind(" + ".join(t.name() for t in others), rows.frame, visible)
+        names, covariates = tuple(design.columns), rows.scatter(design)
+        if not table.dated:
+            return cls(reverse, names, covariates[0])
+        table = table.keeping(formula.training.columns, rows.covered[-1])
+        return cls(reverse, names, covariates, formula, table)
+
+    def following(
+        self, dyads: Any, index: pd.Index, *, irregular: pd.Index | None = None
+    ) -> PairTerms:
+        """Give the covariates of the periods ``index``, from ``dyads`` or the model's own table."""
+        table, formula = self.table, self.formula
+        if table is None or formula is None:
+            if dyads is not None:
                 raise ValueError(
-                    f"The network is undirected, but {design.columns[column]!r} differs between "
-                    f"the two orders of the pair {pairs.index[row]}. Give each pair one value."
+                    "dyads was given, but no pair covariate of this model changes over time. "
+                    "Leave it out."
                 )
-        return cls(reverse, tuple(design.columns), covariates)
-
-
-def _pairs(dyads: Any, network: TemporalNetwork) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """Give the rows for distinct nodes of the network, and the positions of their two ends."""
-    columns = set(dyads.columns) if isinstance(dyads, pd.DataFrame) else None
-    if columns is not None and {"source", "target"} <= columns:
-        ends = pd.MultiIndex.from_frame(dyads[["source", "target"]])
-    elif columns is not None and dyads.index.nlevels == 2:
-        ends = dyads.index
-        if list(ends.names) == ["target", "source"]:
-            ends = ends.swaplevel()
-    else:
-        raise ValueError(
-            "link_formula needs dyads: a frame with one row a pair of nodes, named by the columns "
-            '"source" and "target" or by a two-level index.'
-        )
-    nodes = network.nodes
-    source, target = (nodes.get_indexer(ends.get_level_values(level)) for level in (0, 1))
-    # Other rows are harmless: one table of distances may serve many subsets of nodes.
-    keep = (source >= 0) & (target >= 0) & (source != target)
-    source, target = source[keep], target[keep]
-
-    rows = np.zeros((len(nodes), len(nodes)), dtype=np.int32)
-    np.add.at(rows, (source, target), 1)
-    covered = (rows > 0) | np.eye(len(nodes), dtype=bool)
-    missing = ~covered if network.directed else np.triu(~(covered | covered.T))
-    for faulty, fault in ((rows > 1, "several rows"), (missing, "no row")):
-        if faulty.any():
-            pair = tuple(nodes[np.argwhere(faulty)[0]].tolist())
+            return self
+        if dyads is not None:
+            table = table.like(dyads)
+        needed = np.broadcast_to(table.needed, (len(index), *table.needed.shape))
+        try:
+            rows = table.select(needed, index, irregular)
+        except ValueError as error:
+            if dyads is not None:
+                raise
             raise ValueError(
-                f"dyads has {fault} for {faulty.sum()} of the network's pairs, such as {pair}. "
-                "Give every pair once, labelled as in network.nodes."
-            )
-    return dyads[keep].set_axis(ends[keep]), source, target
+                f"This model's pair covariates change over time, so it needs their values for "
+                f"{span(index)}: pass dyads= with the columns "
+                f"{['time', 'source', 'target', *formula.training.columns]}."
+            ) from error
+        return replace(self, covariates=rows.scatter(formula.evaluate(rows.frame)))
+
+    def to_state(self) -> dict[str, Any]:
+        """Give the terms as data."""
+        state = {"reverse": self.reverse, "names": list(self.names), "covariates": self.covariates}
+        if self.table is None or self.formula is None:
+            return state
+        formula = replace(self.formula, training=self.formula.training.reset_index(drop=True))
+        return state | {"dated": {"formula": formula.to_state(), "table": self.table.to_state()}}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> PairTerms:
+        """Invert `to_state`."""
+        terms = cls(state["reverse"], tuple(state["names"]), state["covariates"])
+        if (dated := state.get("dated")) is None:
+            return terms
+        return replace(
+            terms, formula=Formula(**dated["formula"]), table=DyadTable(**dated["table"])
+        )

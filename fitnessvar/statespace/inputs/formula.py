@@ -7,7 +7,7 @@ import copy
 import importlib
 import inspect
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -68,17 +68,21 @@ class Formula:
     """A formula with the rows that fix its categories and its stateful transforms.
 
     ``variables`` are the caller's values, and ``imports`` the caller's modules and functions as
-    "module:name", which is how they survive saving.
+    "module:name", which is how they survive saving. A name may mean another function by the
+    time that the formula is used again, so ``expected`` keeps some rows of the first design.
     """
 
     text: str
     training: pd.DataFrame
     variables: dict[str, Any]
     imports: dict[str, str]
+    expected: np.ndarray | None = None
 
     @classmethod
-    def bind(cls, text: str, data: pd.DataFrame, visible: dict[str, Any]) -> Formula:
-        """Keep what the formula uses of ``data`` and of the ``visible`` variables."""
+    def bind(
+        cls, text: str, data: pd.DataFrame, visible: dict[str, Any]
+    ) -> tuple[Formula, pd.DataFrame]:
+        """Keep what the formula uses of ``data`` and ``visible``, and give its design too."""
         columns: dict[str, Any] = {}
         variables: dict[str, Any] = {}
         for name in names_in(parse(text)):
@@ -93,10 +97,23 @@ class Formula:
                 value = visible[name]
                 variables[name] = copy.deepcopy(value) if is_encodable(value) else value
         imports = {name: path for name, value in variables.items() if (path := _path(value))}
-        return cls(text, pd.DataFrame(columns, index=data.index), variables, imports)
+        formula = cls(text, pd.DataFrame(columns, index=data.index), variables, imports)
+        design = formula.evaluate(formula.training)
+        return replace(formula, expected=spaced(design.to_numpy())), design
 
     def evaluate(self, data: pd.DataFrame) -> pd.DataFrame:
         """Give the columns of the design, without an intercept, for the rows of ``data``."""
+        if self.expected is not None:
+            now = spaced(self._evaluate(self.training).to_numpy())
+            if now.shape != self.expected.shape or not np.allclose(now, self.expected, 1e-7, 1e-12):
+                raise ValueError(
+                    f"The formula {self.text!r} no longer gives the values that the model was "
+                    f"built with, so one of {sorted({*self.imports, *self.variables})} has changed "
+                    "its meaning. Restore it, or pass exog with the columns of model.exog_names."
+                )
+        return self._evaluate(data)
+
+    def _evaluate(self, data: pd.DataFrame) -> pd.DataFrame:
         for name in self.training.columns:
             if (missing := data[name].isna()).any():
                 raise ValueError(
@@ -137,7 +154,13 @@ class Formula:
             "training": self.training,
             "variables": variables,
             "imports": self.imports,
+            "expected": self.expected,
         }
+
+
+def spaced(rows: np.ndarray) -> np.ndarray:
+    """Give at most 2,000 evenly spaced rows."""
+    return np.array(rows[:: max(len(rows) // 1000, 1)], dtype=float)
 
 
 def _columns(data: pd.DataFrame) -> pd.DataFrame:
@@ -157,8 +180,12 @@ def _path(value: Any) -> str | None:
         return f"{value.__name__}:"
     if not callable(value):
         return None
-    module, name = getattr(value, "__module__", None) or "numpy", getattr(value, "__name__", "")
-    return f"{module}:{name}" if getattr(sys.modules.get(module), name, None) is value else None
+    name = getattr(value, "__name__", "")
+    # A ufunc does not know its module.
+    for module in (getattr(value, "__module__", None) or "numpy", "scipy.special"):
+        if getattr(sys.modules.get(module), name, None) is value:
+            return f"{module}:{name}"
+    return None
 
 
 def _imported(path: str) -> Any:

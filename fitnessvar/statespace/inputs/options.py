@@ -17,7 +17,10 @@ from ...network.labels import fitness_names
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The arguments of `FitnessStateSpace` that carry over to other data."""
+    """The arguments of `FitnessStateSpace` that carry over to other data.
+
+    Saved fits hold them by name, so a field keeps its name and a new one needs a default.
+    """
 
     estimator: str
     dynamics: Any
@@ -30,12 +33,18 @@ class Options:
     link_memory: bool
     enforce_stationarity: bool
     posterior: str
+    common_factor: bool | str = False
 
     def __post_init__(self) -> None:
         check_penalty(self.penalty)
         for name in ("link_memory", "enforce_stationarity"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        factor = self.common_factor
+        if not (
+            factor == "trend" if isinstance(factor, str) else isinstance(factor, bool | np.bool_)
+        ):
+            raise ValueError(f'common_factor must be True, False or "trend", not {factor!r}.')
 
     def aligned(self, network: TemporalNetwork) -> Options:
         """Give the options with private, unlabelled copies of W and of the bias."""

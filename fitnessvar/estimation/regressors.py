@@ -1,0 +1,51 @@
+"""What is known of each period beside its links: drivers and pair covariates, as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Regressors:
+    """The values of a run of periods; ``regressors[a:b]`` gives those of a part.
+
+    Attributes
+    ----------
+    common : ndarray (T, q)
+        Drivers that move all fitnesses alike.
+    by_node : ndarray (T, r, nodes)
+        Drivers that differ by node; with two modes, the sources and then the targets.
+    covariates : ndarray or None
+        Pair covariates (c, sources, targets), or (T, c, sources, targets) if they are dated.
+    """
+
+    common: np.ndarray
+    by_node: np.ndarray
+    covariates: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.common)
+
+    def __getitem__(self, periods: slice) -> Regressors:
+        covariates = self.covariates
+        if covariates is not None and self.dated:
+            covariates = covariates[periods]
+        return Regressors(self.common[periods], self.by_node[periods], covariates)
+
+    @property
+    def dated(self) -> bool:
+        """Whether the pair covariates change over time."""
+        return self.covariates is not None and self.covariates.ndim == 4
+
+    def covariates_at(self, t: int) -> np.ndarray | None:
+        """Give the pair covariates (c, sources, targets) of one period, if there are any."""
+        values = self.covariates
+        return values[t] if values is not None and self.dated else values
+
+    def then(self, later: Regressors) -> Regressors:
+        """Give these periods followed by ``later``."""
+        names = ["common", "by_node"] + ["covariates"] * self.dated
+        joined = {n: np.concatenate([getattr(self, n), getattr(later, n)]) for n in names}
+        return replace(self, **joined)

@@ -1,0 +1,141 @@
+"""Where a model's options become objects. Nothing behind it reads an option's name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...dynamics.blocks import FACTOR, TREND
+from ...dynamics.covariances import COVARIANCES, NOISES
+from ...dynamics.layout import Layout
+from ...dynamics.prior import Initial
+from ...dynamics.structure import Structure, choose
+from ...dynamics.transitions import TRANSITIONS, AlongLinks, Spillover
+from ...dynamics.usual_links import usual_links
+from ...estimation.bias import checked_bias, with_matching_bias
+from ...estimation.estimators import ESTIMATORS, Estimator, LinkEstimator, Sample
+from ...estimation.problem import Problem
+from ...estimation.specification import Specification
+from ...network.container import TemporalNetwork
+from ...network.labels import fitness_names
+from .known import Inputs
+from .options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """What a model takes over from an earlier sample; None means that it finds its own.
+
+    Attributes
+    ----------
+    bias, weights
+        The value of a matched bias, and the sparse W of ``dynamics="network"``.
+    initial, previous
+        The first state's mean and covariance, and the snapshot before the first.
+    """
+
+    bias: np.ndarray | None = None
+    weights: Any = None
+    initial: Initial | None = None
+    previous: Any = None
+
+    def learning(self, problem: Problem) -> Carried:
+        """Add the bias and the W that ``problem`` has."""
+        weights = getattr(problem.spec.transition, "weights", None)
+        return replace(self, bias=problem.bias, weights=weights)
+
+
+def build_problem(
+    network: TemporalNetwork, options: Options, inputs: Inputs, carried: Carried
+) -> Problem:
+    """Check that the options suit each other and the network, and put the pieces together."""
+    estimator = _estimator(options)
+    spec = _specification(network, options, inputs, estimator, carried.weights)
+    bias = checked_bias(options.bias, spec.layout.k, estimator)
+    known_bias = carried.bias if bias is None else bias
+    sample = Sample(
+        network,
+        inputs.regressors,
+        correction=options.correction,
+        bias=0.0 if known_bias is None else known_bias,
+        memory=bool(options.link_memory),
+        reverse=inputs.pair_terms.reverse,
+        previous=carried.previous,
+    )
+    needs = _beyond_paths(sample)
+    if estimator.uses_snapshots and (needs or spec.link_names or options.posterior != "auto"):
+        what = needs or ["link_memory", "link_formula", "posterior"]
+        raise ValueError(
+            f"{estimator.label} sees only snapshot estimates, not links. For {', '.join(what)}, "
+            'use estimator="bernoulli".'
+        )
+    if needs:
+        raise ValueError(f"The filter of whole paths cannot take {needs[0]}.")
+    match = with_matching_bias if bias is None else None
+    problem = Problem(estimator, spec, sample, carried.initial, match)
+    if known_bias is None:
+        problem = with_matching_bias(problem)
+    # Asked for now so that a model too large for memory is refused when it is built.
+    _ = problem.likelihood
+    return problem
+
+
+def layout_of(network: TemporalNetwork, options: Options) -> Layout:
+    """Give the states of a model of this network."""
+    if len(network.nodes) < 3:
+        raise ValueError(f"Fitnesses need at least 3 nodes; the network has {len(network.nodes)}.")
+    names = tuple(fitness_names(network.nodes, network.directed))
+    return Layout(names, network.directed, factor=bool(options.common_factor))
+
+
+def _beyond_paths(sample: Sample) -> list[str]:
+    """List what in this model needs a filter that follows each pair."""
+    return ["dyads that change over time"] * sample.regressors.dated
+
+
+def _estimator(options: Options) -> Estimator:
+    estimator = choose("estimator", options.estimator, ESTIMATORS)
+    choose("posterior", options.posterior, dict.fromkeys(["auto", "full", "factorised"]))
+    if options.obs_cov_type is not None and not estimator.has_noise:
+        raise ValueError(
+            f'{estimator.label} has no observation noise; obs_cov_type is for "kf-ssi".'
+        )
+    return estimator if estimator.uses_snapshots else LinkEstimator(options.posterior)
+
+
+def _specification(
+    network: TemporalNetwork, options: Options, inputs: Inputs, estimator: Estimator, weights: Any
+) -> Specification:
+    layout, terms = layout_of(network, options), inputs.pair_terms
+    transition = _transition(layout, options.dynamics, network, weights)
+    make_cov = choose("error_cov_type", options.error_cov_type, COVARIANCES)
+    cov, noise = make_cov(layout, "sigma2", transition.normalised), None
+    if estimator.has_noise:
+        noise_type = options.obs_cov_type or ("diagonal" if cov.bulky else "scalar")
+        noise = choose("obs_cov_type", noise_type, NOISES)(layout, "sigma2.obs", False)
+    lagged = ["memory"] * bool(options.link_memory) + ["reverse"] * terms.reverse
+    factor = TREND if options.common_factor == "trend" else FACTOR
+    return Specification(
+        layout,
+        node_intercepts=choose("intercept", options.intercept, {"node": True, "common": False}),
+        transition=transition,
+        cov=cov,
+        noise=noise,
+        exog_names=inputs.drivers.names,
+        node_exog_names=inputs.node_drivers.names,
+        link_names=lagged + [f"link.{name}" for name in terms.names],
+        stationary=bool(options.enforce_stationarity),
+        blocks={"factor": factor} if layout.factor else {},
+    )
+
+
+def _transition(layout: Layout, dynamics: Any, network: TemporalNetwork, weights: Any) -> Structure:
+    if not isinstance(dynamics, str):
+        return Spillover(layout, dynamics)
+
+    def along_links(layout: Layout) -> Structure:
+        return AlongLinks(layout, usual_links(network) if weights is None else weights)
+
+    return choose("dynamics", dynamics, {**TRANSITIONS, "network": along_links})(layout)
