@@ -25,7 +25,6 @@ from ..irf.forecast import next_links
 from ..irf.process import FitnessProcess
 from ..irf.scenario import Scenario
 from ..links.chain import advance
-from ..links.draws import Draws
 from ..links.effects import LinkEffects
 from ..network.container import TemporalNetwork
 from .fitting import Estimate
@@ -210,7 +209,7 @@ class Fit:
             mean, cov = next(islice(ahead.moments(), horizon - 1, None))
             return next_links(mean, pair_variance(cov, directed), directed, effects, law)
         total = np.zeros_like(law.single)
-        paths = np.stack(list(ahead.paths(_PATHS, Draws(0, network.nodes, directed))), axis=1)
+        paths = np.stack(list(ahead.paths(_PATHS, ahead.draws(0))), axis=1)
         centre = np.array([mean for mean, _ in ahead.moments()])
         for path in np.concatenate([paths, 2 * centre - paths]):
             links = law
