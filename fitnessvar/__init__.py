@@ -3,7 +3,8 @@
 from . import datasets
 from ._version import __version__
 from .irf.process import FitnessProcess
-from .irf.report.plotting import plot_ranking, plot_responses
+from .irf.overlay import plot_responses
+from .irf.rankings.plotting import plot_ranking
 from .irf.result import NetworkIRF
 from .links.logistic.integral import logistic_normal
 from .links.snapshots import snapshot_fitness

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours suit colour-blind readers, and the dashes tell curves apart in print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
+_PARTS = (("0.15", ":"), (_COLOURS[1], "-."))
 _OPACITY = {"light": 0.16, "dark": 0.4}
 _ROW_INCHES = 0.2
 
@@ -26,15 +27,28 @@ class Band(NamedTuple):
     """A range around a curve, filled ``"light"`` or ``"dark"``, or with ``"dashed"`` edges."""
 
     label: str
-    lower: pd.Series
-    upper: pd.Series
+    lower: np.ndarray
+    upper: np.ndarray
     style: str
 
 
+class Bars(NamedTuple):
+    """Sorted values, and if known their (rows, 2) bounds, ranks in words and direct parts."""
+
+    values: pd.Series
+    bounds: np.ndarray | None
+    ranks: list[str] | None
+    direct: np.ndarray | None
+
+
 def draw_responses(
-    curves: Mapping[Any, tuple[pd.Series, Sequence[Band]]], ylabel: str, title: str, ax: Axes | None
+    curves: Mapping[Any, tuple[pd.Series, Sequence[Band]]],
+    ylabel: str,
+    title: str,
+    ax: Axes | None,
+    parts: Mapping[str, pd.Series] | None = None,
 ) -> Figure:
-    """Draw curves over horizons, each with its bands."""
+    """Draw curves over horizons, each with its bands, and thin lines for the ``parts`` of one."""
     from matplotlib.ticker import MaxNLocator
 
     figure, ax = get_axes(ax, (6.4, 4.0))
@@ -58,11 +72,15 @@ def draw_responses(
             name = band.label if number == drawn + len(curves) - 1 else None
             if band.style == "dashed":
                 edge: dict[str, Any] = {"color": colour, "linestyle": "--", "linewidth": 0.9}
-                ax.plot(curve.index, band.lower.to_numpy(), label=name, **edge)
-                ax.plot(curve.index, band.upper.to_numpy(), **edge)
+                ax.plot(curve.index, band.lower, label=name, **edge)
+                ax.plot(curve.index, band.upper, **edge)
             else:
                 fill: dict[str, Any] = {"color": colour, "alpha": _OPACITY[band.style], "lw": 0}
                 ax.fill_between(curve.index, band.lower, band.upper, label=name, **fill)
+    for (name, part), (tint, dashes) in zip((parts or {}).items(), _PARTS, strict=False):
+        # Where several responses share the axes, only its colour tells whose part a line is.
+        style: dict[str, Any] = {"color": colour if drawn else tint, "ls": dashes, "lw": 1.3}
+        ax.plot(part.index, part.to_numpy(), label=None if drawn else name, zorder=4, **style)
     ax.axhline(0.0, color="0.35", linewidth=0.7, zorder=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.ticklabel_format(axis="y", scilimits=(-5, 5), useMathText=True)
@@ -110,47 +128,57 @@ def draw_propagation(
     return figure
 
 
-def draw_ranking(
-    values: pd.Series, errors: pd.Series | None, top: int, label: str, ax: Axes | None
-) -> Figure:
+def draw_ranking(bars: Bars, top: int, label: str, title: str, ax: Axes | None) -> Figure:
     """Draw bars for the first of some sorted values, and beside them a small curve of all."""
     from matplotlib.ticker import MaxNLocator
 
-    first = values.iloc[:top]
-    figure, ax = get_axes(ax, (6.4, 1.4 + _ROW_INCHES * max(len(first), 6)))
-    rows = np.arange(len(first))
-    margins = None if errors is None else 1.96 * errors.iloc[:top].to_numpy()
-    ax.barh(rows, first.to_numpy(), 0.72, color=_COLOURS[0], xerr=margins, error_kw={"lw": 0.8})
-    ax.set_yticks(rows, _tick_labels(first.index), fontsize="small")
+    values, first = bars.values, bars.values.iloc[:top]
+    figure, ax = get_axes(ax, (6.8, 1.5 + _ROW_INCHES * max(len(first), 6)))
+    rows, labels = np.arange(len(first)), _tick_labels(first.index)
+    ax.barh(rows, first.to_numpy(), 0.72, color=_COLOURS[5 if bars.bounds is not None else 0])
+    if bars.bounds is not None:
+        # Lines, not error bars: a skewed interval need not hold its estimate.
+        ax.hlines(rows, *bars.bounds[:top].T, color="black", linewidth=0.9)
+    if bars.direct is not None:
+        mark: dict[str, Any] = {"color": _COLOURS[1], "markeredgecolor": "white", "mew": 0.5}
+        ax.plot(bars.direct[:top], rows, "D", markersize=5, label="Without spillover", **mark)
+        ax.legend(fontsize="small", edgecolor="none", framealpha=0.85, handletextpad=0)
+    if bars.ranks is not None:
+        labels = [f"{name} ({rank})" for name, rank in zip(labels, bars.ranks, strict=False)]
+        ax.set_ylabel("In brackets, the interval of the rank", fontsize="small")
+    ax.set_yticks(rows, labels, fontsize="small")
     ax.set_ylim(len(first) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(plain(label + ", with 95% simulation error" * (errors is not None)))
-    # Bars grow away from their labels whichever sign they have.
-    if first.sum() < 0 and not ax.xaxis_inverted():
-        ax.invert_xaxis()
-    _finish(ax, "")
+    ax.set_xlabel(plain(label))
+    _from_zero(ax, title)
     if len(values) > len(first) and (cell := ax.get_subplotspec()) is not None:
         halves = cell.subgridspec(1, 2, width_ratios=[3, 1])
         ax.set_subplotspec(halves[0])
-        _draw_all(ax.figure.add_subplot(halves[1]), ax, values, len(first))
+        _draw_all(ax.figure.add_subplot(halves[1]), values, len(first))
+        _finish(ax, title or f"The first {len(first)}")
     return figure
 
 
-def _draw_all(panel: Axes, ax: Axes, values: pd.Series, marked: int) -> None:
+def _draw_all(panel: Axes, values: pd.Series, marked: int) -> None:
     """Fill a narrow panel with every value by rank, in which those that have a bar stand out."""
     edges, heights = np.arange(len(values) + 1) + 0.5, values.to_numpy()
     for count, colour in ((len(values), "0.75"), (marked, _COLOURS[0])):
         shown = heights[:count], edges[: count + 1]
         panel.stairs(*shown, orientation="horizontal", fill=True, color=colour)
     panel.set_ylim(edges[-1], edges[0])
-    panel.xaxis.set_inverted(bool(ax.xaxis_inverted()))
     panel.set_ylabel("Rank", fontsize="small", labelpad=0)
-    panel.locator_params(axis="x", nbins=3)
+    panel.locator_params(axis="x", nbins=2)
     panel.locator_params(axis="y", integer=True)
     panel.tick_params(labelsize="x-small")
-    _finish(panel, f"All {len(values):,}")
-    _finish(ax, f"The first {marked}")
+    _from_zero(panel, f"All {len(values):,}")
+
+
+def _from_zero(ax: Axes, title: str) -> None:
+    """Put the vertical axis line where the bars start."""
+    ax.spines["left"].set_visible(False)
+    ax.axvline(0.0, color="black", linewidth=0.8, clip_on=False)
+    _finish(ax, title)
 
 
 def _tick_labels(labels: pd.Index) -> list[str]:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import base64
+import html
+import io
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -39,6 +43,17 @@ def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> tuple[Figure, Axe
         )
     # A subfigure's own `figure` is the whole figure, and so is a figure's.
     return cast("Figure", ax.figure.figure), ax
+
+
+def as_image(draw: Callable[[Axes], Any], description: str) -> str:
+    """Give what ``draw`` puts on new axes as an HTML image, leaving pyplot's figures alone."""
+    from matplotlib.figure import Figure
+
+    figure, png = Figure((6.4, 3.8), layout="constrained"), io.BytesIO()
+    draw(figure.add_subplot())
+    figure.savefig(png, format="png", dpi=130)
+    source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    return f'<img src="{source}" alt="{html.escape(description)}" width="640"/>'
 
 
 def _mark_shown(figure: Figure, include: Any = None, exclude: Any = None) -> dict[str, Any]:

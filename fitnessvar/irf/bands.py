@@ -5,28 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from .._parallel import run_tasks
 from .._warnings import ReliabilityWarning, warn
-from .request import Outcome, Request, path_quantiles
-from .scenario import Scenario
-
-
-class Estimated(NamedTuple):
-    """How a fit varies: ``draw(size, rng, bootstrap)`` gives parameters, ``at`` their scenario."""
-
-    draw: Callable[[int, Any, Any], np.ndarray]
-    at: Callable[[np.ndarray], Scenario]
+from .request import Outcome, path_quantiles
+from .source import Question
 
 
 def redrawn_responses(
-    scenario: Scenario,
-    request: Request,
+    scenario: Any,
+    request: Question,
     response: np.ndarray,
-    at: Callable[[np.ndarray], Scenario],
+    at: Callable[[np.ndarray], Any],
     parameters: np.ndarray,
     repetitions: int,
 ) -> np.ndarray:
@@ -67,16 +61,47 @@ def interval(responses: np.ndarray, alpha: float) -> np.ndarray:
             f"{1 - alpha:g} is too narrow. Use at least {needed} draws or bootstrap repetitions.",
             ReliabilityWarning,
         )
+    return _between(responses, alpha / 2)
+
+
+def envelope(curves: np.ndarray, alpha: float) -> np.ndarray:
+    """Give bounds that hold a whole curve, from draws (draws, horizons[, n]); each node its own.
+
+    These are pointwise quantiles at a stricter level. A curve's *depth* is the least number of
+    other curves on either side of it at any horizon. A new curve stays between the d-th lowest
+    and the d-th highest of R draws if its depth is at least d, and it is exchangeable with them,
+    so d is the ``alpha (R + 1)``-th smallest depth. Unlike a multiple of the standard error, this
+    follows the skew of a response at far horizons.
+    """
+    count, undefined = len(curves), np.isnan(curves)
+    below, above = (
+        stats.rankdata(sign * curves, "max", axis=0, nan_policy="omit") - 1 for sign in (1, -1)
+    )
+    depths = np.where(undefined, count, np.minimum(below, above)).min(axis=1)
+    depth = np.sort(depths, axis=0)[max(int(alpha * (count + 1) + 1e-9) - 1, 0)]
+    if (depth < 1).any():
+        warn(
+            f"From {count} draws of the parameters, a simultaneous band at the level "
+            f"{1 - alpha:g} is too narrow. Use more draws or bootstrap repetitions.",
+            ReliabilityWarning,
+        )
+    tails = np.minimum(depth / (count + 1), alpha / 2)
+    if curves.ndim == 2:
+        return _between(curves, tails)
+    return np.stack([_between(curves[..., i], tail) for i, tail in enumerate(tails)], axis=-1)
+
+
+def _between(values: np.ndarray, tail: float) -> np.ndarray:
     # Position q (R + 1) has the stated coverage at any R, where NumPy's default falls short.
-    return path_quantiles(responses, [alpha / 2, 1 - alpha / 2], "weibull")
+    return path_quantiles(values, [tail, 1 - tail], "weibull")
 
 
-def _answer(request: Request, at: Callable[[np.ndarray], Scenario], params: np.ndarray) -> Outcome:
+def _answer(request: Question, at: Callable[[np.ndarray], Any], params: np.ndarray) -> Outcome:
     return request.answer(at(params))._replace(differences=None)
 
 
 def _check_noise(
-    reseeded: Request, at: Callable[[np.ndarray], Scenario], parameters: np.ndarray, results: list
+    reseeded: Question, at: Callable[[np.ndarray], Any], parameters: np.ndarray, results: list
 ) -> None:
     """Warn if simulation error makes up most of the spread between the draws."""
     sample = [row for row, outcome in enumerate(results) if outcome is not None][:8]
@@ -88,6 +113,6 @@ def _check_noise(
         warn(
             f"With {reseeded.repetitions} paths for each draw of the parameters, simulation error "
             "makes up most of the interval's width, so it is wider than it need be. Raise "
-            "repetitions in conf_int.",
+            "repetitions.",
             ReliabilityWarning,
         )

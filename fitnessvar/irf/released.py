@@ -36,7 +36,7 @@ def revive(state: dict[str, Any]) -> tuple[Scenario, Request, Any]:
             new = results.irf_network(
                 metric, sizes, steps=len(parts["intercepts"]), **start, **asked
             )
-        scenario, request, estimated = new._scenario, new._request, new._estimated
+        scenario, request, estimated = new._source[:3]
     kept = {name: old[name] for name in ("repetitions", "seed", "n_jobs")}
     return scenario, replace(request, **kept), estimated
 

@@ -8,22 +8,33 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._checks import finite_array, proportion, whole_number
+from .._drawing.responses import Band, draw_propagation, draw_responses
+from .._drawing.text import as_image
 from .._warnings import ReliabilityWarning, warn
-from .bands import Estimated, interval, redrawn_responses
+from ..dynamics.exchangeable import Exchangeable
+from ..network.labels import nearest
+from .bands import envelope, interval, redrawn_responses
+from .curves import Curves
+from .released import revive
 from .report import measures
-from .report.plotting import plot_response
-from .report.summary import ResponseSummary, summarise
-from .request import Request, path_quantiles
-from .scenario import Scenario
+from .report.record import Record, read_model, read_record, write_state
+from .report.summary import ResponseSummary, in_words, summarise
+from .request import path_mean, path_quantiles
+from .source import Estimated, ResponseQuestion, Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_BANDS = ("paths", "parameters", "simulation")
+# Pairs times paths times horizons that a plot may simulate unasked: a few seconds' work.
+_QUICK = 2.5e8
 
-class NetworkIRF:
+
+class NetworkIRF(Curves):
     """The expected metric with a shock, less that without, at horizons 0 to ``steps``.
 
     ``irf_network`` creates it. For a metric with a value for each node, what is described here as
@@ -56,16 +67,36 @@ class NetworkIRF:
     """
 
     def __init__(
-        self, scenario: Scenario, request: Request, start: str, estimated: Estimated | None = None
+        self,
+        scenario: Any,
+        request: ResponseQuestion,
+        start: str,
+        estimated: Estimated | None = None,
+        *,
+        notes: Sequence[str] = (),
+        links: Any = None,
     ) -> None:
-        self._scenario, self._request = scenario, request
-        self._start, self._estimated = start, estimated
-        self._outcome = request.answer(scenario)
-        self._redrawn: dict[tuple[int, int], np.ndarray] = {}
-        self.metric, self.method = request.metric.name, request.method
-        if self._outcome.differences is not None:
-            measures.report_undefined(self._outcome.differences, self.metric)
-        if self._outcome.outside:
+        outcome = request.answer(scenario)
+        self._source = Source(scenario, request, estimated, links)
+        record = Record(
+            metric=request.metric.name,
+            columns=request.metric.columns,
+            method=request.method,
+            repetitions=request.repetitions,
+            shock=request.shock.label,
+            start=start,
+            baseline=outcome.baseline,
+            response=outcome.response,
+            stderr=outcome.stderr,
+            differences=outcome.differences,
+            notes=[*getattr(request.shock, "notes", ()), *notes],
+            # With a common factor the transition is a dense array.
+            confounded=estimated is not None and isinstance(scenario.transition, Exchangeable),
+        )
+        super().__init__(record)
+        if outcome.differences is not None:
+            measures.report_undefined(outcome.differences, self.metric)
+        if outcome.outside:
             warn(
                 "The second-order formula is outside its range: the standard deviation of some "
                 "pair's log-odds exceeds their mean in absolute value. Use method='exact'.",
@@ -73,72 +104,22 @@ class NetworkIRF:
             )
 
     @property
-    def response(self) -> Any:
-        """The shocked less the baseline metric, as a Series over horizons; 0 is the impact."""
-        return self._by_horizon(self._outcome.response, "response")
+    def direct(self) -> Any:
+        """The response if no node moved another, from the same baseline.
 
-    @property
-    def baseline(self) -> Any:
-        """The expected metric without the shock."""
-        return self._by_horizon(self._outcome.baseline, "baseline")
-
-    @property
-    def shocked(self) -> Any:
-        """The expected metric with the shock."""
-        return self._by_horizon(self._outcome.baseline + self._outcome.response, "shocked")
-
-    @property
-    def cumulative(self) -> Any:
-        """The response summed from horizon 0 to each horizon."""
-        return self._by_horizon(self._outcome.response.cumsum(axis=0), "cumulative")
-
-    @property
-    def mc_stderr(self) -> Any:
-        """The standard error that simulation leaves in the response; 0 where it is a formula."""
-        return self._by_horizon(self._outcome.stderr, "mc_stderr")
-
-    @property
-    def undefined(self) -> Any:
-        """The number of paths left out at each horizon, as the metric is undefined in an arm."""
-        paths = self._outcome.differences
-        none = np.zeros(self._outcome.response.shape, dtype=int)
-        return self._by_horizon(none if paths is None else np.isnan(paths).sum(axis=0), "undefined")
-
-    @property
-    def peak(self) -> Any:
-        """The response that is largest in absolute value, with its sign."""
-        return self._by_node(measures.peak(self._outcome.response), "peak")
-
-    @property
-    def peak_horizon(self) -> Any:
-        """The horizon of the peak."""
-        return self._by_node(measures.peak_horizon(self._outcome.response), "peak_horizon")
-
-    def recovery_time(self, fraction: float = 0.05) -> Any:
-        """Give the horizon from which the response stays within a fraction of its peak.
-
-        Parameters
-        ----------
-        fraction : float, optional
-            The share of the peak that counts as recovered.
-
-        Returns
-        -------
-        int or float
-            The horizon. If the response has not recovered by the last one, this is ``inf``,
-            meaning later than ``steps``, and a warning says so.
+        The shock then stays with the nodes that it hit, and changes their links alone.
         """
-        times = measures.recovery_time(self._outcome.response, proportion(fraction, "fraction"))
-        if np.isfinite(times).all():
-            return self._by_node(times.astype(int), "recovery_time")
-        noise = ", or repetitions if what is left is within mc_stderr" * (self.method == "simulate")
-        warn(
-            f"The response has not recovered to {100 * fraction:g}% of its peak within "
-            f"{self._scenario.steps} steps, so its recovery time is given as inf. "
-            f"Raise steps{noise}.",
-            ReliabilityWarning,
-        )
-        return self._by_node(times, "recovery_time")
+        record = self._record
+        if record.direct is None:
+            scenario = self._scenario
+            alone = self._request.answer(scenario, direct=True) if scenario.spills else record
+            record.direct = alone.response
+        return self._by_horizon(record.direct, "direct")
+
+    @property
+    def spillover(self) -> Any:
+        """The response less `direct`: what the shock does by moving other nodes' fitnesses."""
+        return self._by_horizon(self._record.response - self.direct.to_numpy(), "spillover")
 
     def quantile(self, q: float | Sequence[float]) -> Any:
         """Give quantiles, over simulated paths, of the shocked less the baseline metric.
@@ -160,7 +141,7 @@ class NetworkIRF:
         levels = finite_array(q, "q")
         if levels.ndim > 1 or not levels.size or ((levels < 0) | (levels > 1)).any():
             raise ValueError(f"q must be levels between 0 and 1, such as [0.1, 0.9], not {q!r}.")
-        values = path_quantiles(self._paths, levels)
+        values = path_quantiles(self._paths(), levels)
         if levels.ndim == 0:
             return self._by_horizon(values, float(levels))
         return self._side_by_side(dict(zip(levels.tolist(), values, strict=True)))
@@ -169,6 +150,8 @@ class NetworkIRF:
         self,
         alpha: float = 0.05,
         *,
+        cumulative: bool = False,
+        simultaneous: bool = False,
         draws: int = 400,
         repetitions: int = 50,
         rng: Any = None,
@@ -177,12 +160,17 @@ class NetworkIRF:
         """Give an interval for the response that reflects the estimated parameters.
 
         For each draw of stationary parameters, the sample is filtered again and the response is
-        recomputed from the state that this gives. The interval is pointwise in the horizon.
+        recomputed from the state that this gives.
 
         Parameters
         ----------
         alpha : float, optional
             One minus the interval's level.
+        cumulative : bool, optional
+            Give the interval of `cumulative`.
+        simultaneous : bool, optional
+            Give a band that holds the whole curve with that probability, and not each horizon on
+            its own. For a metric with a value for each node, that is each node's curve.
         draws : int, optional
             The number of draws from the estimates' asymptotic distribution.
         repetitions : int, optional
@@ -198,49 +186,37 @@ class NetworkIRF:
         DataFrame
             The columns ``lower`` and ``upper``, one row a horizon.
         """
-        alpha = proportion(alpha, "alpha")
+        alpha, record = proportion(alpha, "alpha"), self._record
         sizes = whole_number(draws, "draws", 2), whole_number(repetitions, "repetitions", 2)
-        if self._estimated is None:
-            raise ValueError(
-                "A FitnessProcess has known parameters, so its response has no confidence "
-                "interval. Use quantile for the spread over paths, or irf_network of a fit."
-            )
         default = rng is None and bootstrap is None
-        responses = self._redrawn.get(sizes) if default else None
+        responses = record.redrawn.get(sizes) if default else None
         if responses is None:
+            estimated = self._live().estimated
+            if estimated is None:
+                raise ValueError(
+                    "A FitnessProcess has known parameters, so its response has no confidence "
+                    "interval. Use quantile for the spread over paths, or irf_network of a fit."
+                )
             source = np.random.default_rng([self._request.seed, 1] if rng is None else rng)
-            parameters = self._estimated.draw(sizes[0], source, bootstrap)
-            point, at = self._outcome.response, self._estimated.at
+            redraw = estimated.at, estimated.draw(sizes[0], source, bootstrap)
             responses = redrawn_responses(
-                self._scenario, self._request, point, at, parameters, sizes[1]
+                self._scenario, self._request, record.response, *redraw, sizes[1]
             )
             if default:
-                self._redrawn[sizes] = responses
-        lower, upper = interval(responses, alpha)
+                record.redrawn[sizes] = responses
+        curves = responses.cumsum(axis=1) if cumulative else responses
+        lower, upper = (envelope if simultaneous else interval)(curves, alpha)
         return self._side_by_side({"lower": lower, "upper": upper})
 
-    def summary_frame(self) -> pd.DataFrame:
-        """Give the response and its companions as one frame, one row a horizon.
-
-        Returns
-        -------
-        DataFrame
-            ``response``, ``mc_stderr``, ``cumulative``, ``baseline`` and ``shocked``, and
-            ``undefined`` if any draw was.
-        """
-        names = ["response", "mc_stderr", "cumulative", "baseline", "shocked"]
-        names += ["undefined"] * bool(self.undefined.to_numpy().any())
-        return pd.concat({name: getattr(self, name) for name in names}, axis=1)
-
     def summary(self) -> ResponseSummary:
-        """Describe the shock and the response.
+        """Describe the shock and the response, with its direct part and its spillover.
 
         Returns
         -------
         ResponseSummary
-            It prints as text, and has ``as_text``, ``as_html`` and ``as_latex``.
+            It prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        return summarise(self._request, self._start, self.summary_frame())
+        return summarise(self._record, self.summary_frame(), self._known_direct())
 
     def plot(
         self,
@@ -250,6 +226,9 @@ class NetworkIRF:
         alpha: float = 0.05,
         bootstrap: Any = None,
         top: int = 30,
+        cumulative: bool = False,
+        simultaneous: bool = False,
+        split: bool = True,
     ) -> Figure:
         """Draw the response with bands, or a response of every node as a map of its travel.
 
@@ -267,34 +246,127 @@ class NetworkIRF:
             Passed to `conf_int`; giving it shows that band.
         top : int, optional
             In a map, how many of the most affected nodes to show.
+        cumulative : bool, optional
+            Draw the cumulative response.
+        simultaneous : bool, optional
+            Passed to `conf_int`; setting it shows that band.
+        split : bool, optional
+            Draw `direct` and `spillover` beside the response, if there is any spillover.
 
         Returns
         -------
         Figure
         """
-        return plot_response(self, ax, bands, alpha, bootstrap, top)
+        top, title = whole_number(top, "top", 1), f"Shock: {self._record.shock}"
+        label = f"{'Cumulative response' if cumulative else 'Response'} of {in_words(self.metric)}"
+        curve = self.cumulative if cumulative else self.response
+        if self._record.columns is not None:
+            if bootstrap is not None or simultaneous or bands not in ("auto", None):
+                raise ValueError(
+                    "A map of every node's response has no bands. For one node's, ask "
+                    f"irf_network for ({self.metric!r}, node)."
+                )
+            return draw_propagation(curve, top, label, title, ax)
+        shown, parts = self._bands(bands, alpha, bootstrap, cumulative, simultaneous), {}
+        if split and self._known_direct() is not None and (self.spillover.abs() > 0).any():
+            parts = {"Direct": self.direct, "Spillover": self.spillover}
+            parts = {name: part.cumsum() if cumulative else part for name, part in parts.items()}
+        return draw_responses({"Response": (curve, shown)}, label, title, ax, parts)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
 
     def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        picture = as_image(lambda ax: self.plot(ax=ax, top=15), f"Response of {self.metric}")
+        return self.summary().in_brief().as_html() + picture
+
+    def __getstate__(self) -> dict[str, Any]:
+        return write_state(self._record, self._source)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__init__(read_record(state))
+        self._state = state
 
     @cached_property
+    def _source(self) -> Source | None:
+        """The model, which an unpickled response opens only when it has to compute."""
+        if "format" in self._state:
+            return read_model(self._state)
+        return Source(*revive(self._state), links=None)
+
+    @property
+    def _scenario(self) -> Any:
+        return self._live().scenario
+
+    @property
+    def _request(self) -> ResponseQuestion:
+        return self._live().request
+
+    def _live(self) -> Source:
+        if self._source is None:
+            raise ValueError(
+                "This response was pickled by another version of fitnessvar, so it holds only the "
+                "numbers that had been computed by then. For others, call irf_network again."
+            )
+        return self._source
+
+    def _known_direct(self) -> np.ndarray | None:
+        lost = self._record.direct is None and self._source is None
+        return None if lost else self.direct.to_numpy()
+
     def _paths(self) -> np.ndarray:
-        simulated = self.method == "simulate"
-        outcome = self._outcome if simulated else self._request.simulate(self._scenario)
-        return np.asarray(outcome.differences)
+        record = self._record
+        if record.differences is not None:
+            return record.differences
+        if record.paths is None:
+            record.paths = np.asarray(self._request.simulate(self._scenario).differences)
+        return record.paths
 
-    def _by_horizon(self, values: np.ndarray, name: Any) -> Any:
-        index, columns = pd.RangeIndex(len(values), name="horizon"), self._request.metric.columns
-        if columns is None:
-            return pd.Series(values, index, name=name, copy=True)
-        return pd.DataFrame(values, index, columns, copy=True)
+    def _quick_bands(self) -> list[str]:
+        """Name the bands that cost little or nothing."""
+        record = self._record
+        if record.differences is not None:
+            return ["paths", "simulation"]
+        if self._source is None:
+            return ["paths"] * (record.paths is not None)
+        work = len(self._scenario.linking_nodes) ** 2 * record.repetitions * len(record.response)
+        return ["paths"] * (work <= _QUICK)
 
-    def _by_node(self, values: np.ndarray, name: str) -> Any:
-        columns = self._request.metric.columns
-        return values.item() if columns is None else pd.Series(values, columns, name=name)
+    def _bands(
+        self,
+        kinds: Any,
+        alpha: float,
+        bootstrap: Any = None,
+        cumulative: bool = False,
+        simultaneous: bool = False,
+    ) -> list[Band]:
+        alpha, record = proportion(alpha, "alpha"), self._record
+        if isinstance(kinds, str) and kinds == "auto":
+            kinds = self._quick_bands()
+        elif not pd.api.types.is_list_like(kinds):
+            kinds = [] if kinds is None else [kinds]
+        for kind in kinds:
+            if kind not in _BANDS:
+                raise ValueError(f"There is no band {kind!r}. {nearest(kind, _BANDS)}")
 
-    def _side_by_side(self, arrays: dict[Any, np.ndarray]) -> pd.DataFrame:
-        return pd.concat({key: self._by_horizon(x, key) for key, x in arrays.items()}, axis=1)
+        def paths() -> np.ndarray:
+            drawn = self._paths()
+            return measures.cumulative_paths(drawn, record.response) if cumulative else drawn
+
+        level, bands = f"{100 * (1 - alpha):g}%", []
+        if "paths" in kinds:
+            lower, upper = path_quantiles(paths(), [0.1, 0.9])
+            bands.append(Band("10th to 90th percentile of paths", lower, upper, "light"))
+        if "parameters" in kinds or bootstrap is not None or simultaneous:
+            lower, upper = self.conf_int(
+                alpha, cumulative=cumulative, simultaneous=simultaneous, bootstrap=bootstrap
+            ).T.to_numpy()
+            origin = "confidence" if bootstrap is None else "bootstrap"
+            name = f"simultaneous {origin} band" if simultaneous else f"{origin} interval"
+            bands.append(Band(f"{level} {name}", lower, upper, "dashed"))
+        if "simulation" in kinds:
+            curve = record.response.cumsum() if cumulative else record.response
+            stderr = record.stderr if record.differences is None else path_mean(paths())[1]
+            margin = special.ndtri(1 - alpha / 2) * stderr
+            bands.append(Band(f"{level} simulation error", curve - margin, curve + margin, "dark"))
+        return bands

@@ -14,7 +14,6 @@ import pandas as pd
 from .._checks import whole_number
 from ..diagnostics.bootstrap_results import corrected_draws
 from ..estimation.origin import last_observed, require_pairs
-from ..irf.bands import Estimated
 from ..irf.forecast import forecast_metric
 from ..irf.process import FitnessProcess
 from ..irf.rankings.ranking import rank_fitnesses
@@ -22,6 +21,7 @@ from ..irf.request import Request
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory
 from ..irf.scenario import Scenario
+from ..irf.source import Estimated
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index, locate_time
 from . import timing

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._warnings import ReliabilityWarning, warn
+from ...network.metrics.metric import ratio
 
 
 def peak_horizon(response: np.ndarray) -> np.ndarray:
@@ -22,6 +23,16 @@ def recovery_time(response: np.ndarray, fraction: float) -> np.ndarray:
     within = np.abs(response) <= fraction * np.abs(peak(response))
     settled = np.logical_and.accumulate(within[::-1], axis=0).sum(axis=0)
     return np.where(settled > 0, len(response) - settled, np.inf)
+
+
+def spillover_share(cumulative: np.ndarray, direct: np.ndarray) -> np.ndarray:
+    """Give the part of a cumulative response that is not ``direct``; NaN if there is none."""
+    return ratio(cumulative - direct, cumulative, np.nan) + 0.0
+
+
+def cumulative_paths(differences: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """Sum each path up to each horizon. An undefined draw counts as the mean, so as not to bias."""
+    return np.where(np.isnan(differences), response, differences).cumsum(axis=1)
 
 
 def report_undefined(values: np.ndarray, name: str) -> None:

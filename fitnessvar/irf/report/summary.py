@@ -1,117 +1,127 @@
-"""A response's summary as text, HTML and LaTeX."""
+"""What a response's summary says. `_tables` knows how to write it."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..._escape import for_html, for_latex
-from ..request import Request
+from ..._tables import FitnessSummary
 from . import measures
+from .record import Record
 
+COMMON_CAUSE = (
+    "A mean field infers spillover only from the network's mean being more persistent than its "
+    "nodes, so a common factor, such as a cycle or a trend, would explain the data as well. To "
+    "tell them apart, call FitnessStateSpace.recommended(net).fit().test_spillover()."
+)
+# The share of spillover in a cumulative response from which that caution is due.
+LARGE_SHARE = 0.25
 _NODES_SHOWN = 15
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ResponseSummary:
-    """A title, a few facts, a table and notes."""
+class ResponseSummary(FitnessSummary):
+    """A response's ``title``, its ``facts`` by name, a ``table`` of numbers and ``notes``."""
 
-    title: str
-    facts: dict[str, str]
-    table: pd.DataFrame
-    notes: list[str]
+    def __init__(
+        self, title: str, facts: dict[str, str], table: pd.DataFrame, notes: list[str]
+    ) -> None:
+        self.title, self.facts, self.table, self.notes = title, facts, table, notes
+        rows = [[str(table.index.name), *table.columns]]
+        for label, *values in table.itertuples(name=None):
+            rows.append([str(label), *(f"{value + 0:.4g}" for value in values)])
+        overview = [[f"{name}:", value] for name, value in facts.items()]
+        super().__init__(title, overview, [rows] * (not table.empty), notes, booktabs=False)
 
-    def _rows(self) -> list[list[str]]:
-        header = [str(self.table.index.name), *self.table.columns]
-        rows = self.table.itertuples(name=None)
-        return [header, *([str(label), *(f"{x + 0:.4g}" for x in row)] for label, *row in rows)]
-
-    def as_text(self) -> str:
-        """Give the summary as plain text."""
-        rows = self._rows()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["   ".join(map(str.rjust, row, widths)) for row in rows]
-        indent = max(map(len, self.facts)) + 3
-        facts = [f"{name + ':':<{indent}}{value}" for name, value in self.facts.items()]
-        width = max(map(len, [self.title, *facts, *table]))
-        thick, thin = "=" * width, "-" * width
-        lines = [self.title, thick, *facts, thin, table[0], thin, *table[1:], thick, *self.notes]
-        return "\n".join(lines)
-
-    def as_html(self) -> str:
-        """Give the summary as HTML."""
-        header, *rows = self._rows()
-        facts = "".join(_html_row([name, value], "td") for name, value in self.facts.items())
-        body = "".join(_html_row(row, "td") for row in rows)
-        notes = "".join(f"<p>{for_html(note)}</p>" for note in self.notes)
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{for_html(self.title)}</b></p>'
-            f"<table>{facts}</table><table><thead>{_html_row(header, 'th')}</thead>"
-            f"<tbody>{body}</tbody></table>{notes}</div>"
-        )
-
-    def as_latex(self) -> str:
-        """Give the summary as LaTeX, which needs no extra package."""
-        header, *rows = self._rows()
-        lines = [
-            rf"\textbf{{{for_latex(self.title)}}}",
-            "",
-            r"\begin{tabular}{ll}",
-            *(_latex_row([name, value]) for name, value in self.facts.items()),
-            r"\end{tabular}",
-            "",
-            rf"\begin{{tabular}}{{{'r' * len(header)}}}\hline",
-            _latex_row(header) + r" \hline",
-            *map(_latex_row, rows),
-            r"\hline\end{tabular}",
-            *("\n" + for_latex(note) for note in self.notes),
-        ]
-        return "\n".join(lines)
-
-    __repr__ = as_text
-    _repr_html_ = as_html
+    def in_brief(self) -> ResponseSummary:
+        """Give the same without the rows of the horizons or nodes."""
+        notes = [note for note in self.notes if note not in self.table.attrs.get("notes", ())]
+        return ResponseSummary(self.title, self.facts, self.table.iloc[:0], notes)
 
 
-def summarise(request: Request, start: str, frame: pd.DataFrame) -> ResponseSummary:
-    """Describe a response, given its ``summary_frame``."""
-    response, steps = frame["response"].to_numpy(), len(frame) - 1
-    peak, horizon = measures.peak(response), measures.peak_horizon(response)
-    recovery, total = measures.recovery_time(response, 0.05), response.sum(axis=0)
+def in_words(metric: str) -> str:
+    """Spell a metric's name with spaces, leaving a node's label as it is."""
+    name, joint, node = metric.partition(" of ")
+    return name.replace("_degree", "-degree").replace("_", " ") + joint + node
+
+
+def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) -> ResponseSummary:
+    """Describe a response, given its ``summary_frame`` and, if known, its direct part."""
     methods = {
-        "exact": "exact",
         "approx": "second-order formula",
-        "simulate": f"simulated, {request.repetitions:,} paths",
+        "simulate": f"simulated, {record.repetitions:,} paths",
     }
-    facts = {"Shock": request.shock.label, "From": start, "Method": methods[request.method]}
-    notes = []
+    method = methods.get(record.method, record.method)
+    facts, notes = {"Shock": record.shock, "From": record.start, "Method": method}, []
     if "undefined" in frame:
         count = frame["undefined"].to_numpy().sum()
         notes.append(f"The metric is undefined on {count:,} draws, which are left out.")
-    if request.metric.columns is None:
-        facts["Peak"] = f"{peak:.4g} at horizon {horizon}"
-        facts["Cumulative"] = f"{total:.4g}"
-        facts["Recovery"] = (
-            f"within 5% of the peak from horizon {recovery:.0f}"
-            if np.isfinite(recovery)
-            else f"not recovered to 5% of the peak within {steps} steps"
-        )
-        table = frame if request.method == "simulate" else frame.drop(columns="mc_stderr")
+    if record.columns is None:
+        facts |= _key_figures(record.response, direct)
+        table = _by_horizon(record, frame, direct)
     else:
-        columns = dict(peak=peak, peak_horizon=horizon, cumulative=total, recovery_time=recovery)
-        table = pd.DataFrame(columns, request.metric.columns.rename("node"))
-        table = table.iloc[np.argsort(-np.abs(peak), kind="stable")[:_NODES_SHOWN]]
-        if len(peak) > len(table):
-            notes.append(f"These are the {len(table)} most affected of {len(peak):,} nodes.")
-        if np.isinf(table["recovery_time"]).any():
-            notes.append(f"inf: not recovered to 5% of the peak within {steps} steps.")
-    return ResponseSummary(f"Response of {request.metric.name}", facts, table, notes)
+        table = _by_node(record, direct)
+    if record.confounded and direct is not None:
+        # Sizes, not sums, so that parts of opposite signs cannot hide each other.
+        spillover, whole = (
+            np.nansum(np.abs(x)) for x in (record.response - direct, record.response)
+        )
+        if spillover > LARGE_SHARE * whole:
+            notes.append(f"Much of this response is spillover. {COMMON_CAUSE}")
+    notes += [*record.notes, *table.attrs.get("notes", ())]
+    return ResponseSummary(f"Response of {record.metric}", facts, table, notes)
 
 
-def _html_row(cells: list[str], tag: str) -> str:
-    return "<tr>" + "".join(f"<{tag}>{for_html(cell)}</{tag}>" for cell in cells) + "</tr>"
+def _key_figures(response: np.ndarray, direct: np.ndarray | None) -> dict[str, str]:
+    total, recovery = response.sum(), measures.recovery_time(response, 0.05)
+    facts = {
+        "Peak": f"{measures.peak(response):.4g} at horizon {measures.peak_horizon(response)}",
+        "Cumulative": f"{total:.4g}",
+    }
+    if direct is not None and np.array_equal(direct, response, equal_nan=True):
+        facts["Spillover"] = "none"
+    elif direct is not None:
+        share = float(measures.spillover_share(total, direct.sum()))
+        if share < 0:
+            part = ", against the direct part"
+        else:
+            part = f", {share:.0%} of the cumulative response" * (share <= 1)
+        facts["Direct"] = f"{direct.sum():.4g} in all, if no node moved another"
+        facts["Spillover"] = f"{total - direct.sum():.4g}{part}"
+    facts["Recovery"] = (
+        f"within 5% of the peak from horizon {recovery:.0f}"
+        if np.isfinite(recovery)
+        else _unrecovered(response)
+    )
+    return facts
 
 
-def _latex_row(cells: list[str]) -> str:
-    return " & ".join(for_latex(cell) for cell in cells) + r" \\"
+def _by_horizon(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) -> pd.DataFrame:
+    table = frame.drop(columns=["mc_stderr"] * (record.method != "simulate"))
+    if direct is not None and not np.array_equal(direct, record.response, equal_nan=True):
+        table.insert(1, "direct", direct)
+        table.insert(2, "spillover", record.response - direct)
+    return table
+
+
+def _by_node(record: Record, direct: np.ndarray | None) -> pd.DataFrame:
+    response, peak = record.response, measures.peak(record.response)
+    columns = {
+        "peak": peak,
+        "peak_horizon": measures.peak_horizon(response),
+        "cumulative": response.sum(axis=0),
+    }
+    if direct is not None:
+        columns |= {"direct": direct.sum(axis=0), "spillover": (response - direct).sum(axis=0)}
+    columns["recovery_time"] = measures.recovery_time(response, 0.05)
+    table = pd.DataFrame(columns, record.columns).rename_axis("node")
+    table = table.iloc[np.argsort(-np.abs(peak), kind="stable")[:_NODES_SHOWN]]
+    notes = table.attrs["notes"] = []
+    if len(peak) > len(table):
+        notes.append(f"These are the {len(table)} most affected of {len(peak):,} nodes.")
+    if np.isinf(table["recovery_time"]).any():
+        notes.append(f"inf: {_unrecovered(response)}.")
+    return table
+
+
+def _unrecovered(response: np.ndarray) -> str:
+    return f"not recovered to 5% of the peak within {len(response) - 1} steps"

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import EstimationWarning
+
+import fitnessvar as fv
+from fitnessvar.irf.bands import envelope, interval
+
+
+@pytest.fixture(scope="module")
+def irf():
+    process = fv.FitnessProcess.meanfield(10, 0.5, 0.03, -0.05, 0.2)
+    results = fv.FitnessStateSpace(process.simulate(80, rng=0).network).fit()
+    return results.irf_network("links", {0: -1}, steps=4, rng=0)
+
+
+def skewed_curves(rng, count):
+    size, rate = rng.normal(-1, 0.1, (count, 1)), rng.uniform(0.5, 0.95, (count, 1))
+    curves = size * rate ** np.arange(12) + 0.05 * rng.normal(size=(count, 1)) * np.sin(range(12))
+    return np.column_stack([np.zeros(count), curves])
+
+
+def test_an_envelope_holds_new_curves_whole():
+    rng = np.random.default_rng(0)
+
+    def coverage(band):
+        (lower, upper), new = band(skewed_curves(rng, 400), 0.1), skewed_curves(rng, 1000)
+        return ((lower <= new) & (new <= upper)).all(axis=1).mean()
+
+    assert np.mean([coverage(envelope) for _ in range(30)]) == pytest.approx(0.905, abs=0.015)
+    assert coverage(interval) < 0.8
+
+
+def test_each_node_has_its_own_envelope():
+    rng = np.random.default_rng(1)
+    curves = np.stack([skewed_curves(rng, 200), rng.normal(size=(200, 1)) * np.ones(13)], axis=-1)
+    both = envelope(curves, 0.2)
+    assert_allclose(both[..., 0], envelope(curves[..., 0], 0.2))
+    assert_allclose(both[..., 1], interval(curves[..., 1], 0.2), rtol=0.1)
+
+
+def test_too_few_draws_for_an_envelope():
+    with pytest.warns(EstimationWarning, match="simultaneous band at the level 0.9 is too narrow"):
+        envelope(np.random.default_rng(0).normal(size=(30, 20)), 0.1)
+
+
+def test_cumulative_and_simultaneous_intervals(irf):
+    each, summed = (irf.conf_int(0.2, cumulative=c, draws=60) for c in (False, True))
+    assert_allclose(summed.loc[0], each.loc[0])
+    assert irf.cumulative.between(summed["lower"], summed["upper"]).all()
+    # Horizons are not perfectly dependent, so summing the bounds would overstate the width.
+    assert np.ptp(summed.loc[4].to_numpy()) < np.ptp(each.sum().to_numpy())
+    whole = irf.conf_int(0.2, simultaneous=True, draws=60)
+    assert (whole["lower"] < each["lower"]).all() and (whole["upper"] > each["upper"]).all()
+
+
+def test_plot_of_a_cumulative_response(irf):
+    ax = irf.plot(bands=None, alpha=0.1, cumulative=True, simultaneous=True).axes[0]
+    band = irf.conf_int(0.1, cumulative=True, simultaneous=True)
+    expected = irf.cumulative, band["lower"], band["upper"], irf.direct.cumsum()
+    assert_allclose([line.get_ydata() for line in ax.lines[:4]], expected)
+    assert "90% simultaneous confidence band" in ax.get_legend_handles_labels()[1]
+
+
+def test_a_fitted_mean_field_admits_a_common_cause(irf):
+    assert irf.spillover.sum() / irf.response.sum() > 0.25
+    assert "test_spillover()" in str(irf.summary()) and "common factor" in irf._repr_html_()
