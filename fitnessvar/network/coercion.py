@@ -1,47 +1,28 @@
-"""Turn arrays, sparse matrices, labelled frames and networkx graphs into stored links."""
+"""Turn arrays, sparse matrices, labelled frames and graphs into stored links."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .labels import as_nodes, listing, match_labels, sort_labels
+from .clock import in_time_order
+from .graphs import Graph, is_graph
+from .labels import as_nodes, join_modes, listing, match_labels, sort_labels
 from .limits import check_size
-from .presence import as_mask
+from .masks import without_unseen_periods
+from .pairs import Pairs
+from .parts import Origin, Parts
+from .presence import as_presence
 from .storage import Links
 from .timeline import as_index
 
-
-@dataclass(frozen=True)
-class Origin:
-    """What reading left out or had to assume."""
-
-    self_loops: int = 0
-    #: Links dropped because one of their ends was marked absent.
-    absent_links: int = 0
-    #: Rows of an edge list dropped because ``nodes=`` did not list one of their ends.
-    other_rows: int = 0
-    #: What a node that is not listed would be: "isolated" or "absent" in an edge list, which
-    #: cannot name it; None where the list of nodes is complete.
-    unlisted: str | None = None
-    #: The network is undirected only because its snapshots happened to be symmetric.
-    kind_guessed: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """Everything that a network holds, already checked."""
-
-    links: Links
-    nodes: pd.Index
-    index: pd.Index
-    active: np.ndarray
-    origin: Origin
+#: The labels of a matrix's rows and of its columns.
+Axes = tuple[pd.Index, pd.Index]
 
 
 def check_flag(value: Any, name: str) -> None:
@@ -50,13 +31,14 @@ def check_flag(value: Any, name: str) -> None:
         raise ValueError(f"{name} must be True or False, not {value!r}.")
 
 
-def _is_graph(item: Any) -> bool:
-    return hasattr(item, "is_directed") and hasattr(item, "edges")
-
-
 def is_one_snapshot(data: Any) -> bool:
     """Whether this is a single matrix or graph and not a sequence of them."""
-    return _is_graph(data) or getattr(data, "ndim", None) == 2
+    return is_graph(data) or getattr(data, "ndim", None) == 2
+
+
+def carries_labels(snapshots: Any) -> bool:
+    """Whether a sequence of snapshots holds frames or graphs, which name their nodes."""
+    return any(is_graph(x) or isinstance(x, pd.DataFrame) for x in _as_sequence(snapshots, None)[0])
 
 
 def _as_sequence(adjacency: Any, index: Any) -> tuple[Any, Any]:
@@ -65,10 +47,8 @@ def _as_sequence(adjacency: Any, index: Any) -> tuple[Any, Any]:
             "adjacency must be a sequence of snapshots. For a table or a file of links, use "
             "TemporalNetwork.from_edgelist or read_edgelist; for one snapshot, pass [matrix]."
         )
-    if isinstance(adjacency, Mapping) and not _is_graph(adjacency):
-        keys = list(adjacency)
-        if index is None and not any(isinstance(key, str) for key in keys):
-            keys = sort_labels(keys)
+    if isinstance(adjacency, Mapping) and not is_graph(adjacency):
+        keys = list(adjacency) if index is not None else in_time_order(list(adjacency))
         return [adjacency[key] for key in keys], keys if index is None else index
     if is_one_snapshot(adjacency) or not pd.api.types.is_list_like(adjacency):
         found = getattr(adjacency, "shape", type(adjacency).__name__)
@@ -81,32 +61,25 @@ def _as_sequence(adjacency: Any, index: Any) -> tuple[Any, Any]:
     return list(adjacency), index
 
 
-def _own_labels(item: Any, t: int) -> pd.Index | None:
+def _own_axes(item: Any, t: int, modes: tuple[Any, Any] | None) -> Axes | None:
     """Return the labels that a snapshot carries, if it is a frame or a graph."""
-    if _is_graph(item):
-        return as_nodes(list(item.nodes), f"snapshot {t}")
+    if isinstance(item, Graph):
+        return item.labels(t, modes)
     if not isinstance(item, pd.DataFrame):
         return None
     rows = as_nodes(item.index, f"snapshot {t}")
     columns = as_nodes(item.columns, f"snapshot {t}")
-    if odd := set(rows) ^ set(columns):
+    if modes is None and (odd := set(rows) ^ set(columns)):
         raise ValueError(
             f"The rows and columns of snapshot {t} name different nodes: "
-            f"{listing(sort_labels(odd))}. Give both the same labels, of the same type."
+            f"{listing(sort_labels(odd))}. Give both the same labels, of the same type, or pass "
+            "bipartite=True if they are two kinds of node."
         )
-    return rows
+    return rows, columns
 
 
-def _graph_matrix(graph: Any, nodes: pd.Index) -> sparse.csr_array:
-    edges = list(graph.edges())
-    source, target = (match_labels(nodes, (edge[end] for edge in edges)) for end in (0, 1))
-    ones = np.ones(len(edges), dtype=bool)
-    matrix = sparse.csr_array((ones, (source, target)), shape=(len(nodes), len(nodes)))
-    return matrix if graph.is_directed() else matrix + matrix.T
-
-
-def _as_matrix(item: Any, t: int) -> Any:
-    """Return an unlabelled snapshot as a square, numeric, dense or CSR array."""
+def _as_matrix(item: Any, t: int, square: bool) -> Any:
+    """Return an unlabelled snapshot as a numeric, dense or CSR array."""
     if sparse.issparse(item):
         matrix = sparse.csr_array(item, copy=True)
         matrix.sum_duplicates()
@@ -117,123 +90,219 @@ def _as_matrix(item: Any, t: int) -> Any:
                 unknown = pd.isna(matrix) | np.ma.getmask(item)
                 matrix = np.where(unknown, np.nan, matrix.astype(object)).astype(float)
         except (TypeError, ValueError):
-            raise ValueError(f"Snapshot {t} is not a matrix of the numbers 0 and 1.") from None
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(
+                f"Snapshot {t} is not a matrix of the numbers 0 and 1, or of amounts."
+            ) from None
+    if matrix.ndim != 2 or (square and matrix.shape[0] != matrix.shape[1]):
         raise ValueError(
-            f"Snapshot {t} has shape {matrix.shape}, but must be a square matrix. In an array, "
-            "time is the first axis: (T, n, n)."
+            f"Snapshot {t} has shape {matrix.shape}, but must be a square matrix, or any matrix "
+            "with bipartite=True. In an array, time is the first axis: (T, n, n)."
         )
     return matrix
 
 
-def _check_entries(matrix: Any, t: int, nodes: pd.Index, present: np.ndarray) -> None:
-    """Refuse entries other than 0 and 1, except where there is no pair."""
-    values = matrix.data if sparse.issparse(matrix) else matrix
-    if values.dtype == bool or not (odd := (values != 0) & (values != 1)).any():
-        return
-    if sparse.issparse(matrix):
-        entries = matrix.tocoo()
-        rows, columns = entries.row[odd], entries.col[odd]
-    else:
-        rows, columns = np.nonzero(odd)
-    for k in np.flatnonzero((rows != columns) & present[rows] & present[columns])[:1]:
-        value = values[odd][k]
-        remedy = (
-            "Put 0 where there is no link, or mark absent nodes with active=."
-            if np.isnan(value)
-            else "Apply a threshold to weights first, as in `adjacency > 0`."
-        )
-        raise ValueError(
-            f"Entries must be 0 or 1, but snapshot {t} has {value} from "
-            f"{listing(nodes[[rows[k]]])} to {listing(nodes[[columns[k]]])}. {remedy}"
-        )
-
-
-def _choose_nodes(items: list[Any], labels: list[pd.Index | None], nodes: Any) -> pd.Index:
-    if len({own is None for own in labels}) > 1:
+def _choose_axes(items: list[Any], own: list[Axes | None], nodes: Any, modes: Any) -> Axes:
+    """Give the labels of the rows and of the columns: those asked for, or else those found."""
+    if len({axes is None for axes in own}) > 1:
         raise ValueError(
             "Some snapshots carry node labels and some do not, so they cannot be aligned. "
             "Pass only frames or graphs, or only arrays."
         )
+
+    def found(axis: int) -> pd.Index:
+        if own[0] is None:
+            return pd.RangeIndex(_as_matrix(items[0], 0, modes is None).shape[axis])
+        return as_nodes({label for axes in own if axes for label in axes[axis]}, "the snapshots")
+
+    if modes is None:
+        labels = found(0) if nodes is None else as_nodes(nodes)
+        return labels, labels
     if nodes is not None:
-        return as_nodes(nodes)
-    if labels[0] is None:
-        return pd.RangeIndex(_as_matrix(items[0], 0).shape[0])
-    union = {label for own in labels if own is not None for label in own}
-    return as_nodes(union, "the snapshots")
+        if own[0] is not None or not pd.api.types.is_list_like(nodes):
+            raise ValueError("Name the nodes of two modes with sources= and targets=, not nodes=.")
+        nodes, rows = list(nodes), len(found(0))
+        modes = as_nodes(nodes[:rows]), as_nodes(nodes[rows:])
+    sources, targets = (found(axis) if modes[axis] is None else modes[axis] for axis in (0, 1))
+    return sources, targets
 
 
-def _matrices(
-    items: list[Any], labels: list[Any], nodes: pd.Index, active: np.ndarray, loops: list[int]
-) -> Iterator[Any]:
-    """Yield each snapshot in node order, and note its self-loops in ``loops``."""
-    for t, (item, own) in enumerate(zip(items, labels, strict=True)):
-        if own is not None and (unknown := own[match_labels(nodes, own) < 0]).size:
-            raise ValueError(
-                f"Snapshot {t} has nodes that are not among those expected: {listing(unknown)}. "
-                "Remove them, or list them in nodes=."
-            )
-        if _is_graph(item):
-            matrix = _graph_matrix(item, nodes)
-        elif own is not None:
-            rows, columns = match_labels(own, nodes), match_labels(item.columns, nodes)
-            if (lacking := nodes[(rows < 0) & active[t]]).size:
+@dataclass(eq=False)
+class _Reader:
+    """Puts snapshots in node order and checks them, noting self-loops and unknown amounts."""
+
+    axes: Axes
+    pairs: Pairs
+    present: np.ndarray
+    weighted: bool
+    loops: int = 0
+    unknown: list[np.ndarray] = field(default_factory=list)
+
+    def matrices(self, items: list[Any], labels: list[Any]) -> Iterator[Any]:
+        """Yield each snapshot, with 0 where there is no link."""
+        for t, (item, own) in enumerate(zip(items, labels, strict=True)):
+            for axis, named in zip(self.axes, own or (), strict=False):
+                if (unknown := named[match_labels(axis, named) < 0]).size:
+                    raise ValueError(
+                        f"Snapshot {t} has nodes that are not among those expected: "
+                        f"{listing(unknown)}. Remove them, or list them in nodes=."
+                    )
+            if isinstance(item, Graph):
+                matrix = item.matrix(t, *self.axes, self.weighted)
+            elif own is not None:
+                matrix = self._from_frame(item, t, own)
+            else:
+                matrix = _as_matrix(item, t, not self.pairs.bipartite)
+            if matrix.shape != self.pairs.shape:
+                sizes = " by ".join(map(str, self.pairs.shape[: 1 + self.pairs.bipartite]))
+                raise ValueError(
+                    f"Snapshot {t} has {matrix.shape[0]} rows and {matrix.shape[1]} columns, but "
+                    f"there are {sizes} nodes. Give every snapshot all the nodes, and mark absent "
+                    "ones with active=."
+                )
+            if not self.pairs.bipartite:
+                self.loops += int(np.count_nonzero(matrix.diagonal() > 0))
+            yield self._checked(matrix, t)
+
+    def _from_frame(self, frame: pd.DataFrame, t: int, own: Axes) -> np.ndarray:
+        positions = list(map(match_labels, own, self.axes))
+        present = self.pairs.ends(self.present[t])
+        for axis, found, needed in zip(self.axes, positions, present, strict=True):
+            if (lacking := axis[(found < 0) & needed]).size:
                 raise ValueError(
                     f"Snapshot {t} lacks the nodes {listing(lacking)}. If they have no links, use "
                     "frame.reindex(index=nodes, columns=nodes, fill_value=0); if they are absent, "
                     "mark them with active=."
                 )
-            # Position -1, an absent node, picks the added row and column of zeros.
-            matrix = np.pad(_as_matrix(item.to_numpy(), t), (0, 1))[np.ix_(rows, columns)]
+        # Position -1, an absent node, picks the added row and column of zeros.
+        return np.pad(_as_matrix(frame.to_numpy(), t, False), (0, 1))[np.ix_(*positions)]
+
+    def _checked(self, matrix: Any, t: int) -> Any:
+        """Refuse entries that are not links or amounts, except where there is no pair."""
+        values = matrix.data if sparse.issparse(matrix) else matrix
+        if self.weighted:
+            odd = ~((values >= 0) & (values < np.inf))
         else:
-            matrix = _as_matrix(item, t)
-        if matrix.shape[0] != len(nodes):
-            raise ValueError(
-                f"Snapshot {t} has {matrix.shape[0]} rows, but there are {len(nodes)} nodes. Give "
-                "every snapshot all the nodes, and mark absent ones with active=."
+            odd = np.False_ if values.dtype == bool else (values != 0) & (values != 1)
+        self.unknown.append(np.empty(0, dtype=np.int32))
+        if not odd.any():
+            return matrix
+        if sparse.issparse(matrix):
+            entries = matrix.tocoo()
+            rows, columns = entries.row[odd], entries.col[odd]
+        else:
+            rows, columns = np.nonzero(odd)
+        sources, targets = self.pairs.ends(self.present[t])
+        is_pair = ((rows != columns) | self.pairs.bipartite) & sources[rows] & targets[columns]
+        unknown = is_pair & np.isnan(values[odd]) & self.weighted
+        for k in np.flatnonzero(is_pair & ~unknown)[:1]:
+            ends = listing(self.axes[0][[rows[k]]]), listing(self.axes[1][[columns[k]]])
+            self._refuse(values[odd][k], f"snapshot {t}", *ends)
+        self.unknown[-1] = (rows * self.pairs.shape[1] + columns)[unknown].astype(np.int32)
+        cleared = np.where(odd, 0, values)
+        if not sparse.issparse(matrix):
+            return cleared
+        return sparse.csr_array((cleared, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+    def _refuse(self, value: float, where: str, source: str, target: str) -> None:
+        rule = (
+            "Amounts must be finite and not negative" if self.weighted else "Entries must be 0 or 1"
+        )
+        if self.weighted:
+            remedy = (
+                "Put 0 where there is no link and NaN where the amount is unknown. Enter a net "
+                "flow as a positive amount in its own direction."
             )
-        _check_entries(matrix, t, nodes, active[t])
-        loops.append(int(np.count_nonzero(matrix.diagonal() > 0)))
-        yield matrix == 1 if matrix.dtype.kind == "f" else matrix
+        elif np.isnan(value):
+            remedy = (
+                "Put 0 where there is no link. Mark absent nodes with active=, and pairs that "
+                "were not seen with with_pairs(observed=)."
+            )
+        else:
+            remedy = (
+                "Pass weighted=True to keep amounts, or apply a threshold first, as in "
+                "`adjacency > 0`."
+            )
+        raise ValueError(f"{rule}, but {where} has {value} from {source} to {target}. {remedy}")
 
 
-def coerce(adjacency: Any, directed: bool | None, nodes: Any, index: Any, active: Any) -> Parts:
-    """Check the arguments of the `TemporalNetwork` constructor."""
-    items, index = _as_sequence(adjacency, index)
-    if not items:
-        raise ValueError("adjacency holds no snapshot. A network needs at least one.")
+def _direction(items: list[Any], directed: bool | None, bipartite: bool) -> bool | None:
+    """Give the kind that is stated, by the caller or by graphs, or None if it must be guessed."""
     if directed is not None:
         check_flag(directed, "directed")
-    elif all(map(_is_graph, items)):
-        kinds = {graph.is_directed() for graph in items}
-        if len(kinds) > 1:
+    if bipartite:
+        if directed is not None and not directed:
+            raise ValueError(
+                "With bipartite=True every link runs from a source to a target. Leave out "
+                "directed=False."
+            )
+        return True
+    if directed is None and all(isinstance(item, Graph) for item in items):
+        if len({graph.directed for graph in items}) > 1:
             raise ValueError(
                 "Some graphs are directed and some are not. Convert them with to_directed() or "
                 "to_undirected()."
             )
-        directed = kinds.pop()
-    labels = [_own_labels(item, t) for t, item in enumerate(items)]
-    nodes = _choose_nodes(items, labels, nodes)
-    if len(nodes) < 2:
-        raise ValueError(f"A network needs at least two nodes, but this has {len(nodes)}.")
-    check_size(len(items), len(nodes))
-    index = as_index(index, len(items))
-    active = as_mask(active, nodes, index)
+        return items[0].directed
+    return directed
 
-    loops: list[int] = []
-    given = Links.from_matrices(_matrices(items, labels, nodes, active, loops), len(nodes), True)
-    links = given.among(active)
-    dropped = int(given.counts().sum() - links.counts().sum())
-    if not directed:
-        one_way = links.first_one_way()
-        if one_way is None:
-            links, dropped = links.as_undirected(), -(-dropped // 2)
-        elif directed is not None:
-            t, i, j = one_way
-            raise ValueError(
-                f"Snapshot {t} is not symmetric: {listing(nodes[[i]])} links to "
-                f"{listing(nodes[[j]])} but not the reverse. Use directed=True, or make each "
-                "matrix symmetric with np.maximum(A, A.T)."
-            )
-    origin = Origin(sum(loops), dropped, kind_guessed=directed is None)
-    return Parts(links, nodes, index, active, origin)
+
+def _undirected(parts: Parts, required: bool) -> Parts:
+    """Store symmetric snapshots as undirected; others are an error if that is required."""
+    links, hidden, origin = parts.links, parts.hidden, parts.origin
+    one_way = links.first_one_way() or (hidden.first_one_way() if hidden else None)
+    if one_way is None and not parts.one_sided:
+        origin = replace(origin, absent_links=-(-origin.absent_links // 2))
+        hidden = hidden and hidden.as_undirected()
+        return replace(parts, links=links.as_undirected(), hidden=hidden, origin=origin)
+    if required and one_way is not None:
+        t, i, j = one_way
+        reverse = "the reverse is not the same" if parts.weighted else "not the reverse"
+        raise ValueError(
+            f"Snapshot {t} is not symmetric: {listing(parts.nodes[[i]])} links to "
+            f"{listing(parts.nodes[[j]])} but {reverse}. Use directed=True, or make each "
+            "matrix symmetric with np.maximum(A, A.T)."
+        )
+    return parts
+
+
+def coerce(
+    adjacency: Any,
+    *,
+    directed: bool | None = None,
+    nodes: Any = None,
+    index: Any = None,
+    active: Any = None,
+    weighted: bool = False,
+    modes: tuple[Any, Any] | None = None,
+) -> Parts:
+    """Check the arguments of the `TemporalNetwork` constructor.
+
+    ``modes`` is None for one mode, and otherwise the sources and the targets, each None if the
+    snapshots are to give them.
+    """
+    items, index = _as_sequence(adjacency, index)
+    if not items:
+        raise ValueError("adjacency holds no snapshot. A network needs at least one.")
+    items = [Graph.read(item) if is_graph(item) else item for item in items]
+    bipartite = modes is not None
+    directed = _direction(items, directed, bipartite)
+    own = [_own_axes(item, t, modes) for t, item in enumerate(items)]
+    axes = _choose_axes(items, own, nodes, modes)
+    nodes = join_modes(*axes) if bipartite else axes[0]
+    pairs = Pairs((len(axes[0]), len(axes[1])), True, bipartite)
+    if not pairs.count:
+        needed = "a source and a target" if bipartite else "at least two nodes"
+        raise ValueError(f"A network needs {needed}, but this has {len(nodes)} nodes.")
+    check_size(len(items), len(nodes), pairs.n_sources)
+    index = as_index(index, len(items))
+    stated = replace(pairs, directed=directed is None or bool(directed))
+    present = as_presence(active, nodes, index, stated)
+    present = np.tile(present, pairs.k // stated.k)
+
+    reader = _Reader(axes, pairs, present, weighted)
+    links = Links.from_matrices(reader.matrices(items, own), pairs, weighted)
+    hidden = replace(links, codes=tuple(reader.unknown), amounts=None)
+    origin = Origin(reader.loops, kind_guessed=directed is None)
+    parts = Parts(links, nodes, index, present, origin, hidden=hidden).settled()
+    parts = parts if parts.hidden is None else without_unseen_periods(parts)
+    return parts if directed else _undirected(parts, required=directed is not None)

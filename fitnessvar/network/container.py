@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,27 +12,28 @@ import pandas as pd
 from scipy import sparse
 
 from .._memory import require_memory
-from . import alignment, display, selection
-from ._optional import require
-from .coercion import Origin, Parts, coerce, is_one_snapshot
-from .labels import as_nodes, fitness_names, index_from_state, index_to_state, locate_nodes
+from . import display, graphs, selection
+from .coercion import check_flag, coerce
+from .labels import as_nodes
+from .masks import with_masks
 from .measuring import measure
-from .presence import as_mask
+from .pairs import Pairs
+from .parts import Parts
+from .presence import as_presence
 from .reading.edgelist import Rules, build
 from .reading.table import Table
-from .storage import Links
-from .timeline import locate_time, locate_window
+from .timeline import locate_window
 
 
 class TemporalNetwork:
-    """A sequence of binary networks on one set of labelled nodes. Immutable, stored sparsely.
+    """A sequence of networks on one set of labelled nodes. Immutable, stored sparsely.
 
     Parameters
     ----------
     adjacency : array_like or sequence
-        A (T, n, n) array, or a sequence of arrays, sparse matrices or labelled frames, or a
-        dict of these by time. Entry (i, j) is 1 for a link from i to j, otherwise 0. Frames are
-        aligned by label. Self-loops are dropped and counted.
+        A (T, n, n) array, or a sequence of arrays, sparse matrices, labelled frames or graphs of
+        networkx or igraph, or a dict of these by time. Entry (i, j) is 1 for a link from i to j,
+        otherwise 0. Frames are aligned by label. Self-loops are dropped and counted.
     directed : bool, optional
         By default, undirected if every snapshot is symmetric.
     nodes : sequence, optional
@@ -41,6 +43,14 @@ class TemporalNetwork:
         One label a snapshot, in time order (default 0 to T - 1).
     active : array_like, DataFrame or dict, optional
         Who is present in each period, as in `with_active`. By default everyone.
+    weighted : bool, default False
+        Whether the entries are amounts: positive for a link, 0 for none, and NaN for a pair that
+        was not observed. A graph's amounts are its edges' attribute ``weight``.
+    bipartite : bool, default False
+        Whether the rows and the columns are two kinds of node, the sources and the targets. The
+        array is then (T, sources, targets), and a source and a target may share a label.
+    sources, targets : sequence, optional
+        With ``bipartite=True``, the labels of the rows and of the columns.
 
     See Also
     --------
@@ -68,30 +78,36 @@ class TemporalNetwork:
         nodes: Any = None,
         index: Any = None,
         active: Any = None,
+        weighted: bool = False,
+        bipartite: bool = False,
+        sources: Any = None,
+        targets: Any = None,
     ) -> None:
-        self._parts = coerce(adjacency, directed, nodes, index, active)
+        check_flag(weighted, "weighted")
+        check_flag(bipartite, "bipartite")
+        if (sources is not None or targets is not None) and (nodes is not None or not bipartite):
+            raise ValueError(
+                "sources= and targets= need bipartite=True, and take the place of nodes=."
+            )
+        modes = (
+            None if sources is None else as_nodes(sources, "sources"),
+            None if targets is None else as_nodes(targets, "targets"),
+        )
+        self._parts = coerce(
+            adjacency,
+            directed=directed,
+            nodes=nodes,
+            index=index,
+            active=active,
+            weighted=bool(weighted),
+            modes=modes if bipartite else None,
+        )
 
     @classmethod
     def _from_parts(cls, parts: Parts) -> TemporalNetwork:
         network = cls.__new__(cls)
         network._parts = parts
         return network
-
-    @classmethod
-    def _from_snapshots(
-        cls,
-        snapshots: Iterable[Any],
-        *,
-        directed: bool,
-        nodes: pd.Index,
-        index: pd.Index,
-        active: np.ndarray | None = None,
-    ) -> TemporalNetwork:
-        """Store trusted matrices one at a time, dropping diagonals and absent nodes' links."""
-        mask = as_mask(active, nodes, index)
-        links = Links.from_matrices(snapshots, len(nodes), bool(directed)).among(mask)
-        labels = [x if isinstance(x, pd.Index) else pd.Index(x) for x in (nodes, index)]
-        return cls._from_parts(Parts(links, labels[0], labels[1], mask, Origin()))
 
     @classmethod
     def from_edgelist(
@@ -122,29 +138,65 @@ class TemporalNetwork:
         return cls._from_parts(build(Table.of(frame), choices, rules))
 
     @classmethod
-    def from_networkx(cls, graphs: Any, *, index: Any = None) -> TemporalNetwork:
-        """Build a network from one networkx graph a period.
+    def from_networkx(
+        cls, graphs: Any, *, index: Any = None, weighted: bool = False, bipartite: bool = False
+    ) -> TemporalNetwork:
+        """Build a network from one networkx or igraph graph a period.
 
         The nodes are those of all the graphs, sorted; a node that one graph lacks is isolated in
-        that period. Every edge is a link, whatever its attributes.
+        that period. Every edge is a link.
 
         Parameters
         ----------
-        graphs : sequence or dict of networkx.Graph
+        graphs : sequence or dict of graphs
             All directed or all undirected. The keys of a dict are the times.
         index : sequence, optional
             One label a graph.
+        weighted : bool, default False
+            Whether to keep the edges' attribute ``weight`` as their amounts.
+        bipartite : bool, default False
+            Whether the nodes' attribute ``bipartite`` (in igraph, ``type``) divides them into
+            sources, where it is 0, and targets.
 
         Returns
         -------
         TemporalNetwork
         """
-        return cls(graphs, index=index)
+        asked = {name: x for name, x in [("weighted", weighted), ("bipartite", bipartite)] if x}
+        return cls(graphs, index=index, **asked)
+
+    @property
+    def parts(self) -> Parts:
+        """The stored links, pairs and presence, by position. For the package's own use."""
+        return self._parts
 
     @property
     def nodes(self) -> pd.Index:
-        """The node labels, in the order of every matrix and table."""
+        """The node labels, in the order of every table; with two modes, sources then targets."""
         return self._parts.nodes.view()
+
+    @property
+    def sources(self) -> pd.Index:
+        """The labels of a snapshot's rows: all the nodes, unless there are two modes."""
+        return self._mode(0)
+
+    @property
+    def targets(self) -> pd.Index:
+        """The labels of a snapshot's columns: all the nodes, unless there are two modes."""
+        return self._mode(1)
+
+    def _mode(self, side: int) -> pd.Index:
+        return self._parts.pairs.split(self.nodes)[side].infer_objects()
+
+    @property
+    def bipartite(self) -> bool:
+        """Whether sources and targets are separate sets of nodes. Such a network is directed."""
+        return self._parts.pairs.bipartite
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the links have amounts."""
+        return self._parts.weighted
 
     @property
     def index(self) -> pd.Index:
@@ -164,9 +216,7 @@ class TemporalNetwork:
     @property
     def active(self) -> np.ndarray:
         """The read-only (T, n) mask of who is present; an unobserved period is all False."""
-        mask = self._parts.active.view()
-        mask.flags.writeable = False
-        return mask
+        return self._parts.active.view()
 
     def __len__(self) -> int:
         return self.nobs
@@ -184,15 +234,11 @@ class TemporalNetwork:
                 "A network takes a slice of times, as in net[10:20] or net['1995':'2000']. For "
                 "one snapshot use to_numpy()[t] or to_networkx(t); for some nodes, subset()."
             )
-        rows = locate_window(self.index, window)
-        links = self._parts.links.periods(range(self.nobs)[rows])
-        return self._with(links=links, index=self.index[rows], active=self.active[rows])
-
-    def _with(self, **changes: Any) -> TemporalNetwork:
-        return self._from_parts(replace(self._parts, **changes))
+        rows = locate_window(self.index, window, self._parts.origin.zone)
+        return self._from_parts(self._parts.periods(rows))
 
     def to_numpy(self, *, dtype: Any = int) -> np.ndarray:
-        """Return the (T, n, n) array, with 1 at ``[t, i, j]`` for a link from i to j.
+        """Return the (T, sources, targets) array, with 1 at ``[t, i, j]`` for a link from i to j.
 
         Parameters
         ----------
@@ -202,89 +248,124 @@ class TemporalNetwork:
         Returns
         -------
         ndarray
-            A new array. Absent nodes have rows and columns of zeros.
+            A new array, with 0 for the pairs that are absent, impossible or unobserved.
         """
-        require_memory(
-            self.nobs * len(self.nodes) ** 2 * np.dtype(dtype).itemsize,
-            "The dense array of this network",
-            "Use dtype=bool, a window such as net[:10], or to_edgelist().",
-        )
+        self._require_dense(dtype, "Use dtype=bool, a window such as net[:10], or to_edgelist().")
         return self._parts.links.dense(dtype)
 
-    def to_edgelist(self) -> pd.DataFrame:
+    def amounts(self) -> np.ndarray:
+        """Return a new (T, sources, targets) array of the amounts, 0 where there is no link."""
+        self._parts.require_amounts("amounts()")
+        self._require_dense(float, "Use a window such as net[:10], or to_edgelist(weighted=True).")
+        return self._parts.links.dense(float, weighted=True)
+
+    def observed(self) -> np.ndarray:
+        """Return new (T, sources, targets) flags of the pairs whose link or its lack was seen."""
+        self._require_dense(bool, "Use a window such as net[:10].")
+        return np.stack([self._parts.seen_at(t).mask for t in range(self.nobs)])
+
+    def _require_dense(self, dtype: Any, remedy: str) -> None:
+        rows, columns = self._parts.pairs.shape
+        size = self.nobs * rows * columns * np.dtype(dtype).itemsize
+        require_memory(size, "The dense array of this network", remedy)
+
+    def to_edgelist(self, *, weighted: bool = False) -> pd.DataFrame:
         """Return one row a link and period, with columns ``time``, ``source`` and ``target``.
 
         An undirected link has one row. Nodes and periods without links have none.
-        """
-        links = self._parts.links
-        source, target = np.hstack([links.pairs(t) for t in range(self.nobs)])
-        time = self.index.repeat(links.counts())
-        return pd.DataFrame(
-            {"time": time, "source": self.nodes[source], "target": self.nodes[target]}
-        )
 
-    def to_networkx(self, t: Any) -> Any:
+        Parameters
+        ----------
+        weighted : bool, default False
+            Whether to add the amounts, as the column ``weight``. An unobserved pair then has a
+            row too, whose weight is missing, as `from_edgelist` reads it.
+
+        Returns
+        -------
+        DataFrame
+        """
+        parts, layers = self._parts, [self._parts.links]
+        if weighted:
+            parts.require_amounts("weighted=True")
+            layers += [parts.hidden] if parts.hidden else []
+        periods = np.hstack([np.arange(self.nobs).repeat(layer.counts()) for layer in layers])
+        ends = np.hstack([layer.ends(t) for layer in layers for t in range(self.nobs)])
+        columns = {"source": self.sources[ends[0]], "target": self.targets[ends[1]]}
+        frame = pd.DataFrame({"time": self.index[periods], **columns})
+        if weighted:
+            frame["weight"] = pd.Series(np.hstack([*map(parts.link_amounts, range(self.nobs))]))
+            frame = frame.iloc[np.argsort(periods, kind="stable")].reset_index(drop=True)
+        return frame
+
+    def to_networkx(self, t: Any, *, weighted: bool = False) -> Any:
         """Return one period as a networkx graph of the nodes present then.
+
+        With two modes, each node has the attribute ``bipartite``, 0 if it is a source. If the
+        modes share a label, the nodes are named ``"A.out"`` and ``"A.in"``.
 
         Parameters
         ----------
         t : int or label
             A position if an integer, otherwise a label of the index.
+        weighted : bool, default False
+            Whether to give the edges their amounts, as the attribute ``weight``.
 
         Returns
         -------
         networkx.Graph or networkx.DiGraph
         """
-        networkx = require("networkx", "networkx", "to_networkx")
-        position = locate_time(self.index, t, name="t")
-        graph = networkx.DiGraph() if self.directed else networkx.Graph()
-        graph.add_nodes_from(self.nodes[self.active[position]])
-        source, target = self._parts.links.pairs(position)
-        graph.add_edges_from(zip(self.nodes[source], self.nodes[target], strict=True))
-        return graph
+        if weighted:
+            self._parts.require_amounts("weighted=True")
+        return graphs.to_networkx(self._parts, self._parts.position(t, "t"), weighted)
 
     def degrees(self) -> pd.DataFrame:
         """Return the degrees, one row a period, NaN where a node is absent.
 
         The columns are the nodes or, if directed, every ``"A.out"`` and then every ``"A.in"``.
         """
-        columns = fitness_names(self.nodes, True) if self.directed else self.nodes
-        frame = pd.DataFrame(self._degree_array(), index=self.index, columns=columns)
-        return frame.where(np.tile(self.active, 1 + self.directed))
+        columns = self._parts.fitness_names if self.directed else self.nodes
+        frame = pd.DataFrame(self._parts.degrees(), index=self.index, columns=columns)
+        return frame.where(self._parts.present)
 
-    def metric(self, name: Any) -> pd.Series | pd.DataFrame:
+    def metric(self, name: Any, *, weighted: bool = False) -> pd.Series | pd.DataFrame:
         """Measure every snapshot, on the nodes present in it.
+
+        Density and reciprocity leave out the pairs that were not observed, and sums run over
+        the others. Any other metric takes such pairs as unlinked, with a warning.
 
         Parameters
         ----------
         name : str, tuple or callable
-            A name such as ``"density"`` or ``"transitivity"``, a pair such as
-            ``("out_degree", node)``, or a function from one adjacency matrix to a number.
+            A name such as ``"density"``, ``"transitivity"`` or ``"volume"``, a pair such as
+            ``("out_degree", node)``, or a function from one matrix to a number.
+        weighted : bool, default False
+            Whether a function gets the matrix of amounts, and not that of links.
 
         Returns
         -------
         Series or DataFrame
-            One row a period; for a bare degree, one column a node. NaN for unobserved periods
-            and absent nodes, and, with a warning, where the metric is undefined.
+            One row a period; for a bare degree or strength, one column a node. NaN for unobserved
+            periods and absent nodes, and, with a warning, where the metric is undefined.
         """
-        return measure(self._parts, name)
+        return measure(self._parts, name, weighted)
 
-    def subset(self, nodes: Any) -> TemporalNetwork:
+    def subset(
+        self, nodes: Any = None, *, sources: Any = None, targets: Any = None
+    ) -> TemporalNetwork:
         """Return the network induced by some nodes.
 
         Parameters
         ----------
         nodes : sequence
             At least two labels, in the order wanted.
+        sources, targets : sequence, optional
+            With two modes, in place of ``nodes``: those to keep of one mode. By default, all.
 
         Returns
         -------
         TemporalNetwork
         """
-        wanted = as_nodes(nodes)
-        if len(wanted) < 2:
-            raise ValueError(f"A network needs at least two nodes, but {len(wanted)} were given.")
-        return self._take(locate_nodes(self.nodes, wanted))
+        return self._take(selection.named_nodes(self._parts, nodes, sources, targets))
 
     def top(self, k: int) -> TemporalNetwork:
         """Return the network of the k nodes with the most links, in and out, summed over time.
@@ -292,8 +373,8 @@ class TemporalNetwork:
         Parameters
         ----------
         k : int
-            How many nodes to keep; all, if there are no more. They keep their order, and a tie
-            for the last place goes to the label that sorts first.
+            How many nodes to keep, of each mode if there are two; all, if there are no more. They
+            keep their order, and a tie for the last place goes to the label that sorts first.
 
         Returns
         -------
@@ -317,7 +398,7 @@ class TemporalNetwork:
         """
         return self._take(selection.core_nodes(self._parts.links, self.active, min_degree))
 
-    def with_active(self, active: Any) -> TemporalNetwork:
+    def with_active(self, active: Any, *, side: str | None = None) -> TemporalNetwork:
         """Return the network with some nodes marked absent in some periods.
 
         An absent node has no pairs, for the likelihood and for every metric, so its links in
@@ -329,6 +410,10 @@ class TemporalNetwork:
             A (T, n) mask, True where present; a frame of such flags, matched to periods and
             nodes by label; or ``{node: slice(first, last)}``, read as in ``net[first:last]``.
             A frame or dict need only name the nodes that are ever absent.
+        side : {"out", "in"}, optional
+            Mark the nodes absent on this side alone: ``"out"`` for one that does not yet report
+            its own links, though others name it. With two modes, a mask then has a column for
+            each source, or each target.
 
         Returns
         -------
@@ -344,63 +429,99 @@ class TemporalNetwork:
         2020  1  1  NaN
         2021  2  2  2.0
         """
-        mask = as_mask(active, self.nodes, self.index) & self.active
-        links, origin = self._parts.links.among(mask), self._parts.origin
-        dropped = int(self._parts.links.counts().sum() - links.counts().sum())
-        origin = replace(origin, absent_links=origin.absent_links + dropped)
-        return self._with(links=links, active=mask, origin=origin)
+        parts = self._parts
+        marked = as_presence(active, parts.nodes, parts.index, parts.pairs, side, parts.origin.zone)
+        return self._from_parts(replace(parts, presence=marked & parts.present).settled())
+
+    def with_pairs(self, possible: Any = None, observed: Any = None) -> TemporalNetwork:
+        """Return the network with some pairs ruled out, or marked as not observed.
+
+        An impossible pair leaves the likelihood, simulations and the denominators of metrics. An
+        unobserved pair leaves the likelihood, and a fitted model predicts it. Links of either
+        kind of pair are dropped and counted, and pairs that are already marked stay so.
+
+        Parameters
+        ----------
+        possible : array_like, DataFrame, Series or dict, optional
+            A (sources, targets) matrix, False where a pair cannot link; a frame of such flags,
+            matched by label; or ``{(source, target): False}``. Pairs not named are possible.
+        observed : array_like, DataFrame, Series or dict, optional
+            A (T, sources, targets) array, False where a pair was not seen; one flag a period;
+            ``{(time, source, target): False}``; or any form of ``possible``, for all periods.
+
+        Returns
+        -------
+        TemporalNetwork
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from fitnessvar import TemporalNetwork
+        >>> net = TemporalNetwork([np.tri(3, k=-1)] * 2, nodes=list("abc"), index=[2020, 2021])
+        >>> net = net.with_pairs({("a", "b"): False}, observed={("2021", "a", "c"): False})
+        >>> net.metric("density").tolist()
+        [0.6, 0.75]
+        """
+        return self._from_parts(with_masks(self._parts, possible, observed))
 
     def _take(self, positions: np.ndarray) -> TemporalNetwork:
-        moves = np.full(len(self.nodes), -1)
-        moves[positions] = np.arange(len(positions))
-        return self._with(
-            links=self._parts.links.renumber(moves, len(positions)),
-            nodes=self.nodes[positions],
-            active=self.active[:, positions],
-            origin=replace(self._parts.origin, unlisted=None),
-        )
+        return self._from_parts(self._parts.take(positions))
 
-    def _snapshot(self, t: int) -> sparse.csr_array:
-        """Return the boolean adjacency matrix at a position."""
-        return self._parts.links.matrix(t)
+    def __copy__(self) -> TemporalNetwork:
+        network = self._from_parts(self._parts)
+        vars(network).update(vars(self))
+        return network
 
-    def _degree_array(self) -> np.ndarray:
-        """Return the (T, k) degrees, out and then in, 0 where absent."""
-        return self._parts.links.degrees()
-
-    def _align(self, other: Any) -> TemporalNetwork:
-        """Return a network, or what the constructor takes, in this one's node order and kind."""
-        if isinstance(other, TemporalNetwork):
-            return self._from_parts(alignment.align(self._parts, other._parts))
-        snapshots = [other] if is_one_snapshot(other) else other
-        return self._from_parts(coerce(snapshots, self.directed, self.nodes, None, None))
-
-    def _concat(self, other: Any) -> TemporalNetwork:
-        """Return this network followed by later snapshots."""
-        return self._from_parts(alignment.concatenate(self._parts, self._align(other)._parts))
-
-    def _to_state(self) -> dict[str, Any]:
-        """Return JSON values and, at the top level only, numeric arrays."""
-        return {
-            "directed": self.directed,
-            "nodes": index_to_state(self.nodes),
-            "index": index_to_state(self.index),
-            "origin": asdict(self._parts.origin),
-            "active_bits": np.packbits(self.active, axis=1),
-            **self._parts.links.to_arrays(),
-        }
-
-    @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> TemporalNetwork:
-        network = cls.__new__(cls)
-        network.__setstate__(state)
+    def __deepcopy__(self, memo: dict[int, Any]) -> TemporalNetwork:
+        # The parts never change, so only what a subclass added is copied.
+        memo[id(self._parts)] = self._parts
+        network = memo[id(self)] = self._from_parts(self._parts)
+        vars(network).update(copy.deepcopy(vars(self), memo))
         return network
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._to_state()
+        added = {name: value for name, value in vars(self).items() if name != "_parts"}
+        return self._parts.to_state() | ({"attributes": added} if added else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        nodes, index = index_from_state(state["nodes"]), index_from_state(state["index"])
-        links = Links.from_arrays(state, len(nodes), state["directed"])
-        active = np.unpackbits(state["active_bits"], axis=1, count=len(nodes)).astype(bool)
-        self._parts = Parts(links, nodes, index, active, Origin(**state["origin"]))
+        vars(self).update(state.get("attributes", {}), _parts=Parts.from_state(state))
+
+    # Earlier spellings of what `parts` offers.
+    @classmethod
+    def _from_snapshots(
+        cls, snapshots: Iterable[Any], *, directed: bool, nodes: Any, index: Any, active: Any = None
+    ) -> TemporalNetwork:
+        pairs = Pairs.square(len(nodes), directed)
+        nodes, index = (x if isinstance(x, pd.Index) else pd.Index(x) for x in (nodes, index))
+        return cls._from_parts(Parts.from_snapshots(snapshots, pairs, nodes, index, active))
+
+    def _with(self, **changes: Any) -> TemporalNetwork:
+        return self._from_parts(replace(self._parts, **changes))
+
+    def _snapshot(self, t: int) -> sparse.csr_array:
+        return self._parts.snapshot(t)
+
+    def _degree_array(self) -> np.ndarray:
+        return self._parts.degrees()
+
+    def _align(self, other: Any) -> TemporalNetwork:
+        from .alignment import align
+
+        return align(self, other)
+
+    def _concat(self, other: Any) -> TemporalNetwork:
+        from .alignment import concatenate
+
+        return concatenate(self, other)
+
+    def _to_state(self) -> dict[str, Any]:
+        return self._parts.to_state()
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> TemporalNetwork:
+        return cls._from_parts(Parts.from_state(state))
+
+
+def from_parts(parts: Parts, like: TemporalNetwork | None = None) -> TemporalNetwork:
+    """Give the network that holds these parts, of the same class as ``like``."""
+    return (TemporalNetwork if like is None else like)._from_parts(parts)

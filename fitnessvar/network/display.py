@@ -2,38 +2,56 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
 from .._escape import for_html
-from .coercion import Parts
 from .labels import listing
+from .parts import Parts
 from .timeline import describe_span
 
 
+def _counted(labels: pd.Index) -> str:
+    return f"{len(labels):,} ({listing(labels, 5)})"
+
+
 def _describe(parts: Parts) -> dict[str, str]:
-    counts, present = parts.links.counts(), parts.active.sum(axis=1)
-    observed = present > 0
-    pairs = (present * (present - 1)).sum() // (1 if parts.links.directed else 2)
+    counts, pairs = parts.links.counts(), parts.seen_counts().sum()
+    observed = parts.active.any(axis=1)
     freq = getattr(parts.index, "freqstr", None)
     step = f", freq {freq}" if freq else ""
+    modes = zip(("sources", "targets"), parts.pairs.split(parts.nodes), strict=True)
     rows = {
-        "nodes": f"{len(parts.nodes):,} ({listing(parts.nodes, 5)})",
-        "periods": f"{len(parts.index):,} ({describe_span(parts.index)}{step})",
-        "links": f"{counts.sum():,}",
-        "density": f"{counts.sum() / pairs:.4g}" if pairs else "undefined",
+        name: _counted(labels)
+        for name, labels in (modes if parts.pairs.bipartite else [("nodes", parts.nodes)])
     }
+    rows["periods"] = f"{len(parts.index):,} ({describe_span(parts.index)}{step})"
+    rows["links"] = f"{counts.sum():,}"
+    rows["density"] = f"{counts.sum() / pairs:.4g}" if pairs else "undefined"
+    if parts.links.amounts is not None:
+        volume = sum(amounts.sum() for amounts in parts.links.amounts)
+        rows["volume"] = f"{volume:,.0f}" if 1e3 <= volume < 1e18 else f"{volume:.4g}"
     if (absent := parts.nodes[~parts.active[observed].all(axis=0)]).size:
-        rows["nodes absent at times"] = f"{len(absent):,} ({listing(absent, 5)})"
+        rows["nodes absent at times"] = _counted(absent)
+    if (alone := (parts.active[:, parts.pairs.owners] & ~parts.present).any(axis=0)).any():
+        rows["sides absent at times"] = _counted(pd.Index(parts.fitness_names)[alone])
     notes = {
         "empty periods": (observed & (counts == 0)).sum(),
         "unobserved periods": (~observed).sum(),
+        "impossible pairs": parts.links.grid.count - parts.pairs.count,
+        "unobserved pairs, over all periods": parts.hidden.counts().sum() if parts.hidden else 0,
         "self-loops dropped": parts.origin.self_loops,
         "links of absent nodes dropped": parts.origin.absent_links,
+        "links of impossible or unobserved pairs dropped": parts.origin.masked_links,
         "rows of other nodes dropped": parts.origin.other_rows,
+        "bad rows dropped": parts.origin.bad_rows,
     }
-    return rows | {name: f"{count:,}" for name, count in notes.items() if count}
+    rows |= {name: f"{count:,}" for name, count in notes.items() if count}
+    return rows | parts.origin.read_as
 
 
 def _title(parts: Parts) -> str:
-    return f"TemporalNetwork, {'directed' if parts.links.directed else 'undirected'}"
+    kind = "directed" if parts.pairs.directed else "undirected"
+    return f"TemporalNetwork, {'two modes' if parts.pairs.bipartite else kind}"
 
 
 def as_text(parts: Parts) -> str:

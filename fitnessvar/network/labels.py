@@ -5,19 +5,39 @@ from __future__ import annotations
 import datetime
 import difflib
 import numbers
+import uuid
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .pairs import Pairs
+
 SIDES = ("out", "in")
 
 
-def fitness_names(nodes: Iterable[Any], directed: bool) -> list[str]:
-    """Name the fitnesses: ``"A"``, or every ``"A.out"`` and then every ``"A.in"``."""
+def fitness_names(nodes: Iterable[Any], pairs: Pairs | bool) -> list[str]:
+    """Name the fitnesses: ``"A"``, or each source's ``"A.out"`` and then each target's ``"A.in"``.
+
+    For one mode it is enough to say whether the network is directed.
+    """
     names = [str(node) for node in nodes]
-    return [f"{name}.{side}" for side in SIDES for name in names] if directed else names
+    if not isinstance(pairs, Pairs):
+        pairs = Pairs.square(len(names), pairs)
+    sides = zip(SIDES, pairs.split(names), strict=True)
+    return [f"{name}.{side}" for side, mode in sides for name in mode] if pairs.directed else names
+
+
+def node_names(nodes: pd.Index, pairs: Pairs) -> pd.Index:
+    """Give each node a name of its own: its label, or its fitness's if two modes share labels."""
+    shared = pairs.bipartite and len(set(map(str, nodes))) < len(nodes)
+    return pd.Index(fitness_names(nodes, pairs)) if shared else nodes
+
+
+def join_modes(sources: Iterable[Any], targets: Iterable[Any]) -> pd.Index:
+    """Give the nodes of a network with two modes."""
+    return label_index([*sources, *targets])
 
 
 def _native(label: Any) -> Any:
@@ -70,7 +90,7 @@ def locate_sides(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[i
     every_side = list(range(1 + directed))
     if isinstance(nodes, pd.RangeIndex) and pd.api.types.is_integer(key) and key in nodes:
         return nodes.get_loc(key), every_side  # without listing what may be a million labels
-    if key in set(nodes):
+    if not pd.api.types.is_hashable(key) or key in set(nodes):
         return locate_node(nodes, key), every_side
     if isinstance(key, tuple) and len(key) == 2:
         if key[1] not in SIDES:
@@ -88,6 +108,34 @@ def locate_sides(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[i
         side, node = divmod(names.index(key), len(nodes))
         return node, [side]
     return locate_node(nodes, key), every_side
+
+
+def locate_fitnesses(key: Any, nodes: pd.Index, pairs: Pairs) -> list[int]:
+    """Give the positions of the fitnesses that a label, ``(label, side)`` or a fitness names."""
+    if not pairs.bipartite:
+        node, sides = locate_sides(key, nodes, pairs.directed)
+        return [side * len(nodes) + node for side in sides]
+    found = [position for position, node in enumerate(nodes.tolist()) if _same(node, key)]
+    if len(found) > 1:
+        raise ValueError(
+            f"{key!r} is the label of a source and of a target, which are different nodes. Write "
+            f"({key!r}, 'out') for the source or ({key!r}, 'in') for the target."
+        )
+    if found:
+        return found
+    if isinstance(key, tuple) and len(key) == 2 and key[1] in SIDES:
+        side = SIDES.index(key[1])
+        own, other = (pairs.split(nodes)[i] for i in (side, 1 - side))
+        if key[0] not in set(own) and key[0] in set(other):
+            role = ("source", "target")[1 - side]
+            raise ValueError(f"{key[0]!r} is a {role}, so it has no {key[1]!r} side.")
+        return [side * pairs.shape[0] + locate_node(own, key[0])]
+    names = fitness_names(nodes, pairs)
+    return [names.index(key) if isinstance(key, str) and key in names else locate_node(nodes, key)]
+
+
+def _same(node: Any, key: Any) -> bool:
+    return pd.api.types.is_hashable(key) and not pd.api.types.is_bool(key) and node in {key}
 
 
 def match_labels(nodes: pd.Index, labels: Iterable[Any]) -> np.ndarray:
@@ -146,6 +194,8 @@ def _encode(label: Any) -> Any:
         return {"timedelta": pd.Timedelta(label).isoformat()}
     if isinstance(label, pd.Period):
         return {"period": [label.ordinal, label.freqstr]}
+    if isinstance(label, uuid.UUID):
+        return {"uuid": str(label)}
     raise ValueError(
         f"The label {label!r} of type {type(label).__name__} cannot be saved. Use strings, "
         "numbers, dates or tuples of these as labels."
@@ -160,6 +210,8 @@ def _decode(value: Any) -> Any:
         return tuple(_decode(part) for part in content)
     if kind == "period":
         return pd.Period(ordinal=content[0], freq=content[1])
+    if kind == "uuid":
+        return uuid.UUID(content)
     if kind == "date":
         return datetime.date.fromisoformat(content)
     return pd.Timestamp(content) if kind == "timestamp" else pd.Timedelta(content)
@@ -187,11 +239,15 @@ def _dates_from_state(state: dict[str, Any]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(dates, freq=freq) if fits else dates
 
 
-def _zone_name(dates: pd.DatetimeIndex) -> str | None:
-    if dates.tz is None:
-        return None
-    named = getattr(dates.tz, "key", None) or getattr(dates.tz, "zone", None)
-    return named or str(datetime.timezone(dates[0].utcoffset()))
+def zone_name(zone: Any, when: Any = None) -> str | None:
+    """Name a time zone so that pandas can read it; failing that, its offset at some time."""
+    if zone is None or isinstance(zone, str):
+        return zone
+    named = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    # A zone from dateutil knows only the file that it was read from.
+    _, found, place = str(getattr(zone, "_filename", "")).partition("zoneinfo/")
+    offset = pd.Timestamp(when or "2000-01-01", tz=None if getattr(when, "tz", None) else zone)
+    return named or (place if found else str(datetime.timezone(offset.utcoffset())))
 
 
 def index_to_state(index: pd.Index) -> dict[str, Any]:
@@ -203,7 +259,7 @@ def index_to_state(index: pd.Index) -> dict[str, Any]:
         state = {"kind": "period", "values": index.asi8.tolist(), "freq": index.freqstr}
     elif isinstance(index, pd.DatetimeIndex):
         state = {"kind": "datetime", "values": index.asi8.tolist(), "unit": index.unit}
-        state |= {"tz": _zone_name(index), "freq": _offset_to_state(index.freq)}
+        state |= {"tz": zone_name(index.tz, index[0]), "freq": _offset_to_state(index.freq)}
     else:
         state = {"kind": "labels", "values": [_encode(label) for label in index]}
     return state | {"name": _encode(index.name)}

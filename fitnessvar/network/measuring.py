@@ -1,7 +1,8 @@
-"""Measure each snapshot of an observed network on the nodes present in it."""
+"""Measure each snapshot of an observed network on the pairs that were seen in it."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,51 +10,90 @@ import pandas as pd
 
 from .._memory import require_memory
 from .._warnings import ReliabilityWarning, warn
-from .coercion import Parts
-from .labels import listing, locate_node
-from .metrics import Metric, get_metric
+from .labels import listing
+from .metrics import Metric, get_metric, names_amounts
+from .pairs import Pairs
+from .parts import Parts
+from .storage import Links
+from .timeline import period_labels
 
 # Matrix entries made dense at a time.
 _BATCH_ENTRIES = 2**22
 
 
-def _values(metric: Metric, parts: Parts, periods: np.ndarray, present: np.ndarray) -> np.ndarray:
-    n = int(present.sum())
-    links = parts.links.periods(periods).renumber(np.where(present, np.cumsum(present) - 1, -1), n)
+def _values(metric: Metric, links: Links) -> np.ndarray:
     if metric.linear:
-        degrees = links.degrees()
-        return metric.from_degrees(degrees[:, :n], degrees[:, -n:])
-    require_memory(16.0 * n**2, f"The {metric.name} of {n:,} nodes", "Keep fewer with top(k).")
-    step = max(1, _BATCH_ENTRIES // n**2)
-    batches = (range(len(links))[k : k + step] for k in range(0, len(links), step))
-    return np.concatenate([metric(links.periods(batch).dense()) for batch in batches])
+        return metric.from_totals(links.degrees(metric.amounts))
+    cells = max(links.shape[0] * links.shape[1], 1)
+    require_memory(
+        16.0 * cells, f"The {metric.name} of {links.n:,} nodes", "Keep fewer with top(k)."
+    )
+    step, dtype = max(1, _BATCH_ENTRIES // cells), float if metric.amounts else bool
+    batches = (links.periods(range(len(links))[k : k + step]) for k in range(0, len(links), step))
+    return np.concatenate([metric(batch.dense(dtype, metric.amounts)) for batch in batches])
 
 
-def measure(parts: Parts, name: Any) -> pd.Series | pd.DataFrame:
-    """Return a metric's value in every period, and warn of those in which it has none."""
-    directed = parts.links.directed
-    whole = get_metric(name, parts.nodes, directed)
-    values = np.full((len(parts.index), 1 if whole.columns is None else len(parts.nodes)), np.nan)
-    if isinstance(name, (tuple, list)):
-        measurable = parts.active[:, locate_node(parts.nodes, name[1])]
+def _seen(parts: Parts, t: int, moves: np.ndarray) -> Pairs:
+    """Give the pairs that were observed in a period, in the matrix of the nodes present then."""
+    kept = parts.active[t]
+    pairs = parts.pairs.take(kept).among(parts.present[t, kept[parts.pairs.owners]])
+    if parts.hidden is None or not len(parts.hidden.codes[t]):
+        return pairs
+    hidden = parts.hidden.periods([t]).renumber(moves, pairs.n).dense()[0]
+    return replace(pairs, allowed=pairs.mask & ~hidden)
+
+
+def measured(
+    parts: Parts, name: Any, weighted: bool = False
+) -> tuple[Metric, np.ndarray, np.ndarray]:
+    """Give a metric, its (T, columns) values, and flags of those that there was a node to measure.
+
+    ``weighted`` gives a user's function the amounts. A value is NaN where it is undefined.
+    """
+    if weighted := weighted or names_amounts(name):
+        parts.require_amounts("A metric of amounts")
+    whole, count = get_metric(name, parts.nodes, parts.pairs, amounts=weighted), len(parts.index)
+    if whole.reads is None:
+        measurable = parts.active.any(axis=1, keepdims=True)
     else:
-        measurable = parts.active.sum(axis=1) > 0
-    groups: dict[bytes, list[int]] = {}
-    for t in np.flatnonzero(measurable).tolist():
-        groups.setdefault(parts.active[t].tobytes(), []).append(t)
-    undefined = np.zeros(len(values), dtype=bool)
-    for group in groups.values():
-        periods, present = np.array(group), parts.active[group[0]]
-        metric = get_metric(name, parts.nodes[present], directed)
-        found = _values(metric, parts, periods, present).reshape(len(periods), -1)
-        values[periods[:, None], 0 if whole.columns is None else np.flatnonzero(present)] = found
-        undefined[periods] = np.isnan(found).any(axis=1)
-    if undefined.any():
+        ends = (parts.present & whole.reads).reshape(count, -1, len(parts.nodes))
+        measurable = ends.any(axis=1)[:, whole.positions]
+    groups: dict[tuple[bytes, bytes], list[int]] = {}
+    for t in np.flatnonzero(measurable.any(axis=1)).tolist():
+        hidden = b"" if parts.hidden is None else parts.hidden.codes[t].tobytes()
+        groups.setdefault((parts.present[t].tobytes(), hidden), []).append(t)
+    values = np.full(measurable.shape, np.nan)
+    for periods in groups.values():
+        kept = parts.active[periods[0]]
+        moves = np.where(kept, np.cumsum(kept) - 1, -1)
+        pairs = _seen(parts, periods[0], moves)
+        metric = get_metric(name, parts.nodes[kept], pairs, amounts=weighted)
+        found = _values(metric, parts.links.periods(periods).renumber(moves, pairs.n))
+        columns = [0] if whole.reads is None else np.flatnonzero(kept[whole.positions])
+        values[np.ix_(periods, columns)] = found.reshape(len(periods), -1)
+    return whole, np.where(measurable, values, np.nan), measurable
+
+
+def measure(parts: Parts, name: Any, weighted: bool = False) -> pd.Series | pd.DataFrame:
+    """Return a metric's value in every period, and warn of those in which it is in doubt."""
+    metric, values, measurable = measured(parts, name, weighted)
+
+    def periods(flags: np.ndarray) -> str:
+        labels = listing(period_labels(parts.index[flags]), 3)
+        return f"{flags.sum():,} of {len(flags):,} periods: {labels}"
+
+    if (undefined := (np.isnan(values) & measurable).any(axis=1)).any():
         warn(
-            f"{whole.name} is undefined, and so NaN, in {undefined.sum():,} of {len(values):,} "
-            f"periods: {listing(parts.index[undefined].astype(str), 3)}.",
+            f"{metric.name} is undefined, and so NaN, in {periods(undefined)}.", ReliabilityWarning
+        )
+    leaves_out = metric.linear or (metric.name == "reciprocity" and not callable(name))
+    if parts.hidden is not None and not leaves_out:
+        warn(
+            f"{metric.name} depends on the whole network, so it cannot leave out the pairs that "
+            "were not observed, and takes them as unlinked in "
+            f"{periods(parts.hidden.counts() > 0)}.",
             ReliabilityWarning,
         )
-    if whole.columns is None:
-        return pd.Series(values[:, 0], index=parts.index, name=whole.name)
-    return pd.DataFrame(values, index=parts.index, columns=parts.nodes)
+    if metric.columns is None:
+        return pd.Series(values[:, 0], index=parts.index, name=metric.name)
+    return pd.DataFrame(values, index=parts.index, columns=metric.columns)

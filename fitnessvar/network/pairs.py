@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,26 @@ class Pairs:
     bipartite: bool = False
     allowed: np.ndarray | None = None
 
+    @classmethod
+    def square(cls, n: int, directed: bool) -> Pairs:
+        """Give every pair of n nodes of one mode."""
+        return cls((n, n), bool(directed))
+
+    @property
+    def n(self) -> int:
+        """The number of nodes, of both modes together."""
+        return sum(self.shape) if self.bipartite else self.shape[0]
+
+    @property
+    def n_sources(self) -> int | None:
+        """The number of sources if there are two modes, and otherwise None."""
+        return self.shape[0] if self.bipartite else None
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The position of each end's node."""
+        return np.arange(self.k) % max(self.n, 1)
+
     @property
     def k(self) -> int:
         """The number of ends."""
@@ -51,6 +72,32 @@ class Pairs:
         rows, columns = self.shape
         cells = rows * (columns - (not self.bipartite))
         return (cells if self.allowed is None else int(self.mask.sum())) // (2 - self.directed)
+
+    def counts(self, present: np.ndarray) -> np.ndarray:
+        """Count the pairs with both ends present, for each row of (T, k) flags."""
+        sources, targets = self.ends(present)
+        if self.allowed is not None:
+            return np.array([self.among(row).count for row in present], dtype=np.int64)
+        loops = 0 if self.bipartite else (sources & targets).sum(axis=1)
+        cells = sources.sum(axis=1, dtype=np.int64) * targets.sum(axis=1) - loops
+        return cells // (2 - self.directed)
+
+    def split(self, by_node: Any) -> tuple[Any, Any]:
+        """Split n labels or values, one a node, into the rows' and the columns'."""
+        return by_node[: self.shape[0]], by_node[self.n - self.shape[1] :]
+
+    def modes(self, by_node: Any) -> list[Any]:
+        """Split n labels or values into those of each mode: one list, or two."""
+        return list(self.split(by_node)) if self.bipartite else [by_node]
+
+    def take(self, kept: np.ndarray) -> Pairs:
+        """Give the pairs of the nodes that n flags mark, in a matrix that holds no others."""
+        rows, columns = self.split(kept)
+        allowed = None if self.allowed is None else self.allowed[np.ix_(rows, columns)]
+        taken = replace(self, shape=(int(rows.sum()), int(columns.sum())))
+        whole = replace(taken, allowed=None)
+        taken = replace(taken, allowed=allowed)
+        return whole if taken.count == whole.count else taken
 
     def listed(self) -> tuple[np.ndarray, ...]:
         """Give the row and the column of each pair, an undirected one once with row < column."""

@@ -1,13 +1,15 @@
-"""Rules that choose nodes. Each returns sorted positions, and none depends on node order."""
+"""Rules that choose nodes. Each returns positions, and none depends on the order of the nodes."""
 
 from __future__ import annotations
 
 import numbers
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .labels import match_labels, sort_labels
+from .labels import as_nodes, locate_nodes, match_labels, sort_labels
+from .parts import Parts
 from .presence import linked
 from .storage import Links
 
@@ -18,12 +20,47 @@ def _totals(links: Links) -> np.ndarray:
 
 
 def top_nodes(links: Links, nodes: pd.Index, k: int) -> np.ndarray:
-    """Choose the k nodes with the most links; a tie goes to the label that sorts first."""
+    """Choose each mode's k nodes with the most links; a tie goes to the label that sorts first."""
     if not pd.api.types.is_integer(k) or k < 2:
         raise ValueError(f"k must be a whole number of nodes, at least 2, not {k!r}.")
-    by_label = match_labels(nodes, sort_labels(nodes))
-    order = np.argsort(-_totals(links).sum(axis=0)[by_label], kind="stable")
-    return np.sort(by_label[order[:k]])
+    totals, chosen = _totals(links).sum(axis=0), []
+    for mode in links.grid.modes(np.arange(links.n)):
+        by_label = mode[match_labels(nodes[mode], sort_labels(nodes[mode]))]
+        chosen.append(by_label[np.argsort(-totals[by_label], kind="stable")[:k]])
+    return np.sort(np.concatenate(chosen))
+
+
+def named_nodes(parts: Parts, nodes: Any, sources: Any, targets: Any) -> np.ndarray:
+    """Find the nodes that `TemporalNetwork.subset` names, sources before targets."""
+    pairs, by_mode = parts.pairs, sources is not None or targets is not None
+    if by_mode and not pairs.bipartite:
+        raise ValueError("sources= and targets= need two modes. Pass one list of nodes.")
+    if by_mode and nodes is not None:
+        raise ValueError("Pass nodes, or sources= and targets=, but not both.")
+    if not pairs.bipartite:
+        wanted = as_nodes(nodes)
+        if len(wanted) < 2:
+            raise ValueError(f"A network needs at least two nodes, but {len(wanted)} were given.")
+        return locate_nodes(parts.nodes, wanted)
+    modes = pairs.modes(np.arange(pairs.n))
+    if by_mode:
+        found = [
+            mode if given is None else mode[locate_nodes(parts.nodes[mode], as_nodes(given, name))]
+            for mode, given, name in zip(
+                modes, (sources, targets), ("sources", "targets"), strict=True
+            )
+        ]
+    else:
+        positions = pd.unique(
+            np.array([parts.locate(key)[0] for key in as_nodes(nodes)], dtype=int)
+        )
+        found = [positions[np.isin(positions, mode)] for mode in modes]
+    if not all(map(len, found)):
+        raise ValueError(
+            "A network with two modes needs a source and a target. To choose among one mode and "
+            "keep all of the other, pass sources= or targets=."
+        )
+    return np.concatenate(found)
 
 
 def core_nodes(links: Links, active: np.ndarray, min_degree: float) -> np.ndarray:

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer, is_integer_dtype, is_numeric_dtype
 
+from .._warnings import DataWarning, warn
+from .clock import as_dates, aware_instant, in_time_order, on_clock
 from .labels import label_index, listing
 
 _DAY = pd.Timedelta(days=1)
@@ -21,9 +23,16 @@ def _is_dated(index: pd.Index) -> bool:
     return isinstance(index, (pd.PeriodIndex, pd.DatetimeIndex))
 
 
+def period_labels(index: pd.Index) -> pd.Index:
+    """Return the periods as text, a week as its first day."""
+    if isinstance(index, pd.PeriodIndex) and isinstance(index.freq, pd.offsets.Week):
+        index = index.asfreq("D", "start")
+    return index.astype(str)
+
+
 def describe_span(index: pd.Index) -> str:
     """Return "first to last" for a message."""
-    first, last = index[[0, -1]].astype(str)
+    first, last = period_labels(index[[0, -1]])
     return first if len(index) == 1 else f"{first} to {last}"
 
 
@@ -51,6 +60,8 @@ def as_index(labels: Any, nobs: int) -> pd.Index:
         index = labels
     if index.inferred_type == "date":
         index = pd.DatetimeIndex(index)
+    elif index.inferred_type == "datetime":
+        index = as_dates(index)
     if len(index) != nobs:
         raise ValueError(f"index has {len(index)} labels, but there are {nobs} snapshots.")
     if index.hasnans:
@@ -60,6 +71,12 @@ def as_index(labels: Any, nobs: int) -> pd.Index:
         raise ValueError(f"index repeats {repeated}. Give every snapshot its own label.")
     if (_is_dated(index) or is_numeric_dtype(index)) and not index.is_monotonic_increasing:
         raise ValueError("index is not in time order. Sort the snapshots from first to last.")
+    if index.inferred_type == "string" and in_time_order(list(index), strict=False) != list(index):
+        warn(
+            f"The periods {listing(index, 4)} look out of time order, and are taken in the order "
+            "given. If that is wrong, sort the snapshots from first to last.",
+            DataWarning,
+        )
     return _with_step(index.rename(getattr(labels, "name", None)))
 
 
@@ -72,32 +89,31 @@ def _as_period(label: Any, zone: Any, name: str) -> pd.Period:
         if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
             raise ValueError(f"{name}={label!r} could be day or month first. Write YYYY-MM-DD.")
         try:
-            has_offset = re.search(r":\d\d.*(Z|[+-]\d\d:?\d\d)$", label)
-            label = pd.Timestamp(label) if has_offset else pd.Period(label)
+            label = aware_instant(label) or pd.Period(label)
         except (ValueError, OverflowError):
             raise ValueError(f"{name}={label!r} is not a date. Write it as YYYY-MM-DD.") from None
     if isinstance(label, pd.Period):
         return label
     if isinstance(label, (datetime.datetime, np.datetime64)) and not pd.isna(label):
-        stamp = pd.Timestamp(label)
-        if stamp.tz is not None and zone is not None:
-            stamp = stamp.tz_convert(zone)
-        return stamp.tz_localize(None).to_period("us")
+        return on_clock(pd.Timestamp(label), zone).to_period("us")
     if isinstance(label, datetime.date) and not pd.isna(label):
         return pd.Period(label, "D")
     raise ValueError(f"{name} must be an integer position or a date, not {label!r}.")
 
 
-def _covered(index: pd.Index, label: Any, name: str) -> tuple[int, int]:
+def _covered(index: pd.Index, label: Any, name: str, zone: Any) -> tuple[int, int]:
     """Return the half-open range of positions that a label touches, which may be empty."""
     if isinstance(label, str) and len(exact := np.flatnonzero(index.astype(str) == label)):
         return int(exact[0]), int(exact[0]) + 1
     if isinstance(index, pd.PeriodIndex):
-        period, unit = _as_period(label, None, name), index.freq.base
+        period, unit = _as_period(label, zone, name), index.freq.base
         first, last = period.asfreq(unit, "start").ordinal, period.asfreq(unit, "end").ordinal
         starts, ends = index.asi8, index.asi8 + index.freq.n - 1
+    elif getattr(index, "tz", None) and (instant := aware_instant(label)):
+        # The clock shows one hour twice when summer time ends, so instants are compared.
+        first, last, starts, ends = instant, instant, index, index
     elif isinstance(index, pd.DatetimeIndex):
-        period = _as_period(label, index.tz, name)
+        period = _as_period(label, zone, name)
         first, last = period.asfreq("us", "start").ordinal, period.asfreq("us", "end").ordinal
         starts = ends = index.tz_localize(None).as_unit("us").asi8
     elif is_numeric_dtype(index):
@@ -125,8 +141,11 @@ def _label_hint(index: pd.Index, number: int) -> str:
     return f' An integer is a position; for the label write "{number}".' if looks_like_label else ""
 
 
-def locate_time(index: pd.Index, t: Any, *, name: str = "tau") -> int:
-    """Return the position of a time given as a position (an integer) or a label."""
+def locate_time(index: pd.Index, t: Any, *, name: str = "tau", zone: Any = None) -> int:
+    """Return the position of a time given as a position (an integer) or a label.
+
+    ``zone`` is that of the clock on which periods without a zone of their own are written.
+    """
     if isinstance(t, (bool, np.bool_)):
         raise ValueError(f"{name} must be an integer position or a label, not {t!r}.")
     if is_integer(t):
@@ -138,7 +157,7 @@ def locate_time(index: pd.Index, t: Any, *, name: str = "tau") -> int:
         return int(t) % len(index)
     if isinstance(t, float) and is_integer_dtype(index):
         raise ValueError(f"{name}={t} must be an integer for a position, or a string for a label.")
-    start, stop = _covered(index, t, name)
+    start, stop = _covered(index, t, name, zone)
     if stop - start > 1:
         raise ValueError(
             f"{name}={t!r} covers {stop - start} periods, {describe_span(index[start:stop])}. "
@@ -149,12 +168,12 @@ def locate_time(index: pd.Index, t: Any, *, name: str = "tau") -> int:
     if 0 < start < len(index):
         raise ValueError(
             f"{name}={t!r} falls between two periods of the sample, "
-            f"{' and '.join(index[start - 1 : start + 1].astype(str))}. Name one of them."
+            f"{' and '.join(period_labels(index[start - 1 : start + 1]))}. Name one of them."
         )
     raise ValueError(f"{name}={t!r} is outside the sample, which covers {describe_span(index)}.")
 
 
-def locate_window(index: pd.Index, window: slice) -> slice:
+def locate_window(index: pd.Index, window: slice, zone: Any = None) -> slice:
     """Turn a slice of positions (end excluded) or labels (end included) into positions."""
     if window.step is not None and not (is_integer(window.step) and window.step > 0):
         raise ValueError(f"The step of a window must be a positive integer, not {window.step!r}.")
@@ -165,7 +184,7 @@ def locate_window(index: pd.Index, window: slice) -> slice:
             if bound > len(index) and (hint := _label_hint(index, int(bound))):
                 raise ValueError(f"{name}={bound} is past the last of {len(index)} periods.{hint}")
         elif bound is not None:
-            bound = _covered(index, bound, name)[side]
+            bound = _covered(index, bound, name, zone)[side]
         bounds.append(bound)
     positions = slice(bounds[0], bounds[1], window.step)
     if not range(len(index))[positions]:
@@ -219,10 +238,10 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
     return future.rename(index.name)
 
 
-def _same_kind(index: pd.Index, new: pd.Index) -> pd.Index:
+def _same_kind(index: pd.Index, new: pd.Index, zone: Any) -> pd.Index:
     """Express new labels as the sample expresses its own."""
     if isinstance(index, pd.PeriodIndex) and isinstance(new, pd.DatetimeIndex):
-        new = new.tz_localize(None).to_period(index.freq)
+        new = on_clock(new, zone).to_period(index.freq)
     elif isinstance(index, pd.DatetimeIndex) and isinstance(new, pd.PeriodIndex):
         expected = future_index(index, len(new))
         if _is_dated(expected) and expected.tz_localize(None).to_period(new.freq).equals(new):
@@ -258,7 +277,7 @@ def _skips_periods(index: pd.Index, first: Any, expected: Any) -> bool:
     return isinstance(index, pd.RangeIndex)
 
 
-def join_index(index: pd.Index, new: pd.Index) -> pd.Index:
+def join_index(index: pd.Index, new: pd.Index, zone: Any = None) -> pd.Index:
     """Return the index of a sample followed by new periods, which must continue it.
 
     New periods that are merely numbered from 0 take the labels that come next.
@@ -272,7 +291,7 @@ def join_index(index: pd.Index, new: pd.Index) -> pd.Index:
             )
         new = expected
     else:
-        new = _same_kind(index, new)
+        new = _same_kind(index, new, zone)
         ordered = _is_dated(index) or is_numeric_dtype(index)
         if new[0] <= index[-1] if ordered else new.isin(index).any():
             raise ValueError(

@@ -12,13 +12,13 @@ from ..._compile import kernel
 
 
 def pack(batch: np.ndarray) -> np.ndarray:
-    """Turn (R, n, n) Booleans into (R, n, words), with column j at bit j % 64 of word j // 64."""
-    count, n = batch.shape[:2]
+    """Turn (R, m, n) Booleans into (R, m, words), with column j at bit j % 64 of word j // 64."""
+    count, m, n = batch.shape
     # Padding first lets NumPy pack one long run, which is much faster than row by row.
-    padded = np.zeros((count, n, -(-n // 64) * 64), dtype=bool)
+    padded = np.zeros((count, m, -(-n // 64) * 64), dtype=bool)
     padded[:, :, :n] = batch
     words = np.packbits(padded, bitorder="little").view("<i8")
-    return words.astype(np.int64, copy=False).reshape(count, n, -1)
+    return words.astype(np.int64, copy=False).reshape(count, m, -1)
 
 
 def _count_bits_in_llvm(typing_context: Any, word: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A metric bound to one set of nodes, and the wrapper that makes one of a user's function."""
+"""A metric bound to one set of pairs, and the wrapper that makes one of a user's function."""
 
 from __future__ import annotations
 
@@ -9,51 +9,86 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..pairs import Pairs
+
 # Matrix entries measured at a time, which bounds the memory of floating-point copies.
 _CHUNK_ENTRIES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """A function of networks.
+    """A function of networks, each a (sources, targets) matrix with 0 where there is no pair.
 
     Attributes
     ----------
     name : str
         What to call it in tables and plots.
     measure : callable
-        Its values on a few (R, n, n) adjacency matrices; call the metric itself instead.
+        Its values on a few matrices; call the metric itself instead.
+    amounts : bool
+        Whether it takes matrices of amounts. If not, it takes Boolean links or, if it is linear,
+        their probabilities.
     columns : pandas.Index or None
-        The node labels, if it has one value for each node.
+        The nodes' names, if it has one value for each node, source or target.
     expected : callable or None
-        Its exact expectation, given (R, n, n) probabilities of independent links.
+        Its exact expectation, given the expected entries of matrices with independent pairs.
     of_degrees : callable or None
-        Its values from out- and in-degrees, if it is linear in the links.
+        Its values from the sums of the rows and of the columns, if it is linear in the entries.
+    reads : ndarray or None
+        For a metric of one node or of each, k flags of the ends that it sums.
     """
 
     name: str
     measure: Callable[[np.ndarray], np.ndarray]
+    pairs: Pairs
+    amounts: bool = False
     columns: pd.Index | None = None
     expected: Callable[[np.ndarray], np.ndarray] | None = None
     of_degrees: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    reads: np.ndarray | None = None
 
     @property
     def linear(self) -> bool:
-        """Whether its value on link probabilities is its expectation."""
+        """Whether its value on the expected entries is its expectation."""
         return self.of_degrees is not None
 
+    @property
+    def positions(self) -> np.ndarray | None:
+        """The position of each column's node, or of its one node; None for a whole network."""
+        return None if self.reads is None else np.unique(self.pairs.owners[self.reads])
+
     def from_degrees(self, out_degrees: np.ndarray, in_degrees: np.ndarray) -> np.ndarray:
-        """Give a linear metric from (..., n) degrees, the same twice if undirected."""
+        """Give a linear metric from sums of rows and of columns, the same twice if undirected."""
         if self.of_degrees is None:
             raise ValueError(f"The metric {self.name!r} is not linear in the degrees.")
         return np.asarray(self.of_degrees(out_degrees, in_degrees), dtype=float)
 
+    def from_totals(self, totals: np.ndarray) -> np.ndarray:
+        """Give a linear metric from (..., k) degrees or strengths."""
+        return self.from_degrees(*self.pairs.ends(totals))
+
+    def end_weights(self, column: int = 0) -> np.ndarray:
+        """Give the k weights w for which a linear metric, or one column of it, is w @ totals."""
+        pairs, positions = self.pairs, self.positions
+        if self.reads is not None and positions is not None:
+            return (self.reads & (pairs.owners == positions[column])).astype(float)
+        # A linear metric of the whole network is a multiple of the sum of the rows.
+        return self.from_totals(np.eye(1, pairs.k)[0]) * (np.arange(pairs.k) < pairs.shape[0])
+
+    def cell_weights(self, column: int = 0) -> np.ndarray:
+        """Give the matrix W for which a linear metric, or one column of it, is ``(W * A).sum()``.
+
+        W is 0 where there is no pair. An undirected pair has half its weight in each of its cells.
+        """
+        weights = self.pairs.sums(self.end_weights(column)) / (2 - self.pairs.directed)
+        return np.where(self.pairs.mask, weights, 0.0)
+
     def __call__(self, batch: np.ndarray) -> np.ndarray:
-        """Measure (R, n, n) networks without self-loops; NaN where the metric is undefined."""
-        count, n = batch.shape[:2]
-        values = np.full(count if self.columns is None else (count, n), np.nan)
-        if n:
-            step = max(1, _CHUNK_ENTRIES // n**2)
+        """Measure (R, sources, targets) networks; NaN where the metric is undefined."""
+        count, cells = len(batch), batch.shape[1] * batch.shape[2]
+        values = np.full(count if self.columns is None else (count, len(self.columns)), np.nan)
+        if self.pairs.n and (cells or self.linear):
+            step = max(1, _CHUNK_ENTRIES // max(cells, 1))
             for start in range(0, count, step):
                 values[start : start + step] = self.measure(batch[start : start + step])
         return values

@@ -1,4 +1,4 @@
-"""The metrics that have a name. A new one is a function and one line in `METRICS`."""
+"""The metrics that have a name. A new one is a function and one line in a table."""
 
 from __future__ import annotations
 
@@ -11,34 +11,51 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..labels import locate_node, nearest
+from ..labels import SIDES, locate_fitnesses, nearest, node_names
+from ..pairs import Pairs
+from . import amounts as of_amounts
 from . import components, degrees, paths, triangles
 from .metric import Metric, apply_function
 
 
 @dataclass(frozen=True)
 class _Definition:
-    """``function(batch, directed)``, or ``function(out, in, directed)`` of degrees if linear."""
+    """``function(batch, pairs)``, or ``function(row sums, column sums, pairs)`` if linear.
+
+    ``side`` is "out" or "in" for a metric of that side of each node. ``one_mode`` says why two
+    modes do not have the metric, and what to use instead.
+    """
 
     function: Callable[..., np.ndarray]
     linear: bool = False
     per_node: bool = False
+    side: str | None = None
     directed_only: bool = False
+    one_mode: str | None = None
     expected: Callable[..., np.ndarray] | None = None
 
+
+_DEGREE = _Definition(degrees.degree, linear=True, per_node=True)
+_IN = _Definition(degrees.in_degree, linear=True, per_node=True, side="in", directed_only=True)
+_OUT = _Definition(degrees.out_degree, linear=True, per_node=True, side="out", directed_only=True)
+_NO_TRIANGLES = "there are no triangles. Use 'two_mode_clustering', which counts squares"
 
 METRICS = {
     "density": _Definition(degrees.density, linear=True),
     "links": _Definition(degrees.links, linear=True),
-    "degree": _Definition(degrees.degree, linear=True, per_node=True),
-    "in_degree": _Definition(degrees.in_degree, linear=True, per_node=True, directed_only=True),
-    "out_degree": _Definition(degrees.out_degree, linear=True, per_node=True, directed_only=True),
+    "degree": _DEGREE,
+    "in_degree": _IN,
+    "out_degree": _OUT,
     "degree_variance": _Definition(
         degrees.degree_variance, expected=degrees.expected_degree_variance
     ),
-    "reciprocity": _Definition(degrees.reciprocity, directed_only=True),
-    "transitivity": _Definition(triangles.transitivity),
-    "average_clustering": _Definition(triangles.average_clustering),
+    "reciprocity": _Definition(
+        degrees.reciprocity,
+        directed_only=True,
+        one_mode="no target links back to a source. Choose another metric",
+    ),
+    "transitivity": _Definition(triangles.transitivity, one_mode=_NO_TRIANGLES),
+    "average_clustering": _Definition(triangles.average_clustering, one_mode=_NO_TRIANGLES),
     "assortativity": _Definition(degrees.assortativity),
     "diameter": _Definition(paths.diameter),
     "average_path_length": _Definition(paths.average_path_length),
@@ -47,52 +64,112 @@ METRICS = {
     "giant_component_share": _Definition(components.giant_component_share),
     "spectral_radius": _Definition(components.spectral_radius),
 }
+TWO_MODE_METRICS = {"two_mode_clustering": _Definition(triangles.two_mode_clustering)}
+AMOUNT_METRICS = {
+    "volume": METRICS["links"],
+    "strength": _DEGREE,
+    "in_strength": _IN,
+    "out_strength": _OUT,
+    "herfindahl": _Definition(of_amounts.herfindahl),
+    "in_herfindahl": _Definition(of_amounts.in_herfindahl, directed_only=True),
+    "link_herfindahl": _Definition(of_amounts.link_herfindahl),
+}
 
-_ALIASES = {"clustering": "average_clustering"}
+_ALL = METRICS | TWO_MODE_METRICS | AMOUNT_METRICS
+_ALIASES = {"clustering": "average_clustering", "out_herfindahl": "herfindahl"}
 
 
-def get_metric(metric: Any, nodes: pd.Index, directed: bool) -> Metric:
-    """Bind a name, a pair ``(name, node)`` or a function of one adjacency matrix to ``nodes``."""
+def get_metric(
+    metric: Any, nodes: pd.Index, pairs: Pairs | bool, *, amounts: bool = False
+) -> Metric:
+    """Bind a name, a pair ``(name, node)`` or a function of one matrix to a network's pairs.
+
+    For every pair of one mode, ``pairs`` need only say whether the network is directed.
+    ``amounts`` says that the caller has amounts: only then are their metrics accepted, and a
+    function is then one of amounts.
+    """
+    nodes = pd.Index(nodes)
+    pairs = pairs if isinstance(pairs, Pairs) else Pairs.square(len(nodes), pairs)
     if callable(metric):
         name = getattr(metric, "__name__", "<lambda>").replace("<lambda>", "metric")
-        return Metric(name, partial(apply_function, metric, name))
-    one_node = isinstance(metric, tuple | list) and len(metric) == 2
-    name = _resolve(metric[0] if one_node else metric, directed)
-    definition = METRICS[name]
-    function: Callable[..., np.ndarray] = partial(definition.function, directed=directed)
-    columns = pd.Index(nodes) if definition.per_node and not one_node else None
-    if one_node:
-        if not definition.per_node:
-            raise ValueError(
-                f"{name!r} describes the whole network, so it takes no node: pass {name!r} alone."
-            )
-        function = partial(_at_node, function, locate_node(pd.Index(nodes), metric[1]))
-        name = f"{name} of {metric[1]}"
-    if definition.linear:
-        measure = partial(_through_degrees, function, directed)
-        return Metric(name, measure, columns, expected=measure, of_degrees=function)
-    expected = definition.expected and partial(definition.expected, directed=directed)
-    return Metric(name, function, columns, expected=expected)
+        return Metric(name, partial(apply_function, metric, name), pairs, amounts)
+    name = _resolve(metric, pairs, amounts)
+    definition, weighted = _ALL[name], name in AMOUNT_METRICS
+    function: Callable[..., np.ndarray] = partial(definition.function, pairs=pairs)
+    if not isinstance(metric, str) and not definition.per_node:
+        raise ValueError(
+            f"{name!r} describes the whole network, so it takes no node: pass {name!r} alone."
+        )
+    if not definition.linear:
+        expected = definition.expected and partial(definition.expected, pairs=pairs)
+        return Metric(name, function, pairs, weighted, expected=expected)
+    columns = reads = None
+    if definition.per_node:
+        side, ends = definition.side, np.arange(pairs.k)
+        reads = np.isin(ends, ends if side is None else pairs.ends(ends)[SIDES.index(side)])
+        if isinstance(metric, str):
+            columns = node_names(nodes, pairs) if side is None else nodes[pairs.owners[reads]]
+        else:
+            node = _locate(metric[1], side, nodes, pairs)
+            function = partial(_at_node, function, node - pairs.owners[reads][0])
+            name, reads = f"{name} of {nodes[node]}", reads & (pairs.owners == node)
+    measure = partial(_through_degrees, function, pairs.directed)
+    return Metric(name, measure, pairs, weighted, columns, measure, function, reads)
 
 
-def _resolve(text: Any, directed: bool) -> str:
-    """Find the registered name, whatever the case and the separators."""
+def _spelling(metric: Any) -> str:
+    """Give the name in a metric's argument, whatever its case and separators."""
+    text = metric[0] if isinstance(metric, tuple | list) and len(metric) == 2 else metric
     if not isinstance(text, str):
         raise ValueError(
             "metric must be a name such as 'density', a pair such as ('degree', node), "
             f"or a function of one adjacency matrix, not {text!r}."
         )
     typed = re.sub(r"[\s_-]+", "_", text.strip().lower())
-    name = _ALIASES.get(typed, typed)
-    if name not in METRICS:
+    if (name := _ALIASES.get(typed, typed)) not in _ALL:
         raise ValueError(
-            f"There is no metric {text!r}. {nearest(typed, [*METRICS, *_ALIASES]).strip()} "
-            f"The names are {', '.join(METRICS)}; a function of one adjacency matrix works too."
+            f"There is no metric {text!r}. {nearest(typed, [*_ALL, *_ALIASES]).strip()} "
+            f"The names are {', '.join(_ALL)}; a function of one adjacency matrix works too."
         )
-    if METRICS[name].directed_only and not directed:
-        remedy = "Use 'degree'." if METRICS[name].per_node else "Choose another metric."
-        raise ValueError(f"{name!r} needs a directed network, and this one is undirected. {remedy}")
     return name
+
+
+def names_amounts(metric: Any) -> bool:
+    """Tell whether this is the name of a metric of amounts, with or without a node."""
+    return not callable(metric) and _spelling(metric) in AMOUNT_METRICS
+
+
+def _resolve(metric: Any, pairs: Pairs, amounts: bool) -> str:
+    """Find the registered name, and refuse a metric that this kind of network does not have."""
+    name = _spelling(metric)
+    definition = _ALL[name]
+    if name in AMOUNT_METRICS and not amounts:
+        raise ValueError(
+            f"{name!r} is a metric of amounts, and here there are only links. Fit HurdleModel, or "
+            "family='lognormal', to a network with amounts."
+        )
+    if definition.directed_only and not pairs.directed:
+        plain = name.removeprefix("in_").removeprefix("out_")
+        remedy = "Choose another metric." if plain == name else f"Use {plain!r}."
+        raise ValueError(f"{name!r} needs a directed network, and this one is undirected. {remedy}")
+    if definition.one_mode and pairs.bipartite:
+        raise ValueError(f"{name!r} is not defined for two modes, where {definition.one_mode}.")
+    if name in TWO_MODE_METRICS and not pairs.bipartite:
+        raise ValueError(f"{name!r} needs two modes, and this network has one. Use 'transitivity'.")
+    return name
+
+
+def _locate(key: Any, side: str | None, nodes: pd.Index, pairs: Pairs) -> int:
+    """Give the position of a metric's node; the metric's side settles a label of both modes."""
+    if side is not None and pairs.bipartite:
+        return locate_fitnesses((key, side), nodes, pairs)[0]
+    ends = locate_fitnesses(key, nodes, pairs)
+    if len(ends) < pairs.k // pairs.n:
+        raise ValueError(
+            f"A metric takes a node, not one side of it as in {key!r}. Put the side in the "
+            "metric's name, as in ('out_degree', node)."
+        )
+    return ends[0]
 
 
 def _at_node(function: Callable[..., np.ndarray], position: int, *arguments: Any) -> np.ndarray:

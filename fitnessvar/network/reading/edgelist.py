@@ -11,9 +11,10 @@ import pandas as pd
 
 from ..._memory import require_memory
 from ..._warnings import DataWarning, warn
-from ..coercion import Origin, Parts, check_flag
+from ..coercion import check_flag
 from ..labels import as_nodes, listing, match_labels, sort_labels
 from ..limits import check_nodes, check_size
+from ..parts import Origin, Parts
 from ..presence import span_mask
 from ..storage import Links
 from .columns import check_choices, find_columns
