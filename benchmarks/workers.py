@@ -1,14 +1,9 @@
 """A bootstrap on one worker, on two, and on a local Dask cluster."""
 
-import contextlib
-from unittest import mock
-
-import distributed
-import joblib
-
 import fitnessvar as fv
 
 from . import networks
+from .loopback import dask_on_loopback
 from .measure import Row, speed_up, timed
 
 _LONG, _SHORT = 1200, 40
@@ -32,7 +27,7 @@ def workers():
         f"Starting the workers is included. The replicates are {_word(same)}.",
         holds=same,
     )
-    with _dask_on_loopback():
+    with dask_on_loopback():
         same = short.equals(bootstrap(_SHORT, -1))
     yield Row(
         f"Bootstrap of {_SHORT} refits on Dask, against one worker",
@@ -41,26 +36,6 @@ def workers():
         same,
         "Two Dask workers in this process, which talk over TCP on loopback.",
     )
-
-
-@contextlib.contextmanager
-def _dask_on_loopback():
-    # Dask finds its own address by pointing a socket at a public one; stay on loopback.
-    with (
-        mock.patch("distributed.utils._get_ip", return_value="127.0.0.1"),
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=False,
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
-        yield
 
 
 def _word(same):

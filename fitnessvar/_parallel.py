@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import numbers
+import sys
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from tqdm import tqdm
 Item = TypeVar("Item")
 
 _QUIET_SECONDS = 3.0
+_MOST_WORKERS = 1024
 
 
 class _SingleThreadedBlas:
@@ -63,7 +65,7 @@ def progress(
         delay=_QUIET_SECONDS,
         mininterval=0.5,
         leave=False,
-        disable=_BLAS.running > 0,
+        disable=_BLAS.running > 0 or sys.stderr is None or getattr(sys.stderr, "closed", False),
     )
 
 
@@ -90,14 +92,22 @@ def run_tasks(
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for one on each core, not {n_jobs!r}."
         )
+    if n_jobs > _MOST_WORKERS:
+        raise ValueError(
+            f"n_jobs={n_jobs:,} is above the limit of {_MOST_WORKERS:,}. Use -1 for all workers."
+        )
     calls = [joblib.delayed(_run_one)(function, task, tolerate_failures) for task in tasks]
-    outcomes = joblib.Parallel(n_jobs=int(n_jobs), return_as="generator")(calls)
-    results, failures = [], {}
-    for position, (result, message) in enumerate(progress(outcomes, description, total=len(calls))):
-        results.append(result)
-        if message is not None:
-            failures[position] = message
-    return results, failures
+    # The multiprocessing backend cannot hand results over one by one, so it shows no progress.
+    streams = getattr(joblib.parallel.get_active_backend()[0], "supports_return_generator", False)
+    outcomes = joblib.Parallel(int(n_jobs), return_as="generator" if streams else "list")(calls)
+    try:
+        done = list(progress(outcomes, description, total=len(calls)))
+    except KeyboardInterrupt as interrupt:
+        if streams:  # stop the workers now, and not when the traceback is forgotten
+            outcomes.throw(interrupt)
+        raise
+    failures = {i: message for i, (_, message) in enumerate(done) if message is not None}
+    return [result for result, _ in done], failures
 
 
 def _run_one(function: Callable[[Any], Any], task: Any, tolerate: bool) -> tuple[Any, str | None]:

@@ -1,3 +1,6 @@
+import sys
+import warnings
+
 import joblib
 import numpy as np
 import pytest
@@ -29,20 +32,23 @@ def test_two_workers_equal_one():
     assert_array_equal(run(2), run(1))
 
 
-def test_dask_equals_one_worker(monkeypatch):
+def test_the_multiprocessing_backend():
+    with joblib.parallel_config(backend="multiprocessing"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # it forks, as the user asked
+        assert run_tasks(abs, [-1, -2, 3], n_jobs=2, description="test") == ([1, 2, 3], {})
+
+
+def test_progress_without_a_stream(monkeypatch):
+    monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert run_tasks(abs, [-1], description="test") == ([1], {})
+
+
+def test_dask_equals_one_worker():
     distributed = pytest.importorskip("distributed")
-    # Dask finds its own address by pointing a socket at a public one; stay on loopback.
-    monkeypatch.setattr(distributed.utils, "_get_ip", lambda *args, **kwargs: "127.0.0.1")
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=False,
-        host="127.0.0.1",
-        protocol="tcp://",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-    with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):
+    from benchmarks.loopback import dask_on_loopback
+
+    with dask_on_loopback():
         results = run(-1)
         workers, _ = run_tasks(
             lambda _: distributed.get_worker().address, range(2), n_jobs=-1, description="test"
@@ -66,7 +72,7 @@ def test_a_failure_is_raised_unless_tolerated():
         run_tasks(lambda x: 1 / x, [1, 0], description="test")
 
 
-@pytest.mark.parametrize("n_jobs", [0, 1.5, "2", None, True])
+@pytest.mark.parametrize("n_jobs", [0, 1.5, "2", None, True, 10**6])
 def test_bad_n_jobs(n_jobs):
     with pytest.raises(ValueError, match="n_jobs"):
         run_tasks(abs, [1], n_jobs=n_jobs, description="test")

@@ -267,6 +267,9 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         )
         return f'<table class="tex2jax_ignore"><caption>FitnessStateSpace</caption>{rows}</table>'
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> FitnessStateSpace:
+        return persistence.deep_copy(self, memo)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return persistence.reduced("model", self._to_state())
 
@@ -371,6 +374,9 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         )
         carried = Carried(state["bias"], weights, state["initial"], previous)
         return cls._new(network, Options(**state["options"]), inputs, carried)
+
+
+persistence.register("model", FitnessStateSpace._from_state)
 
 
 def _network(endog: Any) -> TemporalNetwork:

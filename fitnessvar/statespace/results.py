@@ -28,6 +28,7 @@ from .diagnostics import VARMixin
 from .inference import Inference, removed_error
 from .responses import ResponseMixin
 from .saving import persistence
+from .saving.parameters import in_order
 from .summary import summarise
 
 
@@ -202,6 +203,9 @@ class FitnessResults(
         twin.__dict__.update(vars(self))
         return twin
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> FitnessResults:
+        return persistence.deep_copy(self, memo)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return persistence.reduced("bare results", self._to_state())
 
@@ -229,15 +233,17 @@ class FitnessResults(
         }
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any], model_class: Any) -> FitnessResults:
+    def _from_state(cls, state: dict[str, Any]) -> FitnessResults:
         if state["model"] is None:
             results = object.__new__(cls)
             inference = Inference(None, state["cov_type"], len(state["names"]))
             results._restore_without_data(state, inference.restore(state["inference"]))
             return results
-        model, estimate = model_class._from_state(state["model"]), _estimate(state)
+        model = persistence.restore("model", state["model"])
+        state = in_order(state, model.param_names)
+        estimate = _estimate(state)
         model._ssm_params = estimate.params
-        origin = state["origin"] and cls._from_state(state["origin"], model_class)
+        origin = state["origin"] and cls._from_state(state["origin"])
         results = cls(model, estimate, state["cov_type"], state["estimated"], origin)
         results._inference.restore(state["inference"])
         results._restore_numbers(state)
@@ -278,8 +284,15 @@ class FitnessResultsWrapper(MLEResultsWrapper):
     def __copy__(self) -> FitnessResultsWrapper:
         return type(self)(copy.copy(self._results))
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> FitnessResultsWrapper:
+        return type(self)(copy.deepcopy(self._results, memo))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return persistence.reduced("results", self._results._to_state())
 
 
 wrap.populate_wrapper(FitnessResultsWrapper, FitnessResults)
+persistence.register("bare results", FitnessResults._from_state)
+persistence.register(
+    "results", lambda state: FitnessResultsWrapper(FitnessResults._from_state(state))
+)

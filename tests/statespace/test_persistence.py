@@ -109,7 +109,7 @@ def test_format_1_stays_readable():
 def test_a_newer_format_is_refused():
     rebuild, (state,) = fitted().__reduce__()
     with pytest.raises(ValueError, match="Upgrade fitnessvar"):
-        rebuild({**state, "version": 2})
+        rebuild({**state, "version": state["version"] + 1})
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from ..._compile import kernel
+from ..._compile import count_bits, kernel
 
 
 def pack(batch: np.ndarray) -> np.ndarray:
@@ -21,14 +17,6 @@ def pack(batch: np.ndarray) -> np.ndarray:
     return words.astype(np.int64, copy=False).reshape(count, m, -1)
 
 
-def _count_bits_in_llvm(typing_context: Any, word: Any) -> Any:
-    """Count the set bits of a word with the processor's own instruction."""
-    return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
-
-
-_count_bits: Any = intrinsic(_count_bits_in_llvm)
-
-
 @kernel
 def count_shared(links: np.ndarray, own: np.ndarray, other: np.ndarray, counts: np.ndarray) -> None:
     """Add to ``counts[r, i]`` the bits shared by ``own[r, i]`` and each linked ``other[r, j]``."""
@@ -38,10 +26,10 @@ def count_shared(links: np.ndarray, own: np.ndarray, other: np.ndarray, counts: 
             for block in range(links.shape[2]):
                 word = links[r, i, block]
                 while word:
-                    j = 64 * block + _count_bits(~word & (word - 1))
+                    j = 64 * block + count_bits(~word & (word - 1))
                     word &= word - 1
                     for w in range(own.shape[2]):
-                        total += _count_bits(own[r, i, w] & other[r, j, w])
+                        total += count_bits(own[r, i, w] & other[r, j, w])
             counts[r, i] += total
 
 
@@ -62,7 +50,7 @@ def count_distances(links: np.ndarray, work: np.ndarray, counts: np.ndarray) -> 
                 for w in range(words):
                     frontier[w] = reached[w] & ~seen[w]
                     seen[w] |= frontier[w]
-                    found += _count_bits(frontier[w])
+                    found += count_bits(frontier[w])
                 counts[r, distance] += found
                 unseen -= found
                 if found == 0 or unseen == 0:
@@ -70,7 +58,7 @@ def count_distances(links: np.ndarray, work: np.ndarray, counts: np.ndarray) -> 
                 for block in range(words):
                     word = frontier[block]
                     while word:
-                        j = 64 * block + _count_bits(~word & (word - 1))
+                        j = 64 * block + count_bits(~word & (word - 1))
                         word &= word - 1
                         for w in range(words):
                             reached[w] |= links[r, j, w]

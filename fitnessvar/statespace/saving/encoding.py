@@ -57,6 +57,10 @@ def _parts(value: Any) -> tuple[str, list[Any]]:
             return "objects", [list(value.shape), value.ravel().tolist()]
         case np.ndarray():
             return "array", [value.dtype.str, list(value.shape), zlib.compress(value.tobytes(), 1)]
+        case np.datetime64() | np.timedelta64():
+            return "scalar", [np.asarray(value)]
+        case datetime.timedelta():
+            return "timedelta", [pd.Timedelta(value).to_timedelta64()]
         case Exchangeable():
             return "exchangeable", [value.n, value.deviation, value.level]
         case pd.DataFrame():
@@ -100,6 +104,8 @@ def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
 _BUILDERS: dict[str, Any] = {
     "objects": lambda shape, items: np.fromiter(items, dtype=object).reshape(shape),
     "array": _array,
+    "scalar": lambda array: array[()],
+    "timedelta": pd.Timedelta,
     "exchangeable": Exchangeable,
     "frame": lambda index, columns: pd.DataFrame(dict(columns), index=index),
     "series": lambda values, index, name: pd.Series(values, index=index, name=name),

@@ -1,0 +1,42 @@
+"""Give the content of format 1, which the first release wrote, in format 2.
+
+Every key is named here with the value that it stood for, so that neither a new option nor a new
+default can change what an old file means.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+Content = dict[str, Any]
+
+
+def upgrade(kind: str, content: Content) -> Content:
+    """Upgrade a "model", or "results" with or without their wrapper."""
+    return _model(content) if kind == "model" else _results(content)
+
+
+def _model(old: Content) -> Content:
+    options = (
+        "estimator dynamics intercept error_cov_type obs_cov_type bias correction penalty "
+        "link_memory enforce_stationarity posterior"
+    )
+    return {
+        **_take(old, "network bias initial previous"),
+        "options": _take(old["options"], options),
+        "drivers": _take(old["drivers"], "values names formula history"),
+        "link_terms": _take(old["link_terms"], "reverse names covariates"),
+    }
+
+
+def _results(old: Content) -> Content:
+    return {
+        **_take(old, "names estimated carried cov_type llf nobs nobs_effective facts inference"),
+        "estimate": _take(old["estimate"], "params converged iterations message penalty fixed"),
+        "model": old["model"] and _model(old["model"]),
+        "origin": old["origin"] and _results(old["origin"]),
+    }
+
+
+def _take(old: Content, keys: str) -> Content:
+    return {key: old[key] for key in keys.split()}
