@@ -94,7 +94,8 @@ def _exp(x: float) -> float:
     s = r * r
     even = 1 + s * (1 / 2 + s * (1 / 24 + s * (1 / 720 + s * (1 / 40320 + s * (1 / 3628800)))))
     odd = 1 + s * (1 / 6 + s * (1 / 120 + s * (1 / 5040 + s * (1 / 362880 + s * (1 / 39916800)))))
-    return (even + r * odd) * np.int64((np.int32(power) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
+    bits = (np.int64(np.int32(power)) + 1023) << 52
+    return (even + r * odd) * np.int64(bits).view(np.float64)  # type: ignore[return-value]
 
 
 @kernel

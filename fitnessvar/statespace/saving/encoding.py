@@ -61,6 +61,9 @@ def _parts(value: Any) -> tuple[str, list[Any]]:
             return "scalar", [np.asarray(value)]
         case datetime.timedelta():
             return "timedelta", [pd.Timedelta(value).to_timedelta64()]
+        case pd.offsets.BaseOffset() if _offset_class(type(value).__name__) is type(value):
+            keywords = {key: item for key, item in value.kwds.items() if key != "calendar"}
+            return "offset", [type(value).__name__, value.n, value.normalize, keywords]
         case Exchangeable():
             return "exchangeable", [value.n, value.deviation, value.level]
         case pd.DataFrame():
@@ -97,6 +100,11 @@ def _array(dtype: str, shape: list[int], packed: bytes) -> np.ndarray:
     return np.frombuffer(zlib.decompress(packed), dtype=dtype).reshape(shape).copy()
 
 
+def _offset_class(name: str) -> Any:
+    found = getattr(pd.offsets, name, None)
+    return found if isinstance(found, type) and issubclass(found, pd.offsets.BaseOffset) else None
+
+
 def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
     return pd.Timestamp(text) if zone is None else pd.Timestamp(text).tz_convert(zone)
 
@@ -106,6 +114,7 @@ _BUILDERS: dict[str, Any] = {
     "array": _array,
     "scalar": lambda array: array[()],
     "timedelta": pd.Timedelta,
+    "offset": lambda name, n, normalize, keywords: _offset_class(name)(n, normalize, **keywords),
     "exchangeable": Exchangeable,
     "frame": lambda index, columns: pd.DataFrame(dict(columns), index=index),
     "series": lambda values, index, name: pd.Series(values, index=index, name=name),

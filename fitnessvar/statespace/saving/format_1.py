@@ -23,7 +23,9 @@ def _model(old: Content) -> Content:
     )
     return {
         **_take(old, "network bias initial previous"),
-        "options": _take(old["options"], options),
+        "options": {**_take(old["options"], options), "common_factor": False},
+        "node_drivers": None,
+        "weights": None,
         "drivers": _take(old["drivers"], "values names formula history"),
         "link_terms": _take(old["link_terms"], "reverse names covariates"),
     }

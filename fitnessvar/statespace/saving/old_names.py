@@ -27,7 +27,9 @@ class StandIn:
         return super().__new__(cls)
 
     def refiltered(self) -> None:
-        """Exist, as a pickled response looks this method up."""
+        """Exist, as a pickled response looks these methods up."""
+
+    _nearby = refiltered
 
 
 class TupleStandIn(tuple):

@@ -92,7 +92,15 @@ def test_a_deep_copy_keeps_subclasses_and_any_labels():
 
 
 @pytest.mark.parametrize(
-    "value", [pd.Timedelta(days=3), np.datetime64("2020-01"), np.timedelta64(2, "W")]
+    "value",
+    [
+        pd.Timedelta(days=3),
+        np.datetime64("2020-01"),
+        np.timedelta64(2, "W"),
+        pd.DateOffset(months=2),
+        pd.offsets.QuarterEnd(2, startingMonth=1),
+        pd.offsets.CustomBusinessDay(holidays=["2020-01-01"]),
+    ],
 )
 def test_times_are_encoded(value):
     twin = decode(encode(value))
