@@ -1,6 +1,6 @@
 """Latent-fitness VAR models and impulse responses for temporal networks."""
 
-from . import datasets
+from . import datasets, shocks
 from ._version import __version__
 from .irf.process import FitnessProcess
 from .irf.overlay import plot_responses
@@ -27,6 +27,7 @@ __all__ = [
     "plot_ranking",
     "plot_responses",
     "read_edgelist",
+    "shocks",
     "snapshot_fitness",
 ]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..links.linking import NEVER
 from ..network.pairs import Pairs
+from .scenario import Scenario
 
 
 class Closure(NamedTuple):
@@ -41,12 +42,27 @@ class Arm(NamedTuple):
         cells = np.any([np.outer(closure.sources, closure.targets) for closure in now], axis=0)
         return np.asarray(cells if pairs.directed else cells | cells.T)
 
+    def closed_ends(self, pairs: Pairs) -> np.ndarray:
+        """Flag the ends that are closed to everyone, (horizons, k)."""
+        flags = np.zeros(self.shifts.shape, bool)
+        sources, targets = pairs.ends(flags)
+        for closure in self.closures:
+            when = slice(closure.start, int(min(closure.stop, len(flags))))
+            sources[when] |= closure.sources & closure.targets.all()
+            targets[when] |= closure.targets & closure.sources.all()
+        return flags
+
     def moved(self, cells: np.ndarray, horizon: int, pairs: Pairs) -> np.ndarray:
         """Give log-odds (..., sources, targets) with the arm's offsets and closures applied."""
         if self.offsets is not None:
             cells = cells + self.offsets[horizon]
         closed = self.closed(horizon, pairs)
         return cells if closed is None else cells + NEVER * closed
+
+
+def baseline(scenario: Scenario) -> Arm:
+    """Give the arm without a shock."""
+    return Arm(np.zeros((scenario.steps + 1, len(scenario.visible))))
 
 
 def as_arms(arms: Iterable[Arm | np.ndarray]) -> list[Arm]:

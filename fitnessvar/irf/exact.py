@@ -21,7 +21,7 @@ from ..network.metrics import Metric
 from .arms import Arm, as_arms
 from .montecarlo import require_pair_memory
 from .scenario import Scenario, pair_variance
-from .shocks import Shock
+from .shocks import Shock, carry
 
 
 class SecondOrder:
@@ -78,6 +78,7 @@ def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
     """Tell whether this is the density of a uniform mean field after a shock to one node."""
     return (
         metric.name == "density"
+        and shock.plain is not None
         and len(shock.positions) == 1
         and not scenario.directed
         and isinstance(scenario.transition, Exchangeable)
@@ -85,7 +86,7 @@ def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
         and scenario.state_cov is None
         and scenario.present is None
         and scenario.effects.offset is None
-        and scenario.pairs is None
+        and scenario.all_pairs.allowed is None
         and scenario.pair_effects is None
         and (scenario.carrier is None or isinstance(scenario.carrier, Exchangeable))
         and is_uniform(scenario.mean)
@@ -108,13 +109,14 @@ def closed_form(
     rates = np.array([transition.level, transition.deviation[0, 0]])
     noise = np.array([cov.level, cov.deviation[0, 0]])
     carrier = transition if scenario.carrier is None else scenario.carrier
-    size, decay = shock.sizes[0], np.array([carrier.level, carrier.deviation[0, 0]])
-    means, variances, impulses = [scenario.mean[0]], [np.zeros(2)], [np.full(2, size)]
-    for horizon, intercept in enumerate(scenario.intercepts[:, 0], start=1):
+    move, horizons = shock.plain, np.arange(scenario.steps + 1)
+    assert move is not None
+    pushes = np.outer(move.sizes[0] * (horizons < move.stop), [1.0, 1.0])
+    level, own = np.array(list(carry(np.diag([carrier.level, *carrier.deviation[0]]), pushes))).T
+    means, variances = [scenario.mean[0]], [np.zeros(2)]
+    for intercept in scenario.intercepts[:, 0]:
         means.append(intercept + rates[0] * means[-1])
         variances.append(rates**2 * variances[-1] + noise)
-        impulses.append(decay * impulses[-1] + size * (horizon < shock.duration))
-    level, own = np.array(impulses).T
     pair_mean, common = 2 * np.array(means), 2 * (level - own) / n
     var = np.array(variances) @ [4 / n, 2 - 4 / n]
     integral = logistic_normal if formula is None else formula

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from ..links.chain import LinkLaw, cases
 from ..links.draws import Draws
 from ..links.model import LinkModel
 from ..links.probabilities import expected_among, expected_links
-from .arms import Arm
+from .arms import baseline
 from .exact import expected_metric
 from .montecarlo import in_batches, link_paths, metric_paths, require_pair_memory
 from .report.measures import report_undefined
@@ -58,13 +57,8 @@ def link_forecast(
     if not effects.dynamic:
         return expected_among(linking.pairs, mean, var, offset)
     last = np.asarray(linking.network, float)
-    for term, rest, seen in zip(
-        effects.history, linking.carried(last)[:, 0], effects.seen(last), strict=True
-    ):
-        offset = offset + term.coefficient * (rest + (1 - term.decay) * seen)
     if np.isin(last, (0, 1)).all():
-        lagged = replace(effects, history=()).lagged(last)
-        return expected_among(linking.pairs, mean, var, offset + lagged)
+        return expected_among(linking.pairs, mean, var, offset + effects.lagged(last))
     parts = [
         weight * expected_among(linking.pairs, mean, var, offset + add)
         for weight, add, _ in cases(LinkLaw(last), effects)
@@ -73,8 +67,7 @@ def link_forecast(
 
 
 def _summed_links(scenario: Scenario, count: int, draws: Draws) -> np.ndarray:
-    baseline = Arm(np.zeros((scenario.steps + 1, len(scenario.visible))))
-    last = deque(link_paths(scenario, [baseline], count, draws, False), maxlen=1)[0]
+    last = deque(link_paths(scenario, [baseline(scenario)], count, draws, False), maxlen=1)[0]
     return np.asarray(last[2].sum(axis=0))
 
 
@@ -90,7 +83,7 @@ def forecast_metric(
     """Give a metric's mean and interval at the last ``len(index)`` horizons of ``scenario``."""
     bound, alpha = bind_metric(metric, scenario), proportion(alpha, "alpha")
     repetitions = whole_number(repetitions, "repetitions", 2)
-    no_shift = np.zeros((1, scenario.steps + 1, len(scenario.visible)))
+    no_shift = [baseline(scenario)]
     # The interval is for the value that will be observed, so it needs the links' own noise.
     values = metric_paths(
         scenario, bound, no_shift, repetitions, rng, n_jobs=n_jobs, always_draw=True

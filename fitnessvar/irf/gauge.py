@@ -22,13 +22,14 @@ class Restored:
     """``matrix + weight * g g'``, for ``n`` nodes with ``sides`` fitnesses each.
 
     Any state after the fitnesses is the common factor. With two modes, ``sources`` says how many
-    of the nodes g raises.
+    of the nodes g raises. The weight is at most ``limit`` in size.
     """
 
     matrix: Matrix
     n: int
     sides: int
     sources: int | None = None
+    limit: float = np.inf
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         along = np.multiply.outer(self._direction, self._direction @ vectors)
@@ -82,4 +83,5 @@ class Restored:
         if np.abs(self.matrix @ self._direction).max() > 1e-10 * np.abs(self._raw).max():
             return 0.0
         # As g'Mg = 0, the entries between nodes cancel those within, and least squares gives this.
-        return float((self._raw * self._gauge_blocks).sum() / (1 - (self._gauge_blocks**2).sum()))
+        weight = (self._raw * self._gauge_blocks).sum() / (1 - (self._gauge_blocks**2).sum())
+        return float(np.clip(weight, -self.limit, self.limit))

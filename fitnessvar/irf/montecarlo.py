@@ -54,9 +54,9 @@ def metric_paths(
     on drawn links, unless ``always_draw``.
     """
     effects, arms = scenario.effects, as_arms(arms)
-    # A link's dependence on its reverse's past ties the two together in a chain, which only a
-    # linear metric's expectation can ignore. Given drawn earlier links they are independent.
-    tied = bool(effects.reverse) and is_chain(effects) and not metric.linear
+    # A link's dependence on its reverse's past ties the two together, which only a linear
+    # metric's expectation can ignore.
+    tied = bool(effects.reverse) and not metric.linear
     draw_links = always_draw or metric.expected is None or tied
     width = 1 if metric.columns is None else len(metric.columns)
     require_memory(
@@ -92,7 +92,7 @@ def in_batches(
     if add:
         per_task = -(-repetitions // _GROUPS)
     require_memory(
-        8 * arms * batch * cells * effects.dynamic * (2 + len(effects.history)),
+        16 * arms * batch * cells * effects.dynamic,
         f"Following the links of {cells:,} pairs under {arms:,} shocks",
         "Use fewer nodes.",
     )
@@ -113,8 +113,8 @@ def link_paths(
     """Yield the horizon, the arm, the links' probabilities and the links, of ``count`` paths.
 
     The probabilities are given the paths of the states and of the pair effects, and any earlier
-    links that were drawn. Links are drawn if asked for, or if they form no chain; otherwise they
-    are None. The next step overwrites the arrays.
+    links that were drawn. Links are drawn if asked for, or if the memory is too strong for a
+    `Chain`; otherwise they are None. The next step overwrites the arrays.
     """
     linking, dynamic = scenario.linking, scenario.effects.dynamic
     draw_links = draw_links or not is_chain(scenario.effects)
@@ -130,19 +130,13 @@ def link_paths(
         uniforms = draws.uniforms(count) if draw_links else None
         if observed:
             distinct = fitness[:1] if scenario.state_cov is None else fitness
-            log_odds = linking.pairs.sums(distinct) + cells + linking.lagged()
+            log_odds = linking.pairs.sums(distinct) + cells + linking.effects.lagged(linking.before)
             links = [_impact(linking, log_odds, arm, count, uniforms) for arm in arms]
         for position, (arm, state) in enumerate(zip(arms, links, strict=True)):
             if not observed:
                 moved = arm.moved(cells, horizon, linking.pairs)
                 state.step(np.add(fitness, arm.shifts[horizon], order="C"), moved, uniforms)
             yield horizon, position, state.probabilities, state.links
-
-
-def resting_law(linking: Linking, fitness: np.ndarray, cells: np.ndarray) -> LinkLaw:
-    """Give the equilibrium of links with memory, with any moving averages as they start."""
-    nothing = np.zeros(linking.pairs.shape)
-    return settle(linking.pairs.sums(fitness) + cells + linking.lagged(nothing), linking.effects)
 
 
 def _task(
@@ -182,13 +176,13 @@ def _unobserved_start(
         law = LinkLaw(np.zeros(linking.pairs.shape))
         none = np.zeros((count, *linking.pairs.shape), bool)
         if draw_links:
-            return [Drawn(law, none, linking.carried(none), effects)] * arms
+            return [Drawn(law, none, effects)] * arms
         return [Chain(law, count, effects)] * arms
-    law = resting_law(linking, fitness, cells)
+    law = settle(linking.pairs.sums(fitness) + cells, effects)
     if not draw_links:
         return [Chain(law, count, effects) for _ in range(arms)]
     start = realise(law, draws.uniforms(count), draws)
-    return [Drawn(law, start, linking.carried(start), effects) for _ in range(arms)]
+    return [Drawn(law, start, effects) for _ in range(arms)]
 
 
 def _impact(
@@ -200,5 +194,4 @@ def _impact(
     law = counterfactual(linking.network, log_odds, shift)
     if uniforms is None:
         return Chain(law, count, linking.effects)
-    links = uniforms < law.single
-    return Drawn(law, links, linking.carried(links), linking.effects)
+    return Drawn(law, uniforms < law.single, linking.effects)

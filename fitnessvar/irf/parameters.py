@@ -13,6 +13,7 @@ from .._memory import require_memory
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.model import LinkModel
 from ..network.labels import as_nodes, fitness_names, nearest
+from ..network.pairs import Pairs
 
 
 def var_system(
@@ -78,9 +79,9 @@ def link_effects(
     return LinkModel(memory, reverse, offset)
 
 
-def fitness_vector(value: Any, name: str, nodes: pd.Index, directed: bool) -> np.ndarray:
+def fitness_vector(value: Any, name: str, nodes: pd.Index, pairs: Pairs) -> np.ndarray:
     """Give k values from a sequence, a Series (by label), or one number (unstored)."""
-    k = len(nodes) * (1 + directed)
+    k, directed = pairs.k, pairs.directed
     vector = finite_array(value, name)
     if vector.ndim == 0:
         return np.broadcast_to(vector, (k,))
@@ -90,7 +91,7 @@ def fitness_vector(value: Any, name: str, nodes: pd.Index, directed: bool) -> np
             f"{name} has shape {vector.shape}, but must be one number or {k} of them{order}."
         )
     if isinstance(value, pd.Series):
-        return vector[_order(value.index, fitness_names(nodes, directed), name)]
+        return vector[_order(value.index, fitness_names(nodes, pairs), name)]
     return vector
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +16,12 @@ from .._memory import require_memory
 from ..dynamics import moments
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.model import LinkModel
-from .exact import mean_density
+from ..network.pairs import Pairs
+from .arms import baseline
+from .exact import expected_metric, mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
 from .rankings.ranking import rank_fitnesses
-from .request import Request
+from .request import Request, bind_metric
 from .result import NetworkIRF
 from .sample import Simulation, draw_sample
 from .scenario import Scenario
@@ -70,6 +73,9 @@ class FitnessProcess:
     >>> process.simulate(30, rng=0).fitness.shape
     (30, 3)
     """
+
+    # What a fit adds, as fields of `Scenario`: a factor, two modes, pair effects and drivers.
+    _extras: Mapping[str, Any] = {}
 
     def __init__(
         self,
@@ -209,6 +215,10 @@ class FitnessProcess:
                 "the whole path of the fitnesses. Average simulate(nobs).network.metric('density')."
             )
         mean, cov = self._rest(), self._stationary_cov()
+        if self._extras:
+            scenario = self._scenario(0, mean, cov)
+            metric = bind_metric("density", scenario)
+            return float(expected_metric(scenario, metric, [baseline(scenario)])[0, 0])
         return mean_density(mean, cov, self.directed, self._effects.log_odds(None))
 
     def simulate(self, nobs: int, *, initial_state: Any = None, rng: Any = None) -> Simulation:
@@ -258,9 +268,10 @@ class FitnessProcess:
             A name such as ``"density"`` or ``"transitivity"``; ``("degree", node)``; a bare
             ``"degree"``, for every node's at once; or a function from one adjacency matrix to a
             number.
-        shock : dict, array_like or float
+        shock : dict, array_like, float or Intervention
             ``{node: size}``, which hits both sides of a directed node; ``{(node, "out"): size}``;
-            a whole vector; or one number for every fitness. Sizes are in log-odds.
+            a whole vector; or one number for every fitness. Sizes are in log-odds. Or any of
+            `fitnessvar.shocks`, such as a removal.
         state : float or array_like, optional
             The fitnesses just before the shock. The default is the steady state. Links with
             memory start from their equilibrium at these fitnesses.
@@ -336,37 +347,28 @@ class FitnessProcess:
             f"spectral radius {self.spectral_radius:.4g})"
         )
 
-    def _scenario(
-        self,
-        steps: int,
-        mean: np.ndarray,
-        state_cov: Matrix | None = None,
-        drift: np.ndarray | None = None,
-    ) -> Scenario:
-        """Start at ``mean``; ``drift`` is what drivers add to every intercept at each step."""
-        if steps * np.log10(max(self.spectral_radius, 1.0)) > 50:
-            raise ValueError(
-                f"The process is explosive (spectral radius {self.spectral_radius:.4g}), and its "
-                f"fitnesses would overflow within {steps:,} periods. Use fewer."
-            )
+    def _scenario(self, steps: int, mean: np.ndarray, state_cov: Matrix | None = None) -> Scenario:
         intercepts = np.broadcast_to(self._intercept, (steps, len(mean)))
-        return Scenario(
-            self.nodes,
-            self.directed,
-            self._transition,
-            self._cov,
-            self._effects,
-            intercepts if drift is None else intercepts + drift[:, None],
-            mean,
-            state_cov,
-        )
+        system = self._transition, self._cov, self._effects, intercepts
+        return Scenario(self.nodes, self.directed, *system, mean, state_cov, **self._extras)
 
     def _starting_at(self, state: Any, steps: int) -> Scenario:
         mean = self._rest() if state is None else self._vector(state, "state")
         return self._scenario(whole_number(steps, "steps", 0), mean)
 
     def _vector(self, value: Any, name: str) -> np.ndarray:
-        return fitness_vector(value, name, self.nodes, self.directed)
+        """Read states; a factor that is not given, by the label "factor" or as the last, is 0."""
+        pairs = self._extras.get("pairs") or Pairs.square(len(self.nodes), self.directed)
+        if self._transition.shape[0] == pairs.k:
+            return fitness_vector(value, name, self.nodes, pairs)
+        factor = 0.0
+        if isinstance(value, pd.Series) and "factor" in value.index:
+            value, factor = value.drop("factor"), value["factor"]
+        elif np.shape(value) == (pairs.k + 1,):
+            value, factor = np.asarray(value)[:-1], np.asarray(value)[-1]
+        return np.append(
+            fitness_vector(value, name, self.nodes, pairs), finite_number(factor, name)
+        )
 
     def _stationary_cov(self) -> Matrix:
         return moments.stationary_cov(self._transition, self._cov)
@@ -387,6 +389,21 @@ class FitnessProcess:
         if is_uniform(intercept):
             return np.broadcast_to(intercept[0] / (1 - self._transition.level), intercept.shape)
         return moments.long_run(self._transition) @ intercept
+
+
+def process_of(scenario: Scenario) -> FitnessProcess:
+    """Give the process that keeps a scenario's first intercepts and its offset of horizon 0."""
+    process, effects = object.__new__(FitnessProcess), scenario.effects
+    process.nodes, process.directed = scenario.nodes, scenario.directed
+    process._intercept = scenario.intercepts[0]
+    process._transition, process._cov = scenario.transition, scenario.cov
+    dated = effects.offset is not None and effects.offset.ndim == 3
+    process._effects = (
+        replace(effects, offset=np.asarray(effects.offset_at(0))) if dated else effects
+    )
+    names = ("layout", "pairs", "pair_effects", "drivers", "node_drivers")
+    process._extras = {name: getattr(scenario, name) for name in names if getattr(scenario, name)}
+    return process
 
 
 def _dense(matrix: Matrix, name: str) -> np.ndarray:

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._checks import whole_number
 from .._parallel import spawn_seeds
-from ..network.labels import locate_node, nearest
+from ..network.labels import locate_fitnesses, nearest
 from ..network.metrics import Metric, get_metric
-from .arms import Arm
+from .arms import Arm, baseline
 from .exact import SecondOrder, closed_form, expected_metric, has_closed_form
 from .montecarlo import metric_paths, require_pair_memory
 from .scenario import Scenario
-from .shocks import Shock, read_shock, require_present
+from .shocks import Shock, read_shock, require_present, warn_if_runaway
 
 _METHODS = ("auto", "exact", "simulate", "approx")
 
@@ -60,9 +60,11 @@ class Request:
     ) -> Request:
         """Check what the user asked for."""
         bound = bind_metric(metric, scenario)
+        read = read_shock(shock, whole_number(duration, "duration", 1), scenario)
+        warn_if_runaway(scenario, read)
         return cls(
             bound,
-            read_shock(shock, whole_number(duration, "duration", 1), scenario),
+            read,
             choose_method(method, bound, scenario),
             whole_number(repetitions, "repetitions", 2),
             fixed_seed(rng),
@@ -76,30 +78,27 @@ class Request:
             return self.simulate(scenario)
         formula = SecondOrder() if self.method == "approx" else None
         if has_closed_form(scenario, self.metric, self.shock):
-            baseline, response = closed_form(scenario, self.shock, formula)
+            level, response = closed_form(scenario, self.shock, formula)
         else:
-            baseline, shocked = expected_metric(
-                scenario, self.metric, self._arms(scenario), formula
-            )
-            response = shocked - baseline
+            level, shocked = expected_metric(scenario, self.metric, self._arms(scenario), formula)
+            response = shocked - level
         outside = formula is not None and formula.outside
-        return Outcome(baseline, response, np.zeros_like(response), outside=outside)
+        return Outcome(level, response, np.zeros_like(response), outside=outside)
 
     def simulate(self, scenario: Scenario) -> Outcome:
         """Compute the response from simulated paths, whatever the method."""
         arms = self._arms(scenario)
-        baseline, shocked = metric_paths(
+        without, shocked = metric_paths(
             scenario, self.metric, arms, self.repetitions, self.seed, n_jobs=self.n_jobs
         )
-        differences = shocked - baseline
+        differences = shocked - without
         # Both arms are averaged over the same paths, so that they differ by the response.
-        level, _ = path_mean(np.where(np.isnan(differences), np.nan, baseline))
+        level, _ = path_mean(np.where(np.isnan(differences), np.nan, without))
         return Outcome(level, *path_mean(differences), differences)
 
     def _arms(self, scenario: Scenario) -> list[Arm]:
         require_pair_memory(scenario.linking.pairs.shape)
-        shocked = self.shock.arm(scenario)
-        return [Arm(np.zeros_like(shocked.shifts)), shocked]
+        return [baseline(scenario), self.shock.arm(scenario)]
 
 
 def fixed_seed(rng: Any) -> int:
@@ -116,9 +115,9 @@ def bind_metric(metric: Any, scenario: Scenario) -> Metric:
 def bind(scenario: Scenario, metric: Any) -> Metric:
     """Do the work of `bind_metric`, for one kind of scenario."""
     if scenario.present is not None and isinstance(metric, tuple | list) and len(metric) == 2:
-        position = locate_node(scenario.nodes, metric[1])
-        require_present(np.array([position]), scenario, "has no degree")
-    return get_metric(metric, scenario.linking_nodes, scenario.directed)
+        positions = locate_fitnesses(metric[1], scenario.nodes, scenario.all_pairs)
+        require_present(np.array(positions[:1]) % len(scenario.nodes), scenario, "has no degree")
+    return get_metric(metric, scenario.linking_nodes, scenario.linking.pairs)
 
 
 def choose_method(method: Any, metric: Metric, scenario: Scenario) -> str:

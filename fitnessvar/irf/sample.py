@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..links.chain import LinkLaw, realise
+from ..links.chain import LinkLaw, realise, settle
 from ..links.draws import Draws
 from ..links.stepping import Drawn
-from ..network.container import TemporalNetwork
-from ..network.labels import fitness_names
-from .montecarlo import require_pair_memory, resting_law
+from ..network.container import TemporalNetwork, from_parts
+from ..network.parts import Parts
+from .montecarlo import require_pair_memory
 from .scenario import Scenario
 
 
@@ -44,23 +44,19 @@ def draw_sample(
 ) -> Simulation:
     """Simulate every horizon of ``scenario`` and keep the last ``len(index)``.
 
-    ``active`` has a row for every horizon, and takes the place of ``scenario.present``.
+    ``active`` flags the nodes, or the ends, at every horizon, in place of ``scenario.present``.
     """
-    nodes, directed = scenario.nodes, scenario.directed
-    scenario = replace(scenario, present=None, before=None)
+    scenario = replace(scenario, present=None)
     require_pair_memory(scenario.all_pairs.shape)
     draws = scenario.draws(rng)
     states = np.concatenate(list(scenario.paths(1, draws)))
     skip = len(states) - len(index)
     snapshots = (s for t, s in enumerate(_snapshots(scenario, states, draws, active)) if t >= skip)
-    network = TemporalNetwork._from_snapshots(
-        snapshots,
-        directed=directed,
-        nodes=nodes,
-        index=index,
-        active=None if active is None else active[skip:],
+    presence = None if active is None else active[skip:]
+    network = from_parts(
+        Parts.from_snapshots(snapshots, scenario.all_pairs, scenario.nodes, index, presence)
     )
-    names = fitness_names(nodes, scenario.sides == 2) + ["factor"] * scenario.factor
+    names = scenario.fitness_names + ["factor"] * scenario.factor
     return Simulation(network, pd.DataFrame(states[skip:], index=index, columns=names))
 
 
@@ -73,14 +69,15 @@ def _snapshots(
         if t == 0:
             law = LinkLaw(np.zeros(linking.pairs.shape))
             if effects.dynamic and linking.network is None:
-                law = resting_law(linking, fitness, cells)
+                law = settle(linking.pairs.sums(fitness) + cells, effects)
             elif effects.dynamic:
                 law = LinkLaw(np.asarray(linking.network, float))
-            first = realise(law, uniforms, draws)
-            state = Drawn(law, first, linking.carried(first), effects)
+            state = Drawn(law, realise(law, uniforms, draws), effects)
         if t > 0 or not effects.dynamic:
             state.step(fitness, cells, uniforms)
-        seen = state.links if active is None else state.links & np.outer(active[t], active[t])
+        seen = state.links
+        if active is not None:
+            seen = seen & np.outer(*linking.pairs.ends(np.resize(active[t], linking.pairs.k)))
         yield seen[0]
         # An absent node has no links, but those of an unobserved period go on unseen.
         if active is not None and active[t].any():

@@ -12,12 +12,13 @@ import pandas as pd
 
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..dynamics.layout import Layout
-from ..dynamics.moments import propagate, square_root
+from ..dynamics.moments import propagate, spectral_radius, square_root
 from ..links.draws import Draws
 from ..links.linking import Linking
 from ..links.model import LinkModel
 from ..links.pair_effects import PairEffects
 from ..links.probabilities import pair_variances
+from ..network.labels import fitness_names
 from ..network.pairs import Pairs
 from .gauge import Restored
 
@@ -36,7 +37,7 @@ class Scenario:
         Of the states at horizon 0; ``state_cov`` is None if they are known.
     present : ndarray or None
         The rising positions of the nodes that have pairs; the others' fitnesses still move.
-    network, before, pair_effects, averages
+    network, before, pair_effects
         As in `Linking`. A matrix may cover all nodes, or the present ones.
     layout, pairs
         By default the states are the fitnesses, and any two nodes can link.
@@ -62,10 +63,26 @@ class Scenario:
     layout: Layout | None = None
     pairs: Pairs | None = None
     pair_effects: PairEffects | None = None
-    averages: np.ndarray | None = None
     drivers: Mapping[str, np.ndarray] = field(default_factory=dict)
     node_drivers: tuple[str, ...] = ()
     carrier: Any = None
+
+    def __post_init__(self) -> None:
+        # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.
+        dense = not isinstance(self.transition, Exchangeable)
+        if dense and not self._overflows(np.abs(self.transition).sum(axis=1).max()):
+            return
+        radius = spectral_radius(self.transition)
+        if self._overflows(radius):
+            raise ValueError(
+                f"The process is explosive (spectral radius {radius:.4g}), and its fitnesses would "
+                f"overflow within {self.steps:,} periods. Use fewer."
+            )
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """What other modules have worked out for this scenario, and may ask for again."""
+        return {}
 
     @property
     def steps(self) -> int:
@@ -99,6 +116,11 @@ class Scenario:
         return self.nodes if self.present is None else self.nodes[self.present]
 
     @cached_property
+    def fitness_names(self) -> list[str]:
+        """The names of all fitnesses."""
+        return fitness_names(self.nodes, self.all_pairs)
+
+    @cached_property
     def visible(self) -> np.ndarray:
         """The positions of the present nodes' fitnesses."""
         n = len(self.nodes)
@@ -109,9 +131,7 @@ class Scenario:
     def linking(self) -> Linking:
         """The pairs of the present nodes, and what their links depend on beside the fitnesses."""
         pairs = self.all_pairs
-        whole = Linking(
-            pairs, self.effects, self.pair_effects, self.network, self.before, self.averages
-        )
+        whole = Linking(pairs, self.effects, self.pair_effects, self.network, self.before)
         if self.present is None:
             return whole
         return whole.among(*map(np.flatnonzero, pairs.ends(self._shown)))
@@ -193,6 +213,9 @@ class Scenario:
         for intercept in self.intercepts:
             states = intercept + states @ self.transition.T + draws.normals(count) @ root
             yield states
+
+    def _overflows(self, rate: float) -> bool:
+        return bool(self.steps * np.log10(max(rate, 1.0)) > 50)
 
     @property
     def _shown(self) -> np.ndarray:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..network.labels import label_index, match_labels, sort_labels
 from .probabilities import triangle_places
@@ -18,6 +19,12 @@ def label_ranks(nodes: pd.Index) -> np.ndarray | None:
     if nodes.is_monotonic_increasing:
         return None
     return match_labels(label_index(sort_labels(nodes)), nodes.tolist())
+
+
+@cache
+def _normal_quantiles() -> np.ndarray:
+    values = special.ndtri((np.arange(2**16) + 0.5) / 2**16)
+    return np.asarray(values / values.std())
 
 
 class Draws:
@@ -31,7 +38,7 @@ class Draws:
     def __init__(
         self, rng: Any, sides: Sequence[pd.Index], linking: Sequence[pd.Index], factor: bool = False
     ) -> None:
-        self._rng, self._factor = np.random.default_rng(rng), factor
+        self.rng, self._factor = np.random.default_rng(rng), factor
         self._directed = len(sides) == 2
         self._shape = len(linking[0]), len(linking[-1])
         self._sides = [(len(labels), label_ranks(labels)) for labels in sides]
@@ -39,7 +46,7 @@ class Draws:
 
     def normals(self, paths: int) -> np.ndarray:
         """Draw (paths, states) independent standard normals."""
-        values = self._rng.standard_normal((paths, sum(n for n, _ in self._sides) + self._factor))
+        values = self.rng.standard_normal((paths, sum(n for n, _ in self._sides) + self._factor))
         start = 0
         for n, ranks in self._sides:
             if ranks is not None:
@@ -49,11 +56,13 @@ class Draws:
 
     def uniforms(self, paths: int) -> np.ndarray:
         """Draw a uniform for each pair and path."""
-        return self._by_pair(self._rng.random, paths)
+        return self._by_pair(self.rng.random, paths)
 
     def pair_normals(self, paths: int) -> np.ndarray:
-        """Draw a standard normal for each pair and path."""
-        return self._by_pair(self._rng.standard_normal, paths)
+        """Draw a standard normal for each pair and path, to 16 bits."""
+        # A look-up is five times as fast as NumPy's normals, which would take most of the time.
+        points = self._by_pair(partial(self.rng.integers, 0, 2**16, dtype=np.uint16), paths)
+        return _normal_quantiles().take(points)
 
     def leading(self) -> np.ndarray:
         """Mark one of the two links of each pair, for drawing them one after the other."""

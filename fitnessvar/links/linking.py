@@ -27,9 +27,6 @@ class Linking:
     network, before : ndarray or None
         The snapshots at horizons 0 and -1, with a probability where a pair was not observed. None
         starts links with memory from their equilibrium.
-    averages : ndarray (2, terms, sources, targets) or None
-        The moving averages of ``effects.history`` after horizons -1 and 0, as the pair (i, j) sees
-        them. None starts them at the snapshot of horizon -1.
     """
 
     pairs: Pairs
@@ -37,7 +34,6 @@ class Linking:
     pair_effects: PairEffects | None = None
     network: np.ndarray | None = None
     before: np.ndarray | None = None
-    averages: np.ndarray | None = None
 
     def among(self, sources: np.ndarray, targets: np.ndarray) -> Linking:
         """Keep these rows and columns, of each matrix that is not cut to them already."""
@@ -54,7 +50,8 @@ class Linking:
             ),
             replace(self.effects, offset=cut(self.effects.offset)),
             None if own is None else replace(own, means=cut(own.means), covs=cut(own.covs)),
-            *map(cut, (self.network, self.before, self.averages)),
+            cut(self.network),
+            cut(self.before),
         )
 
     def offsets(self, steps: int) -> Iterator[np.ndarray]:
@@ -78,21 +75,3 @@ class Linking:
             return (offset[None] for offset in self.offsets(steps))
         drawn = self.pair_effects.paths(lambda: draws.pair_normals(count))
         return (offset + own for offset, own in zip(self.offsets(steps), drawn, strict=False))
-
-    def lagged(self, before: np.ndarray | None = None) -> np.ndarray | float:
-        """Give what earlier links add to the log-odds at horizon 0."""
-        averages = None if self.averages is None else self.averages[0]
-        return self.effects.lagged(self.before if before is None else before, averages)
-
-    def carried(self, start: np.ndarray) -> np.ndarray:
-        """Give the part ``h - (1 - decay) A`` of the averages that the last links leave alone.
-
-        The last links are those of horizon 0 if observed, else ``start``, drawn for horizon -1.
-        The result is (terms, paths or 1, sources, targets).
-        """
-        effects, observed = self.effects, self.network is not None
-        decay = np.array([term.decay for term in effects.history]).reshape(-1, 1, 1, 1)
-        last = start if self.network is None else self.network[None]
-        if self.averages is None:
-            return decay * effects.seen(last if self.before is None else self.before[None])
-        return self.averages[int(observed)][:, None] - (1 - decay) * effects.seen(last)

@@ -3,21 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-
-
-class MovingAverage(NamedTuple):
-    """The term ``coefficient * h_(t-1)``, where ``h_t = decay h_(t-1) + (1 - decay) A_t``.
-
-    A is the pair's own link, or its reverse.
-    """
-
-    coefficient: float
-    decay: float
-    reverse: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +17,16 @@ class LinkModel:
     ----------
     offset : ndarray or None
         A (sources, targets) matrix, or one for each horizon from 0.
-    history : tuple of MovingAverage
-        More terms, in all of the pair's earlier links.
     """
 
     memory: float = 0.0
     reverse: float = 0.0
     offset: np.ndarray | None = None
-    history: tuple[MovingAverage, ...] = ()
 
     @property
     def dynamic(self) -> bool:
-        """Whether a link depends on earlier snapshots."""
-        return bool(self.memory or self.reverse or self.history)
+        """Whether a link depends on the previous snapshot."""
+        return bool(self.memory or self.reverse)
 
     def offset_at(self, horizon: int) -> np.ndarray | float:
         """Give the offset at one horizon."""
@@ -48,10 +34,9 @@ class LinkModel:
             return 0.0
         return self.offset[horizon] if self.offset.ndim == 3 else self.offset
 
-    def lagged(self, previous: Any, averages: np.ndarray | None = None) -> np.ndarray | float:
-        """Sum the terms in earlier links, after ``previous``: sparse, or an array (..., n, n).
+    def lagged(self, previous: Any) -> np.ndarray | float:
+        """Sum the terms in ``previous``, a sparse matrix or an array (..., n, n).
 
-        ``averages`` has a matrix for each term of ``history``, as the pair (i, j) sees it.
         ``previous`` is not read, and may be None, unless the model is dynamic.
         """
         total: np.ndarray | float = 0.0
@@ -64,16 +49,8 @@ class LinkModel:
             total = total + float(self.memory) * links
         if self.reverse:
             total = total + float(self.reverse) * links.swapaxes(-1, -2)
-        values = self.seen(links) if averages is None else averages
-        for term, value in zip(self.history, values, strict=True):
-            total = total + term.coefficient * value
         return total
 
     def log_odds(self, previous: Any) -> np.ndarray | float:
         """Add the offset at horizon 0 to `lagged`."""
         return self.offset_at(0) + self.lagged(previous)
-
-    def seen(self, links: np.ndarray) -> np.ndarray:
-        """Give the link that each term of ``history`` averages, (terms, ..., n, n)."""
-        values = [links.swapaxes(-1, -2) if term.reverse else links for term in self.history]
-        return np.array(values, float).reshape(-1, *links.shape)

@@ -19,12 +19,12 @@ _WIDEST = 400.0
 
 
 def is_chain(effects: LinkModel) -> bool:
-    """Tell whether the law of the links can be carried forward without drawing them."""
-    return not effects.history and abs(effects.memory) + abs(effects.reverse) < _WIDEST / 2
+    """Tell whether the lagged terms are small enough for `Chain`."""
+    return abs(effects.memory) + abs(effects.reverse) < _WIDEST / 2
 
 
 class Chain:
-    """The law of links that depend on the last snapshot at most, which needs no draws."""
+    """The law of the links, which follow a Markov chain and so need not be drawn."""
 
     def __init__(self, law: LinkLaw, count: int, effects: LinkModel) -> None:
         self._effects = effects
@@ -43,27 +43,18 @@ class Chain:
 
 
 class Drawn:
-    """Drawn ``links``, and the ``probabilities`` that they had given the earlier ones.
+    """Drawn ``links``, and the ``probabilities`` that they had given the earlier ones."""
 
-    ``carried`` is what `Linking.carried` gives.
-    """
-
-    def __init__(
-        self, law: LinkLaw, links: np.ndarray, carried: np.ndarray, effects: LinkModel
-    ) -> None:
-        self.links = np.array(links, bool, order="C")
+    def __init__(self, law: LinkLaw, links: np.ndarray, effects: LinkModel) -> None:
+        self.links, self._effects = np.array(links, bool, order="C"), effects
         self.probabilities = _for_each(law.single, len(links))
-        self._carried = np.array(np.broadcast_to(carried, (len(carried), *links.shape)), order="C")
-        self._terms = np.array(effects.history, float).reshape(-1, 3)
-        self._last = float(effects.memory), float(effects.reverse)
-        self._mirrored = bool(effects.reverse or self._terms[:, 2].any())
 
     def step(self, ends: np.ndarray, cells: np.ndarray, uniforms: np.ndarray | None = None) -> None:
         """Move on by one period."""
+        memory, reverse = float(self._effects.memory), float(self._effects.reverse)
         own = self.links.view(np.uint8)
-        other = np.ascontiguousarray(own.swapaxes(1, 2)) if self._mirrored else own
-        terms, carried = self._terms, self._carried
-        _step_drawn(ends, cells, *self._last, own, other, terms, carried, self.probabilities)
+        other = np.ascontiguousarray(own.swapaxes(1, 2)) if reverse else own
+        _step_drawn(ends, cells, memory, reverse, own, other, self.probabilities)
         self.links = uniforms < self.probabilities
 
 
@@ -156,29 +147,18 @@ def _step_drawn(
     reverse: float,
     own: np.ndarray,
     other: np.ndarray,
-    terms: np.ndarray,
-    carried: np.ndarray,
     probabilities: np.ndarray,
 ) -> None:
-    """Take the last links into the moving averages, and give the next links' probabilities."""
+    """Give the next links' probabilities after the links ``own``, whose transpose is ``other``."""
     count, rows, columns = probabilities.shape
     for path in range(count):
         targets = ends[path, ends.shape[1] - columns :]
         for i in range(rows):
-            source, cell, z = ends[path, i], cells[path % len(cells), i], probabilities[path, i]
+            source, cell, row = ends[path, i], cells[path % len(cells), i], probabilities[path, i]
             forth, back = own[path, i], other[path, i]
             for j in range(columns):
-                z[j] = source + targets[j] + cell[j] + memory * forth[j] + reverse * back[j]
-            for term in range(len(terms)):
-                coefficient, decay, rest = terms[term, 0], terms[term, 1], carried[term, path, i]
-                last = back if terms[term, 2] else forth
-                for j in range(columns):
-                    average = rest[j] + (1 - decay) * last[j]
-                    z[j] += coefficient * average
-                    rest[j] = decay * average
-        flat = probabilities[path].reshape(-1)
-        for j in range(len(flat)):
-            flat[j] = 1.0 / (1.0 + _exp(-flat[j])) if flat[j] > -_WIDEST else 0.0
+                z = source + targets[j] + cell[j] + memory * forth[j] + reverse * back[j]
+                row[j] = 1.0 / (1.0 + _exp(-z)) if z > -_WIDEST else 0.0
 
 
 @kernel

@@ -21,6 +21,7 @@ from ..irf.request import Request
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory
 from ..irf.scenario import Scenario
+from ..irf.shocks import warn_if_extreme
 from ..irf.source import Estimated
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index, locate_time
@@ -105,6 +106,7 @@ class ResponseMixin(ResultsBase):
         at = self._scenarios(t, whole_number(steps, "steps", 0), exog, state_uncertainty)
         scenario = at(None)
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
+        warn_if_extreme(scenario, [request.shock], self._surprises)
         start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
         return NetworkIRF(scenario, request, start, self._varying(at))
@@ -251,6 +253,11 @@ class ResponseMixin(ResultsBase):
         active = np.tile(network.active[t], (scenario.steps + 1, 1))
         first = network._snapshot(t).toarray().astype(bool) if scenario.effects.dynamic else None
         return draw_sample(replace(scenario, network=first), rng, index, active).network
+
+    def _surprises(self) -> np.ndarray:
+        """Give how far each period's data moved the states from their prediction."""
+        filtered = self._fit.filtered
+        return np.asarray(filtered.filtered_mean[1:] - filtered.predicted_mean[1 : self.nobs])
 
     def _scenarios(self, t: int, steps: int, exog: Any, state_uncertainty: bool) -> Scenarios:
         """Give the way from period ``t`` on, as a function of the parameters."""

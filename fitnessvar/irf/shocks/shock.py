@@ -1,0 +1,113 @@
+"""A shock to given nodes, and the one recursion that carries it through time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from ..._memory import require_memory
+from ..arms import Arm, Closure
+from ..scenario import Scenario
+from .moves import Hold, Impulse, Move, Removal
+
+
+@dataclass(frozen=True, eq=False)
+class Shock:
+    """Moves of the states and closures of pairs, for any scenario on the same nodes.
+
+    Attributes
+    ----------
+    label : str
+        The shock in words.
+    """
+
+    moves: tuple[Move, ...]
+    closures: tuple[Closure, ...] = ()
+    label: str = ""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the response should know about the shock."""
+        removes = any(isinstance(move, Removal) for move in self.moves)
+        return ("A removed node stays in the metric's denominator, isolated.",) * removes
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The fitnesses that the shock names."""
+        named = [move.positions for move in self.moves if isinstance(move, Impulse | Removal)]
+        return np.unique(np.concatenate([np.empty(0, int), *named]))
+
+    @property
+    def plain(self) -> Impulse | None:
+        """Its only move, if it is an impulse in log-odds from horizon 0 and nothing else."""
+        move = self.moves[0] if len(self.moves) == 1 and not self.closures else None
+        if type(move) is not Impulse or move.start or move.in_sd or move.generalized:
+            return None
+        return move
+
+    @property
+    def pins(self) -> bool:
+        """Whether it holds any fitness in place."""
+        return any(isinstance(move, Hold | Removal) for move in self.moves)
+
+    @property
+    def of_nodes(self) -> bool:
+        """Whether each closure shuts whole ends, as a removal's does."""
+        return all(closure.sources.all() or closure.targets.all() for closure in self.closures)
+
+    def states(self, scenario: Scenario) -> np.ndarray:
+        """Give what the shock adds to the states, one row a horizon."""
+        return _displacements([self], scenario)[0]
+
+    def arm(self, scenario: Scenario) -> Arm:
+        """Give the shocked arm of the experiment."""
+        return arms_of([self], scenario)[0]
+
+
+def carry(carrier: Any, pushes: Iterable[Any], pins: Iterable[Any] | None = None) -> Iterator[Any]:
+    """Yield ``d_h = carrier @ d_(h-1) + push_h``, overruled by ``pin_h`` where that is not NaN."""
+    shift = None
+    for push, pin in zip(pushes, repeat(None) if pins is None else pins, strict=False):
+        shift = push if shift is None else carrier @ shift + push
+        shift = shift if pin is None else np.where(np.isnan(pin), shift, pin)
+        yield shift
+
+
+def arms_of(shocks: Sequence[Shock], scenario: Scenario) -> list[Arm]:
+    """Give the arm of each shock."""
+    states = _displacements(shocks, scenario)
+    shifts = np.array(scenario.fitness(states), order="C")
+    # Raising every out-fitness and lowering every in-fitness alike moves no link. Rounding must
+    # not turn that into a response.
+    sources, targets = scenario.linking.pairs.ends(shifts)
+    highest = sources.max(axis=2) + targets.max(axis=2)
+    lowest = sources.min(axis=2) + targets.min(axis=2)
+    scale = np.maximum.accumulate(np.abs(states).max(axis=2), axis=1)
+    shifts[np.maximum(highest, -lowest) <= 1e-14 * scale] = 0.0
+    return [Arm(rows, shock.closures) for rows, shock in zip(shifts, shocks, strict=True)]
+
+
+def _displacements(shocks: Sequence[Shock], scenario: Scenario) -> np.ndarray:
+    """Give (shocks, horizons, states)."""
+    shape = len(shocks), scenario.steps + 1, len(scenario.mean)
+    require_memory(
+        32 * int(np.prod(shape)),
+        f"Following {len(shocks):,} shocks for {scenario.steps:,} steps",
+        "Use fewer steps or nodes.",
+    )
+    pushes, pins = np.zeros(shape), np.full(shape, np.nan)
+    for shock, push, pin in zip(shocks, pushes, pins, strict=True):
+        # Of two removals of one fitness, the earlier sets the level.
+        for move in sorted(shock.moves, key=lambda move: -move.start):
+            move.apply(scenario, push, pin)
+    pinned, carrier = any(shock.pins for shock in shocks), scenario.carrier
+    if carrier is None:
+        # A pin fixes one fitness, not a sum of two, so the normalisation would show in it.
+        restored = replace(scenario.restored(scenario.transition), limit=1.0)
+        carrier = restored if pinned else scenario.transition
+    by_horizon = pushes.transpose(1, 2, 0), pins.transpose(1, 2, 0) if pinned else None
+    return np.array(list(carry(carrier, *by_horizon))).transpose(2, 0, 1)
