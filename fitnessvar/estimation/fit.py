@@ -22,6 +22,7 @@ from ..dynamics.moments import propagate
 from ..filters.likelihood import Filtered, LazyState, Smoothed
 from ..irf.exact import pair_variance
 from ..irf.forecast import next_links
+from ..irf.history.record import History
 from ..irf.process import FitnessProcess
 from ..irf.scenario import Scenario
 from ..links.chain import advance
@@ -136,6 +137,25 @@ class Fit:
     def gaussian_form(self) -> GaussianForm:
         """Give the dense model whose filter equals ours, or raise NotImplementedError."""
         return self.problem.gaussian_form(self.params)
+
+    def history(self) -> History:
+        """Give the smoothed states with the equations that they obey, for decompositions."""
+        system, smoothed, layout = self.equation(), self.smoothed, self.layout
+        sides, pairs = 1 + layout.directed, self.network.parts.pairs
+        names = [*self.spec.exog_names, *np.repeat(self.spec.node_exog_names, sides).tolist()]
+        drivers: dict[str, np.ndarray] = {}
+        for j, name in enumerate(names):
+            drivers[name] = drivers.get(name, 0.0) + system.drivers[j] * self.exog[:, j]
+        return History(
+            network=self.network,
+            layout=layout,
+            transition=system.transition,
+            intercepts=system.intercepts(None, self.nobs),
+            states=smoothed.mean,
+            variance=lambda t: pair_variance(layout.total_cov(smoothed.cov(t)), pairs),
+            effects=self.effects(),
+            drivers=drivers,
+        )
 
     # What follows from a period t. Where ``params`` are given, they replace the estimate.
 

@@ -25,6 +25,7 @@ from .compat.residuals import ResidualMixin
 from .compat.simulation import SimulationMixin
 from .continuation import ContinuationMixin
 from .diagnostics import VARMixin
+from .history import HistoryMixin
 from .inference import Inference, removed_error
 from .responses import ResponseMixin
 from .saving import persistence
@@ -48,6 +49,7 @@ class _RemovedModel:
 
 class FitnessResults(
     ResponseMixin,
+    HistoryMixin,
     CheckMixin,
     VARMixin,
     ParameterMixin,

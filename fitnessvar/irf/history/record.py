@@ -9,7 +9,7 @@ import numpy as np
 
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
-from ...links.effects import LinkEffects
+from ...links.model import LinkModel
 from ...links.pair_effects import PairEffects
 from ...network.container import TemporalNetwork
 
@@ -19,7 +19,9 @@ ByPeriod = Callable[[int], np.ndarray | float]
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One family's states in every period, and the equations that they obey::
+    """One family's states in every period, and the equations that they obey.
+
+    These are::
 
         states_t = intercepts_t + sum of drivers_t + transition @ states_(t-1) + shocks_t
         index_ij = factor + x_i + x_j + effects + sum of covariates_ij + pair effect_ij
@@ -34,7 +36,7 @@ class History:
         The intercepts without the drivers, and the states' means given the sample.
     variance : callable
         The variance of ``factor + x_i + x_j`` given the sample, without the pair effect's.
-    effects : LinkEffects
+    effects : LinkModel
         The coefficients of lagged links, and the offset that never changes.
     drivers : mapping
         For each driver's name, what it adds to the state equation, (T, k_states).
@@ -52,7 +54,7 @@ class History:
     intercepts: np.ndarray
     states: np.ndarray
     variance: ByPeriod
-    effects: LinkEffects = field(default_factory=LinkEffects)
+    effects: LinkModel = field(default_factory=LinkModel)
     drivers: Mapping[str, np.ndarray] = field(default_factory=dict)
     covariates: Mapping[str, ByPeriod] = field(default_factory=dict)
     pair_effects: Callable[[int], PairEffects] | None = None

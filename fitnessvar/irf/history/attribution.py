@@ -1,0 +1,150 @@
+"""Credit a metric's moves to their sources, by the Aumann-Shapley rule.
+
+All moves are scaled together from 0 to 1, and source s gets the integral of its marginal effect::
+
+    contribution_s = integral over the scale of  sum_ij  dE[metric]/dvalue_ij * dvalue_ij/dscale_s
+
+The first factor is constant for a linear metric, and otherwise comes from `sampling`. The second
+belongs to the margins.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import require_work, whole_number
+from ..._memory import require_memory
+from ..report.measures import report_undefined
+from ..request import fixed_seed, path_mean
+from .course import Course
+from .record import History
+from .results import Decomposition
+from .sampling import Law, probe_amounts, probe_links
+
+# The steps of the scale where one chord is not exact. The split's error falls with their square.
+_STEPS, _SIMULATED_STEPS = 8, 4
+# Independent estimates of a simulated decomposition, whose spread gives its error.
+_BATCHES = 10
+
+
+def decompose(
+    histories: Sequence[History],
+    metric: Any,
+    window: range,
+    by: Any = "node",
+    repetitions: int = 200,
+    rng: Any = None,
+) -> Decomposition:
+    """Decompose a metric under one family's history, or under those of links and of amounts."""
+    repetitions = whole_number(repetitions, "repetitions", 2 * _BATCHES)
+    course, seed = Course(histories, metric, window), fixed_seed(rng)
+    names, groups = course.sources.grouped(by)
+    exact = course.metric.linear
+    if not exact:
+        require_work(periods=len(window), repetitions=repetitions)
+    steps = _STEPS if exact else _SIMULATED_STEPS
+    if exact and len(course.margins) == 1 and course.margins[0].straight:
+        steps = 1
+
+    parts = np.zeros((len(course.margins), len(window), 1 if exact else _BATCHES, len(names)))
+    low = [margin.at(0.0) for margin in course.margins]
+    baseline = course.law(low)
+    for step in range(1, steps + 1):
+        high = [margin.at(step / steps) for margin in course.margins]
+        laws = course.law(low), course.law(high)
+        if exact:
+            weights = _linear_slopes(course, laws[0].towards(laws[1], 0.5))
+        else:
+            weights = _probed_slopes(course, *laws, max(repetitions // _BATCHES, 4), [seed, step])
+        for i, margin in enumerate(course.margins):
+            credits = margin.credit(low[i], high[i], weights[i])
+            np.add.at(parts[i].T, groups[i][groups[i] >= 0], credits.T[groups[i] >= 0])
+        low = high
+
+    if exact:
+        start, total = course.expected(baseline), course.expected(course.law(low))
+        errors, total_error = np.zeros(parts[0, :, 0].shape), np.zeros(len(window))
+    else:
+        values = _drawn_ends(course, baseline, course.law(low), repetitions, seed)
+        total, total_error = path_mean(values[1])
+        _reconcile(parts, values[1] - values[0])
+        start = total - parts.sum(axis=(0, 3)).mean(axis=1)
+        errors = parts.sum(axis=0).std(axis=1, ddof=1) / np.sqrt(_BATCHES)
+
+    def frame(values: np.ndarray) -> pd.DataFrame:
+        values = np.where(np.isnan(total)[:, None], np.nan, values)
+        return pd.DataFrame(values, course.index, names)
+
+    means = parts.mean(axis=2)
+    return Decomposition(
+        metric=course.metric.name,
+        method=course.method,
+        contributions=frame(means.sum(axis=0)),
+        baseline=course.series(start, "baseline"),
+        total=course.series(total, "total"),
+        observed=course.observed,
+        mc_stderr=frame(errors),
+        total_stderr=course.series(total_error, "total_stderr"),
+        links=None if course.links is None else frame(means[0]),
+        amounts=None if course.amounts is None else frame(means[-1]),
+    )
+
+
+def _linear_slopes(course: Course, law: Law) -> list[list[np.ndarray]]:
+    """Give a linear metric's derivatives in each margin's values, as one batch."""
+    none = np.zeros(law.chance.shape[1:])
+    slopes = np.array([none if meter is None else meter.slopes for meter in course.meters])
+    weights = []
+    if course.links is not None:
+        weights.append(slopes if law.amount is None else slopes * law.amount)
+    if course.amounts is not None:
+        weights.append(slopes * law.chance)
+    return [[values[:, None]] for values in weights]
+
+
+def _probed_slopes(
+    course: Course, low: Law, high: Law, probes: int, seed: list[int]
+) -> list[list[np.ndarray]]:
+    """Estimate those of any metric, each batch at its own place between two laws."""
+    count = len(course.margins) + (low.both is not None)
+    shape = count, len(low.chance), _BATCHES, *low.chance.shape[1:]
+    what = f"Decomposing {course.metric.name} over {shape[1]:,} periods"
+    require_memory(8.0 * np.prod(shape, dtype=float), what, "Choose a shorter window.")
+    weights, of_links = np.zeros(shape), count - (course.amounts is not None)
+    for t, meter in enumerate(course.meters):
+        if meter is None:
+            continue
+        rng = np.random.default_rng([*seed, course.window[t]])
+        travel = _SIMULATED_STEPS * np.abs(high.chance[t] - low.chance[t])
+        for batch, place in enumerate((rng.permutation(_BATCHES) + 0.5) / _BATCHES):
+            law = low.pick(t).towards(high.pick(t), place)
+            if course.links is not None:
+                weights[:of_links, t, batch] = probe_links(meter, law, travel, probes, rng)
+            if course.amounts is not None:
+                weights[-1, t, batch] = probe_amounts(meter, law, probes, rng)
+    return [list(part) for part in np.split(weights, [of_links]) if len(part)]
+
+
+def _drawn_ends(course: Course, baseline: Law, fitted: Law, count: int, seed: int) -> np.ndarray:
+    """Give the metric on the baseline and on the fitted path, (2, draws, periods)."""
+    values = np.array([course.drawn(law, count, seed) for law in (baseline, fitted)])
+    report_undefined(values[..., course.measured], course.metric.name)
+    return values
+
+
+def _reconcile(parts: np.ndarray, changes: np.ndarray) -> None:
+    """Bring each batch's contributions into line with a direct estimate of their sum.
+
+    As in weighted least squares, each takes a share of the gap in proportion to its variance. What
+    is left is the direct estimate's own share, and ends up in the baseline.
+    """
+    direct = np.array([path_mean(some)[0] for some in np.array_split(changes, _BATCHES)]).T
+    gaps = np.nan_to_num(direct - parts.sum(axis=(0, 3)))
+    variances = parts.var(axis=2, ddof=1, keepdims=True)
+    whole = variances.sum(axis=(0, 2, 3)) + _BATCHES * path_mean(changes)[1] ** 2
+    shares = np.divide(gaps, whole[:, None], out=np.zeros(gaps.shape), where=whole[:, None] > 0)
+    parts += variances * shares[..., None]

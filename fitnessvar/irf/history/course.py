@@ -1,0 +1,91 @@
+"""The margins of a fitted model over one window, and the metric that is measured on them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .episode import Episode
+from .margins import Amounts, Links, Margin, Point
+from .memory import RememberedLinks
+from .observed import period_meters
+from .record import History
+from .sampling import Law, draw_values
+from .sources import Sources
+
+
+class Course:
+    """A metric's course over a window, under a model of links, of amounts, or of both.
+
+    Attributes
+    ----------
+    links, amounts : Margin or None
+        Without a model of the links, they are held at those observed in each period.
+    meters : list
+        The metric on each period's pairs; None in a period that has none.
+    """
+
+    def __init__(self, histories: Sequence[History], metric: Any, window: range) -> None:
+        parts = histories[0].network.parts
+        weighted = any(history.noise is not None for history in histories)
+        self.metric, self.meters = period_meters(parts, metric, window, weighted)
+        self.measured = np.array([meter is not None for meter in self.meters])
+        self.window, self.index = window, parts.index[window.start : window.stop]
+        observed = [
+            np.nan if m is None else m.of_matrix(parts.snapshot(t, self.metric.amounts).toarray())
+            for m, t in zip(self.meters, window, strict=True)
+        ]
+        self.observed = self.series(np.array(observed), "observed")
+        self.links: Margin | None = None
+        self.amounts: Margin | None = None
+        for history in histories:
+            if history.noise is None:
+                kind = RememberedLinks if history.effects.dynamic else Links
+                self.links = kind(Episode(history, window))
+            elif self.metric.amounts:
+                self.amounts = Amounts(Episode(history, window))
+        self.margins = [margin for margin in (self.links, self.amounts) if margin is not None]
+        if not self.margins:
+            raise ValueError(
+                f"{self.metric.name!r} describes links, which a model of amounts takes as given. "
+                "Choose a metric of amounts, such as 'volume', or fit a HurdleModel."
+            )
+        self._held = None
+        if self.links is None:
+            self._held = np.array([parts.snapshot(t).toarray() for t in window], float)
+        self.sources = Sources([margin.episode.history for margin in self.margins])
+
+    @property
+    def method(self) -> str:
+        """How the expected metric is found."""
+        return "exact" if self.metric.linear else "simulate"
+
+    def law(self, points: Sequence[Point]) -> Law:
+        """Join a point of each margin."""
+        chance = points[0].values if self._held is None else self._held
+        if self.amounts is None:
+            return Law(chance, points[0].both)
+        return Law(chance, points[0].both, points[-1].values, self.amounts.variance)
+
+    def expected(self, law: Law) -> np.ndarray:
+        """Give a linear metric's expectation in each period."""
+        both = zip(self.meters, law.mean, strict=True)
+        return np.array([np.nan if m is None else np.vdot(m.slopes, mean) for m, mean in both])
+
+    def drawn(self, law: Law, count: int, seed: int) -> np.ndarray:
+        """Give the metric on drawn networks, (count, periods).
+
+        All periods share their random numbers, so that simulation does not roughen a path.
+        """
+        values = np.full((count, len(self.window)), np.nan)
+        for t, meter in enumerate(self.meters):
+            if meter is not None:
+                values[:, t] = draw_values(meter, law.pick(t), count, [seed, 0])
+        return values
+
+    def series(self, values: np.ndarray, name: str) -> pd.Series:
+        """Label one value a period."""
+        return pd.Series(values, self.index, name=name)

@@ -1,0 +1,133 @@
+"""A window of the sample, split into a baseline and the moves that each source made.
+
+The baseline starts from the period before the window. Its states get no shocks, its drivers and
+pair covariates stay where they were, and its pair effects get no news. Each pair's index is linear
+in these moves, so ``index = baseline + sum of the sources' moves`` holds exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._memory import require_memory
+from ...dynamics.prior import accumulate
+from .record import History
+
+# The arrays with an entry for each period and pair that an attribution holds at its peak.
+_ARRAYS, _ARRAYS_WITH_MEMORY = 12, 48
+
+
+class Pull(NamedTuple):
+    """How the metric of some periods depends on each pair's index in one period.
+
+    ``weights`` is (periods, batches, sources, targets), and ``rows`` says which periods.
+    """
+
+    rows: slice
+    weights: np.ndarray
+
+
+class Episode:
+    """The periods ``window`` of a history.
+
+    Its sources are, in this order, the shocks to each state, each driver, each pair covariate that
+    changes, and last the pairs themselves.
+
+    Attributes
+    ----------
+    fitted, variance : ndarray (periods, sources, targets)
+        The mean and variance of each pair's index given the sample, without last period's links.
+    shocks : ndarray (periods, k_states)
+    pushes : ndarray (drivers, periods, k_states)
+        What each driver's move since the baseline's start adds to the state equation.
+    pair_moves : ndarray (covariates + 1, periods, sources, targets)
+    """
+
+    def __init__(self, history: History, window: range) -> None:
+        self.history, self.window = history, window
+        self.pairs = history.network.parts.pairs
+        shape = (len(window), *self.pairs.shape)
+        arrays = _ARRAYS_WITH_MEMORY if history.effects.dynamic else _ARRAYS
+        require_memory(
+            8.0 * np.prod(shape, dtype=float) * (arrays + len(history.covariates)),
+            f"Following {self.pairs.count:,} pairs over {len(window):,} periods",
+            "Choose a shorter window with start and end.",
+        )
+        # The sample's first period has no predecessor, so it is itself the baseline's start.
+        origin, now = max(window.start - 1, 0), np.array(window)
+        states, drivers = history.states, list(history.drivers.values())
+        expected = sum(drivers, history.intercepts)[now] + states[now - 1] @ history.transition.T
+        self.shocks = (states[now] - expected) * (now > 0)[:, None]
+        pushes = [driver[now] - driver[origin] for driver in drivers]
+        self.pushes = np.reshape(pushes, (len(drivers), *self.shocks.shape))
+
+        self.fitted, self.variance = self._spread(states[now]), np.empty(shape)
+        self.pair_moves = np.zeros((len(history.covariates) + 1, *shape))
+        if history.effects.offset is not None:
+            self.fitted += history.effects.offset
+        for row, t in enumerate(window):
+            self.variance[row] = history.variance(t)
+        for moves, covariate in zip(self.pair_moves, history.covariates.values(), strict=False):
+            held = covariate(origin)
+            for row, t in enumerate(window):
+                moves[row] = covariate(t) - held
+            self.fitted += moves + held
+        if history.pair_effects is not None:
+            unmoved = history.pair_effects(origin)
+            for row, t in enumerate(window):
+                effects = history.pair_effects(t) if t else unmoved
+                unmoved = unmoved.ahead() if t else unmoved
+                self.fitted[row] += effects.mean
+                self.variance[row] += effects.var
+                self.pair_moves[-1, row] = effects.mean - unmoved.mean
+
+    @property
+    def size(self) -> int:
+        """The number of sources."""
+        return self.shocks.shape[1] + len(self.pushes) + len(self.pair_moves)
+
+    def moves(self, chosen: np.ndarray) -> np.ndarray:
+        """Give what the sources flagged in ``chosen`` added to each pair's index."""
+        states, drivers, pairs = self._split(chosen.astype(float))
+        inputs = self.shocks * states + np.tensordot(drivers, self.pushes, 1)
+        moved = self._spread(accumulate(self.history.transition, inputs))
+        return moved + np.tensordot(pairs, self.pair_moves, 1)
+
+    def credit(self, pulls: Iterator[Pull], stop: int, out: np.ndarray) -> None:
+        """Add to ``out``, (periods, batches, sources), each source's moves times their effect.
+
+        ``pulls`` runs backward from period ``stop - 1``, and may end early. With a_s the
+        derivative of a period's metric in the states of period s, that in their shocks is::
+
+            m_s = a_s + transition' m_(s+1)
+
+        One pass backward thus serves every source, where a pass forward would serve one.
+        """
+        states, drivers, pairs = self._split(out)
+        adjoint = np.zeros(states.shape)
+        for period in reversed(range(stop)):
+            if (pull := next(pulls, None)) is not None:
+                adjoint[pull.rows] += self._gather(pull.weights)
+                moves = self.pair_moves[:, period]
+                pairs[pull.rows] += np.tensordot(pull.weights, moves, ([2, 3], [1, 2]))
+            states += adjoint * self.shocks[period]
+            drivers += adjoint @ self.pushes[:, period].T
+            flat = adjoint.reshape(-1, adjoint.shape[-1]) @ self.history.transition
+            adjoint = flat.reshape(adjoint.shape)
+
+    def _split(self, values: np.ndarray) -> list[np.ndarray]:
+        """Give views of the states', the drivers' and the pairs' entries of (..., sources)."""
+        return np.split(values, np.cumsum([self.shocks.shape[1], len(self.pushes)]), axis=-1)
+
+    def _spread(self, states: np.ndarray) -> np.ndarray:
+        return self.pairs.sums(self.history.layout.total(states))
+
+    def _gather(self, weights: np.ndarray) -> np.ndarray:
+        """Apply the transpose of `_spread`."""
+        rows, columns = weights.sum(axis=-1), weights.sum(axis=-2)
+        parts = [rows, columns] if self.pairs.directed else [rows + columns]
+        parts += [rows.sum(axis=-1, keepdims=True)] * self.history.layout.factor
+        return np.concatenate(parts, axis=-1)

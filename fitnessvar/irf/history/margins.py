@@ -1,0 +1,137 @@
+"""The two margins of a network, whether a link exists and its amount, as the moves are scaled.
+
+At ``scale`` 0 a margin is on its baseline, and at 1 on its fitted path. Between two scales, each
+function is replaced by its chord, so the sources' parts add up exactly however long the step is.
+Where a pair depends on nothing but its own index, the chord from 0 to 1 is the Aumann-Shapley
+integral itself.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...links.logistic.moments import link_moments
+from .episode import Episode, Pull
+
+# A chord shorter than this would lose more to rounding than it differs from the tangent.
+_SHORTEST = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Every pair's index and expected value, (periods, sources, targets), at one scale.
+
+    ``both`` is the probability of a link and its reverse, or None where they are independent.
+    """
+
+    scale: float
+    index: np.ndarray
+    values: np.ndarray
+    both: np.ndarray | None = None
+
+
+class Margin(ABC):
+    """A margin that depends on nothing but each pair's index in the same period."""
+
+    #: Whether `credit` is the Aumann-Shapley integral in a single step.
+    straight = True
+
+    def __init__(self, episode: Episode) -> None:
+        self.episode = episode
+
+    @abstractmethod
+    def expect(self, index: np.ndarray, period: int) -> np.ndarray:
+        """Give the expected values in one period."""
+
+    @abstractmethod
+    def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Give their derivative in the index."""
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """The variance that the expected values average over."""
+        return self.episode.variance
+
+    def at(self, scale: float) -> Point:
+        """Scale the moves of all sources alike."""
+        return self._follow(self.episode.fitted - (1 - scale) * self._moves, scale)
+
+    def without(self, chosen: np.ndarray) -> Point:
+        """Leave out the moves of the flagged sources."""
+        return self._follow(self.episode.fitted - self.episode.moves(chosen), 1.0 - chosen[-1])
+
+    def credit(self, low: Point, high: Point, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """Split the change in ``weights[0] * values`` from one point to the next among the sources.
+
+        The weights have the axes (periods, batches, rows, columns), and the result (periods,
+        batches, sources).
+        """
+
+        def pull(t: int) -> Pull:
+            rise = high.values[t] - low.values[t]
+            slopes = chord(rise, low.index[t], high.index[t], self.variance[t], self.slope)
+            return Pull(slice(t, t + 1), weights[0][t : t + 1] * slopes)
+
+        periods, batches = weights[0].shape[:2]
+        out = np.zeros((periods, batches, self.episode.size))
+        self.episode.credit(map(pull, reversed(range(periods))), periods, out)
+        return out * (high.scale - low.scale)
+
+    def _follow(self, index: np.ndarray, scale: float) -> Point:
+        return Point(scale, index, np.array([self.expect(z, t) for t, z in enumerate(index)]))
+
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        return self.episode.moves(np.ones(self.episode.size, bool))
+
+
+class Links(Margin):
+    """The probability of each link."""
+
+    def expect(self, index: np.ndarray, period: int) -> np.ndarray:
+        """Give the probabilities in one period."""
+        return link_moments(index, self.variance[period])[1]
+
+    def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Give their derivative in the log-odds."""
+        return link_moments(index, variance)[2]
+
+
+class Amounts(Margin):
+    """The expected amount of each link, given that it exists."""
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """The variance of each log amount."""
+        noise, episode = self.episode.history.noise, self.episode
+        assert noise is not None
+        return np.array(
+            [v + noise(t) for v, t in zip(episode.variance, episode.window, strict=True)]
+        )
+
+    def expect(self, index: np.ndarray, period: int) -> np.ndarray:
+        """Give the lognormal means in one period."""
+        return self.slope(index, self.variance[period])
+
+    def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Give their derivative in the mean log amount, which equals them."""
+        return np.exp(index + variance / 2)
+
+
+def chord(
+    rise: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    variance: np.ndarray,
+    slope: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Give ``rise / (high - low)``, or the ``slope`` at their middle where they all but meet."""
+    short = np.abs(high - low) < _SHORTEST
+    slopes = rise / np.where(short, 1.0, high - low)
+    slopes[short] = slope((low[short] + high[short]) / 2, variance[short])
+    return slopes

@@ -1,0 +1,149 @@
+"""Decompositions and counterfactuals, as labelled numbers that hold no model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ..._checks import whole_number
+from ..._drawing.history import draw_counterfactual, draw_decomposition
+from ..._tables import FitnessSummary, number
+from ...network.timeline import describe_span
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition:
+    """A metric's fitted path, as a baseline plus what each source contributed.
+
+    ``decompose`` creates it. In every period, ``baseline + contributions.sum(axis=1)`` is
+    ``total``. A period in which no pair was observed is NaN throughout.
+
+    Attributes
+    ----------
+    metric : str
+        The metric's name.
+    method : str
+        ``"exact"`` for a sum over pairs, and otherwise ``"simulate"``.
+    contributions : DataFrame
+        One row a period and one column a source, in the metric's units.
+    baseline : Series
+        The expected metric had no source moved since the period before the window.
+    total : Series
+        The fitted metric: its expectation given each period's states and the links before it.
+    observed : Series
+        The metric of the observed networks.
+    mc_stderr, total_stderr : DataFrame, Series
+        The standard errors that simulation leaves in ``contributions`` and in ``total``.
+    links, amounts : DataFrame or None
+        The part of ``contributions`` that came through links made and lost, and through the amounts
+        on them. None for what the model or the metric leaves out.
+    """
+
+    metric: str
+    method: str
+    contributions: pd.DataFrame
+    baseline: pd.Series
+    total: pd.Series
+    observed: pd.Series
+    mc_stderr: pd.DataFrame
+    total_stderr: pd.Series
+    links: pd.DataFrame | None = None
+    amounts: pd.DataFrame | None = None
+
+    @property
+    def ranking(self) -> pd.Series:
+        """Each source's mean contribution over the window, the largest in absolute value first."""
+        means = self.contributions.mean().rename("contribution")
+        return means.sort_values(key=lambda values: -values.abs(), kind="stable")
+
+    def summary(self, top: int = 10) -> FitnessSummary:
+        """Tabulate the ``top`` sources of the `ranking`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use ``as_text()``, ``as_html()``, ``as_latex()`` or ``as_csv()``.
+        """
+        order = self.contributions.columns.get_indexer(self.ranking.index)
+        parts = self._pooled(order, top)
+        parts += [("Baseline", self.baseline), ("Total", self.total), ("Observed", self.observed)]
+        rows = [["", "mean", "lowest", "highest", "last"]]
+        for name, x in parts:
+            rows.append([str(name), *map(number, (x.mean(), x.min(), x.max(), x.iloc[-1]))])
+        overview = [["Periods:", describe_span(self.total.index), "Method:", self.method]]
+        title = f"Decomposition of {self.metric}"
+        notes = ["mc_stderr has the error that simulation leaves."] * (self.method == "simulate")
+        return FitnessSummary(title, overview, [rows], notes)
+
+    def plot(self, *, top: int = 7, ax: Axes | None = None) -> Figure:
+        """Stack the contributions on the baseline, under the observed and the fitted line.
+
+        Parameters
+        ----------
+        top : int, optional
+            How many sources to name, by their mean absolute contribution. The rest are pooled.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        order = (-self.contributions.abs().mean().to_numpy()).argsort(kind="stable")
+        parts = self._pooled(order, top)
+        lines = self.baseline, self.total, self.observed
+        return draw_decomposition(parts, len(parts) < len(order), *lines, self.metric, ax)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _pooled(self, order: pd.Index, top: int) -> list[tuple[str, pd.Series]]:
+        """Give the first sources in ``order``, and the sum of the rest if they are several."""
+        top, ordered = whole_number(top, "top", 1), self.contributions.iloc[:, order]
+        top += len(order) == top + 1
+        parts = [(str(name), values) for name, values in ordered.iloc[:, :top].items()]
+        if len(order) > top:
+            rest = ordered.iloc[:, top:].sum(axis=1, min_count=1)
+            parts.append((f"{len(order) - top:,} others", rest))
+        return parts
+
+
+class Counterfactual(pd.DataFrame):
+    """A metric's path without the moves of some sources: a DataFrame with its own ``plot``.
+
+    ``counterfactual`` creates it, with one row a period and these columns:
+
+    ``mean``
+        The expected metric without those moves.
+    ``lower``, ``upper``
+        The band in which the metric of a network drawn on that path falls. It takes the estimated
+        parameters and shocks as known.
+    ``fitted``, ``observed``
+        The expected metric with all moves, and the metric of the observed networks.
+    ``effect``, ``mc_stderr``
+        ``fitted`` less ``mean``, and the standard error that simulation leaves in it.
+    """
+
+    def plot(self, *, ax: Axes | None = None) -> Figure:  # type: ignore[override]
+        """Draw the path and its band beside the fitted and the observed one.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        facts = self.attrs
+        return draw_counterfactual(self, facts["metric"], facts["without"], facts["alpha"], ax)

@@ -1,0 +1,151 @@
+"""What a fit says about its own sample: who moved a metric, and its path without them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from pandas.api.types import is_integer
+
+from ..irf.history.attribution import decompose
+from ..irf.history.counterfactual import counterfactual
+from ..irf.history.record import History
+from ..irf.history.results import Counterfactual, Decomposition
+from ..network.parts import Parts
+from ..network.timeline import describe_span, locate_window
+from .base import ResultsBase
+
+
+class HistoryMethods(ABC):
+    """Decompositions and counterfactuals, of one family or of links and amounts together."""
+
+    @abstractmethod
+    def _histories(self) -> list[History]:
+        """Give the history of each family, that of the links first."""
+
+    def decompose(
+        self,
+        metric: Any,
+        start: Any = None,
+        end: Any = None,
+        by: Any = "node",
+        *,
+        repetitions: int = 200,
+        rng: Any = None,
+    ) -> Decomposition:
+        """Split a metric's fitted path into a baseline and the contributions of its sources.
+
+        The baseline is where the metric would have gone from the period before ``start`` with no
+        shocks, and with the drivers as they were then. A node is credited with all that its shocks
+        did, through other nodes too. The common factor, each driver and the pairs are sources of
+        their own. As a metric is not linear in them, they share by the Aumann-Shapley rule.
+
+        Parameters
+        ----------
+        metric : str, tuple or callable
+            As in `irf_network`, with one value for the network.
+        start, end : int or label, optional
+            The first and the last period, both included; by default the whole sample. A label
+            such as ``"2008"`` stands for all the periods in it.
+        by : {"node", "fitness"}, dict or Series, optional
+            One column for each node, for each side of each node, or for each group. A grouping is
+            ``{node: group}`` or ``{group: [nodes]}``; the nodes it leaves out form one more.
+        repetitions : int, optional
+            The number of networks drawn a period, for a metric that is not a sum over pairs.
+        rng : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        Decomposition
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> process = fv.FitnessProcess.meanfield(20, a=0.6, b=0.005, mu=-0.1, sigma2=0.2)
+        >>> res = fv.FitnessStateSpace(process.simulate(60, rng=0).network).fit()
+        >>> parts = res.decompose("density", start=50)
+        >>> parts.contributions.shape
+        (10, 20)
+        >>> gap = parts.baseline + parts.contributions.sum(axis=1) - parts.total
+        >>> bool(gap.abs().max() < 1e-9)
+        True
+        """
+        histories = self._histories()
+        window = _window(histories[0].network.parts, start, end)
+        return decompose(histories, metric, window, by, repetitions, rng)
+
+    def counterfactual(
+        self,
+        metric: Any,
+        without: Any,
+        start: Any = None,
+        end: Any = None,
+        *,
+        alpha: float = 0.05,
+        repetitions: int = 200,
+        rng: Any = None,
+    ) -> Counterfactual:
+        """Give a metric's path had some sources made no moves from ``start`` on.
+
+        Every other source keeps the moves that it made. The nodes stay in the network; to take one
+        out, use `irf_network` with ``fv.shocks.remove``.
+
+        Parameters
+        ----------
+        metric : str, tuple or callable
+            As in `irf_network`, with one value for the network.
+        without : label, tuple or list
+            Nodes, or sides such as ``("A", "out")``, whose shocks are set to zero; ``"factor"``; a
+            driver's name, which holds it at its value before ``start``; or any other column of
+            `decompose`. An empty list gives the fitted path.
+        start, end : int or label, optional
+            As in `decompose`.
+        alpha : float, optional
+            One minus the level of the band, which holds the metric of networks drawn on the path.
+        repetitions : int, optional
+            The number of networks drawn a period.
+        rng : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        Counterfactual
+            A DataFrame with the columns ``mean``, ``lower``, ``upper``, ``fitted``, ``effect``,
+            ``mc_stderr`` and ``observed``, and a ``plot`` method.
+        """
+        histories = self._histories()
+        window = _window(histories[0].network.parts, start, end)
+        return counterfactual(histories, metric, without, window, alpha, repetitions, rng)
+
+
+class HistoryMixin(HistoryMethods, ResultsBase):
+    """Gives `FitnessResults` the `HistoryMethods`."""
+
+    def _histories(self) -> list[History]:
+        history = self._fit.history()
+        self._warn_if_unconverged()
+        return [history]
+
+
+def _window(parts: Parts, start: Any, end: Any) -> range:
+    def covered(t: Any, name: str) -> range:
+        """Give the periods of a position or a label; one that is outside the sample has none."""
+        if t is None:
+            return range(len(parts.index))
+        if not is_integer(t):
+            try:
+                found = locate_window(parts.index, slice(t, t), parts.origin.zone)
+                return range(len(parts.index))[found]
+            except ValueError:
+                pass  # The look-up of a single period says what is wrong with it.
+        position = parts.position(t, name)
+        return range(position, position + 1)
+
+    window = range(covered(start, "start").start, covered(end, "end").stop)
+    if not window:
+        raise ValueError(
+            f"The window is empty: end={end!r} comes before start={start!r}. The sample covers "
+            f"{describe_span(parts.index)}."
+        )
+    return window

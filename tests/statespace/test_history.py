@@ -1,0 +1,121 @@
+import pickle
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitnessvar as fv
+
+LABELS = ["$a$", "b", "c", "d", "e", "f", "g", "h", "i", "factor"]
+INDEX = pd.period_range("2000Q1", periods=32, freq="Q")
+RATE = pd.DataFrame({"rate": np.sin(np.arange(32) / 3)}, INDEX)
+MODELS = {
+    "default": {},
+    "n-ssi": {"estimator": "n-ssi"},
+    "factor": {"estimator": "bernoulli", "common_factor": True, "dynamics": "own", "exog": RATE},
+    "memory": {"estimator": "bernoulli", "link_memory": True},
+}
+
+
+@cache
+def network():
+    process = fv.FitnessProcess.meanfield(10, a=0.6, b=0.01, mu=0.0, sigma2=0.4)
+    active = np.ones((32, 10), bool)
+    active[:6, 3] = active[20] = False
+    links = process.simulate(32, rng=0).network.to_numpy() * active[:, None] * active[..., None]
+    return fv.TemporalNetwork(links, nodes=LABELS, index=INDEX, active=active)
+
+
+@cache
+def fitted(name):
+    return fv.FitnessStateSpace(network(), **MODELS[name]).fit()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_decomposition_leads_to_the_fitted_path_which_follows_the_observed_one(name):
+    results = fitted(name)
+    parts = results.decompose("density")
+    np.testing.assert_allclose(parts.baseline + parts.contributions.sum(axis=1), parts.total)
+    assert parts.total.isna().tolist() == [t == 20 for t in range(32)]
+    assert not parts.contributions.iloc[0].any()
+    np.testing.assert_allclose(parts.observed, network().metric("density"))
+    assert parts.total.corr(parts.observed) > 0.7
+    np.testing.assert_allclose(results.counterfactual("density", [], rng=0)["mean"], parts.total)
+    nothing = results.counterfactual("density", parts.contributions.columns, rng=0)
+    np.testing.assert_allclose(nothing["mean"], parts.baseline)
+
+
+def test_the_total_is_the_density_that_the_fit_implies():
+    results = fitted("factor")
+    links = results.decompose("links").total.sum() / network().parts.seen_counts().sum()
+    assert links == pytest.approx(results._fit.fitted_density()[1])
+
+
+@pytest.mark.parametrize("metric", ["density", ("degree", "b"), "transitivity"])
+def test_the_order_of_the_nodes_does_not_matter(metric):
+    results, order = fitted("memory"), [LABELS[i] for i in (4, 9, 0, 2, 7, 1, 3, 8, 6, 5)]
+    model = fv.FitnessStateSpace(network().subset(order), **MODELS["memory"])
+    others = model.smooth(results.params[model.param_names])
+    one, two = (r.decompose(metric, start=-3, repetitions=40, rng=0) for r in (results, others))
+    assert list(two.contributions.columns) == [*order, "pairs"]
+    np.testing.assert_allclose(two.contributions[[*LABELS, "pairs"]], one.contributions, atol=1e-6)
+
+
+def test_groups_sum_their_nodes_and_a_node_keeps_its_name():
+    results = fitted("factor")
+    nodes = results.decompose("links", "2003", "2004").contributions
+    assert nodes.index.equals(INDEX[12:20])
+    assert list(nodes.columns) == [*LABELS, "factor (common)", "rate"]
+    for by in ({"x": ["b", "c"], "y": ["d"]}, pd.Series({"b": "x", "c": "x", "d": "y", "e": None})):
+        groups = results.decompose("links", 12, 19, by=by).contributions
+        assert list(groups.columns) == ["x", "y", "other nodes", "factor (common)", "rate"]
+        np.testing.assert_allclose(groups["x"], nodes["b"] + nodes["c"])
+        np.testing.assert_allclose(groups.sum(axis=1), nodes.sum(axis=1))
+
+
+def test_a_simulated_counterfactual_without_anything_is_the_simulated_total():
+    results, options = fitted("default"), {"start": -3, "repetitions": 40, "rng": 3}
+    path = results.counterfactual("efficiency", [], **options)
+    np.testing.assert_allclose(path["mean"], results.decompose("efficiency", **options).total)
+
+
+def test_plots_name_the_largest_sources_and_stack_to_the_total():
+    results = fitted("factor")
+    parts = pickle.loads(pickle.dumps(results.decompose("density", start=8)))
+    (ax,) = parts.plot(top=3).axes
+    largest = parts.contributions.abs().mean().nlargest(3).index
+    labels = [bars.get_label().replace("\\", "") for bars in ax.containers]
+    assert labels == [*largest, "9 others"]
+    heights = np.sum([[bar.get_height() for bar in bars] for bars in ax.containers], axis=0)
+    np.testing.assert_allclose(heights, parts.total - parts.baseline)
+    assert str(parts.ranking.index[0]) in repr(parts)
+    path = pickle.loads(pickle.dumps(results.counterfactual("density", ["b", "rate"], rng=0)))
+    assert path.plot().axes[0].get_title() == "Without the moves of b, rate"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": "2005", "end": "2003"}, "empty: end='2003' comes before start='2005'"),
+        ({"start": "1990"}, "start='1990' is outside the sample"),
+        ({"end": 2004}, "end=2004 is outside the sample"),
+        ({"start": 20, "end": 20}, "No period"),
+        ({"metric": ("degree", "d"), "end": 5}, "degree of d"),
+        ({"metric": "degree"}, "Name a node"),
+        ({"metric": "volume"}, "amounts"),
+        ({"by": "nodes"}, "by must be"),
+        ({"by": {"zz": 1}}, "no node 'zz'"),
+        ({"by": {"x": ["b"], "y": ["b"]}}, "'b' in two groups"),
+        ({"by": {"b": "rate"}}, "group 'rate'"),
+        ({"repetitions": 10**9}, "repetitions"),
+    ],
+)
+def test_bad_requests_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        fitted("factor").decompose(**{"metric": "density"} | options)
+
+
+def test_an_unknown_source_is_named_with_the_known_ones():
+    with pytest.raises(ValueError, match=r"no node 'rat'.*'rate'"):
+        fitted("factor").counterfactual("density", ["b", "rat"])
