@@ -279,6 +279,10 @@ RESULTS = {
     "irf_network": lambda r: (r.irf_network("density", -0.3, steps=2).response < 0).all(),
     "plot_fitness": lambda r: isinstance(r.plot_fitness(), Figure),
     "plot_transition": lambda r: isinstance(r.plot_transition(), Figure),
+    "counterfactual": lambda r: close(
+        r.counterfactual("density", [], rng=0)["mean"], r.decompose("density").total
+    ),
+    "decompose": lambda r: finite(r.decompose("density").contributions, T, N),
     "predict_links": lambda r: close(
         r.predict_links().iloc[0, 1], expit(r.forecast().iloc[0, [0, N + 1]].sum()), 0.06
     ),
