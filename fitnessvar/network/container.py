@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,10 @@ from .presence import as_presence
 from .reading.edgelist import Rules, build
 from .reading.table import Table
 from .timeline import locate_window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class TemporalNetwork:
@@ -348,6 +352,25 @@ class TemporalNetwork:
             periods and absent nodes, and, with a warning, where the metric is undefined.
         """
         return measure(self._parts, name, weighted)
+
+    def plot(self, t: Any = -1, *, ax: Axes | None = None) -> Figure:
+        """Draw one period, on a layout that is the same for every period.
+
+        Nodes that link often over the whole sample stand close together; two modes stand in two
+        columns. A node's area grows with its links or, if there are amounts, with their sum.
+
+        Parameters
+        ----------
+        t : int or label, default -1
+            A position if an integer, otherwise a label of the index. By default the last period.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return display.as_figure(self._parts, self._parts.position(t, "t"), ax)
 
     def subset(
         self, nodes: Any = None, *, sources: Any = None, targets: Any = None

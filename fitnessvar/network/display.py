@@ -1,9 +1,13 @@
-"""The description of a network, as text and as HTML."""
+"""The description of a network, as text and as HTML, and its picture."""
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
+from .._drawing.network import draw_network, layout
 from .._escape import for_html
 from .labels import listing
 from .parts import Parts
@@ -70,4 +74,26 @@ def as_html(parts: Parts) -> str:
     return (
         '<table class="tex2jax_ignore mathjax_ignore">'
         f"<caption {cell}>{_title(parts)}</caption>{rows}</table>"
+    )
+
+
+def positions(parts: Parts) -> np.ndarray:
+    """Place the nodes by how often each pair links over the whole sample."""
+    return layout(parts.links.frequencies(), parts.pairs.bipartite)
+
+
+def as_figure(parts: Parts, t: int, ax: Any) -> Any:
+    """Draw the snapshot at a position."""
+    period, count = describe_span(parts.index[t : t + 1]), len(parts.links.codes[t])
+    weighted = parts.weighted and bool((parts.link_amounts(t) > 0).all())
+    links = f"{count:,} link{'s' * (count != 1)}" if parts.active[t].any() else "not observed"
+    return draw_network(
+        parts.snapshot(t, weighted),
+        parts.nodes,
+        positions(parts),
+        directed=parts.pairs.directed,
+        bipartite=parts.pairs.bipartite,
+        present=parts.active[t],
+        title=f"Period {period}: {links}",
+        ax=ax,
     )

@@ -139,6 +139,11 @@ class Links:
             degrees[t] = np.bincount(np.append(rows, columns + k - self.shape[1]), weights, k)
         return degrees
 
+    def frequencies(self) -> sparse.csr_array:
+        """Return the matrix of the number of periods in which each pair is linked."""
+        codes, counts = np.unique(np.concatenate(self.codes), return_counts=True)
+        return replace(self, codes=(codes,), amounts=(counts,)).matrix(0, weighted=True)
+
     def periods(self, positions: Iterable[int]) -> Links:
         """Keep some periods."""
         positions = list(positions)
