@@ -11,8 +11,8 @@ import pandas as pd
 from ..dynamics.exchangeable import Exchangeable
 from ..irf.process import FitnessProcess
 
-_BANKS = np.array([f"Bank {letter}" for letter in string.ascii_uppercase[:25]])
-_FIRST_MONDAY, _WEEKS = pd.Timestamp("2013-01-07"), 155
+BANKS = np.array([f"Bank {letter}" for letter in string.ascii_uppercase[:25]])
+FIRST_MONDAY, WEEKS = pd.Timestamp("2013-01-07"), 155
 
 
 def simulated_interbank(*, rng: Any = 0) -> pd.DataFrame:
@@ -51,7 +51,7 @@ def simulated_interbank(*, rng: Any = 0) -> pd.DataFrame:
     """
     generator = np.random.default_rng(rng)
     process = _market()
-    links = process.simulate(_WEEKS, rng=generator).network.to_numpy()
+    links = process.simulate(WEEKS, rng=generator).network.to_numpy()
     week, lender, borrower = np.nonzero(links)
 
     trades = generator.random((len(week), 5)) < 0.1
@@ -61,11 +61,18 @@ def simulated_interbank(*, rng: Any = 0) -> pd.DataFrame:
 
     size = np.asarray(process.steady_state).reshape(2, -1).mean(axis=0)
     amount = generator.lognormal(3.2 + 0.5 * (size[lender] + size[borrower]), 0.7)
+    return loan_table(7 * week + weekday, lender, borrower, amount)
+
+
+def loan_table(
+    day: np.ndarray, lender: np.ndarray, borrower: np.ndarray, amount: np.ndarray
+) -> pd.DataFrame:
+    """List loans in order of date, from their days since the first Monday and banks' positions."""
     loans = pd.DataFrame(
         {
-            "date": _FIRST_MONDAY + pd.to_timedelta(7 * week + weekday, unit="D"),
-            "lender": _BANKS[lender],
-            "borrower": _BANKS[borrower],
+            "date": FIRST_MONDAY + pd.to_timedelta(day, unit="D"),
+            "lender": BANKS[lender],
+            "borrower": BANKS[borrower],
             "amount": np.ceil(10 * amount) / 10,
         }
     )
@@ -74,7 +81,7 @@ def simulated_interbank(*, rng: Any = 0) -> pd.DataFrame:
 
 def _market() -> FitnessProcess:
     """Build the weekly process: a few large banks, many small, some leaning to one side."""
-    n = len(_BANKS)
+    n = len(BANKS)
     rank = np.arange(n)
     size = 1.7 * np.exp(-rank / 7) - 0.9
     lean = 0.25 * np.cos(2.4 * rank)
@@ -84,5 +91,5 @@ def _market() -> FitnessProcess:
     cov = Exchangeable(n, np.array([[0.07, 0.01], [0.01, 0.07]]), 0.25)
     intercept = steady_state - transition @ steady_state
     return FitnessProcess(
-        intercept, np.asarray(transition), np.asarray(cov), directed=True, nodes=_BANKS.tolist()
+        intercept, np.asarray(transition), np.asarray(cov), directed=True, nodes=BANKS.tolist()
     )
