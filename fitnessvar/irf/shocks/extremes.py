@@ -8,6 +8,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..._warnings import ReliabilityWarning, warn
+from ...links.logistic.moments import link_moments
 from ..scenario import Scenario
 from .moves import Impulse
 from .shock import Shock
@@ -28,12 +29,16 @@ def warn_if_extreme(
     moves = [move for shock in shocks for move in shock.moves if isinstance(move, Impulse)]
     if not moves:
         return
-    sizes = _in_sd(np.array([move.vector(scenario) for move in moves]), scenario).max(axis=0)
-    fitness = int(sizes.argmax())
-    if sizes[fitness] <= _FAR:
+    vectors = np.array([move.vector(scenario) for move in moves])
+    sizes = _in_sd(vectors, scenario)
+    if sizes.max() <= _FAR:
         return
-    largest = float(np.nanmax(_in_sd(surprises(), scenario), initial=0.0))
-    if sizes[fitness] > 2 * largest:
+    # A weak sample can put a variance at zero, and any shock at many standard deviations.
+    sample = surprises()
+    sizes *= np.abs(vectors[:, : sizes.shape[1]]) > _unnoticed(scenario, len(sample))
+    fitness, sizes = int(sizes.max(axis=0).argmax()), sizes.max(axis=0)
+    largest = float(np.nanmax(_in_sd(sample, scenario), initial=0.0))
+    if sizes[fitness] > max(_FAR, 2 * largest):
         given = ", alone or given the node's other side" * (scenario.sides == 2)
         size = "more than a million" if sizes[fitness] > 1e6 else f"{sizes[fitness]:,.0f}"
         warn(
@@ -43,6 +48,20 @@ def warn_if_extreme(
             "generalized=True) gives a shock like the sample's, and fv.shocks.remove a failure.",
             ReliabilityWarning,
         )
+
+
+def _unnoticed(scenario: Scenario, periods: int) -> float:
+    """Give the size of the largest shocks that a sample of this length could hold unnoticed.
+
+    One snapshot measures a fitness with the variance ``1 / sum p (1 - p)``, and T of them detect
+    a variance of about ``1 / sqrt(T)`` of that. The largest of many shocks is about 4 of their sd.
+    """
+    if type(scenario) is not Scenario:
+        return 0.0
+    linking, (mean, var) = scenario.linking, next(scenario.log_odds())
+    lagged = 0.0 if linking.network is None else linking.effects.lagged(linking.network)
+    information = linking.pairs.totals(link_moments(mean + lagged, var)[2]).mean()
+    return 4 / float(np.sqrt(max(information * np.sqrt(periods), 1.0)))
 
 
 @singledispatch
