@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..amounts.measuring import require_amounts_metric
 from .episode import Episode
 from .margins import Amounts, Links, Margin, Point
 from .memory import RememberedLinks
@@ -32,6 +33,8 @@ class Course:
         parts = histories[0].network.parts
         weighted = any(history.noise is not None for history in histories)
         self.metric, self.meters = period_meters(parts, metric, window, weighted)
+        if all(history.noise is not None for history in histories):
+            require_amounts_metric(self.metric)
         self.measured = np.array([meter is not None for meter in self.meters])
         self.window, self.index = window, parts.index[window.start : window.stop]
         observed = [
@@ -48,11 +51,6 @@ class Course:
             elif self.metric.amounts:
                 self.amounts = Amounts(Episode(history, window))
         self.margins = [margin for margin in (self.links, self.amounts) if margin is not None]
-        if not self.margins:
-            raise ValueError(
-                f"{self.metric.name!r} describes links, which a model of amounts takes as given. "
-                "Choose a metric of amounts, such as 'volume', or fit a HurdleModel."
-            )
         self._held = None
         if self.links is None:
             self._held = np.array([parts.snapshot(t).toarray() for t in window], float)

@@ -1,0 +1,169 @@
+"""Metrics of amounts: their expectations, and their values along simulated paths.
+
+An arm multiplies a pair's amount by ``exp(shift_i) exp(shift_j)``. So the sums of the rows and of
+the columns, on which linear metrics rest, cost one product of matrices for all the arms that leave
+the links alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._memory import require_memory
+from ...links.draws import Draws
+from ...network.labels import locate_fitnesses
+from ...network.metrics import Metric, get_metric
+from ..arms import Arm, as_arms, baseline
+from ..exact import SecondOrder, expected_metric
+from ..montecarlo import in_batches, metric_paths, require_pair_memory
+from ..request import bind, obstacle
+from ..shocks import require_present
+from .scenario import AmountScenario, amounts
+
+
+def require_amounts_metric(metric: Metric) -> None:
+    """Refuse a metric of links where only amounts are modelled."""
+    if not metric.amounts:
+        raise ValueError(
+            f"{metric.name!r} describes links, which a model of amounts takes as given. Choose a "
+            "metric of amounts, such as 'volume', or fit a HurdleModel."
+        )
+
+
+@bind.register
+def _bind(scenario: AmountScenario, metric: Any) -> Metric:
+    if isinstance(metric, tuple | list) and len(metric) == 2:
+        first = locate_fitnesses(metric[1], scenario.nodes, scenario.all_pairs)[0]
+        require_present(np.array([first % len(scenario.nodes)]), scenario, "has no strength")
+    bound = get_metric(metric, scenario.linking_nodes, scenario.linking.pairs, amounts=True)
+    require_amounts_metric(bound)
+    return bound
+
+
+@obstacle.register
+def _obstacle(scenario: AmountScenario, metric: Metric) -> str | None:
+    if not metric.linear:
+        return f"{metric.name!r} is not a sum over amounts, as volume and strengths are"
+    return None if scenario.linked is scenario else obstacle(scenario.linked, metric)
+
+
+@expected_metric.register
+def _expected(
+    scenario: AmountScenario,
+    metric: Metric,
+    arms: Iterable[Arm | np.ndarray],
+    formula: SecondOrder | None = None,
+) -> np.ndarray:
+    if formula is not None:
+        raise ValueError("method='approx' is a formula for links. For amounts use method='exact'.")
+    require_pair_memory(scenario.linking.pairs.shape)
+    shifts, link_arms, groups = _by_links(scenario, as_arms(arms))
+    values = np.empty((*shifts.shape[:2], *_width(metric)))
+    means = (amounts(mean + var / 2) for mean, var in scenario.log_amounts())
+    for horizon, position, chances in scenario.link_chances(link_arms):
+        if position == 0:
+            sizes = next(means)
+        group = groups[position]
+        values[group, horizon] = _linear(metric, chances * sizes, shifts[group, horizon])
+    return values
+
+
+@metric_paths.register
+def _paths(
+    scenario: AmountScenario,
+    metric: Metric,
+    arms: Iterable[Arm | np.ndarray],
+    repetitions: int,
+    seed: Any,
+    *,
+    n_jobs: int = 1,
+    always_draw: bool = False,
+) -> np.ndarray:
+    shifts, link_arms, groups = _by_links(scenario, as_arms(arms))
+    require_memory(
+        16.0 * repetitions * np.prod([*shifts.shape[:2], *_width(metric)]),
+        f"Simulating {repetitions:,} paths of amounts",
+        "Use fewer repetitions or steps.",
+    )
+    draw = always_draw or not metric.linear
+    batch = partial(_measured, scenario, metric, shifts, link_arms, groups, draw)
+    sizes = len(link_arms), repetitions
+    return np.concatenate(in_batches(scenario.linked, batch, *sizes, seed, n_jobs, metric.name), 1)
+
+
+def drawn_log_amounts(
+    scenario: AmountScenario, count: int, draws: Draws
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each horizon's drawn states, and the log amounts that the pairs have if linked."""
+    linking, spread = scenario.linking, np.sqrt(scenario.shown(scenario.noise))
+    paths = scenario.paths(count, draws), linking.cells(count, draws, scenario.steps)
+    for states, cells in zip(*paths, strict=True):
+        noise = spread * draws.pair_normals(count)
+        yield states, linking.pairs.sums(scenario.fitness(states)) + cells + noise
+
+
+def _mean_log_amounts(scenario: AmountScenario, count: int, draws: Draws) -> Iterator[np.ndarray]:
+    """Yield the logarithms of the expected amounts, given each horizon's drawn states."""
+    linking, noise = scenario.linking, scenario.shown(scenario.noise)
+    paths = scenario.paths(count, draws), linking.moments(scenario.steps)
+    for states, (mean, var) in zip(*paths, strict=True):
+        yield linking.pairs.sums(scenario.fitness(states)) + (mean + (var + noise) / 2)
+
+
+def _measured(
+    scenario: AmountScenario,
+    metric: Metric,
+    shifts: np.ndarray,
+    link_arms: list[Arm],
+    groups: list[list[int]],
+    draw: bool,
+    count: int,
+    draws: Draws,
+) -> np.ndarray:
+    values = np.empty((len(shifts), count, shifts.shape[1], *_width(metric)))
+    own = scenario.draws(draws.rng)
+    drawn = (logs for _, logs in drawn_log_amounts(scenario, count, own))
+    paths = map(amounts, drawn if draw else _mean_log_amounts(scenario, count, own))
+    for horizon, position, chances, links in scenario.link_paths(link_arms, count, draws, draw):
+        if position == 0:
+            sizes = next(paths)
+        cells, group = sizes * (links if draw else chances), groups[position]
+        if metric.linear:
+            values[group, :, horizon] = _linear(metric, cells, shifts[group, horizon]).swapaxes(
+                0, 1
+            )
+            continue
+        for arm in group:
+            factors = amounts(metric.pairs.sums(shifts[arm, horizon]))
+            values[arm, :, horizon] = metric(cells * factors)
+    return values
+
+
+def _by_links(
+    scenario: AmountScenario, arms: list[Arm]
+) -> tuple[np.ndarray, list[Arm], list[list[int]]]:
+    """Give the arms' shifts, the arms that the links have, and which arms share each of those."""
+    link_arms = [baseline(scenario.linked)]
+    groups: list[list[int]] = [[]]
+    for position, arm in enumerate(arms):
+        if (moved := scenario.link_arm(arm)) is None:
+            groups[0].append(position)
+        else:
+            link_arms.append(moved)
+            groups.append([position])
+    return np.array([arm.shifts for arm in arms]), link_arms, groups
+
+
+def _linear(metric: Metric, cells: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Measure (..., sources, targets) amounts under (arms, k) shifts, giving (..., arms[, n])."""
+    sources, targets = metric.pairs.ends(amounts(shifts))
+    rows = sources * (targets @ cells.swapaxes(-1, -2))
+    return metric.from_degrees(rows, targets * (sources @ cells) if metric.pairs.directed else rows)
+
+
+def _width(metric: Metric) -> tuple[int, ...]:
+    return () if metric.columns is None else (len(metric.columns),)
