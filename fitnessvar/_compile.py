@@ -27,8 +27,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     if compiled is function:  # NUMBA_DISABLE_JIT=1. Compiled arithmetic overflows in silence.
         return np.errstate(all="ignore")(function)
     compiled.__class__ = _Kernel
-    with contextlib.suppress(RuntimeError):  # nowhere to write, as in a read-only container
-        compiled._cache = _Cache(function)
+    compiled.enable_caching()
     return compiled
 
 
@@ -60,6 +59,10 @@ class _Kernel(CPUDispatcher):
             if cause is None:
                 raise
             raise cause from None
+
+    def enable_caching(self) -> None:
+        with contextlib.suppress(RuntimeError):  # nowhere to write, as in a read-only container
+            self._cache = _Cache(self.py_func)
 
     def compile(self, signature: Any) -> Any:
         with _interrupt_deferred():
