@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .coercion import carries_labels, coerce, is_one_snapshot
+from .clock import on_other_clock
+from .coercion import carries_labels, coerce, is_one_snapshot, lacks_weights
 from .container import TemporalNetwork, from_parts
 from .labels import as_nodes, join_modes, listing, match_labels, nearest
 from .limits import check_size
@@ -27,13 +28,10 @@ def _as_parts(sample: Parts, other: Any, new_nodes: bool) -> Parts:
     own = new_nodes and carries_labels(snapshots)
     labels = (None, None) if own else sample.pairs.split(sample.nodes)
     pairs = sample.pairs
-    parts = coerce(
-        snapshots,
-        directed=pairs.directed,
-        nodes=None if pairs.bipartite else labels[0],
-        modes=labels if pairs.bipartite else None,
-        weighted=sample.weighted,
-    )
+    nodes, modes = (None, labels) if pairs.bipartite else (labels[0], None)
+    # Matrices for a sample with amounts are amounts, but a graph need not state any.
+    weighted = sample.weighted and not lacks_weights(snapshots)
+    parts = coerce(snapshots, directed=pairs.directed, nodes=nodes, modes=modes, weighted=weighted)
     return replace(parts, origin=replace(parts.origin, unlisted="isolated")) if own else parts
 
 
@@ -104,7 +102,11 @@ def _in_order(sample: Parts, new: Parts) -> Parts:
     possible = sample.possible
     if moved.possible is not None:
         possible = moved.pairs.mask & sample.pairs.mask
-    return replace(moved, presence=presence, possible=possible).settled()
+    index = on_other_clock(new.index, new.origin.zone, sample.origin.zone)
+    origin = replace(moved.origin, zone=sample.origin.zone or new.origin.zone)
+    return replace(
+        moved, index=index, presence=presence, origin=origin, possible=possible
+    ).settled()
 
 
 def align(sample: TemporalNetwork, other: Any, *, new_nodes: bool = False) -> TemporalNetwork:

@@ -37,6 +37,16 @@ def on_clock(times: Any, zone: Any) -> Any:
     return (times if times.tz is None or zone is None else times.tz_convert(zone)).tz_localize(None)
 
 
+def on_other_clock(index: pd.Index, zone: str | None, other: str | None) -> pd.Index:
+    """Relabel periods shorter than a day, written on one zone's clock, on another's."""
+    if not isinstance(index, pd.PeriodIndex) or None in (zone, other) or zone == other:
+        return index
+    if index[0].end_time - index[0].start_time > pd.Timedelta(hours=23):
+        return index
+    instants = index.to_timestamp().tz_localize(zone, ambiguous=np.ones(len(index), dtype=bool))
+    return on_clock(instants, other).to_period(index.freq)
+
+
 def as_dates(labels: pd.Index) -> pd.Index:
     """Give dates of any dtype, or text that starts with the year, as a DatetimeIndex.
 
@@ -121,7 +131,8 @@ def _readings(keys: list[str]) -> list[list[Any]]:
         orders = [(month, 1 - month) for month in (0, 1) if all(x[month] <= 12 for x in numbers)]
         return [[(x[2], x[month], x[day]) for x in numbers] for month, day in orders]
     try:
-        return [[pd.Period(key.replace(" ", "") if "Q" in key else key).start_time for key in keys]]
+        spelt = [re.sub(r"^(Q\d)\W*(\d{4})$", r"\2\1", key) for key in keys]
+        return [[pd.Period(key).start_time for key in spelt]]
     except (ValueError, OverflowError):
         return []
 

@@ -41,6 +41,12 @@ def carries_labels(snapshots: Any) -> bool:
     return any(is_graph(x) or isinstance(x, pd.DataFrame) for x in _as_sequence(snapshots, None)[0])
 
 
+def lacks_weights(snapshots: Any) -> bool:
+    """Whether a sequence of snapshots holds a graph with an edge that has no weight."""
+    graphs = map(Graph.read, filter(is_graph, _as_sequence(snapshots, None)[0]))
+    return any(weight is None for graph in graphs for *_, weight in graph.edges)
+
+
 def _as_sequence(adjacency: Any, index: Any) -> tuple[Any, Any]:
     if isinstance(adjacency, (pd.DataFrame, str)):
         raise ValueError(

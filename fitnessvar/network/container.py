@@ -14,7 +14,7 @@ from scipy import sparse
 from .._memory import require_memory
 from . import display, graphs, selection
 from .coercion import check_flag, coerce
-from .labels import as_nodes
+from .labels import as_nodes, label_index
 from .masks import with_masks
 from .measuring import measure
 from .pairs import Pairs
@@ -190,7 +190,9 @@ class TemporalNetwork:
         return self._mode(1)
 
     def _mode(self, side: int) -> pd.Index:
-        return self._parts.pairs.split(self.nodes)[side].infer_objects()
+        labels = self._parts.pairs.split(self.nodes)[side]
+        # One mode's labels may share a type that the two together do not.
+        return label_index(labels) if self.bipartite else labels
 
     @property
     def bipartite(self) -> bool:
@@ -268,6 +270,11 @@ class TemporalNetwork:
         self._require_dense(bool, "Use a window such as net[:10].")
         return np.stack([self._parts.seen_at(t).mask for t in range(self.nobs)])
 
+    def _check_weighted(self, weighted: bool) -> None:
+        check_flag(weighted, "weighted")
+        if weighted:
+            self._parts.require_amounts("weighted=True")
+
     def _require_dense(self, dtype: Any, remedy: str) -> None:
         rows, columns = self._parts.pairs.shape
         size = self.nobs * rows * columns * np.dtype(dtype).itemsize
@@ -288,10 +295,9 @@ class TemporalNetwork:
         -------
         DataFrame
         """
-        parts, layers = self._parts, [self._parts.links]
-        if weighted:
-            parts.require_amounts("weighted=True")
-            layers += [parts.hidden] if parts.hidden else []
+        self._check_weighted(weighted)
+        parts = self._parts
+        layers = [parts.links, parts.hidden] if weighted and parts.hidden else [parts.links]
         periods = np.hstack([np.arange(self.nobs).repeat(layer.counts()) for layer in layers])
         ends = np.hstack([layer.ends(t) for layer in layers for t in range(self.nobs)])
         columns = {"source": self.sources[ends[0]], "target": self.targets[ends[1]]}
@@ -318,8 +324,7 @@ class TemporalNetwork:
         -------
         networkx.Graph or networkx.DiGraph
         """
-        if weighted:
-            self._parts.require_amounts("weighted=True")
+        self._check_weighted(weighted)
         return graphs.to_networkx(self._parts, self._parts.position(t, "t"), weighted)
 
     def degrees(self) -> pd.DataFrame:
@@ -351,6 +356,7 @@ class TemporalNetwork:
             One row a period; for a bare degree or strength, one column a node. NaN for unobserved
             periods and absent nodes, and, with a warning, where the metric is undefined.
         """
+        self._check_weighted(weighted)
         return measure(self._parts, name, weighted)
 
     def plot(self, t: Any = -1, *, ax: Axes | None = None) -> Figure:
@@ -390,7 +396,7 @@ class TemporalNetwork:
         """
         return self._take(selection.named_nodes(self._parts, nodes, sources, targets))
 
-    def top(self, k: int) -> TemporalNetwork:
+    def top(self, k: int, *, weighted: bool = False) -> TemporalNetwork:
         """Return the network of the k nodes with the most links, in and out, summed over time.
 
         Parameters
@@ -398,12 +404,15 @@ class TemporalNetwork:
         k : int
             How many nodes to keep, of each mode if there are two; all, if there are no more. They
             keep their order, and a tie for the last place goes to the label that sorts first.
+        weighted : bool, default False
+            Whether to rank the nodes by the sum of their amounts instead.
 
         Returns
         -------
         TemporalNetwork
         """
-        return self._take(selection.top_nodes(self._parts.links, self.nodes, k))
+        self._check_weighted(weighted)
+        return self._take(selection.top_nodes(self._parts.links, self.nodes, k, weighted))
 
     def core(self, min_degree: float) -> TemporalNetwork:
         """Return the network of the well-connected nodes that are never isolated among themselves.

@@ -94,9 +94,8 @@ class Pairs:
         """Give the pairs of the nodes that n flags mark, in a matrix that holds no others."""
         rows, columns = self.split(kept)
         allowed = None if self.allowed is None else self.allowed[np.ix_(rows, columns)]
-        taken = replace(self, shape=(int(rows.sum()), int(columns.sum())))
-        whole = replace(taken, allowed=None)
-        taken = replace(taken, allowed=allowed)
+        whole = replace(self, shape=(int(rows.sum()), int(columns.sum())), allowed=None)
+        taken = replace(whole, allowed=allowed)
         return whole if taken.count == whole.count else taken
 
     def listed(self) -> tuple[np.ndarray, ...]:

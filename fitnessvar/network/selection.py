@@ -14,16 +14,16 @@ from .presence import linked
 from .storage import Links
 
 
-def _totals(links: Links) -> np.ndarray:
+def _totals(links: Links, weighted: bool = False) -> np.ndarray:
     """Return degrees summed over time: a row of out and a row of in, or one row if undirected."""
-    return links.degrees().sum(axis=0).reshape(-1, links.n)
+    return links.degrees(weighted).sum(axis=0).reshape(-1, links.n)
 
 
-def top_nodes(links: Links, nodes: pd.Index, k: int) -> np.ndarray:
-    """Choose each mode's k nodes with the most links; a tie goes to the label that sorts first."""
+def top_nodes(links: Links, nodes: pd.Index, k: int, weighted: bool) -> np.ndarray:
+    """Choose each mode's k nodes with the most links or amounts; ties go by label."""
     if not pd.api.types.is_integer(k) or k < 2:
         raise ValueError(f"k must be a whole number of nodes, at least 2, not {k!r}.")
-    totals, chosen = _totals(links).sum(axis=0), []
+    totals, chosen = _totals(links, weighted).sum(axis=0), []
     for mode in links.grid.modes(np.arange(links.n)):
         by_label = mode[match_labels(nodes[mode], sort_labels(nodes[mode]))]
         chosen.append(by_label[np.argsort(-totals[by_label], kind="stable")[:k]])
@@ -74,10 +74,16 @@ def core_nodes(links: Links, active: np.ndarray, min_degree: float) -> np.ndarra
     weaker_side = _totals(links).min(axis=0)
     keep = weaker_side > min_degree
     candidates = int(keep.sum())
-    if candidates < 2:
+    if not links.grid.take(keep).count:
+        who, highest = "Fewer than two nodes", np.sort(weaker_side)[-2]
+        if links.grid.bipartite:
+            who, highest = (
+                "Not both a source and a target",
+                min(map(max, links.grid.split(weaker_side))),
+            )
         raise ValueError(
-            f"Fewer than two nodes have cumulated degrees above {min_degree}. Choose a min_degree "
-            f"below {np.sort(weaker_side)[-2]}, or use top(k)."
+            f"{who} have cumulated degrees above {min_degree}. Choose a min_degree below "
+            f"{highest}, or use top(k)."
         )
     while True:
         present = active & keep
@@ -86,7 +92,7 @@ def core_nodes(links: Links, active: np.ndarray, min_degree: float) -> np.ndarra
         if not isolated.any():
             break
         keep &= ~isolated
-    if keep.sum() < 2:
+    if not links.grid.take(keep).count:
         raise ValueError(
             f"{candidates} nodes have cumulated degrees above {min_degree}, but every group of "
             "them has a member that is isolated in some period. Use a longer freq, a shorter "

@@ -132,11 +132,12 @@ class Links:
     def degrees(self, weighted: bool = False) -> np.ndarray:
         """Return the (T, k) links of each end, or the sums of their amounts."""
         k = self.grid.k
+        shift = k - self.shape[1]
         degrees = np.empty((len(self), k), dtype=float if weighted else np.int64)
         for t in range(len(self)):
             rows, columns = self.ends(t)
             weights = np.tile(self._values(t, True), 2) if weighted else None
-            degrees[t] = np.bincount(np.append(rows, columns + k - self.shape[1]), weights, k)
+            degrees[t] = np.bincount(np.concatenate([rows, columns + shift]), weights, k)
         return degrees
 
     def frequencies(self) -> sparse.csr_array:
@@ -219,15 +220,17 @@ class Links:
 
     def first_one_way(self) -> tuple[int, int, int] | None:
         """Return (t, i, j) of the first directed link that has no equal reverse, if any."""
-        cells = ((self._values(t, True), self.ends(t)[::-1]) for t in range(len(self)))
-        for t, entries in enumerate(cells):
-            mirror, codes = self._rebuilt(self, [entries]), self.codes[t]
-            if not np.array_equal(codes, mirror.codes[0]):
-                return (t, *divmod(int(np.setdiff1d(codes, mirror.codes[0])[0]), self.n))
-            # Amounts summed in two orders differ in their last digits.
-            same = np.isclose(entries[0], mirror._values(0, True), rtol=1e-12, atol=0)
-            if not same.all():
-                return (t, *divmod(int(codes[same.argmin()]), self.n))
+        for t, codes in enumerate(self.codes):
+            rows, columns = self.ends(t)
+            mirrored = columns * self.n + rows
+            if not np.array_equal(codes, np.sort(mirrored)):
+                return (t, *divmod(int(np.setdiff1d(codes, mirrored)[0]), self.n))
+            if self.amounts is not None:
+                # Amounts summed in two orders differ in their last digits.
+                own = self.amounts[t]
+                same = np.isclose(own, own[np.argsort(mirrored)], rtol=1e-12, atol=0)
+                if not same.all():
+                    return (t, *divmod(int(codes[same.argmin()]), self.n))
         return None
 
     def as_undirected(self) -> Links:
