@@ -183,8 +183,8 @@ def _draw_links(
     ax.add_collection(lines)
     if arrows:
         # An arrow as short as its head is a head alone.
-        head = {"headwidth": 4, "headlength": 6, "headaxislength": 5.5, "width": 0.005}
-        scale = {"angles": "xy", "scale_units": "xy", "units": "xy", "scale": 1 / 0.03}
+        head: Any = {"headwidth": 4, "headlength": 6, "headaxislength": 5.5, "width": 0.005}
+        scale: Any = {"angles": "xy", "scale_units": "xy", "units": "xy", "scale": 1 / 0.03}
         ax.quiver(*stops.T, *units.T, color=colours, pivot="tip", zorder=1, **head, **scale)
 
 
@@ -199,7 +199,7 @@ def _name_nodes(
     """Name the nodes in this order, leaving out a name that would cover an earlier one."""
     from matplotlib.patheffects import withStroke
 
-    style = {"fontsize": 7.5, "path_effects": [withStroke(linewidth=2, foreground="white")]}
+    style: Any = {"fontsize": 7.5, "path_effects": [withStroke(linewidth=2, foreground="white")]}
     boxes = np.empty((0, 4))
     for node in order[: 20 * _NAMED].tolist():
         text = str(labels[node])
@@ -212,7 +212,7 @@ def _name_nodes(
             if not (np.abs(boxes[:, :2] - centre) < boxes[:, 2:] + half).all(axis=1).any():
                 boxes = np.vstack([boxes, [*centre, *half]])
                 ha, va = ("center", "left", "right")[way[0]], ("center", "bottom", "top")[way[1]]
-                ax.text(*anchor, plain(text), ha=ha, va=va, zorder=3, **style)
+                ax.text(anchor[0], anchor[1], plain(text), ha=ha, va=va, zorder=3, **style)
                 break
         if len(boxes) == _NAMED * (1 if mode is None else 2):
             break

@@ -129,7 +129,7 @@ def concatenate(sample: TemporalNetwork, other: Any, *, new_nodes: bool = False)
     new = align(sample, other, new_nodes=new_nodes).parts
     old = _widened(sample.parts, new)
     if new.possible is not None:
-        met = old.pairs.among(old.present.any(axis=0)).mask
+        met = old.pairs.among(old.present.max(axis=0)).mask
         for row, column in np.argwhere(met & ~new.possible)[:1]:
             source, target = old.pairs.split(old.nodes)
             raise ValueError(

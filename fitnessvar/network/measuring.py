@@ -53,6 +53,7 @@ def measured(
     if weighted := weighted or names_amounts(name):
         parts.require_amounts("A metric of amounts")
     whole, count = get_metric(name, parts.nodes, parts.pairs, amounts=weighted), len(parts.index)
+    measurable: Any
     if whole.reads is None:
         measurable = parts.active.any(axis=1, keepdims=True)
     else:
@@ -69,8 +70,8 @@ def measured(
         pairs = _seen(parts, periods[0], moves)
         metric = get_metric(name, parts.nodes[kept], pairs, amounts=weighted)
         found = _values(metric, parts.links.periods(periods).renumber(moves, pairs.n))
-        columns = [0] if whole.reads is None else np.flatnonzero(kept[whole.positions])
-        values[np.ix_(periods, columns)] = found.reshape(len(periods), -1)
+        columns = np.arange(1) if whole.reads is None else np.flatnonzero(kept[whole.positions])
+        values[np.array(periods)[:, None], columns] = found.reshape(len(periods), -1)
     return whole, np.where(measurable, values, np.nan), measurable
 
 

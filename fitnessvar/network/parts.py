@@ -132,7 +132,7 @@ class Parts:
     @cached_property
     def active(self) -> np.ndarray:
         """The (T, n) flags of the nodes with a side present."""
-        return _read_only(self.presence.reshape(len(self.index), -1, self.links.n).any(axis=1))
+        return _read_only(self.presence[:, : self.links.n] | self.presence[:, -self.links.n :])
 
     @cached_property
     def present(self) -> np.ndarray:
@@ -253,8 +253,8 @@ class Parts:
             possible[cells] = self.possible[np.ix_(rows >= 0, columns >= 0)]
         hidden = self.hidden and self.hidden.renumber(positions, links.n, links.n_sources)
         origin = replace(self.origin, unlisted=None)
-        presence = presence.reshape(len(self.index), -1)
-        return Parts(links, nodes, self.index, presence, origin, possible, hidden)._tidied()
+        flags = presence.reshape(len(self.index), -1)
+        return Parts(links, nodes, self.index, flags, origin, possible, hidden)._tidied()
 
     def take(self, positions: np.ndarray) -> Parts:
         """Keep the nodes at these positions, in this order; sources must come before targets."""
