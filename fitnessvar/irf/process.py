@@ -20,7 +20,7 @@ from ..network.pairs import Pairs
 from .arms import baseline
 from .exact import expected_metric, mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
-from .rankings.ranking import rank_fitnesses
+from .rankings.ranking import Ranking
 from .request import Request, bind_metric
 from .result import NetworkIRF
 from .sample import Simulation, draw_sample
@@ -311,33 +311,40 @@ class FitnessProcess:
         size: float = -1.0,
         state: Any = None,
         *,
+        by: str = "fitness",
+        shock: str = "impulse",
         steps: int = 20,
-        duration: int = 1,
+        duration: int | None = None,
         repetitions: int = 100,
         rng: Any = None,
         n_jobs: int = 1,
     ) -> pd.DataFrame:
-        """Rank the fitnesses by the response to the same shock to each.
+        """Rank the fitnesses, or the nodes, by the response to the same shock to each.
 
         Parameters
         ----------
         metric : str, tuple or callable, optional
-            As in `irf_network`, with one value for the network.
+            As in `irf_network`, with one value for the network. The default is the density.
         size : float, optional
-            The shock, in log-odds.
-        state, steps, duration, repetitions, rng, n_jobs
+            The size of an impulse, in log-odds.
+        by : {"fitness", "node"}, optional
+            Shock one fitness at a time, or both sides of a node together.
+        shock : {"impulse", "remove"}, optional
+            Add ``size`` to the fitness, or take away all its links, as `shocks.remove` does.
+        duration : int, optional
+            For how many periods. By default an impulse is added once, and a removal is for good.
+        state, steps, repetitions, rng, n_jobs
             As in `irf_network`.
 
         Returns
         -------
         DataFrame
-            One row a fitness, the largest cumulative response first, with the columns ``peak``,
-            ``peak_horizon``, ``cumulative`` and ``recovery_time`` (``inf`` if not within
-            ``steps``). A simulated ranking adds the ``mc_stderr`` of ``cumulative`` and the count
-            of ``undefined`` draws. `plot_ranking` draws it.
+            The table of `FitnessResults.systemic_importance`. It has no intervals, as the
+            parameters are known.
         """
         scenario = self._starting_at(state, steps)
-        return rank_fitnesses(scenario, metric, size, duration, repetitions, rng, n_jobs)
+        asked = metric, size, by, shock, duration, repetitions, rng, n_jobs
+        return Ranking.read(scenario, *asked).table(scenario)
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import Any, NamedTuple
 
@@ -95,6 +95,11 @@ class Request:
         # Both arms are averaged over the same paths, so that they differ by the response.
         level, _ = path_mean(np.where(np.isnan(differences), np.nan, without))
         return Outcome(level, *path_mean(differences), differences)
+
+    def by_node(self, scenario: Scenario) -> Request:
+        """Ask the same of every node's degree, or of its strength if the metric is of amounts."""
+        metric = bind_metric("strength" if self.metric.amounts else "degree", scenario)
+        return replace(self, metric=metric, method=choose_method("auto", metric, scenario))
 
     def _arms(self, scenario: Scenario) -> list[Arm]:
         require_pair_memory(scenario.linking.pairs.shape)

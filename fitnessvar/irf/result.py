@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import finite_array, proportion, whole_number
+from .._checks import finite_array, proportion, require_work, whole_number
 from .._drawing.responses import Band, draw_propagation, draw_responses
 from .._drawing.text import as_image
 from .._warnings import ReliabilityWarning, warn
 from ..dynamics.exchangeable import Exchangeable
 from ..network.labels import nearest
+from ..network.parts import Parts
 from .bands import envelope, interval, redrawn_responses
 from .curves import Curves
 from .released import revive
 from .report import measures
+from .report.picture import Picture
 from .report.record import Record, read_model, read_record, write_state
 from .report.summary import ResponseSummary, in_words, summarise
 from .request import path_mean, path_quantiles
@@ -74,10 +76,10 @@ class NetworkIRF(Curves):
         estimated: Estimated | None = None,
         *,
         notes: Sequence[str] = (),
-        links: Any = None,
+        observed: tuple[Parts, int] | None = None,
     ) -> None:
         outcome = request.answer(scenario)
-        self._source = Source(scenario, request, estimated, links)
+        self._source = Source(scenario, request, estimated, observed)
         record = Record(
             metric=request.metric.name,
             columns=request.metric.columns,
@@ -197,6 +199,8 @@ class NetworkIRF(Curves):
                     "A FitnessProcess has known parameters, so its response has no confidence "
                     "interval. Use quantile for the spread over paths, or irf_network of a fit."
                 )
+            paths = {"repetitions": sizes[1]} if self.method == "simulate" else {}
+            require_work(draws=sizes[0], steps=len(record.response) - 1, **paths)
             source = np.random.default_rng([self._request.seed, 1] if rng is None else rng)
             redraw = estimated.at, estimated.draw(sizes[0], source, bootstrap)
             responses = redrawn_responses(
@@ -273,6 +277,31 @@ class NetworkIRF(Curves):
             parts = {name: part.cumsum() if cumulative else part for name, part in parts.items()}
         return draw_responses({"Response": (curve, shown)}, label, title, ax, parts)
 
+    def plot_network(self, horizon: int = 0, *, ax: Axes | None = None) -> Figure:
+        """Draw the network that the shock met, with each node coloured by its response.
+
+        If the metric has one value for the network, the colours show the response of each node's
+        degree, or of its strength for amounts. The places of the nodes and the scale of the colours
+        are the same at every horizon.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            The number of periods after the shock.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        if whole_number(horizon, "horizon", 0) >= len(self._record.response):
+            raise ValueError(
+                f"horizon={horizon} is past the response's last, {len(self._record.response) - 1}. "
+                "Raise steps in irf_network."
+            )
+        return self._picture.draw(horizon, ax)
+
     def __repr__(self) -> str:
         return self.summary().as_text()
 
@@ -292,7 +321,11 @@ class NetworkIRF(Curves):
         """The model, which an unpickled response opens only when it has to compute."""
         if "format" in self._state:
             return read_model(self._state)
-        return Source(*revive(self._state), links=None)
+        return Source(*revive(self._state))
+
+    @cached_property
+    def _picture(self) -> Picture:
+        return Picture(self._live(), self._record)
 
     @property
     def _scenario(self) -> Any:

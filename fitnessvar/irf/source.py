@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from ..network.parts import Parts
 from .request import Outcome
 
 
@@ -65,9 +66,9 @@ class ResponseQuestion(Question, Protocol):
 
 
 class Source(NamedTuple):
-    """The model behind a response. ``links`` is the observed network of the present nodes."""
+    """The model behind a response. ``observed`` holds a fit's sample and the shock's period."""
 
     scenario: Any
     request: ResponseQuestion
     estimated: Estimated | None
-    links: Any
+    observed: tuple[Parts, int] | None = None

@@ -16,7 +16,7 @@ from ..diagnostics.bootstrap_results import corrected_draws
 from ..estimation.origin import last_observed, require_pairs
 from ..irf.forecast import forecast_metric
 from ..irf.process import FitnessProcess
-from ..irf.rankings.ranking import rank_fitnesses
+from ..irf.rankings.ranking import Ranking
 from ..irf.request import Request
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory
@@ -109,45 +109,66 @@ class ResponseMixin(ResultsBase):
         warn_if_extreme(scenario, [request.shock], self._surprises)
         start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
-        return NetworkIRF(scenario, request, start, self._varying(at))
+        observed = self._fit.network.parts, t
+        return NetworkIRF(scenario, request, start, self._varying(at), observed=observed)
 
     def systemic_importance(
         self,
-        metric: Any = "density",
+        metric: Any = None,
         size: float = -1.0,
         tau: Any = -1,
         *,
+        by: str = "fitness",
+        shock: str = "impulse",
+        alpha: float | None = None,
+        draws: int = 200,
+        bootstrap: Any = None,
         steps: int = 20,
-        duration: int = 1,
+        duration: int | None = None,
         repetitions: int = 100,
         state_uncertainty: bool = False,
         rng: Any = None,
         n_jobs: int = 1,
         exog: Any = None,
     ) -> pd.DataFrame:
-        """Rank the fitnesses by the response to the same shock to each.
+        """Rank the fitnesses, or the nodes, by the response to the same shock to each.
 
         Parameters
         ----------
         metric : str, tuple or callable, optional
-            As in `irf_network`, with one value for the network.
+            As in `irf_network`, with one value for the network. The default is the density,
+            or the volume in a model of amounts.
         size : float, optional
-            The shock, in log-odds.
-        tau, steps, duration, repetitions, state_uncertainty, rng, n_jobs, exog
+            The size of an impulse, in log-odds.
+        by : {"fitness", "node"}, optional
+            Shock one fitness at a time, or both sides of a node together.
+        shock : {"impulse", "remove"}, optional
+            Add ``size`` to the fitness, or take away all its links, as `shocks.remove` does.
+        duration : int, optional
+            For how many periods. By default an impulse is added once, and a removal is for good.
+        alpha : float, optional
+            One minus the level of intervals for each effect and each rank. By default, none.
+        draws, bootstrap
+            The parameters behind the intervals, as in `NetworkIRF.conf_int`.
+        tau, steps, repetitions, state_uncertainty, rng, n_jobs, exog
             As in `irf_network`.
 
         Returns
         -------
         DataFrame
-            One row for each fitness of a node that is present at ``tau``, the largest cumulative
+            One row for each fitness or node that is present at ``tau``, the largest cumulative
             response first, with the columns ``peak``, ``peak_horizon``, ``cumulative`` and
             ``recovery_time`` (``inf`` if not within ``steps``). A simulated ranking adds the
-            ``mc_stderr`` of ``cumulative`` and the count of ``undefined`` draws. `plot_ranking`
-            draws it.
+            ``mc_stderr`` of ``cumulative`` and the count of ``undefined`` draws. A ranking by
+            node, by removal or with ``alpha`` adds ``spillover_share`` and ``rank``, and ``alpha``
+            adds ``lower``, ``upper``, ``rank_lower`` and ``rank_upper``. `plot_ranking` draws it.
         """
         t = locate_time(self._fit.network.index, tau)
         at = self._scenarios(t, whole_number(steps, "steps", 0), exog, state_uncertainty)
-        return rank_fitnesses(at(None), metric, size, duration, repetitions, rng, n_jobs)
+        scenario, asked = at(None), (metric, size, by, shock, duration, repetitions, rng, n_jobs)
+        return Ranking.read(scenario, *asked, alpha).table(
+            scenario, self._varying(at), draws, bootstrap
+        )
 
     def predict_links(self, t: Any = None, *, exog: Any = None) -> pd.DataFrame:
         """Give the link probabilities of snapshot ``t`` from the data before it.

@@ -1,62 +1,177 @@
-"""Which fitness matters most: the same shock to each in turn."""
+"""Which node or fitness matters most: the same shock to each in turn."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import whole_number
+from ..._checks import proportion, require_work, whole_number
+from ...network.labels import label_index, nearest
+from ...network.metrics import Metric
+from ..amounts.scenario import AmountScenario
+from ..bands import interval, redrawn_responses
 from ..many import many_responses
 from ..report import measures
-from ..request import bind_metric, choose_method, fixed_seed, path_mean
-from ..sample import require_pair_memory
+from ..request import Outcome, bind_metric, choose_method, fixed_seed, path_mean
 from ..scenario import Scenario
 from ..shocks import each, shock_size
+from ..source import Estimated
+from .ranks import rank_interval
+
+_UNITS, _SHOCKS = ("fitness", "node"), ("impulse", "remove")
+# Under drawn parameters an effect needs far fewer digits and paths than at the estimate.
+_DRAW_TOLERANCE = 1e-5
+_PATHS_PER_DRAW_PATH = 20
 
 
-def rank_fitnesses(
-    scenario: Scenario,
-    metric: Any,
-    size: float,
-    duration: int,
-    repetitions: int,
-    rng: Any,
-    n_jobs: int,
-) -> pd.DataFrame:
-    """Give the table of ``systemic_importance``."""
-    bound, size = bind_metric(metric, scenario), shock_size(size, "size")
-    duration = whole_number(duration, "duration", 1)
-    repetitions = whole_number(repetitions, "repetitions", 2)
-    if bound.columns is not None:
-        raise ValueError(
-            f"A ranking needs one number for the network, and {bound.name!r} has one for each "
-            f"node. Use 'density', or name a node: ({bound.name!r}, node)."
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The checked arguments of ``systemic_importance``. ``shock`` is a size or ``"remove"``."""
+
+    metric: Metric
+    by: str
+    shock: float | str
+    duration: int | None
+    method: str
+    repetitions: int
+    seed: int
+    n_jobs: int
+    alpha: float | None
+    tolerance: float = 1e-12
+
+    @classmethod
+    def read(
+        cls,
+        scenario: Scenario,
+        metric: Any,
+        size: float,
+        by: str,
+        shock: str,
+        duration: int | None,
+        repetitions: int,
+        rng: Any,
+        n_jobs: int,
+        alpha: float | None = None,
+    ) -> Ranking:
+        """Check what the user asked for."""
+        if metric is None:
+            metric = "volume" if isinstance(scenario, AmountScenario) else "density"
+        bound, size = bind_metric(metric, scenario), shock_size(size, "size")
+        for name, value, options in (("by", by, _UNITS), ("shock", shock, _SHOCKS)):
+            if not isinstance(value, str) or value not in options:
+                raise ValueError(f"A ranking has no {name}={value!r}. {nearest(value, options)}")
+        if shock == "remove" and size != -1:
+            raise ValueError("A removal has no size. Leave out size, or use shock='impulse'.")
+        if duration is not None or shock == "impulse":
+            duration = whole_number(1 if duration is None else duration, "duration", 1)
+        if bound.columns is not None:
+            raise ValueError(
+                f"A ranking needs one number for the network, and {bound.name!r} has one for each "
+                f"node. Use 'density', or name a node: ({bound.name!r}, node)."
+            )
+        method = choose_method("auto", bound, scenario)
+        return cls(
+            bound,
+            by,
+            size if shock == "impulse" else shock,
+            duration,
+            method,
+            whole_number(repetitions, "repetitions", 2),
+            # An exact table without intervals leaves the user's generator where it was.
+            fixed_seed(rng) if method == "simulate" or alpha is not None else 0,
+            n_jobs,
+            None if alpha is None else proportion(alpha, "alpha"),
         )
-    require_pair_memory(scenario.all_pairs.shape)
-    shocks, extra = each(scenario, "fitness", size, duration), {}
-    seed = fixed_seed(rng) if choose_method("auto", bound, scenario) == "simulate" else 0
-    responses, differences = many_responses(
-        scenario, bound, shocks.values(), repetitions, seed, n_jobs
-    )
-    if differences is not None:
-        measures.report_undefined(differences, bound.name)
-        stderr = path_mean(differences)[1]
-        # A path's sum is a fair draw of the cumulative response only if all of it is defined.
-        filled = np.where(np.isnan(differences), responses, differences)
-        extra["mc_stderr"] = np.where(
-            np.isnan(stderr).any(axis=0), np.nan, path_mean(filled.sum(axis=1))[1]
+
+    @property
+    def label(self) -> str:
+        """The shock in words."""
+        text = "removal of" if self.shock == "remove" else f"{self.shock:+g} to"
+        lasting = self.duration is not None and (self.shock == "remove" or self.duration > 1)
+        periods = f", for {self.duration} period{'s' * (self.duration != 1)}"
+        return f"{text} each {self.by} in turn" + periods * lasting
+
+    def answer(self, scenario: Scenario, direct: bool = False) -> Outcome:
+        """Give each unit's cumulative response, as a response with a single horizon."""
+        cumulative = self._responses(scenario, direct)[1].responses.sum(axis=0, keepdims=True)
+        return Outcome(0 * cumulative, cumulative, 0 * cumulative)
+
+    def table(
+        self,
+        scenario: Scenario,
+        estimated: Estimated | None = None,
+        draws: int = 200,
+        bootstrap: Any = None,
+    ) -> pd.DataFrame:
+        """Give the table of ``systemic_importance``, with intervals if there is an ``alpha``."""
+        alpha, parameters = self.alpha, self._parameters(scenario, estimated, draws, bootstrap)
+        labels, (responses, differences) = self._responses(scenario)
+        cumulative = responses.sum(axis=0)
+        columns = {
+            "peak": measures.peak(responses),
+            "peak_horizon": measures.peak_horizon(responses),
+            "cumulative": cumulative,
+            "recovery_time": measures.recovery_time(responses, 0.05),
+        }
+        if differences is not None:
+            measures.report_undefined(differences, self.metric.name)
+            stderr = path_mean(measures.cumulative_paths(differences, responses)[:, -1])[1]
+            known = ~np.isnan(path_mean(differences)[1]).any(axis=0)
+            columns["mc_stderr"] = np.where(known, stderr, np.nan)
+            columns["undefined"] = np.isnan(differences).sum(axis=(0, 1))
+        attrs: dict[str, Any] = {"metric": self.metric.name}
+        # The plain call keeps the table that programs already read.
+        if self.by == "node" or self.shock == "remove" or alpha is not None:
+            attrs["shock"] = self.label
+            direct = self.answer(scenario, True).response[0] if scenario.spills else cumulative
+            columns["spillover_share"] = measures.spillover_share(cumulative, direct)
+            sizes = pd.Series(-np.abs(cumulative))
+            columns["rank"] = sizes.rank(method="min", na_option="bottom").to_numpy(int)
+        if alpha is not None and estimated is not None:
+            attrs["alpha"] = alpha
+            rough = replace(self, tolerance=_DRAW_TOLERANCE)
+            paths = max(self.repetitions // _PATHS_PER_DRAW_PATH, 2)
+            point = cumulative[None]
+            effects = redrawn_responses(scenario, rough, point, estimated.at, parameters, paths)[
+                :, 0
+            ]
+            columns["lower"], columns["upper"] = interval(effects, alpha)
+            best, worst = rank_interval(effects, alpha)
+            columns["rank_lower"] = np.minimum(best, columns["rank"])
+            columns["rank_upper"] = np.maximum(worst, columns["rank"])
+        table = pd.DataFrame(columns, index=label_index(labels).rename(self.by))
+        table = table.sort_values("cumulative", key=lambda column: -column.abs(), kind="stable")
+        table.attrs.update(attrs)
+        return table
+
+    def _responses(self, scenario: Scenario, direct: bool = False) -> tuple[list[Any], Any]:
+        shocks = each(scenario, self.by, self.shock, self.duration)
+        answers = many_responses(
+            scenario,
+            self.metric,
+            shocks.values(),
+            self.repetitions,
+            self.seed,
+            n_jobs=self.n_jobs,
+            direct=direct,
+            tolerance=self.tolerance,
         )
-        extra["undefined"] = np.isnan(differences).sum(axis=(0, 1))
-    names = list(shocks)
-    columns = {
-        "peak": measures.peak(responses),
-        "peak_horizon": measures.peak_horizon(responses),
-        "cumulative": responses.sum(axis=0),
-        "recovery_time": measures.recovery_time(responses, 0.05),
-    }
-    table = pd.DataFrame(columns | extra, index=pd.Index(names, name="fitness"))
-    table = table.sort_values("cumulative", key=lambda column: -column.abs(), kind="stable")
-    table.attrs["metric"] = bound.name
-    return table
+        return list(shocks), answers
+
+    def _parameters(
+        self, scenario: Scenario, estimated: Estimated | None, draws: int, bootstrap: Any
+    ) -> np.ndarray:
+        """Draw the parameters first, so that a bad argument is refused before the work."""
+        draws = whole_number(draws, "draws", 2)
+        if self.alpha is None or estimated is None:
+            if bootstrap is not None:
+                raise ValueError(
+                    "bootstrap serves the intervals. Give their alpha too, such as 0.1."
+                )
+            return np.empty((0, 0))
+        paths = {"repetitions": self.repetitions} if self.method == "simulate" else {}
+        require_work(draws=draws, steps=scenario.steps, **paths)
+        return estimated.draw(draws, np.random.default_rng([self.seed, 1]), bootstrap)
