@@ -2,8 +2,8 @@
 
 from . import datasets, shocks
 from ._version import __version__
-from .irf.process import FitnessProcess
 from .irf.overlay import plot_responses
+from .irf.process import FitnessProcess
 from .irf.rankings.plotting import plot_ranking
 from .irf.result import NetworkIRF
 from .links.logistic.integral import logistic_normal

@@ -27,6 +27,7 @@ def draw_fitness(
     *,
     background: bool,
     title: str,
+    unit: str,
     ax: Axes | None,
 ) -> Figure:
     """Draw ``mean +- margin`` for each highlighted node's columns: one, or out and then in."""
@@ -55,7 +56,22 @@ def draw_fitness(
         handles.append(Line2D([], [], color="0.2", label="out-fitness"))
         handles.append(Line2D([], [], color="0.2", linestyle="--", label="in-fitness"))
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    ax.set(title=title, ylabel="Fitness (log-odds)")
+    ax.set(title=title, ylabel=f"Fitness ({unit})")
+    ax.margins(x=0)
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def draw_factor(
+    factor: pd.Series, margin: np.ndarray, title: str, unit: str, ax: Axes | None
+) -> Figure:
+    """Draw ``factor +- margin``."""
+    figure, ax = get_axes(ax, (7.5, 3.8))
+    time, path = time_axis(ax, factor.index), factor.to_numpy()
+    ax.fill_between(time, path - margin, path + margin, color="C0", alpha=0.2, linewidth=0)
+    ax.plot(time, path, color="C0")
+    ax.axhline(0, color="0.6", linewidth=0.7, zorder=0)
+    ax.set(title=title, ylabel=f"Added to every pair's {unit}")
     ax.margins(x=0)
     ax.spines[["top", "right"]].set_visible(False)
     return figure
@@ -84,13 +100,13 @@ def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
 def draw_transition(
     matrix: np.ndarray,
     uncertain: np.ndarray,
-    nodes: pd.Index,
+    sides: Sequence[pd.Index],
     *,
     signs: bool,
     note: str,
     ax: Axes | None,
 ) -> Figure:
-    """Draw a heat map of B or of its signs, in out and in blocks if it is twice ``nodes`` wide."""
+    """Draw a heat map of B or of its signs, with a block of nodes for each of ``sides``."""
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.patches import Patch
 
@@ -112,34 +128,36 @@ def draw_transition(
     else:
         figure.colorbar(image, ax=ax, shrink=0.7, pad=0.03, label="Coefficient")
 
-    _label_nodes(ax, nodes, k)
+    _label_nodes(ax, sides, k)
     if k <= _MAX_GRID:
         edges = np.arange(1, k) - 0.5
         for lines in (ax.hlines, ax.vlines):
             lines(edges, -0.5, k - 0.5, color="0.9", linewidth=0.4)
-    if k > len(nodes):
-        _mark_blocks(ax, len(nodes))
+    if len(sides) > 1:
+        _mark_blocks(ax, len(sides[0]), k)
     ax.set(xlabel="Effect of this fitness, one period earlier", ylabel="On this fitness")
     ax.set_title(f"{'Signs of the transition' if signs else 'Transition'} matrix\n{note}", size=10)
     return figure
 
 
-def _label_nodes(ax: Axes, nodes: pd.Index, k: int) -> None:
+def _label_nodes(ax: Axes, sides: Sequence[pd.Index], k: int) -> None:
     """Name every node, or evenly spaced ones where the names would overlap."""
     step = -(-k // _MAX_TICKS)
-    chosen = np.arange(0, len(nodes) - step + 1, step)
-    ticks = np.concatenate([start + chosen for start in range(0, k, len(nodes))])
-    labels = [plain(nodes[tick % len(nodes)]) for tick in ticks]
+    chosen = [np.arange(0, len(nodes) - step + 1, step) for nodes in sides]
+    ticks = np.concatenate([side * len(sides[0]) + some for side, some in enumerate(chosen)])
+    labels = [
+        plain(node) for nodes, some in zip(sides, chosen, strict=True) for node in nodes[some]
+    ]
     size = 9 if len(ticks) <= 24 else 7
     ax.set_xticks(ticks, labels, rotation=90, size=size)
     ax.set_yticks(ticks, labels, size=size)
     ax.tick_params(length=2)
 
 
-def _mark_blocks(ax: Axes, n: int) -> None:
+def _mark_blocks(ax: Axes, n: int, k: int) -> None:
     ax.axhline(n - 0.5, color="black", linewidth=1)
     ax.axvline(n - 0.5, color="black", linewidth=1)
-    centres = [(n - 1) / 2, n + (n - 1) / 2]
+    centres = [(n - 1) / 2, (n + k - 1) / 2]
     for margin in (ax.secondary_xaxis("top"), ax.secondary_yaxis("right")):
         margin.set_ticks(centres, ["out", "in"])
         margin.tick_params(length=0)

@@ -50,6 +50,21 @@ def draw_gof(
     return figure
 
 
+def draw_lags(frame: pd.DataFrame, ax: Axes | None) -> Figure:
+    """Draw a summary frame whose rows are one correlation, named "..._lag", at several lags."""
+    figure, ax = get_axes(ax, (5.2, 3.6))
+    names, _, lags = zip(*(name.rpartition("_") for name in frame.index), strict=True)
+    x = list(map(int, lags))
+    ax.axhline(0, color="0.6", linewidth=0.7)
+    ax.fill_between(x, frame.lower, frame.upper, color=_SIMULATED, label="simulated, 95%")
+    ax.plot(x, frame.observed, "o-", color=_OBSERVED, label="observed")
+    ax.set(xticks=x, xlabel="Lag (periods)", ylabel="Correlation, net of node and period means")
+    ax.set_title(names[0].replace("_", " ").capitalize())
+    ax.legend(frameon=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
 def _draw_statistic(ax: Axes, observed: float, simulated: np.ndarray) -> None:
     ax.spines["left"].set_visible(False)
     ax.set_yticks([])

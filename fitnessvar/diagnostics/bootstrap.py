@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import whole_number
+from .._checks import require_work, whole_number
 from .._parallel import run_tasks, spawn_seeds
 from .._warnings import ConvergenceWarning, warn
 from ..estimation.fit import Fit
 from ..estimation.fitting import Estimate
-from ..estimation.resampling.replicates import Sampler
+from ..estimation.resampling.replicates import MOST_SAMPLES, Sampler
 from ..network.container import TemporalNetwork
 from .bootstrap_results import BootstrapResults
 
@@ -27,7 +27,8 @@ def bootstrap(
     fit: Fit, facts: dict[str, Any], repetitions: int, rng: Any, n_jobs: int
 ) -> BootstrapResults:
     """Run the bootstrap that `CheckMixin.bootstrap` describes."""
-    repetitions = whole_number(repetitions, "repetitions", 2)
+    repetitions = whole_number(repetitions, "repetitions", 2, MOST_SAMPLES)
+    require_work(periods=fit.nobs, repetitions=repetitions)
     experiment, spec = _Experiment(fit, n_jobs), fit.spec
     coordinates = experiment.coordinates
     rng = np.random.default_rng(rng)
@@ -47,10 +48,9 @@ def bootstrap(
     errors = np.array([coordinates.encode(params) for params in replicates])
     errors -= coordinates.encode(truth)
     bias = replicates.mean(axis=0) - truth
-    # Simulated links bring their own noise, so its variance has no true value to be biased for.
-    noise = spec.slices.get("noise", slice(0))
-    errors[:, noise] -= errors[:, noise].mean(axis=0)
-    bias[noise] = np.nan
+    mean_error = errors.mean(axis=0)
+    errors -= mean_error - coordinates.correctable(mean_error)
+    bias[spec.slices["noise"]] = np.nan
     bias[list(fit.estimate.fixed)] = 0.0
     kept = pd.Index([i for i in range(repetitions) if i not in failures], name="replicate")
     return BootstrapResults(
@@ -59,7 +59,7 @@ def bootstrap(
         bias=pd.Series(bias, spec.names, name="bias"),
         corrected=np.array([coordinates.decode(experiment.target - error) for error in errors]),
         failures=failures,
-        facts={**facts, "penalty": fit.estimate.penalty},
+        facts={**facts, "penalty": fit.estimate.penalty, "unit_root": coordinates.near_unit_root},
     )
 
 
@@ -74,9 +74,7 @@ class _Experiment:
         self, truth: np.ndarray, seeds: list[np.random.SeedSequence], description: str
     ) -> tuple[np.ndarray, dict[int, str]]:
         """Give the estimates from samples drawn at ``truth``, and the failures by position."""
-        spec = self.coordinates.spec
-        moved = (self.coordinates.encode(truth) - self.target)[spec.size :]
-        sampler = self._fit.sampler(truth, moved if spec.stationary else 0.0)
+        sampler = self._fit.sampler(truth, self.coordinates.shift(truth))
         estimates, failures = run_tasks(
             partial(_replicate, sampler, self._fit.refitter()),
             seeds,
@@ -94,7 +92,6 @@ class _Experiment:
         """
         coordinates, spec = self.coordinates, self.coordinates.spec
         free = np.ones(len(self.target), dtype=bool)
-        free[spec.slices["noise"]] = False
         if self._fit.estimate.penalty:  # shrinkage is a bias that was chosen, not one to undo
             free[spec.slices["transition"]] = False
         truth = self._fit.params
@@ -107,7 +104,9 @@ class _Experiment:
             # Each gap is closed only as far as it stands out from the pilot's own noise.
             noise = values.var(axis=0, ddof=1) / len(pilot)
             share = np.maximum(1 - noise / np.maximum(gap**2, 1e-30), 0.0)
-            truth = coordinates.decode(coordinates.encode(truth) + free * share * gap)
+            truth = coordinates.decode(
+                coordinates.encode(truth) + free * coordinates.correctable(share * gap)
+            )
         return truth
 
 

@@ -12,6 +12,8 @@ from .._checks import check_alpha
 from .._tables import LONGEST_BLOCK, FitnessSummary, number
 from .._warnings import ReliabilityWarning, warn
 
+_FACTS = ("estimator", "dynamics", "groups", "uses_snapshots", "penalty", "unit_root")
+
 
 class BootstrapResults:
     """Estimates from simulated networks, as returned by ``results.bootstrap``.
@@ -56,7 +58,7 @@ class BootstrapResults:
         the results (the basic bootstrap). Errors are measured in the steady state rather than the
         intercepts, in the roots of variances, and on Fisher's z scale for a mean field's
         persistence, and every result is kept a valid model. Where the bias is large, an interval
-        need not contain the estimate.
+        need not contain the estimate. The bias of a persistence within 3/T of 1 is left in.
 
         Parameters
         ----------
@@ -124,6 +126,30 @@ class BootstrapResults:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Give Python's own types alone, which outlive any release of NumPy or pandas."""
+        return {
+            "format": 1,
+            "names": list(self.params.columns),
+            "replicates": self.params.index.tolist(),
+            "params": self.params.to_numpy().tolist(),
+            "estimate": self._estimate.tolist(),
+            "bias": self.bias.tolist(),
+            "corrected": self._corrected.tolist(),
+            "failures": self.failures,
+            "facts": {name: self._facts.get(name) for name in _FACTS},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" not in state:  # the first release pickled the attributes themselves
+            vars(self).update(state)
+            return
+        names, kept = state["names"], pd.Index(state["replicates"], name="replicate")
+        self.params = pd.DataFrame(state["params"], kept, names)
+        self.bias, self.failures = pd.Series(state["bias"], names, name="bias"), state["failures"]
+        self._estimate = pd.Series(state["estimate"], names)
+        self._corrected, self._facts = np.array(state["corrected"]), state["facts"]
+
     def _draws(self) -> np.ndarray:
         """Give (replicates, p) valid parameter vectors, corrected for bias."""
         return self._corrected.copy()
@@ -157,6 +183,12 @@ class BootstrapResults:
             yield (
                 "Some biases exceed three standard errors, and may be only partly corrected. "
                 'estimator="bernoulli" has much less bias.'
+            )
+        if self._facts.get("unit_root"):
+            yield (
+                "This sample cannot tell the persistence from a unit root. Its bias then depends "
+                "on the unknown truth and is not corrected: the truth may be nearer to 1, and an "
+                "upper bound of 0.999 stands for 1."
             )
         if self._facts["penalty"]:
             yield (

@@ -11,14 +11,18 @@ from ..dynamics.exchangeable import Matrix
 from ..dynamics.structure import Entries, Structure
 from ..dynamics.transitions import Full
 from ..estimation.estimators import ESTIMATORS
+from ..estimation.fit import Fit
 from ..estimation.inference import Uncertainty
 from ..estimation.information import ConstrainedInverse, expected_information
 from ..estimation.penalties import Shrinkage
+from ..estimation.problem import Problem
+from .lead_lag import block_test, inflation, pair_scores
+from .persistence import excess_survival
+
+_BEYOND = "no effect beyond the one that the dynamics give any such pair"
 
 
-def granger(
-    uncertainty: Uncertainty, caused: Sequence[int], causing: Sequence[int]
-) -> tuple[float, int, str, str]:
+def granger(fit: Fit, caused: Sequence[int], causing: Sequence[int]) -> tuple[float, int, str, str]:
     """Test the block of B in rows ``caused`` and columns ``causing``.
 
     Returns
@@ -26,6 +30,19 @@ def granger(
     tuple
         The chi-squared statistic, its degrees of freedom, the method and the null hypothesis.
     """
+    if not isinstance(fit.problem, Problem):
+        statistic, df = block_test(fit, caused, causing)
+        return statistic / inflation(pair_scores(fit)), df, "regression", _BEYOND
+    statistic, df, method, null = _from_likelihood(fit.uncertainty, caused, causing)
+    if excess_survival(fit):
+        # The likelihood takes a snapshot's noise for new in each period, and here it is not.
+        statistic /= inflation(pair_scores(fit))
+    return statistic, df, method, null
+
+
+def _from_likelihood(
+    uncertainty: Uncertainty, caused: Sequence[int], causing: Sequence[int]
+) -> tuple[float, int, str, str]:
     rows, columns = (grid.ravel() for grid in np.meshgrid(caused, causing, indexing="ij"))
     spec = uncertainty.spec
     if isinstance(spec.transition, Full) and uncertainty.objective.shrinkage is None:
@@ -39,7 +56,7 @@ def granger(
         spread = contrasts.T @ uncertainty.cov()[where, where] @ contrasts
         return *_quadratic(uncertainty.params[where] @ contrasts, spread, spread), "Wald", null
     statistic, df = _score_test(uncertainty, rows, columns)
-    return statistic, df, "score", "no effect beyond the one that the dynamics give any such pair"
+    return statistic, df, "score", _BEYOND
 
 
 def _quadratic(vector: np.ndarray, cov: np.ndarray, scale: np.ndarray) -> tuple[float, int]:

@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.tsa.vector_ar.hypothesis_test_results import HypothesisTestResults
 
-from .._escape import for_html
+from .._escape import for_html, for_latex
 
 
 class _Table(SimpleTable):
@@ -16,6 +16,13 @@ class _Table(SimpleTable):
 
     def as_html(self, **fmt_dict: Any) -> str:
         return super().as_html(**fmt_dict).replace(self.title, for_html(self.title), 1)
+
+    def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
+        title = for_latex(" ".join(self.title.split()))
+        return super().as_latex_tabular(center, **fmt_dict).replace(self.title, title, 1)
+
+    def as_latex(self) -> str:
+        return self.as_latex_tabular()
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import whole_number
-from .._drawing.gof import draw_gof
+from .._checks import require_work, whole_number
+from .._drawing.gof import draw_gof, draw_lags
 from .._parallel import run_tasks, spawn_seeds
 from .._tables import FitnessSummary, number
 from ..estimation.fit import Fit
-from ..estimation.resampling.replicates import Sampler
+from ..estimation.resampling.replicates import MOST_SAMPLES, Sampler
 from ..network.labels import nearest
-from .gof_statistics import measure
+from .gof_statistics import measure, measure_amounts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +37,13 @@ class GoodnessOfFit:
     ``persistence``, the share of links that are still there a period later; and
     ``excess_persistence``, the correlation of a pair's links in successive periods once each
     snapshot's degrees are allowed for, which is near zero unless links have memory.
+
+    ``degree_persistence_1``, ``_2``, ``_4`` and ``_8`` are the correlations of a node's degree with
+    its own that many periods earlier, net of each node's and each period's mean. Of all the
+    statistics they are nearest to a response: they show how long a node's own move lasts.
+
+    A model of amounts has the mean and the spread of the log amounts and of their changes, and the
+    persistence of the nodes' log strengths.
 
     Attributes
     ----------
@@ -103,10 +110,13 @@ class GoodnessOfFit:
         notes = list(self._advice(frame))
         if set(verdicts) == {"fits"}:
             notes.append("Every statistic lies within the range of the simulated networks.")
-        notes.append(
-            "Persistence is the share of links that last another period. Excess persistence is "
-            "the correlation of successive links beyond what the degrees explain."
-        )
+        if "density" in self.observed:
+            notes.append(
+                "Persistence is the share of links that last another period. Excess persistence is "
+                "the correlation of successive links beyond what the degrees explain. Degree "
+                "persistence is the correlation of a node's degree with its own 1 to 8 periods "
+                'earlier, net of node and period means: see plot("degree_persistence").'
+            )
         return FitnessSummary("Goodness of Fit", overview, [rows], notes)
 
     def plot(self, statistic: str | None = None, *, ax: Axes | None = None) -> Figure:
@@ -115,7 +125,8 @@ class GoodnessOfFit:
         Parameters
         ----------
         statistic : str, optional
-            One statistic, or "degrees" for the degree distribution. By default, all of them.
+            One statistic, "degrees" for the degree distribution, or "degree_persistence" for that
+            at all lags. By default the degrees, and every statistic that has no lags.
         ax : Axes, optional
             Where to draw a single statistic.
 
@@ -123,7 +134,10 @@ class GoodnessOfFit:
         -------
         Figure
         """
-        names = [*self.observed.index, "degrees"]
+        lagged = self._lagged()
+        usual = [*self.observed.index.drop(lagged), *["degrees"] * ("density" in self.observed)]
+        curves = [name.rpartition("_")[0] for name in lagged[:1]]
+        names = [*usual, *curves, *lagged]
         if statistic is not None and statistic not in names:
             raise ValueError(
                 f"There is no statistic {statistic!r}. {nearest(statistic, names).strip()} "
@@ -131,7 +145,9 @@ class GoodnessOfFit:
             )
         if statistic is None and ax is not None:
             raise ValueError('One Axes holds one statistic. Name it, as in plot("density", ax=ax).')
-        panels = names if statistic is None else [statistic]
+        if statistic in curves:
+            return draw_lags(self.summary_frame().loc[lagged], ax)
+        panels = usual if statistic is None else [statistic]
         return draw_gof(panels, self.observed, self.simulated, self._degrees, ax)
 
     def __repr__(self) -> str:
@@ -140,6 +156,9 @@ class GoodnessOfFit:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
+    def _lagged(self) -> list[str]:
+        return [name for name in self.observed.index if name[-1].isdigit()]
+
     def _too_low(self, name: str) -> bool:
         if name not in self.observed:
             return False
@@ -147,16 +166,37 @@ class GoodnessOfFit:
         return bool(row.observed > max(row.upper, row.simulated + _MATERIAL_GAP))
 
     def _advice(self, frame: pd.DataFrame) -> Iterator[str]:
-        facts, density = self._facts, frame.loc["density"]
-        if self.needs_link_memory:
+        lags = frame.loc[self._lagged()]
+        gaps = (lags.observed - lags.observed.clip(lags.lower, lags.upper)).dropna()
+        if (gaps.abs() > _MATERIAL_GAP).any():
+            gap = gaps.iloc[gaps.abs().argmax()]
             yield (
-                "Link memory is needed: the same pairs stay linked more than their fitnesses "
-                'explain. Fit again with estimator="bernoulli", link_memory=True.'
+                f"A node's own moves last {'longer' if gap > 0 else 'less long'} than in the "
+                f"model, so its responses probably die out too {'fast' if gap > 0 else 'slowly'}."
+                + " Compare FitnessStateSpace.recommended(net)."
+                * (not self._facts.get("pairs"))
             )
-        elif self._too_low("excess_persistence"):
+        if "density" in self.observed:
+            yield from self._link_advice(frame)
+        undefined = self.simulated.isna().sum()
+        for name, count in undefined[undefined > 0].items():
+            yield f"{name} is undefined in {count} of {len(self.simulated)} simulated samples."
+
+    def _link_advice(self, frame: pd.DataFrame) -> Iterator[str]:
+        facts, density = self._facts, frame.loc["density"]
+        if self.needs_link_memory and not facts.get("pairs"):
+            yield (
+                "Link memory is needed, or pair effects: the same pairs stay linked more than "
+                "their fitnesses explain. FitnessStateSpace.recommended(net) has both, and so does "
+                'estimator="bernoulli", pair_effects=True, link_memory=True.'
+            )
+        elif self.needs_link_memory:
+            yield "Links persist more than the pair effects explain. Add link_memory=True."
+        elif self._too_low("excess_persistence") and not facts.get("pairs"):
             yield (
                 "Links persist more than one period of memory explains. If some pairs are "
-                "lastingly closer than others, describe them with link_formula and dyads."
+                "lastingly closer than others, add pair_effects=True, as "
+                "FitnessStateSpace.recommended(net) does, or describe them with link_formula."
             )
         if density.observed < density.lower and facts["uses_snapshots"]:
             yield (
@@ -164,7 +204,10 @@ class GoodnessOfFit:
                 'makes a sparse network look. Use estimator="bernoulli", or bias="match".'
             )
         elif density.observed < density.lower or density.observed > density.upper:
-            yield "The density is not reproduced. If it trends or has seasons, add them to exog."
+            yield (
+                'The density is not reproduced. If it trends, use common_factor="trend", and if '
+                "it has seasons, add them to exog."
+            )
         if frame.observed["degree_variance"] > frame.upper["degree_variance"] and facts["common"]:
             yield 'Nodes differ more than one intercept allows. Use intercept="node".'
         if self._too_low("isolated_share"):
@@ -187,34 +230,36 @@ class GoodnessOfFit:
                 "The network has more triangles than the model explains, so its responses of "
                 "clustering are unreliable. Pair covariates, such as a shared group, can help."
             )
-        undefined = self.simulated.isna().sum()
-        for name, count in undefined[undefined > 0].items():
-            yield f"{name} is undefined in {count} of {len(self.simulated)} simulated samples."
 
 
 def goodness_of_fit(fit: Fit, repetitions: int, rng: Any, n_jobs: int) -> GoodnessOfFit:
     """Run the check that `CheckMixin.gof` describes."""
-    repetitions = whole_number(repetitions, "repetitions", _FEWEST_REPETITIONS)
-    if not (fit.network.active.sum(axis=1) > 1).any():
+    repetitions = whole_number(repetitions, "repetitions", _FEWEST_REPETITIONS, MOST_SAMPLES)
+    require_work(periods=fit.nobs, repetitions=repetitions)
+    if not fit.parts.seen_counts().any():
         raise ValueError("No pair of nodes is observed, so there is nothing to compare.")
-    task = partial(_simulate, fit.sampler())
+    measured = measure if fit.family == "binary" else measure_amounts
+    task = partial(_simulate, measured, fit.sampler())
     seeds = spawn_seeds(rng, repetitions)
     samples, _ = run_tasks(task, seeds, n_jobs=n_jobs, description="Goodness of fit")
     statistics, shares = zip(*samples, strict=True)
-    observed, observed_shares = measure(fit.network)
+    observed, observed_shares = measured(fit.network)
     lower, upper = np.quantile(shares, _BAND, axis=0, method="weibull")
     degrees = pd.DataFrame({"observed": observed_shares, "lower": lower, "upper": upper})
-    degrees.index.name = "Degree (in + out)" if fit.network.directed else "Degree"
+    degrees.index.name = "Degree (in + out)" if fit.layout.sides == 2 else "Degree"
     facts = {
         "estimator": fit.estimator.label,
         "uses_snapshots": fit.estimator.uses_snapshots,
         "nobs": fit.nobs,
         "memory": "memory" in fit.spec.names,
         "reverse": "reverse" in fit.spec.names,
-        "common": not fit.spec.node_intercepts,
+        "common": not (fit.spec.node_intercepts or fit.has_pair_effects),
+        "pairs": fit.has_pair_effects,
     }
     return GoodnessOfFit(pd.Series(observed), pd.DataFrame(statistics), degrees, facts)
 
 
-def _simulate(sampler: Sampler, seed: np.random.SeedSequence) -> tuple[dict, np.ndarray]:
-    return measure(sampler.draw(seed))
+def _simulate(
+    measured: Callable, sampler: Sampler, seed: np.random.SeedSequence
+) -> tuple[dict, np.ndarray]:
+    return measured(sampler.draw(seed))

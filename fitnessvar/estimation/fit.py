@@ -19,25 +19,33 @@ from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.layout import Layout
 from ..dynamics.moments import propagate
+from ..dynamics.transitions import MeanField
 from ..filters.likelihood import Filtered, LazyState, Smoothed
-from ..irf.exact import pair_variance
-from ..irf.forecast import next_links
+from ..irf.forecast import link_forecast, next_links
 from ..irf.history.record import History
-from ..irf.process import FitnessProcess
-from ..irf.scenario import Scenario
-from ..links.chain import advance
-from ..links.effects import LinkEffects
+from ..irf.process import FitnessProcess, process_of
+from ..irf.scenario import Scenario, pair_variance
+from ..links.model import LinkModel
 from ..network.container import TemporalNetwork
+from ..network.parts import Parts
 from .fitting import Estimate
 from .inference import Uncertainty
-from .origin import NO_FUTURE, Future, as_observed, last_observed, links_before, spliced
+from .origin import (
+    NO_FUTURE,
+    Future,
+    as_observed,
+    known_links,
+    last_observed,
+    links_before,
+    spliced,
+)
 from .problem import GaussianForm, Problem
 from .resampling.error_scale import ErrorScale
 from .resampling.replicates import Refitter, Sampler
 
 Moments = Iterator[tuple[np.ndarray, Matrix]]
-# Links with memory, several periods ahead, are averaged over twice this many fixed paths.
-_PATHS = 128
+# Links with memory, several periods ahead, are averaged over this many paths, always the same.
+_PATHS = 1000
 
 
 class Fit:
@@ -45,18 +53,20 @@ class Fit:
 
     Attributes
     ----------
-    rebuild : callable
-        Builds the same problem afresh for another network that starts in the same period.
+    family : str
+        "binary" if the model is of links, "lognormal" if it is of their amounts.
+    has_pair_effects : bool
+        Whether each pair has an effect of its own.
     parameter_uncertainty : bool
         Whether forecast intervals cover the parameters' uncertainty unless told otherwise.
     """
 
+    family = "binary"
+    has_pair_effects = False
     parameter_uncertainty = False
 
-    def __init__(
-        self, problem: Problem, estimate: Estimate, rebuild: Callable[[TemporalNetwork], Problem]
-    ) -> None:
-        self.problem, self.estimate, self.rebuild = problem, estimate, rebuild
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+        self.problem, self.estimate = problem, estimate
         self.spec, self.estimator = problem.spec, problem.estimator
         self.params = np.array(estimate.params, dtype=float)
 
@@ -72,6 +82,11 @@ class Fit:
     def network(self) -> TemporalNetwork:
         """The sample."""
         return self.problem.sample.network
+
+    @property
+    def parts(self) -> Parts:
+        """The sample's links, pairs and presence, by position."""
+        return self.network.parts
 
     @property
     def nobs(self) -> int:
@@ -97,6 +112,12 @@ class Fit:
     def nobs_effective(self) -> int:
         """The number of independent scalar observations."""
         return self.problem.nobs_effective
+
+    @property
+    def takes_new_nodes(self) -> bool:
+        """Whether the parameters keep their names and their meaning when nodes are added."""
+        counts_nodes = isinstance(self.spec.transition, MeanField) and not self.layout.directed
+        return not (counts_nodes or any(group["bulky"] for group in self.groups().values()))
 
     def groups(self) -> dict[str, dict[str, Any]]:
         """Give each group of parameters: its "start" and "stop", and whether it is "bulky"."""
@@ -163,7 +184,7 @@ class Fit:
         """Give the state equation that holds after period ``t``, given the data up to it."""
         return self._system if params is None else self.spec.system(params)
 
-    def effects(self, params: np.ndarray | None = None) -> LinkEffects:
+    def effects(self, params: np.ndarray | None = None) -> LinkModel:
         """Give the terms that join the fitnesses in the links' log-odds."""
         return self.problem.effects(self.params if params is None else params)
 
@@ -192,8 +213,13 @@ class Fit:
 
     def process(self) -> FitnessProcess:
         """Give the process at the end of the sample, with any drivers at their mean."""
-        system = self.equation()
-        return self._process(system, system.intercepts(self.exog.mean(axis=0)[None], 1)[0], None)
+        last, intercept = self.nobs - 1, self.equation().intercepts(self.exog.mean(axis=0)[None], 1)
+        # Only pair effects need the filter, which not all valid parameters allow.
+        if self.has_pair_effects:
+            scenario = self.scenario(last, 0)
+        else:
+            scenario = self._from(last, 0, NO_FUTURE, None, intercept[0], None)
+        return process_of(replace(scenario, intercepts=intercept, pairs=self.parts.pairs))
 
     def scenario(
         self,
@@ -204,67 +230,42 @@ class Fit:
         params: np.ndarray | None = None,
     ) -> Scenario:
         """Give period ``t`` as it was filtered and observed, and the ``steps`` that follow."""
-        system, (mean, cov) = self.equation(t, params), self.state(t, params)
-        process = self._process(system, system.intercept, params)
-        scenario = process._scenario(steps, mean, cov() if state_uncertainty else None)
-        if self.exog.size:
-            scenario = replace(scenario, intercepts=self.intercepts(t + 1, steps, future, params))
-        return as_observed(scenario, self.network, t, self.previous)
+        mean, cov = self.state(t, params)
+        scenario = self._from(t, steps, future, params, mean, cov() if state_uncertainty else None)
+        return as_observed(scenario, self.parts, t, self.previous)
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
-        """Give every cell's chance of a link in period ``t``, from the data to ``t - horizon``."""
-        first, network, effects = t - horizon + 1, self.network, self.effects()
-        directed, system = network.directed, self.equation(max(first - 1, 0))
-        intercepts = self.intercepts(first, horizon, future)[1:]
-        mean, cov = next(self.ahead(first, 1, future))[0], self.filtered.predicted_cov(first)
-        ahead = Scenario(
-            network.nodes, directed, system.transition, system.cov, effects, intercepts, mean, cov
-        )
-        law = None
-        if effects.dynamic:
-            self._warn_if_links_are_lost(first)
-            means = self.filtered.predicted_mean
-            law = links_before(network, self.previous, first, means, effects)
-        if law is None or horizon == 1:
-            mean, cov = next(islice(ahead.moments(), horizon - 1, None))
-            return next_links(mean, pair_variance(cov, directed), directed, effects, law)
-        total = np.zeros_like(law.single)
-        paths = np.stack(list(ahead.paths(_PATHS, ahead.draws(0))), axis=1)
-        centre = np.array([mean for mean, _ in ahead.moments()])
-        for path in np.concatenate([paths, 2 * centre - paths]):
-            links = law
-            for fitness in path:
-                links = advance(links, fitness, directed, effects)
-            total += links.single
-        return total / (2 * _PATHS)
+        """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
+        origin = last_observed(self.parts, t - horizon + 1)
+        if horizon == 1 and origin != t - 1:
+            return self._links_after_a_gap(t, future)
+        if origin is None:
+            raise ValueError(
+                f"No period is observed {horizon} or more before t. Choose a later t, or a "
+                "shorter horizon."
+            )
+        scenario = self.scenario(origin, t - origin, future, state_uncertainty=True)
+        return link_forecast(replace(scenario, present=None, pairs=self.parts.pairs), _PATHS, 0)
 
     # Other samples.
 
     def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
         """Give a source of networks like the sample, with ``shift`` added to the first states."""
-        network, system, effects = self.network, self.equation(0, params), self.effects(params)
-        keep_first = effects.dynamic and network.active[0].any()
-        scenario = Scenario(
-            nodes=network.nodes,
-            directed=network.directed,
-            transition=system.transition,
-            cov=system.cov,
-            effects=effects,
-            intercepts=self.intercepts(1, self.nobs - 1, params=params),
-            mean=self.smoothed.mean[0] + shift,
-            state_cov=self.smoothed.cov(0),
-            network=network._snapshot(0).toarray().astype(bool) if keep_first else None,
-        )
-        return Sampler(scenario, network.index, network.active)
+        mean, cov = self.smoothed.mean[0] + shift, self.smoothed.cov(0)
+        scenario = self._from(0, self.nobs - 1, NO_FUTURE, params, mean, cov)
+        if scenario.effects.dynamic and self.parts.active[0].any():
+            scenario = replace(scenario, network=known_links(self.parts, 0))
+        return Sampler(scenario, self.parts)
 
     def refitter(self) -> Callable[[TemporalNetwork], Estimate]:
         """Give a picklable way to estimate this model, from here, on a network like the sample."""
         fixed = {position: float(self.params[position]) for position in self.estimate.fixed}
-        return Refitter(self.rebuild, fixed, self.estimate.penalty, self.params)
+        return Refitter(self.problem.on, fixed, self.estimate.penalty, self.params)
 
     def error_scale(self) -> ErrorScale:
         """Give the coordinates in which the bootstrap measures errors."""
-        return ErrorScale(self.spec, self.params, list(self.estimate.fixed), self.exog)
+        centre = self.smoothed.mean[:, : self.layout.k].mean(axis=0)
+        return ErrorScale(self.spec, self.params, list(self.estimate.fixed), self.exog, centre)
 
     def first_start(self) -> Any:
         """Give the ``initial`` that holds the first period's states at their present law."""
@@ -274,8 +275,7 @@ class Fit:
 
     def next_start(self) -> tuple[Any, Any]:
         """Give the ``initial`` and the ``previous`` of a sample that continues this one."""
-        network = self.network
-        previous = network._snapshot(self.nobs - 1) if network.active[-1].any() else None
+        previous = self.parts.snapshot(self.nobs - 1) if self.parts.active[-1].any() else None
         return self.filtered.final, previous
 
     @cached_property
@@ -286,24 +286,61 @@ class Fit:
     def _nearby(self) -> Any:
         return self.filtered.nearby
 
-    def _process(
-        self, system: System, intercept: np.ndarray, params: np.ndarray | None
-    ) -> FitnessProcess:
-        network = self.network
-        parts = intercept, system.transition, system.cov, self.effects(params)
-        return FitnessProcess._from_parts(network.nodes, network.directed, *parts)
+    def _from(
+        self,
+        t: int,
+        steps: int,
+        future: Future,
+        params: np.ndarray | None,
+        mean: np.ndarray,
+        cov: Matrix | None,
+    ) -> Scenario:
+        """Give the way on from states of period ``t``, for all nodes and from no known links."""
+        spec, layout, system = self.spec, self.layout, self.equation(t, params)
+        intercepts = np.broadcast_to(system.intercept, (steps, len(mean)))
+        if self.exog.size:
+            intercepts = self.intercepts(t + 1, steps, future, params)
+        common, by_side = np.split(system.drivers, [len(spec.exog_names)])
+        side = (layout.signs < 0).astype(int)
+        effects = [np.full(layout.k, beta) for beta in common]
+        effects += [betas[side] for betas in by_side.reshape(-1, 1 + layout.directed)]
+        names = [*spec.exog_names, *spec.node_exog_names]
+        return Scenario(
+            self.network.nodes,
+            layout.directed,
+            system.transition,
+            system.cov,
+            self.effects(params),
+            intercepts,
+            mean,
+            cov,
+            layout=layout,
+            pairs=self.parts.pairs,
+            drivers=dict(zip(names, map(layout.pad, effects), strict=True)),
+            node_drivers=tuple(spec.node_exog_names),
+        )
 
-    def _warn_if_links_are_lost(self, first: int) -> None:
+    def _links_after_a_gap(self, t: int, future: Future) -> np.ndarray:
+        """Predict a period that follows no observed one, so that lagged links are unknown."""
+        mean, cov = next(self.ahead(t, 1, future))
+        now = self._from(t, 0, future, None, mean, cov)
+        effects, parts = now.effects, self.parts
+        if not effects.dynamic:
+            return link_forecast(now)
         given_start = self.problem.given_start is not None
-        if given_start and self.previous is None and last_observed(self.network, first) is None:
+        if given_start and self.previous is None and last_observed(parts, t) is None:
             warn(
                 "These results hold no snapshot before this one, so its lagged links are taken "
                 "from their equilibrium. After an unobserved period, use append, not extend.",
                 ReliabilityWarning,
             )
+        means = self.layout.total(self.filtered.predicted_mean)
+        law = links_before(parts, self.previous, t, means, effects)
+        fitness, _, variance = next(now.pair_moments())
+        return next_links(fitness, variance, parts.pairs.directed, effects, law)
 
 
 @singledispatch
-def fit_at(problem: Any, estimate: Estimate, rebuild: Callable[[TemporalNetwork], Any]) -> Fit:
+def fit_at(problem: Any, estimate: Estimate) -> Fit:
     """Give the `Fit` for this kind of problem; ``fit_at.register(kind, its Fit)`` adds one."""
-    return Fit(problem, estimate, rebuild)
+    return Fit(problem, estimate)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..irf.scenario import Scenario
 from ..links.chain import LinkLaw, advance, equilibrium
-from ..links.effects import LinkEffects
-from ..network.container import TemporalNetwork
+from ..links.model import LinkModel
+from ..network.parts import Parts
 from ..network.timeline import describe_span
 
 
@@ -21,9 +21,13 @@ class Future:
     Attributes
     ----------
     exog : ndarray (periods, drivers, k_states)
+        What each driver adds to each state for a coefficient of 1.
+    covariates : ndarray (periods, covariates, sources, targets)
+        The pair covariates, if they change over time.
     """
 
     exog: np.ndarray | None = None
+    covariates: np.ndarray | None = None
 
 
 NO_FUTURE = Future()
@@ -31,62 +35,73 @@ NO_FUTURE = Future()
 
 def spliced(sample: np.ndarray, later: np.ndarray | None, first: int, steps: int) -> np.ndarray:
     """Give ``steps`` rows from position ``first`` of a sample's rows followed by ``later`` ones."""
-    if later is not None:
-        sample = np.concatenate([sample, later])
     if not sample.size:
         return np.empty((steps, *sample.shape[1:]))
-    return sample[first : first + steps]
+    inside, (start, stop) = sample[first : first + steps], (first, first + steps)
+    if later is None:
+        return inside
+    return np.concatenate([inside, later[max(start - len(sample), 0) : max(stop - len(sample), 0)]])
 
 
-def last_observed(network: TemporalNetwork, stop: int) -> int | None:
+def last_observed(parts: Parts, stop: int) -> int | None:
     """Give the last period before ``stop`` in which any node was observed."""
-    observed = np.flatnonzero(network.active[:stop].any(axis=1))
+    observed = np.flatnonzero(parts.active[:stop].any(axis=1))
     return int(observed[-1]) if len(observed) else None
 
 
-def require_pairs(network: TemporalNetwork, t: int) -> None:
+def require_pairs(parts: Parts, t: int) -> None:
     """Refuse to start from a period in which no pair was observed."""
-    if network.active[t].sum() < 2:
+    if not parts.pairs.counts(parts.present[t : t + 1])[0]:
         raise ValueError(
-            f"Period {describe_span(network.index[t : t + 1])} has no pairs: it is unobserved, or "
+            f"Period {describe_span(parts.index[t : t + 1])} has no pairs: it is unobserved, or "
             "all nodes but one are absent. Start from another; network.active says who is present."
         )
 
 
-def as_observed(scenario: Scenario, network: TemporalNetwork, t: int, previous: Any) -> Scenario:
-    """Give a scenario the nodes that are present at ``t`` and, if it needs them, their links.
+def known_links(parts: Parts, t: int) -> np.ndarray:
+    """Give snapshot ``t``, in which a pair that was not observed keeps its last known link."""
+    links = parts.snapshot(t).toarray()
+    rows, columns = parts.unobserved(t)
+    while len(rows) and t > 0:
+        t -= 1
+        seen = parts.seen_at(t).mask[rows, columns]
+        links[rows, columns] = parts.snapshot(t).toarray()[rows, columns]
+        rows, columns = rows[~seen], columns[~seen]
+    return links if parts.pairs.directed else links | links.T
+
+
+def as_observed(scenario: Scenario, parts: Parts, t: int, previous: Any) -> Scenario:
+    """Give a scenario the pairs of period ``t`` and, if it needs them, their links.
 
     ``previous`` is the snapshot before the sample's first, if it continues another.
     """
-    present = np.flatnonzero(network.active[t])
-    if len(present) < len(network.nodes):
-        scenario = replace(scenario, present=present)
+    present = None if parts.active[t].all() else np.flatnonzero(parts.active[t])
+    pairs = parts.pairs_at(t) if parts.one_sided else parts.pairs
+    scenario = replace(scenario, present=present, pairs=pairs)
     if not scenario.effects.dynamic:
         return scenario
-    now = network._snapshot(t)
-    before = network._snapshot(t - 1) if t and network.active[t - 1].any() else None
-    before = previous if t == 0 else before
     # Links persist, so the network itself is the best stand-in for an unknown predecessor.
-    now, before = (
-        snapshot[present][:, present].toarray().astype(bool)
-        for snapshot in (now, now if before is None else before)
-    )
+    now = before = known_links(parts, t)
+    if t and parts.active[t - 1].any():
+        before = known_links(parts, t - 1)
+    elif t == 0 and previous is not None:
+        before = previous.toarray().astype(bool)
     return replace(scenario, network=now, before=before)
 
 
 def links_before(
-    network: TemporalNetwork, previous: Any, t: int, means: np.ndarray, effects: LinkEffects
+    parts: Parts, previous: Any, t: int, means: np.ndarray, effects: LinkModel
 ) -> LinkLaw:
     """Give the law of the snapshot before ``t``, given the data before ``t``.
 
     Links are carried across unobserved periods at the predicted fitnesses ``means``.
     """
-    last = last_observed(network, t)
-    known = previous if last is None else network._snapshot(last)
+    last, directed = last_observed(parts, t), parts.pairs.directed
+    known = previous if last is None else parts.snapshot(last)
     if known is None:
-        law = equilibrium(means[0], network.directed, effects)
+        law = equilibrium(means[0], directed, effects)
     else:
         law = LinkLaw(known.toarray().astype(float))
     for fitness in means[0 if last is None else last + 1 : t]:
-        law = advance(law, fitness, network.directed, effects)
+        law = advance(law, fitness, directed, effects)
     return law

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
+from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, warn
 from ..estimation.fit import Fit, fit_at
 from ..estimation.fitting import Estimate
@@ -33,11 +34,11 @@ class ResultsBase(MLEResults):
     _inference: Inference
     _origin: ResultsBase | None
     _carried: bool
+    _cache: dict[str, Any]
 
     @cached_property
     def _fit(self) -> Fit:
-        model = self.model
-        return fit_at(model._problem, self._estimate, model._problem.on)
+        return fit_at(self.model._problem, self._estimate)
 
     @property
     def _source(self) -> Fit:
@@ -48,25 +49,47 @@ class ResultsBase(MLEResults):
     def _facts(self) -> dict[str, Any]:
         return describe_fit(self.model, self._fit)
 
+    @property
+    def _cov_kind(self) -> str:
+        """The covariance behind intervals, which need one even under ``cov_type="none"``."""
+        return "oim" if self._inference.cov_type == "none" else self._inference.cov_type
+
     def _draw_params(self, size: int, rng: Any) -> np.ndarray:
         """Draw valid parameter vectors from their estimated distribution."""
-        kind = "oim" if self._inference.cov_type == "none" else self._inference.cov_type
-        return self._source.uncertainty.draw(size, np.random.default_rng(rng), kind=kind)
+        return self._source.uncertainty.draw(size, np.random.default_rng(rng), self._cov_kind)
 
-    def _future(self, stop: int, exog: Any) -> Future:
+    def _future(self, stop: int, exog: Any, node_exog: Any = None, dyads: Any = None) -> Future:
         """Read the user's inputs for the periods from the sample's end to position ``stop``."""
-        inputs, index = self.model._inputs, self._fit.network.index
+        given, index = (
+            {"exog": exog, "node_exog": node_exog, "dyads": dyads},
+            self._fit.network.index,
+        )
         if stop <= self.nobs:
-            if exog is not None:
+            for name in (name for name, value in given.items() if value is not None):
                 warn(
-                    "exog is ignored: it is for periods after the sample, and none is used.",
+                    f"{name} is ignored: it is for periods after the sample, and none is used.",
                     DataWarning,
                 )
             return NO_FUTURE
+        whole_number(stop - self.nobs, "steps", 1)
         labels = timing.labels(index, self.nobs, stop)
         irregular = None if timing.is_regular(index) else index
-        later = inputs.following(labels, exog=exog, irregular=irregular)
-        return Future(self._fit.spec.loadings(later.regressors))
+        later = self.model._inputs.following(labels, irregular=irregular, **given).regressors
+        return Future(self._fit.spec.loadings(later), later.covariates if later.dated else None)
+
+    def _position(self, t: Any, name: str) -> int:
+        """Give the position of a user's time, which may lie after the sample."""
+        parts = self._fit.parts
+        return timing.position(parts.index, t, name, parts.origin.zone)
+
+    def _span(self, start: Any, end: Any) -> tuple[int, int]:
+        """Give the half-open range of positions from ``start`` to ``end``, or the sample."""
+        first = 0 if start is None else self._position(start, "start")
+        last = max(first, self.nobs - 1) if end is None else self._position(end, "end")
+        if last < first:
+            raise ValueError(f"end={end!r} comes before start={start!r}.")
+        whole_number(max(last + 1 - self.nobs, 0), "steps", 0)
+        return first, last + 1
 
     def _warn_if_unconverged(self) -> None:
         if self._estimated and not self._estimate.converged:

@@ -2,43 +2,43 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..network.container import TemporalNetwork
-from ..network.timeline import join_index
+from ..network.alignment import align, concatenate, node_positions
+from ..network.container import TemporalNetwork, from_parts
+from ..network.labels import listing
+from ..network.parts import Parts
+from ..network.timeline import as_index, join_index
 from .base import ResultsBase
+from .inputs.door import Carried
 from .inputs.known import Inputs
 
 
 def unobserved(sample: TemporalNetwork, nobs: int, index: Any = None) -> TemporalNetwork:
     """Give periods in which none of the sample's nodes is observed."""
-    n = len(sample.nodes)
-    return TemporalNetwork(
-        [sparse.csr_array((n, n))] * nobs,
-        directed=sample.directed,
-        nodes=sample.nodes,
-        index=index,
-        active=np.zeros((nobs, n), dtype=bool),
-    )
+    pairs, index = sample.parts.pairs, as_index(index, nobs)
+    empty, absent = [np.zeros(pairs.shape, bool)] * nobs, np.zeros((nobs, pairs.n), bool)
+    return from_parts(Parts.from_snapshots(empty, pairs, sample.nodes, index, absent), sample)
 
 
-def as_network(model: Any, endog: Any) -> TemporalNetwork:
+def as_network(model: Any, endog: Any, new_nodes: bool = False) -> TemporalNetwork:
     """Give new snapshots in the model's node order. Rows of NaN are unobserved periods."""
     sample = model.network
     shape = endog.shape if isinstance(endog, np.ndarray | pd.DataFrame) else ()
     if shape[1:] == (model.k_endog,):
         if pd.isna(np.asarray(endog)).all():
             return unobserved(sample, len(endog), getattr(endog, "index", None))
-        if shape != (len(sample.nodes),) * 2:
+        if shape != sample.parts.pairs.shape:
             raise ValueError(
                 "New data must be a network or its snapshots, not fitnesses: the model needs "
                 "the links."
             )
-    return sample._align(endog)
+    return align(sample, endog, new_nodes=new_nodes)
 
 
 class ContinuationMixin(ResultsBase):
@@ -51,6 +51,9 @@ class ContinuationMixin(ResultsBase):
         refit: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
         copy_initialization: bool = False,
+        *,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> Any:
         """Give results for the sample followed by new snapshots.
 
@@ -58,7 +61,9 @@ class ContinuationMixin(ResultsBase):
         ----------
         endog : TemporalNetwork
             The snapshots that come next, or anything that the network's constructor takes, or
-            one matrix. Nodes are matched by label. Rows of NaN are unobserved periods.
+            one matrix. Nodes are matched by label. Rows of NaN are unobserved periods. A new
+            node starts from the distribution of all nodes; a model whose parameters depend on the
+            nodes, as the default's do, needs ``refit=True`` for that.
         exog : array_like, optional
             Their drivers; for a model from a formula, its variables.
         refit : bool
@@ -68,6 +73,8 @@ class ContinuationMixin(ResultsBase):
             Arguments of `FitnessStateSpace.fit`, with ``refit=True``.
         copy_initialization : bool
             Hold the distribution of the first period's fitnesses at its present value.
+        node_exog, dyads : optional
+            Their node drivers, and their pair covariates if those change over time.
 
         Returns
         -------
@@ -82,20 +89,26 @@ class ContinuationMixin(ResultsBase):
         >>> results.append(network[50:]).nobs, results.extend(network[50:]).nobs
         (60, 10)
         """
-        model = self.model
-        new, inputs = self._following(endog, exog)
-        inputs = model._inputs.then(inputs)
-        initial = self._fit.first_start() if copy_initialization else model._carried.initial
-        network = model.network._concat(new)
-        return self._carry(network, inputs, initial, model._carried.previous, refit, fit_kwargs)
+        model, sample = self.model, self._fit.network
+        new, later = self._following(endog, True, exog=exog, node_exog=node_exog, dyads=dyads)
+        network, carried = concatenate(sample, new, new_nodes=True), model._carried
+        if copy_initialization:
+            carried = replace(carried, initial=self._fit.first_start())
+        if len(network.nodes) > len(sample.nodes):
+            carried = self._with_new_nodes(network, carried, refit)
+        return self._carry(network, model._inputs.then(later), carried, refit, fit_kwargs)
 
-    def extend(self, endog: Any, exog: Any = None) -> Any:
+    def extend(
+        self, endog: Any, exog: Any = None, *, node_exog: Any = None, dyads: Any = None
+    ) -> Any:
         """Give results for new snapshots alone, filtering on from the end of the sample.
 
         For those periods they equal the results of `append`, whose arguments these are.
         """
-        new, inputs = self._following(endog, exog)
-        return self._carry(new, inputs, *self._fit.next_start(), False, None)
+        new, inputs = self._following(endog, False, exog=exog, node_exog=node_exog, dyads=dyads)
+        initial, previous = self._fit.next_start()
+        carried = replace(self.model._carried, initial=initial, previous=previous)
+        return self._carry(new, inputs, carried, False, None)
 
     def apply(
         self,
@@ -104,34 +117,79 @@ class ContinuationMixin(ResultsBase):
         refit: bool = False,
         fit_kwargs: dict[str, Any] | None = None,
         copy_initialization: bool = False,
+        *,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> Any:
         """Give results for another sample of the same nodes. Arguments are as in `append`."""
         network = as_network(self.model, endog)
-        inputs = self.model._inputs.restarted().following(network.index, exog=exog)
+        given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
+        inputs = self.model._inputs.restarted().following(network.index, **given)
         initial = self._fit.first_start() if copy_initialization else None
-        return self._carry(network, inputs, initial, None, refit, fit_kwargs)
+        carried = replace(self.model._carried, initial=initial, previous=None)
+        return self._carry(network, inputs, carried, refit, fit_kwargs)
 
-    def _following(self, endog: Any, exog: Any) -> tuple[TemporalNetwork, Inputs]:
-        """Give the next snapshots, labelled as they continue the sample, and their drivers."""
-        new = as_network(self.model, endog)
-        index = join_index(self.model.network.index, new.index)[self.nobs :]
-        return new._with(index=index), self.model._inputs.following(index, exog=exog)
+    def _following(
+        self, endog: Any, new_nodes: bool, **given: Any
+    ) -> tuple[TemporalNetwork, Inputs]:
+        """Give the next snapshots, labelled as they continue the sample, and their inputs."""
+        new, sample = as_network(self.model, endog, new_nodes), self._fit.parts
+        index = join_index(sample.index, new.index, sample.origin.zone)[self.nobs :]
+        inputs = self.model._inputs.following(index, **given)
+        return from_parts(replace(new.parts, index=index), new), inputs
+
+    def _with_new_nodes(self, network: TemporalNetwork, carried: Carried, refit: bool) -> Carried:
+        """Give what the model carries to a network with more nodes, or say why it cannot."""
+        options, inputs = self.model._options, self.model._inputs
+        old = node_positions(network.parts, self._fit.parts)
+        added = np.isin(np.arange(len(network.nodes)), old, invert=True)
+        by_node = {
+            "node_exog": bool(inputs.node_drivers.names),
+            "pair covariates": bool(inputs.pair_terms.names),
+            "matrix W": not isinstance(options.dynamics, str),
+            "bias": np.ndim(options.bias) > 0,
+            "start": carried.initial is not None or carried.previous is not None,
+        }
+        remedy = None
+        for name in (name for name, given in by_node.items() if given):
+            remedy = f"The model's {name} did not cover them: build it anew on the whole network"
+        if not (remedy or refit or (self._fit.takes_new_nodes and options.bias != "match")):
+            remedy = (
+                "This model's parameters depend on its nodes: pass refit=True, or fit "
+                "FitnessStateSpace.recommended, in which a new node starts as a typical one"
+            )
+        if remedy:
+            raise ValueError(
+                f"The new network has nodes that the sample lacks: "
+                f"{listing(network.nodes[added])}. {remedy}. To leave them out, pass the sample's "
+                "nodes as nodes= when reading."
+            )
+        if carried.weights is None:
+            return replace(carried, bias=None)
+        # W stays that of the fitted sample, in which a new node has no partners.
+        place = sparse.eye_array(len(added), format="csr")[old]
+        weights = place.T @ carried.weights @ place + sparse.diags_array(added * 1.0)
+        return replace(carried, bias=None, weights=sparse.csr_array(weights))
 
     def _carry(
         self,
         network: TemporalNetwork,
         inputs: Inputs,
-        initial: Any,
-        previous: Any,
+        carried: Carried,
         refit: bool,
         fit_kwargs: dict[str, Any] | None,
     ) -> Any:
         if fit_kwargs and not refit:
             raise ValueError("fit_kwargs has no use unless refit=True.")
         old = self.model
-        model = old._rebuilt(network, inputs, relearn=refit, initial=initial, previous=previous)
-        if refit:
-            fixed = {old.param_names[i]: self._params[i] for i in self._estimate.fixed}
-            arguments = {"start_params": self._params, "cov_type": self.cov_type}
-            return model.fit_constrained(fixed, **{**arguments, **(fit_kwargs or {})})
-        return model._results(self._estimate, self.cov_type, self._estimated, self._origin or self)
+        if not refit:
+            model = old._new(network, old._options, inputs, carried)
+            origin = self._origin or self
+            return model._results(self._estimate, self.cov_type, self._estimated, origin)
+        start = {"initial": carried.initial, "previous": carried.previous}
+        model = old._rebuilt(network, inputs, relearn=True, **start)
+        fixed = {old.param_names[i]: self._params[i] for i in self._estimate.fixed}
+        arguments = {"cov_type": self.cov_type}
+        if model.k_states == old.k_states:
+            arguments["start_params"] = self._params
+        return model.fit_constrained(fixed, **{**arguments, **(fit_kwargs or {})})

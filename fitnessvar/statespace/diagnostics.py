@@ -1,4 +1,4 @@
-"""The results' methods that treat the fitnesses as a VAR: tests, decompositions and plots."""
+"""The results' methods that treat the fitnesses as a VAR: tests and decompositions."""
 
 from __future__ import annotations
 
@@ -7,24 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from .._checks import proportion, whole_number
-from .._drawing.dynamics import draw_fitness, draw_transition
 from .._memory import require_memory
 from ..diagnostics.causality import granger
 from ..diagnostics.chi_squared import ChiSquaredTest
 from ..diagnostics.connectedness import spillover_table
+from ..diagnostics.lead_lag import inflation, pair_scores
+from ..diagnostics.persistence import excess_survival
+from ..diagnostics.spillover import SpilloverTest, can_tell
 from ..diagnostics.whiteness import portmanteau
 from ..dynamics.structure import choose
 from ..estimation.fit import Fit
-from ..network.labels import fitness_names, listing, locate_nodes
+from ..estimation.regressors import Regressors
+from ..network.labels import listing, node_names
 from .base import ResultsBase
 from .compat.var import LatentVARResults
-from .groups import is_node, locate_fitnesses
+from .groups import locate_group
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
     from statsmodels.tsa.vector_ar.hypothesis_test_results import HypothesisTestResults
     from statsmodels.tsa.vector_ar.var_model import VARResults
 
@@ -45,6 +47,8 @@ class VARMixin(ResultsBase):
 
         Notes
         -----
+        A common factor is the last variable, and a node driver gives one ``exog`` column a node.
+
         A directed fit keeps the mean out-fitness equal to the mean in-fitness, which makes Q
         singular. ``sigma_u`` lifts its zero eigenvalues to 1e-12 of the largest, so that it can
         be factorised, and the last orthogonalised shock then has no effect.
@@ -56,13 +60,20 @@ class VARMixin(ResultsBase):
         >>> fv.FitnessStateSpace(net).fit().to_var().fevd(5).decomp.shape
         (50, 5, 50)
         """
-        names, system = _dense_names(self._fit, "A VAR"), self._fit.equation()
-        fitness = pd.DataFrame(self._fit.filtered.filtered_mean, self._fit.network.index, names)
-        drivers = np.outer(system.drivers, np.ones(len(names)))
+        fit, names, inputs = self._fit, self.model.state_names, self.model._inputs
+        dense_names(fit, "A VAR")
+        system, index, values = fit.equation(), fit.network.index, inputs.regressors
+        states = pd.DataFrame(fit.filtered.filtered_mean, index, names, copy=True)
+        nodes = node_names(fit.parts.nodes, fit.parts.pairs)
+        columns = list(inputs.drivers.names)
+        columns += [f"{name}[{node}]" for name in inputs.node_drivers.names for node in nodes]
+        common, by_node = np.hsplit(np.eye(len(columns)), [len(inputs.drivers.names)])
+        units = Regressors(common, by_node.reshape(len(columns), *values.by_node.shape[1:]))
+        drivers = system.drivers @ fit.spec.loadings(units)
         params = np.vstack([system.intercept, drivers, np.asarray(system.transition).T])
-        return LatentVARResults(
-            fitness.copy(), self.model._exog_frame, params, np.array(system.cov)
-        )
+        cells = np.hstack([values.common, values.by_node.reshape(fit.nobs, -1)])
+        exog = pd.DataFrame(cells, index, columns) if columns else None
+        return LatentVARResults(states, exog, params, np.array(system.cov))
 
     def connectedness(self, steps: int = 10) -> pd.DataFrame:
         """Decompose each fitness's forecast error variance by the source of the shock.
@@ -86,13 +97,12 @@ class VARMixin(ResultsBase):
         Notes
         -----
         Mean-field dynamics with the default shocks treat all nodes alike. To see which nodes
-        transmit, fit ``dynamics="full"`` or a matrix W.
+        transmit, fit ``dynamics="network"``, ``"full"`` or a matrix W. A common factor is left out.
         """
         steps = whole_number(steps, "steps", 1)
-        names = _dense_names(self._fit, "The connectedness table")
-        return spillover_table(
-            self._fit.equation().transition, self._fit.equation().cov, names, steps
-        )
+        names = dense_names(self._fit, "The connectedness table")
+        system, corner = self._fit.equation(), self._fit.layout.corner
+        return spillover_table(corner(system.transition), corner(system.cov), names, steps)
 
     def test_whiteness(
         self, nlags: int | None = None, signif: float = 0.05
@@ -150,118 +160,107 @@ class VARMixin(ResultsBase):
         ``caused``. Otherwise it is a score test of free additions to that block, so the null is
         no effect *beyond* what the dynamics give every such pair: under the mean field, beyond
         ``b``. To test ``b`` itself, or ``a.in.out``, use ``t_test``.
+
+        Where links persist more than the model allows, the statistic is scaled down by how far
+        those of all pairs exceed their null distribution. A fit that follows each pair, as with
+        pair effects, uses the regressions of `causality_table`.
         """
-        signif, network = proportion(signif, "signif"), self._fit.network
-        names = np.array(fitness_names(network.nodes, network.directed))
-        rows = locate_fitnesses(network.nodes, network.directed, caused, "caused")
+        signif, parts = proportion(signif, "signif"), self._fit.parts
+        names = np.array(parts.fitness_names)
+        rows = locate_group(parts.nodes, parts.pairs, caused, "caused")
         if causing is None:
             columns = np.setdiff1d(np.arange(len(names)), rows)
             if not columns.size:
                 raise ValueError("caused holds every fitness, which leaves none to cause them.")
         else:
-            columns = locate_fitnesses(network.nodes, network.directed, causing, "causing")
+            columns = locate_group(parts.nodes, parts.pairs, causing, "causing")
         if (both := np.intersect1d(rows, columns)).size:
             raise ValueError(
                 f"caused and causing both hold {listing(names[both])}. Keep the groups apart."
             )
-        statistic, df, method, null = granger(
-            self._source.uncertainty, rows.tolist(), columns.tolist()
-        )
+        statistic, df, method, null = granger(self._source, rows.tolist(), columns.tolist())
         title = f"Granger causality from {listing(names[columns], 3)} to {listing(names[rows], 3)}"
         return ChiSquaredTest(statistic, df, signif, method, f"{title} ({method})", null)
 
-    def plot_transition(
-        self, *, signs: bool = False, alpha: float = 0.05, ax: Axes | None = None
-    ) -> Figure:
-        """Draw the transition matrix B as a heat map, in out and in blocks if directed.
+    def causality_table(self, *, method: str = "holm", signif: float = 0.05) -> pd.DataFrame:
+        """Test whether each fitness helps to predict each other, allowing for the many tests.
 
-        Row i is the equation of fitness i. An entry is faded if its confidence interval holds
-        zero or is undetermined; the intervals are not adjusted for their number.
-
-        Directed mean-field and full dynamics keep the mean out-fitness equal to the mean
-        in-fitness. That alone lowers the entries within a side, and raises those across sides, by
-        about the diagonal over 2n, so a whole block of one sign is not a finding about the nodes.
+        A fitness's innovations are regressed on the other's last filtered value, so the null is
+        that of `test_causality`: no effect beyond the fitted dynamics. The scores are scaled
+        down if those of all pairs vary more than they should.
 
         Parameters
         ----------
-        signs : bool, default False
-            Show only each entry's sign.
-        alpha : float, default 0.05
-            The intervals cover ``1 - alpha``.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        method : {"holm", "fdr_bh", "fdr_by", "bonferroni"}, default "holm"
+            The correction, as in statsmodels' ``multipletests``. Holm's bounds the chance of any
+            false finding; the next two bound the expected share of false ones.
+        signif : float, default 0.05
+            The level after the correction.
 
         Returns
         -------
-        matplotlib.figure.Figure
+        pandas.DataFrame
+            One row for each (``causing``, ``caused``), the strongest first, with the score ``z``,
+            its own ``pvalue``, the ``adjusted`` one, and whether to ``reject``. A pair that the
+            data cannot test, or whose effect the model already fits freely, is NaN.
         """
-        quantile, spec = _quantile(alpha), self._fit.spec
-        _dense_names(self._fit, "A map")
-        matrix, block = np.asarray(self._fit.equation().transition), spec.slices["transition"]
-        variance = spec.transition.entry_variance(self._source.uncertainty.cov()[block, block])
-        uncertain = ~(matrix**2 > quantile**2 * variance)  # so that NaN counts as uncertain
-        note = f"faded where the {100 * (1 - alpha):g}% interval holds zero"
-        nodes = self._fit.network.nodes
-        if self._fit.network.directed and np.allclose(matrix @ np.repeat([1, -1], len(nodes)), 0):
-            note += ";\nfixing mean out = mean in can give a whole block one sign"
-        return draw_transition(matrix, uncertain, nodes, signs=signs, note=note, ax=ax)
-
-    def plot_fitness(
-        self,
-        nodes: Any = None,
-        *,
-        which: str = "smoothed",
-        alpha: float = 0.05,
-        ax: Axes | None = None,
-    ) -> Figure:
-        """Draw the estimated fitnesses over time, with pointwise bands.
-
-        The bands take the parameters as known. A node is not drawn where it is absent.
-
-        Parameters
-        ----------
-        nodes : node or list of nodes, optional
-            By default the nodes with the highest and the lowest mean fitness, and the median
-            one if undirected, over all the others in grey.
-        which : {"smoothed", "filtered"}, default "smoothed"
-            Estimates from the whole sample, or from the data up to each period.
-        alpha : float, default 0.05
-            The bands cover ``1 - alpha``.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        quantile, network = _quantile(alpha), self._fit.network
-        if choose("which", which, {"smoothed": True, "filtered": False}):
-            mean, variance = self._fit.smoothed.mean, self._fit.smoothed.var
-        else:
-            mean, variance = self._fit.filtered.filtered_mean, self._fit.filtered.filtered_var
-        n, names = len(network.nodes), fitness_names(network.nodes, network.directed)
-        present = np.tile(network.active, len(names) // n)
-        paths = pd.DataFrame(np.where(present, mean, np.nan), network.index, names)
-        chosen = _typical_nodes(paths, n) if nodes is None else _named_nodes(network.nodes, nodes)
-        margin = quantile * np.sqrt(np.maximum(variance, 0))
-        bands = f", with {100 * (1 - alpha):g}% bands" if margin[present].max() > 1e-6 else ""
-        return draw_fitness(
-            paths,
-            margin,
-            {network.nodes[node]: range(node, len(names), n) for node in chosen},
-            background=nodes is None,
-            title=f"{which.capitalize()} fitness{bands}",
-            ax=ax,
+        choose("method", method, dict.fromkeys(["holm", "fdr_bh", "fdr_by", "bonferroni"]))
+        signif, names = proportion(signif, "signif"), dense_names(self._fit, "A table of all pairs")
+        scores = pair_scores(self._fit)
+        index = pd.MultiIndex.from_product([names, names], names=["causing", "caused"])
+        table = pd.DataFrame({"z": scores.T.ravel() / np.sqrt(inflation(scores))}, index)
+        table = table[~np.eye(len(names), dtype=bool).ravel()].assign(
+            pvalue=lambda rows: 2 * stats.norm.sf(rows["z"].abs()), adjusted=np.nan
         )
+        if not (tested := table["z"].notna()).any():
+            raise ValueError("These results have too few observed periods to test any pair.")
+        table.loc[tested, "adjusted"] = multipletests(table["pvalue"][tested], method=method)[1]
+        table["reject"] = table["adjusted"] < signif
+        return table.sort_values("pvalue", kind="stable")
+
+    def test_spillover(self, *, signif: float = 0.05) -> SpilloverTest:
+        """Test whether any node moves another, beyond a common factor.
+
+        This is a Wald test of ``b``, the effect of a node's usual partners on it, in a model with
+        a common factor and ``dynamics="network"`` or a known W. Any other fit cannot tell
+        spillover from a common cause, so that model is fitted first, with the other options kept.
+
+        Parameters
+        ----------
+        signif : float, default 0.05
+            The significance level.
+
+        Returns
+        -------
+        statsmodels.tsa.vector_ar.hypothesis_test_results.HypothesisTestResults
+            With ``pvalue``, ``conclusion`` and ``summary()``, the estimate ``b`` and its ``bse``,
+            and whether it was ``refitted``.
+        """
+        signif, fit, notes = proportion(signif, "signif"), self._source, []
+        if refitted := not can_tell(fit):
+            model = (self._origin or self).model
+            options = model._options
+            changes = {"common_factor": options.common_factor or True}
+            if isinstance(options.dynamics, str):
+                changes["dynamics"] = "network"
+            call = ", ".join(f"{name}={value!r}" for name, value in changes.items())
+            notes.append(
+                "The fit that was asked cannot tell spillover from a common cause, so this is "
+                f"from a new one with {call}, and no fixed parameters."
+            )
+            changes |= {"posterior": "auto", "previous": model._carried.previous}
+            fit = model._rebuilt(relearn=True, **changes).fit(cov_type="none")._fit
+        if excess_survival(fit):
+            notes.append(
+                "Links persist more than this model allows, which makes the test reject too "
+                "often. Use FitnessStateSpace.recommended(net).fit().test_spillover()."
+            )
+        return SpilloverTest(fit, self._cov_kind, signif, refitted, notes)
 
 
-def _quantile(alpha: float) -> float:
-    return float(stats.norm.isf(proportion(alpha, "alpha") / 2))
-
-
-def _dense_names(fit: Fit, what: str) -> list[str]:
+def dense_names(fit: Fit, what: str) -> list[str]:
     """Name the fitnesses, after making sure that a few k x k arrays will fit in memory."""
-    names = fitness_names(fit.network.nodes, fit.network.directed)
+    names = list(fit.layout.names)
     require_memory(
         8 * 8.0 * len(names) ** 2,
         f"{what} of {len(names):,} fitnesses",
@@ -272,24 +271,9 @@ def _dense_names(fit: Fit, what: str) -> list[str]:
 
 def _absorbed_lags(fit: Fit) -> float:
     """Count the parameters fitted to the autocorrelations, in units of one lag's k x k of them."""
-    spec, network = fit.spec, fit.network
-    static = spec.positions(*(g for g in spec.slices if g not in ("transition", "noise")))
+    spec = fit.spec
+    static = spec.positions(*(g for g in spec.slices if g not in ("transition", "noise", "factor")))
     constraints = spec.constraints(list(fit.estimate.fixed))[:, static]
     free = len(static) - (np.linalg.matrix_rank(constraints) if constraints.size else 0)
-    rank = network.active.any(axis=0).sum() * spec.layout.sides - network.directed
+    rank = fit.parts.present.any(axis=0).sum() - spec.layout.directed
     return max(fit.uncertainty.df_model - free, 0.0) / rank**2
-
-
-def _typical_nodes(paths: pd.DataFrame, n: int) -> np.ndarray:
-    level = pd.Series(paths.mean().to_numpy().reshape(-1, n).mean(axis=0))
-    ranking = level.dropna().sort_values(ascending=False, kind="stable").index.to_numpy()
-    # A directed node has two bands, and more than four hide each other.
-    return ranking[[0, len(ranking) // 2, -1] if paths.shape[1] == n else [0, -1]]
-
-
-def _named_nodes(known: pd.Index, nodes: Any) -> np.ndarray:
-    one = is_node(known, nodes) or not pd.api.types.is_list_like(nodes)
-    positions = locate_nodes(known, [nodes] if one else nodes)
-    if not positions.size:
-        raise ValueError("nodes is empty. Name at least one node, or leave it out.")
-    return positions

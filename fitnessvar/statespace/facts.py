@@ -6,38 +6,45 @@ from typing import Any
 
 import numpy as np
 
-from ..dynamics.moments import spectral_radius
+from ..diagnostics.persistence import excess_survival, link_half_life
+from ..dynamics.exchangeable import Exchangeable
+from ..dynamics.transitions import MeanField
 from ..estimation.fit import Fit
+from ..network.parts import Parts
+from ..network.timeline import period_labels
+
+# The horizons over which a response is summed, as by default in `irf_network`.
+_HORIZONS = 21
 
 
 def describe_model(model: Any) -> dict[str, Any]:
     """Give the data's size and the model's structure."""
     network, options = model.network, model._options
-    first, last = network.index[[0, -1]].astype(str)
+    first, last = period_labels(network.index[[0, -1]])
+    kind = "directed" if network.directed else "undirected"
+    factor = {False: "", True: ", factor", "trend": ", trend"}[options.common_factor]
     return {
         "estimator": model._problem.estimator.label,
-        "kind": "directed" if network.directed else "undirected",
+        "kind": "two-mode" if network.parts.pairs.bipartite else kind,
         "nodes": len(network.nodes),
         "periods": network.nobs,
         "first": first,
         "last": last,
-        "dynamics": options.dynamics if isinstance(options.dynamics, str) else "aI + bW",
+        "dynamics": (options.dynamics if isinstance(options.dynamics, str) else "aI + bW") + factor,
         "shocks": options.error_cov_type,
     }
 
 
 def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     """Give what the summary reports beyond the parameters and their errors."""
-    network = fit.network
-    sides, names = 1 + network.directed, np.array(model.state_names)
-
-    degrees, present = network._degree_array(), np.tile(network.active, sides)
-    empty = present & (degrees == 0)
-    full = present & (degrees == network.active.sum(axis=1, keepdims=True) - 1)
-    seen = present.any(axis=0)
+    parts, names = fit.parts, np.array(fit.layout.names)
+    degrees, present = parts.degrees(), parts.present
+    empty, full = present & (degrees == 0), present & (degrees == _partners(parts))
+    seen, radius = present.any(axis=0), fit.spec.radius(fit.params)
     observed, fitted = fit.fitted_density()
     return {
         **describe_model(model),
+        "family": fit.family,
         "approximate": fit.estimator.approximate,
         "uses_snapshots": fit.estimator.uses_snapshots,
         "bias": "matched" if isinstance(model._options.bias, str) else None,
@@ -47,7 +54,35 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "always_linked": names[seen & (full == present).all(axis=0)].tolist(),
         "observed_density": float(observed),
         "fitted_density": float(fitted),
-        "radius": spectral_radius(fit.equation().transition),
+        "radius": radius,
+        "link_half_life": link_half_life(fit, radius),
+        "survival": excess_survival(fit),
+        "factor": fit.layout.factor,
+        "spillover_share": _spillover_share(fit),
         "groups": fit.groups(),
         "notes": fit.notes(),
     }
+
+
+def _partners(parts: Parts) -> np.ndarray:
+    """Count the observed pairs of each end in each period."""
+    if parts.plain:
+        return parts.active.sum(axis=1, keepdims=True) - 1
+    seen = map(parts.seen_at, range(len(parts.index)))
+    return np.array([pairs.totals(pairs.mask) for pairs in seen])
+
+
+def _spillover_share(fit: Fit) -> float | None:
+    """Give the share of a mean field's cumulative response to one node that passes through others.
+
+    A shock to one fitness moves the sum of all by ``level ** h``. If no node moved another, it
+    would move the node's own fitnesses by the powers of the block that acts on deviations.
+    """
+    if not isinstance(fit.spec.transition, MeanField):
+        return None
+    matrix = fit.spec.fitness_transition(fit.params)
+    assert isinstance(matrix, Exchangeable)
+    whole = np.sum(matrix.level ** np.arange(_HORIZONS))
+    powers = (np.linalg.matrix_power(matrix.deviation, h) for h in range(_HORIZONS))
+    direct = sum(power.sum() for power in powers) / len(matrix.deviation)
+    return float(1 - direct / whole) if whole else None

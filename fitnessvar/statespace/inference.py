@@ -9,6 +9,7 @@ import numpy as np
 
 from ..estimation.inference import Uncertainty
 from ..network.labels import nearest
+from .compat.attributes import NotAvailable
 
 _COV_TYPES = {
     "oim": "oim",
@@ -101,7 +102,7 @@ class Inference:
 
 def removed_error() -> ValueError:
     """Give the error for whatever needs the data after ``remove_data``."""
-    return ValueError(
+    return NotAvailable(
         "This needs the data, which remove_data() took from these results. The parameters, their "
         "tests and the summary remain; for the rest, call model.smooth(results.params)."
     )

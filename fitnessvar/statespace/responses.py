@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,30 +11,35 @@ import numpy as np
 import pandas as pd
 
 from .._checks import whole_number
+from .._warnings import ReliabilityWarning, warn
 from ..diagnostics.bootstrap_results import corrected_draws
+from ..diagnostics.forecasts import count_draws, pooled_values
 from ..estimation.origin import last_observed, require_pairs
 from ..irf.forecast import forecast_metric
 from ..irf.process import FitnessProcess
 from ..irf.rankings.ranking import Ranking
-from ..irf.request import Request
+from ..irf.request import Request, path_quantiles
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory
 from ..irf.scenario import Scenario
 from ..irf.shocks import warn_if_extreme
 from ..irf.source import Estimated
 from ..network.container import TemporalNetwork
-from ..network.timeline import describe_span, future_index, locate_time
-from . import timing
+from ..network.timeline import describe_span, future_index
 from .base import ResultsBase
+from .compat.attributes import optional
+from .summary import response_notes
 
 # The scenario at given parameters, or with None at the estimate.
 Scenarios = Callable[[np.ndarray | None], Scenario]
+# What a user gave as exog, node_exog and dyads.
+Given = tuple[Any, Any, Any]
 
 
 class ResponseMixin(ResultsBase):
     """Responses and forecasts of the network, for `FitnessResults`."""
 
-    @property
+    @optional
     def process(self) -> FitnessProcess:
         """The fitted `FitnessProcess`, with any drivers held at their mean over the sample."""
         return self._fit.process()
@@ -54,6 +58,8 @@ class ResponseMixin(ResultsBase):
         rng: Any = None,
         n_jobs: int = 1,
         exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> NetworkIRF:
         """Compute how a metric of the network responds to a shock to the fitnesses at ``tau``.
 
@@ -86,8 +92,9 @@ class ResponseMixin(ResultsBase):
             The source of randomness.
         n_jobs : int, optional
             The number of workers that simulate. It does not change the result.
-        exog : array_like, optional
-            For a model with drivers, their values at those horizons that lie after the sample.
+        exog, node_exog, dyads : optional
+            For a model with drivers, node drivers or pair covariates that change, their values at
+            those horizons that lie after the sample.
 
         Returns
         -------
@@ -102,15 +109,17 @@ class ResponseMixin(ResultsBase):
         >>> irf.method, irf.peak < 0
         ('exact', True)
         """
-        t = locate_time(self._fit.network.index, tau)
-        at = self._scenarios(t, whole_number(steps, "steps", 0), exog, state_uncertainty)
+        t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
+        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty)
         scenario = at(None)
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
         warn_if_extreme(scenario, [request.shock], self._surprises)
         start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
-        observed = self._fit.network.parts, t
-        return NetworkIRF(scenario, request, start, self._varying(at), observed=observed)
+        notes, observed = response_notes(self._fit), (self._fit.parts, t)
+        return NetworkIRF(
+            scenario, request, start, self._varying(at), notes=notes, observed=observed
+        )
 
     def systemic_importance(
         self,
@@ -130,6 +139,8 @@ class ResponseMixin(ResultsBase):
         rng: Any = None,
         n_jobs: int = 1,
         exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> pd.DataFrame:
         """Rank the fitnesses, or the nodes, by the response to the same shock to each.
 
@@ -150,7 +161,7 @@ class ResponseMixin(ResultsBase):
             One minus the level of intervals for each effect and each rank. By default, none.
         draws, bootstrap
             The parameters behind the intervals, as in `NetworkIRF.conf_int`.
-        tau, steps, repetitions, state_uncertainty, rng, n_jobs, exog
+        tau, steps, repetitions, state_uncertainty, rng, n_jobs, exog, node_exog, dyads
             As in `irf_network`.
 
         Returns
@@ -163,48 +174,48 @@ class ResponseMixin(ResultsBase):
             node, by removal or with ``alpha`` adds ``spillover_share`` and ``rank``, and ``alpha``
             adds ``lower``, ``upper``, ``rank_lower`` and ``rank_upper``. `plot_ranking` draws it.
         """
-        t = locate_time(self._fit.network.index, tau)
-        at = self._scenarios(t, whole_number(steps, "steps", 0), exog, state_uncertainty)
+        t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
+        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty)
         scenario, asked = at(None), (metric, size, by, shock, duration, repetitions, rng, n_jobs)
         return Ranking.read(scenario, *asked, alpha).table(
             scenario, self._varying(at), draws, bootstrap
         )
 
-    def predict_links(self, t: Any = None, *, exog: Any = None) -> pd.DataFrame:
-        """Give the link probabilities of snapshot ``t`` from the data before it.
+    def predict_links(
+        self,
+        t: Any = None,
+        horizon: int = 1,
+        *,
+        exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
+    ) -> pd.DataFrame:
+        """Give the link probabilities of snapshot ``t`` from the data up to ``t - horizon``.
 
-        They average over the predicted distribution of the fitnesses.
+        They average over the predicted distribution of the fitnesses. With link memory and a
+        horizon above 1 that takes a simulation, of 1,000 paths that are the same in every call.
 
         Parameters
         ----------
         t : int or label, optional
-            A period of the sample. The default is the next unseen one.
-        exog : array_like, optional
-            For a model with drivers, their values in the next unseen period.
+            A period of the sample, or one at most ``horizon`` after it, which is the default.
+        horizon : int, optional
+            How many periods ahead to predict.
+        exog, node_exog, dyads : optional
+            As in `irf_network`, for the periods after the sample up to ``t``.
 
         Returns
         -------
         DataFrame
-            Row i and column j hold the probability of a link from i to j, and the diagonal is 0.
-            A node that is absent at ``t`` has no pairs, so its row and column are NaN. For a
-            period that was not observed, presence is that of the last one that was.
+            Row i and column j hold the probability of a link from i to j, which is 0 on the
+            diagonal and for a pair that cannot link. A node that is absent at ``t`` has no pairs,
+            so its row and column are NaN. For a period that was not observed, presence is that of
+            the last one that was.
         """
-        network = self._fit.network
-        t = self.nobs if t is None else timing.position(network.index, t, "t")
-        if t > self.nobs:
-            raise ValueError(
-                f"t lies {t - self.nobs + 1} periods past the sample, which covers "
-                f"{describe_span(network.index)}. predict_links looks one period ahead; for later "
-                "ones use forecast_network or simulate_network."
-            )
-        require_pair_memory(len(network.nodes))
-        future = self._future(t + 1, exog)
+        t, horizon = self._target(t, horizon)
+        future = self._future(t + 1, exog, node_exog, dyads)
         self._warn_if_unconverged()
-        links = self._fit.predict_links(t, 1, future)
-        seen = last_observed(network, t + 1)
-        if seen is not None:
-            links[~network.active[seen]] = links[:, ~network.active[seen]] = np.nan
-        return pd.DataFrame(links, network.nodes, network.nodes)
+        return self._by_pair(self._fit.predict_links(t, horizon, future), t)
 
     def forecast_network(
         self,
@@ -213,14 +224,17 @@ class ResponseMixin(ResultsBase):
         *,
         alpha: float = 0.05,
         repetitions: int = 1000,
+        parameter_uncertainty: bool | None = None,
         rng: Any = None,
         n_jobs: int = 1,
         exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> pd.DataFrame:
         """Forecast a metric of the networks that follow the sample.
 
         The interval is for the value that will be observed. It covers the uncertainty of today's
-        fitnesses, their future noise and the draw of the links, but not that of the parameters.
+        fitnesses, their future noise and the draw of the links.
         The nodes are those present in the last observed period.
 
         Parameters
@@ -233,12 +247,15 @@ class ResponseMixin(ResultsBase):
             One minus the interval's level.
         repetitions : int, optional
             The number of simulated paths.
+        parameter_uncertainty : bool, optional
+            Whether the interval also covers that of the parameters, from 50 draws of them. The
+            mean stays that at the estimates. It is on for the recommended model, else off.
         rng : int or Generator, optional
             The source of randomness.
         n_jobs : int, optional
             The number of workers that simulate. It does not change the result.
-        exog : array_like, optional
-            For a model with drivers, their values in those periods.
+        exog, node_exog, dyads : optional
+            As in `irf_network`, for those periods.
 
         Returns
         -------
@@ -246,10 +263,24 @@ class ResponseMixin(ResultsBase):
             One row a period, with the columns ``mean``, ``lower``, ``upper``, the ``mc_stderr``
             of the mean (0 where it is exact), and a count of ``undefined`` draws if there are any.
         """
-        at, index = self._continuation(whole_number(steps, "steps", 1), exog)
-        return forecast_metric(at(None), metric, index, alpha, repetitions, rng, n_jobs)
+        at, index = self._continuation(whole_number(steps, "steps", 1), (exog, node_exog, dyads))
+        frame = forecast_metric(at(None), metric, index, alpha, repetitions, rng, n_jobs)
+        rng = np.random.default_rng(rng)
+        draws = self._forecast_draws(parameter_uncertainty, repetitions, rng)
+        if draws is not None:
+            values = pooled_values(at, draws, metric, repetitions, rng, n_jobs)[:, -len(index) :]
+            frame["lower"], frame["upper"] = path_quantiles(values, [alpha / 2, 1 - alpha / 2])
+        return frame
 
-    def simulate_network(self, nobs: int, *, rng: Any = None, exog: Any = None) -> TemporalNetwork:
+    def simulate_network(
+        self,
+        nobs: int,
+        *,
+        rng: Any = None,
+        exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
+    ) -> TemporalNetwork:
         """Simulate networks that continue the sample.
 
         The fitnesses start from a draw of their filtered distribution. The nodes present are
@@ -261,38 +292,71 @@ class ResponseMixin(ResultsBase):
             The number of periods.
         rng : int or Generator, optional
             The source of randomness.
-        exog : array_like, optional
-            For a model with drivers, their values in those periods.
+        exog, node_exog, dyads : optional
+            As in `irf_network`, for those periods.
 
         Returns
         -------
         TemporalNetwork
         """
-        at, index = self._continuation(whole_number(nobs, "nobs", 1), exog)
-        network, scenario = self._fit.network, at(None)
+        at, index = self._continuation(whole_number(nobs, "nobs", 1), (exog, node_exog, dyads))
+        scenario = at(None)
         t = self.nobs - 1 - (scenario.steps - nobs)
-        active = np.tile(network.active[t], (scenario.steps + 1, 1))
-        first = network._snapshot(t).toarray().astype(bool) if scenario.effects.dynamic else None
-        return draw_sample(replace(scenario, network=first), rng, index, active).network
+        active = np.tile(self._fit.parts.presence[t], (scenario.steps + 1, 1))
+        return draw_sample(scenario, rng, index, active).network
 
     def _surprises(self) -> np.ndarray:
         """Give how far each period's data moved the states from their prediction."""
         filtered = self._fit.filtered
         return np.asarray(filtered.filtered_mean[1:] - filtered.predicted_mean[1 : self.nobs])
 
-    def _scenarios(self, t: int, steps: int, exog: Any, state_uncertainty: bool) -> Scenarios:
+    def _scenarios(self, t: int, steps: int, inputs: Given, state_uncertainty: bool) -> Scenarios:
         """Give the way from period ``t`` on, as a function of the parameters."""
-        require_pairs(self._fit.network, t)
-        future = self._future(t + steps + 1, exog)
+        require_pairs(self._fit.parts, t)
+        future = self._future(t + steps + 1, *inputs)
         self._warn_if_unconverged()
         return partial(self._fit.scenario, t, steps, future, bool(state_uncertainty))
 
-    def _continuation(self, steps: int, exog: Any) -> tuple[Scenarios, pd.Index]:
+    def _continuation(self, steps: int, inputs: Given) -> tuple[Scenarios, pd.Index]:
         """Give the way from the last observed period to ``steps`` past the end, and its labels."""
-        network = self._fit.network
-        t = last_observed(network, self.nobs) or 0
-        at = self._scenarios(t, self.nobs - 1 - t + steps, exog, True)
-        return at, future_index(network.index, steps)
+        t = last_observed(self._fit.parts, self.nobs) or 0
+        at = self._scenarios(t, self.nobs - 1 - t + steps, inputs, True)
+        return at, future_index(self._fit.parts.index, steps)
+
+    def _target(self, t: Any, horizon: int) -> tuple[int, int]:
+        """Give the position and the horizon of a prediction for every pair."""
+        parts, horizon = self._fit.parts, whole_number(horizon, "horizon", 1)
+        t = self.nobs - 1 + horizon if t is None else self._position(t, "t")
+        if t - horizon >= self.nobs:
+            ahead = t - self.nobs + 1
+            raise ValueError(
+                f"t lies {ahead} periods past the sample, which covers "
+                f"{describe_span(parts.index)}. By default predict_links looks one period ahead: "
+                f"pass horizon={ahead}, or use forecast_network."
+            )
+        require_pair_memory(parts.pairs.shape)
+        return t, horizon
+
+    def _by_pair(self, values: np.ndarray, t: int) -> pd.DataFrame:
+        """Label a prediction for period ``t``, with NaN in the rows and columns of absent nodes."""
+        parts, seen = self._fit.parts, last_observed(self._fit.parts, t + 1)
+        if seen is not None:
+            values = np.where(np.outer(*parts.pairs.ends(parts.present[seen])), values, np.nan)
+        return pd.DataFrame(values, *parts.pairs.split(parts.nodes))
+
+    def _forecast_draws(self, wanted: bool | None, repetitions: int, rng: Any) -> np.ndarray | None:
+        """Draw the parameters for a forecast's interval, or give None to take them as known."""
+        if not (wanted is None or isinstance(wanted, bool | np.bool_)):
+            raise ValueError(f"parameter_uncertainty must be True, False or None, not {wanted!r}.")
+        if not (self._fit.parameter_uncertainty if wanted is None else wanted):
+            return None
+        try:
+            return self._draw_params(count_draws(repetitions), rng)
+        except ValueError as error:
+            if wanted:
+                raise
+            warn(f"The interval takes the parameters as known. {error}", ReliabilityWarning)
+            return None
 
     def _varying(self, at: Scenarios) -> Estimated:
         """Give what an interval needs: draws of the parameters, and their scenarios."""

@@ -16,6 +16,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 from .._checks import check_alpha
 from .._tables import FitnessSummary
 from ..estimation.fitting import Estimate
+from ..network.timeline import period_labels
 from .checks import CheckMixin
 from .compat.dense import DenseResultsMixin
 from .compat.news import NewsMixin
@@ -27,6 +28,7 @@ from .continuation import ContinuationMixin
 from .diagnostics import VARMixin
 from .history import HistoryMixin
 from .inference import Inference, removed_error
+from .plots import PlotMixin
 from .responses import ResponseMixin
 from .saving import persistence
 from .saving.parameters import in_order
@@ -52,6 +54,7 @@ class FitnessResults(
     HistoryMixin,
     CheckMixin,
     VARMixin,
+    PlotMixin,
     ParameterMixin,
     PredictionMixin,
     SimulationMixin,
@@ -130,7 +133,15 @@ class FitnessResults(
         return self._estimate.penalty
 
     def summary(
-        self, alpha: float = 0.05, *, title: str | None = None, full: bool = False
+        self,
+        alpha: float = 0.05,
+        start: Any = None,
+        title: str | None = None,
+        model_name: str | None = None,
+        display_params: bool = True,
+        *,
+        full: bool = False,
+        explain: bool = False,
     ) -> FitnessSummary:
         """Summarise the network, the dynamics and the fit, with notes on whatever needs care.
 
@@ -138,11 +149,17 @@ class FitnessResults(
         ----------
         alpha : float
             The intervals have the level ``1 - alpha``.
-        title : str, optional
-            A heading.
+        start : int or label, optional
+            As in statsmodels, the period to show as the sample's first. It changes no figure.
+        title, model_name : str, optional
+            A heading, and a name for the model.
+        display_params : bool
+            Whether to show the parameters.
         full : bool
             List every parameter. By default a block with one or more for each node, such as the
             intercepts, takes one row.
+        explain : bool
+            Say what each listed parameter means. HTML always does.
 
         Returns
         -------
@@ -150,7 +167,11 @@ class FitnessResults(
             Print it, or use ``as_text()``, ``as_html()``, ``as_latex()`` or ``as_csv()``.
         """
         check_alpha(alpha)
-        return summarise(self, alpha, title, full)
+        labels = {} if model_name is None else {"Model": str(model_name)}
+        if start is not None:
+            parts = self._fit.parts
+            labels["From"] = period_labels(parts.index)[parts.position(start, "start")]
+        return summarise(self, alpha, title, labels, bool(display_params), full, explain)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results as a pickle of plain data, which later releases can read.
@@ -223,6 +244,7 @@ class FitnessResults(
             "nobs": self.nobs,
             "nobs_effective": self.nobs_effective,
             "facts": self._facts,
+            "use_t": self.use_t,
         }
 
     def _to_state(self) -> dict[str, Any]:
@@ -259,6 +281,7 @@ class FitnessResults(
     def _restore_numbers(self, state: dict[str, Any]) -> None:
         self.nobs, self.nobs_effective = state["nobs"], state["nobs_effective"]
         self.llf, self._facts, self._carried = state["llf"], state["facts"], state["carried"]
+        self.use_t = state.get("use_t", False)
 
 
 def _estimate(state: dict[str, Any]) -> Estimate:
@@ -282,6 +305,10 @@ class FitnessResultsWrapper(MLEResultsWrapper):
 
     def __repr__(self) -> str:
         return repr(self._results)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # On the wrapper it would be shown, and never read.
+        object.__setattr__(self._results if name == "use_t" else self, name, value)
 
     def __copy__(self) -> FitnessResultsWrapper:
         return type(self)(copy.copy(self._results))

@@ -7,9 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._tables import LONGEST_BLOCK, FitnessSummary, number
+from ..diagnostics.persistence import excess_survival
+from ..estimation.fit import Fit
+from ..estimation.resampling.error_scale import near_unit_root
+from ..irf.report.summary import COMMON_CAUSE, LARGE_SHARE
 from .base import ResultsBase
+from .meanings import meaning
 
-_NEAR_UNIT_ROOT = 0.98
+_NEAR_UNIT_ROOT, _PERSISTENT = 0.98, 0.9
 _ZERO = 1e-6
 # With a standard error this large, an interval for a coefficient of B spans all from 0 to 1.
 _WEAK = 0.25
@@ -31,12 +36,20 @@ def some(names: list[str]) -> str:
     return ", ".join(names[:3]) + more
 
 
-def summarise(results: ResultsBase, alpha: float, title: str | None, full: bool) -> FitnessSummary:
-    """Build the summary from what ``remove_data`` and saving keep."""
+def summarise(
+    results: ResultsBase,
+    alpha: float,
+    title: str | None,
+    labels: dict[str, str],
+    with_params: bool,
+    full: bool,
+    explain: bool,
+) -> FitnessSummary:
+    """Build the summary from what ``remove_data`` and saving keep; ``labels`` join the overview."""
     facts, params = results._facts, results._params
     shown: list[int] = []
     hidden = []
-    for group, block in facts["groups"].items():
+    for group, block in facts["groups"].items() if with_params else ():
         positions = range(block["start"], block["stop"])
         if full or not (block["bulky"] or len(positions) > LONGEST_BLOCK):
             shown += positions
@@ -47,14 +60,24 @@ def summarise(results: ResultsBase, alpha: float, title: str | None, full: bool)
     blocks = []
     if shown:
         level = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-        header = ["", "coef", "std err", "z", "P>|z|", *level]
+        statistic = "t" if results.use_t else "z"
+        header = ["", "coef", "std err", statistic, f"P>|{statistic}|", *level]
         blocks.append([header, *_parameter_rows(results, shown, alpha)])
     notes = [*_cautions(results), *facts.get("notes", ()), *_explanations(results)]
     if hidden:
         blocks.append([["", "count", "min", "25%", "median", "75%", "max"], *hidden])
         notes.append("summary(full=True) lists every parameter.")
     heading = "Fitness State Space Results" if title is None else title
-    return FitnessSummary(heading, _overview(results), blocks, notes)
+    names, mean_field = results.data.param_names, facts["dynamics"].startswith("meanfield")
+    meanings = {results.param_names[i]: meaning(names[i], mean_field) for i in shown}
+    overview = _overview(results, labels)
+    return FitnessSummary(heading, overview, blocks, notes, meanings=meanings, explain=explain)
+
+
+def response_notes(fit: Fit) -> list[str]:
+    """Give those cautions that bear on a response and need no standard errors."""
+    root = _root_notes(fit.spec.radius(fit.params), fit.nobs)
+    return [*root, *_survival_notes(excess_survival(fit))]
 
 
 def _parameter_rows(
@@ -70,7 +93,7 @@ def _parameter_rows(
         yield [names[i], number(params[i]), *inference]
 
 
-def _overview(results: ResultsBase) -> list[list[str]]:
+def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
     facts, estimate = results._facts, results._estimate
     radius = facts["radius"]
     half_life = f"{np.log(0.5) / np.log(max(radius, 1e-300)):,.1f}" if radius < 1 else "none"
@@ -88,6 +111,12 @@ def _overview(results: ResultsBase) -> list[list[str]]:
         "Spectral radius": number(radius),
         "Half-life (periods)": half_life,
     }
+    if (links := facts.get("link_half_life")) is not None:
+        left["Half-life (periods)"] = f"{links:,.1f}" if np.isfinite(links) else "none"
+        left["  without link memory"] = half_life
+    if facts.get("family", "binary") != "binary":
+        del left["Fitted density"], left["Boundary degrees"]
+    left |= labels
     if facts["absent"]:
         left["Absent node-periods"] = f"{facts['absent']:.1%}"
     informative = results.nobs_effective > 1
@@ -112,6 +141,26 @@ def _overview(results: ResultsBase) -> list[list[str]]:
     return [one + other for one, other in zip(*columns, strict=True)]
 
 
+def _root_notes(radius: float, nobs: int) -> Iterator[str]:
+    if radius >= 1:
+        yield "The dynamics are explosive or have a unit root: shocks never die out."
+    elif radius >= _NEAR_UNIT_ROOT or (radius > _PERSISTENT and near_unit_root(radius, nobs)):
+        yield (
+            "The dynamics are near a unit root: shocks barely die out, the steady state and long "
+            "responses are poorly known, and normal intervals may pass 1. If the network trends, "
+            'use common_factor="trend".'
+        )
+
+
+def _survival_notes(survival: list[float] | None) -> Iterator[str]:
+    if survival:
+        yield (
+            f"Links persist more than this model allows: {survival[0]:.0%} last another period, "
+            f"where it expects {survival[1]:.0%}. Its responses can then be far off. Fit "
+            "FitnessStateSpace.recommended(net), which has pair effects and link memory."
+        )
+
+
 def _cautions(results: ResultsBase) -> Iterator[str]:
     facts, inference, names = results._facts, results._inference, results.data.param_names
     if not results._estimate.converged:
@@ -119,12 +168,17 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
             f"The fit did not converge ({results._estimate.message}), so none of these numbers is "
             "final. Raise maxiter, or choose a simpler structure."
         )
-    if facts["radius"] >= 1:
-        yield "The dynamics are explosive or have a unit root: shocks never die out."
-    elif facts["radius"] >= _NEAR_UNIT_ROOT:
+    yield from _root_notes(facts["radius"], facts["periods"])
+    yield from _survival_notes(facts.get("survival"))
+    if facts.get("spillover_share") is not None and facts["factor"]:
         yield (
-            "The dynamics are near a unit root: shocks barely die out, and the steady state and "
-            "long responses are poorly known. If the network trends, add a trend to exog."
+            "Beside a common factor, a mean field's spillover is barely identified: both move all "
+            'nodes alike. dynamics="network" lets the links tell them apart.'
+        )
+    elif (facts.get("spillover_share") or 0) > LARGE_SHARE:
+        yield (
+            f"About {min(facts['spillover_share'], 0.99):.0%} of the response to one node's shock "
+            f"is spillover. {COMMON_CAUSE}"
         )
     if boundary := inference.at_boundary:
         zero = [names[i] for i in boundary if abs(results._params[i]) < _ZERO]
@@ -162,7 +216,7 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
             'correction. Use estimator="bernoulli".'
         )
     for key, behaviour in (("never_linked", "never link"), ("always_linked", "always link to all")):
-        if facts[key]:
+        if facts[key] and facts["groups"]["intercept"]["bulky"] | facts["uses_snapshots"]:
             yield (
                 f"Some nodes {behaviour} ({some(facts[key])}): the data only bound their "
                 "fitness. Consider leaving them out with subset()."

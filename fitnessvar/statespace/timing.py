@@ -42,7 +42,7 @@ def refuse_year(index: pd.Index, number: int, name: str) -> None:
         )
 
 
-def position(index: pd.Index, t: Any, name: str) -> int:
+def position(index: pd.Index, t: Any, name: str, zone: Any = None) -> int:
     """Give the position of ``t``, an integer position or a label, which may pass the end."""
     if is_integer(t):
         refuse_year(index, t, name)
@@ -50,16 +50,7 @@ def position(index: pd.Index, t: Any, name: str) -> int:
     errors = []
     for horizon in _HORIZONS:
         try:
-            return locate_time(labels(index, 0, len(index) + horizon), t, name=name)
+            return locate_time(labels(index, 0, len(index) + horizon), t, name=name, zone=zone)
         except (ValueError, OverflowError) as error:
             errors.append(error)
     raise errors[0]
-
-
-def span(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
-    """Give the half-open range of positions from ``start`` to ``end``; by default the sample."""
-    first = 0 if start is None else position(index, start, "start")
-    last = max(first, len(index) - 1) if end is None else position(index, end, "end")
-    if last < first:
-        raise ValueError(f"end={end!r} comes before start={start!r}.")
-    return first, last + 1

@@ -12,7 +12,8 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess, VARResults
 import fitnessvar as fv
 from fitnessvar._warnings import ReliabilityWarning
 from fitnessvar.diagnostics.connectedness import spillover_table
-from fitnessvar.statespace.groups import locate_fitnesses
+from fitnessvar.network.pairs import Pairs
+from fitnessvar.statespace.groups import locate_group
 
 NODES = ["$x_1$", "<b>", "_c", *"defghijkl"]
 N = len(NODES)
@@ -188,7 +189,7 @@ def test_summaries_keep_labels_as_text(directed):
 )
 def test_groups(group, positions):
     nodes = pd.Index(["a", 7, "in", ("x", "out")], tupleize_cols=False)
-    assert_array_equal(locate_fitnesses(nodes, True, group, "caused"), positions)
+    assert_array_equal(locate_group(nodes, Pairs.square(4, True), group, "caused"), positions)
 
 
 def test_plot_transition_shows_b_and_fades_the_uncertain(full):

@@ -109,6 +109,12 @@ def opg_where_possible(results):
     return 0.3 < held.cov_params_opg.loc["a.out", "a.out"] / held.bse["a.out"] ** 2 < 3
 
 
+def needs_a_factor(use):
+    with pytest.raises(ValueError, match="common_factor=True"):
+        use()
+    return True
+
+
 def step(results, state):
     return results.process.intercept + results.process.transition @ state
 
@@ -273,7 +279,10 @@ RESULTS = {
     "zvalues": lambda r: close(r.zvalues * r.bse, r.params),
     # What the package adds to statsmodels has its own test files; here it need only make sense.
     "bootstrap": lambda r: r.bootstrap(2, rng=0) is not None,
+    "causality_table": lambda r: probabilities(r.causality_table()["adjusted"].dropna()),
     "connectedness": lambda r: np.isfinite(r.connectedness(3).iloc[:K, :K]).all(axis=None),
+    "factor": lambda r: needs_a_factor(lambda: r.factor),
+    "plot_factor": lambda r: needs_a_factor(r.plot_factor),
     "forecast_network": lambda r: probabilities(r.forecast_network("density", 2)),
     "gof": lambda r: "density" in str(r.gof(repetitions=39, rng=0)),
     "irf_network": lambda r: (r.irf_network("density", -0.3, steps=2).response < 0).all(),
@@ -290,6 +299,7 @@ RESULTS = {
     "simulate_network": lambda r: r.simulate_network(2, rng=0).nobs == 2,
     "systemic_importance": lambda r: len(r.systemic_importance(steps=2)) == K,
     "test_causality": lambda r: probabilities(r.test_causality("n0", "n1").pvalue),
+    "test_spillover": lambda r: r.test_spillover().refitted,
     "test_whiteness": lambda r: probabilities(r.test_whiteness().pvalue),
     "to_var": lambda r: r.to_var().is_stable(),
 }

@@ -3,6 +3,10 @@
 Intercepts are replaced by the steady state, which stays put when the persistence changes, and
 covariances by their square roots. A mean field's roots are on Fisher's z scale, on which the spread
 of their errors hardly depends on the truth. The way back always ends in a valid model.
+
+None of that holds within a few times 1/T of a unit root. There the steady state is all but free,
+Fisher's z stretches differences that no sample can see, and the bias depends on the truth, so that
+taking it off would pile every draw on the bound. Such a root keeps its own scale and its bias.
 """
 
 from __future__ import annotations
@@ -16,71 +20,116 @@ from ...dynamics.moments import long_run, spectral_radius
 from ..specification import Specification
 
 _LARGEST_ROOT = 0.999
+# A root within this many times 1/T of 1 cannot be told from a unit root.
+_LOCAL_TO_UNITY = 3.0
+
+
+def near_unit_root(root: float, nobs: int) -> bool:
+    """Tell whether ``nobs`` periods are too few to tell a persistence from 1."""
+    return nobs * (1 - root) < _LOCAL_TO_UNITY
 
 
 class ErrorScale:
     """A vector of the parameters, with zeros for the intercepts, followed by the k levels.
 
-    The levels are the steady state at the drivers' mean, or the intercepts themselves in a model
-    that need not be stationary. ``anchor`` is a valid vector, and holds the ``fixed`` values.
+    The levels are the steady state at the drivers' mean. Near a unit root they are the expected
+    move from the fitnesses ``centre``, and in a model that need not be stationary the intercepts
+    themselves. ``anchor`` is a valid vector, and holds the ``fixed`` values.
     """
 
     def __init__(
-        self, spec: Specification, anchor: np.ndarray, fixed: list[int], loadings: np.ndarray
+        self,
+        spec: Specification,
+        anchor: np.ndarray,
+        fixed: list[int],
+        loadings: np.ndarray,
+        centre: np.ndarray | None = None,
     ) -> None:
-        self.spec, self._anchor, self._fixed = spec, anchor, fixed
-        self._mean_loadings = loadings.mean(axis=0)
-        self._largest_root = max(_LARGEST_ROOT, spec.radius(anchor))
+        self.spec, self._anchor, self._fixed, self._nobs = spec, anchor, fixed, len(loadings)
+        k, radius = spec.layout.k, spec.radius(anchor)
+        self._mean_loadings = loadings.mean(axis=0)[:, :k]
+        self._largest_root = max(_LARGEST_ROOT, radius)
+        self.near_unit_root = spec.stationary and near_unit_root(radius, self._nobs)
+        self._steady = spec.stationary and not self.near_unit_root
+        self._centre = centre if self.near_unit_root and centre is not None else np.zeros(k)
 
     def encode(self, params: np.ndarray) -> np.ndarray:
         """Give the coordinates of valid parameters."""
         spec, values = self.spec, np.array(params)
-        system = spec.system(params)
-        levels = system.intercept + system.drivers @ self._mean_loadings
-        if spec.stationary:
-            levels = long_run(system.transition) @ levels
+        transition = spec.fitness_transition(params)
+        levels = spec.system(params).intercept[: spec.layout.k] + self._drive(params)
+        if self._steady:
+            levels = long_run(transition) @ levels
+        else:
+            levels = levels + transition @ self._centre - self._centre
         values[spec.slices["intercept"]] = 0.0
-        for group, structure in spec.variances.items():
-            values[spec.slices[group]] = structure.root.unconstrain(params[spec.slices[group]])
+        for where, root in spec.roots:
+            values[where] = root.unconstrain(params[where])
         self._rescale_roots(values, np.arctanh)
         return np.concatenate([values, levels])
-
-    def _rescale_roots(self, params: np.ndarray, function: Callable[[float], float]) -> None:
-        """Apply ``function`` to a free mean field's two spectral radii, in place."""
-        spec, where = self.spec, self.spec.slices["transition"]
-        matrix = spec.transition.matrix(params[where])
-        held = np.isin(spec.positions("transition"), self._fixed).any()
-        if isinstance(matrix, Exchangeable) and spec.stationary and not held:
-            radius = max(spectral_radius(matrix.deviation), 1e-12)
-            deviation = matrix.deviation * function(radius) / radius
-            rescaled = Exchangeable(matrix.n, deviation, function(matrix.level))
-            params[where] = spec.transition.nearest(rescaled)
 
     def decode(self, coordinates: np.ndarray) -> np.ndarray:
         """Give the valid parameters nearest to any coordinates."""
         spec, fixed, anchor = self.spec, self._fixed, self._anchor
         params, levels = coordinates[: spec.size].copy(), coordinates[spec.size :]
         self._rescale_roots(params, np.tanh)
-        for group, structure in spec.variances.items():
-            root, values = structure.root, params[spec.slices[group]]
+        for where, root in spec.roots:
             # A negative root stands for a variance of zero, not for its own square.
-            magnitude = root.unconstrain(root.constrain(values))
-            values[:] = root.constrain((values + magnitude) / 2)
+            magnitude = root.unconstrain(root.constrain(params[where]))
+            params[where] = root.constrain((params[where] + magnitude) / 2)
+        for group, block in spec.blocks.items():
+            where = spec.slices[group]
+            margin = np.minimum(1 - _LARGEST_ROOT, block.room(anchor[where])) * block.intervals
+            params[where] = params[where].clip(block.lower + margin, block.upper - margin)
         params[fixed] = anchor[fixed]
         if spec.stationary and spec.radius(params) > self._largest_root:
-            values = params[spec.slices["transition"]]
-            values[:] = spec.transition.nearest(self._capped(spec.transition.matrix(values)))
+            capped = self._capped(spec.fitness_transition(params))
+            params[spec.slices["transition"]] = spec.transition.nearest(capped)
             params[fixed] = anchor[fixed]
         # Fixed values, or a B that cannot take every root, can undo the projections above.
         steps = (anchor + share * (params - anchor) for share in 0.9 ** np.arange(60))
         params = next((step for step in steps if spec.fault(step) is None), anchor.copy())
 
-        system = spec.system(params)
-        intercept = levels - system.transition @ levels if spec.stationary else levels
-        intercept = intercept - system.drivers @ self._mean_loadings
+        means, move = (levels, 0.0) if self._steady else (self._centre, levels)
+        intercept = means - spec.fitness_transition(params) @ means + move - self._drive(params)
         params[spec.slices["intercept"]] = intercept if spec.node_intercepts else intercept.mean()
         params[fixed] = anchor[fixed]
         return params
+
+    def shift(self, params: np.ndarray) -> np.ndarray | float:
+        """Give how far the states' steady state at ``params`` lies from the anchor's."""
+        moved = (self.encode(params) - self.encode(self._anchor))[self.spec.size :]
+        return self.spec.layout.pad(moved) if self._steady else 0.0
+
+    def correctable(self, bias: np.ndarray) -> np.ndarray:
+        """Give the part of a mean error, in these coordinates, that can be taken off."""
+        spec, anchor, bias = self.spec, self._anchor, bias.copy()
+        # Simulated links bring their own noise, so its variance has no true value.
+        bias[spec.slices["noise"]] = 0.0
+        for group, block in spec.blocks.items():
+            room = block.room(anchor[spec.slices[group]])
+            bias[spec.positions(group)[room * self._nobs < _LOCAL_TO_UNITY]] = 0.0
+        where = spec.positions("transition")
+        if self.near_unit_root and spec.transition.bulky:
+            bias[where] = 0.0
+        elif self.near_unit_root:
+            nudged = anchor + 1e-7 * (np.arange(spec.size) == where[:, None])
+            slope = np.array([spec.radius(params) for params in nudged]) - spec.radius(anchor)
+            bias[where] -= slope * (slope @ bias[where]) / (slope @ slope)
+        return bias
+
+    def _drive(self, params: np.ndarray) -> np.ndarray:
+        return params[self.spec.slices["exog"]] @ self._mean_loadings
+
+    def _rescale_roots(self, params: np.ndarray, function: Callable[[float], float]) -> None:
+        """Apply ``function`` to a free mean field's two spectral radii, in place."""
+        spec, matrix = self.spec, self.spec.fitness_transition(params)
+        held = np.isin(spec.positions("transition"), self._fixed).any()
+        if isinstance(matrix, Exchangeable) and self._steady and not held:
+            radius = max(spectral_radius(matrix.deviation), 1e-12)
+            deviation = matrix.deviation * function(radius) / radius
+            rescaled = Exchangeable(matrix.n, deviation, function(matrix.level))
+            params[spec.slices["transition"]] = spec.transition.nearest(rescaled)
 
     def _capped(self, transition: Matrix) -> Matrix:
         """Shorten only the roots that are too long, so that the others keep their spread."""

@@ -6,21 +6,23 @@ Both are small and picklable, so that workers need neither the model nor its res
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ...irf.sample import draw_sample
 from ...irf.scenario import Scenario
-from ...network.container import TemporalNetwork
+from ...network.container import TemporalNetwork, from_parts
+from ...network.parts import Parts
 from ..fitting import Estimate, fit
 from ..problem import Problem
+
+MOST_SAMPLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Draws networks with a sample's periods, absent nodes, drivers and pair covariates.
+    """Draws networks with a sample's periods, absent nodes, unobserved pairs and inputs.
 
     They start where the sample did: from its smoothed first fitnesses and, if links have memory,
     from its first snapshot. Starting from the stationary distribution would put a network with a
@@ -28,12 +30,15 @@ class Sampler:
     """
 
     scenario: Scenario
-    index: pd.Index
-    active: np.ndarray
+    sample: Parts
 
     def draw(self, seed: np.random.SeedSequence) -> TemporalNetwork:
         """Simulate one sample."""
-        return draw_sample(self.scenario, seed, self.index, self.active).network
+        sample = self.sample
+        drawn = draw_sample(self.scenario, seed, sample.index, sample.presence).network
+        if sample.plain:
+            return drawn
+        return from_parts(replace(sample, links=drawn.parts.links).settled())
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from copy import copy
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
 from .. import timing
 from ..base import ResultsBase
+from .attributes import optional
 
 # Arrays of k x k x T doubles in a representation, and in the output of statsmodels' smoother.
 _REPRESENTATION_ARRAYS = 4
@@ -39,9 +40,9 @@ def stacked(cov: Callable[[int], Matrix], k: int, nobs: int, what: str) -> np.nd
 
 def representation(form: Any) -> SimulationSmoother:
     """Build a new statsmodels representation from a `GaussianForm`."""
-    nobs, k = form.endog.shape
+    (nobs, k_endog), k = form.endog.shape, len(form.transition)
     # By default statsmodels freezes the covariances once they barely change, which costs digits.
-    ssm = SimulationSmoother(k, k, nobs=nobs, tolerance=0.0)
+    ssm = SimulationSmoother(k_endog, k, nobs=nobs, tolerance=0.0)
     ssm.bind(np.array(form.endog, order="C"))
     for name in ("design", "obs_cov", "transition", "state_cov"):
         ssm[name] = np.array(getattr(form, name))
@@ -88,7 +89,7 @@ class DenseModelMixin(MLEModel):
     _ssm: SimulationSmoother | None = None
     _ssm_params: np.ndarray | None = None
 
-    @property
+    @optional
     def ssm(self) -> SimulationSmoother:
         """The dense representation at the parameters of the last `update`, built on demand."""
         if self._ssm is None:
@@ -107,7 +108,7 @@ class DenseModelMixin(MLEModel):
         """Discard `ssm`, so that its next use builds a new one."""
         self._ssm = None
 
-    @property
+    @optional
     def initialization(self) -> Initialization:
         """The distribution of the first period's fitnesses, at the parameters of `ssm`."""
         return self.ssm.initialization
@@ -134,7 +135,7 @@ class DenseModelMixin(MLEModel):
 
     loglikelihood_burn = property(lambda self: 0, _refuse_setting, doc="Zero: every period counts.")
     tolerance = property(lambda self: 0.0, _refuse_setting, doc="Zero: `ssm` takes no shortcut.")
-    initial_variance = property(_refuse_setting, _refuse_setting)
+    initial_variance = optional(_refuse_setting, _refuse_setting)
     __setitem__ = initialize_approximate_diffuse = _refuse_setting
     set_filter_method = set_inversion_method = set_stability_method = _refuse_setting
     set_conserve_memory = set_smoother_output = _refuse_setting
@@ -156,7 +157,8 @@ class DenseModelMixin(MLEModel):
 class States:
     """The fitnesses given the data so far (filtered), before (predicted) or in all (smoothed).
 
-    Each is a frame with one row a period. The covariances, stacked as in statsmodels, take
+    Each is a frame with one row a period; a common factor is its last column, and is not part of
+    the others. The covariances, stacked as in statsmodels, take
     k x k x T numbers and are built when asked for.
     """
 
@@ -209,8 +211,8 @@ class States:
 
 
 def _from_smoother(name: str) -> property:
-    return property(
-        lambda self: getattr(self.smoother_results, name),
+    return optional(
+        lambda self: copy(getattr(self.smoother_results, name)),
         doc=f"``{name}`` of `smoother_results`.",
     )
 
@@ -244,8 +246,8 @@ class DenseResultsMixin(ResultsBase):
 
     @property
     def forecasts(self) -> np.ndarray:
-        """The one-step predictions of the fitnesses, k x T."""
-        return self.predicted_state[:, :-1]
+        """The one-step predictions of the fitnesses, each with half of any factor, k x T."""
+        return self._fit.layout.total(self._fit.filtered.predicted_mean[:-1]).T.copy()
 
     @property
     def forecasts_error(self) -> np.ndarray:
@@ -257,38 +259,41 @@ class DenseResultsMixin(ResultsBase):
         """The one-step errors, whitened without regard to node order; NaN where absent."""
         return self._fit.filtered.standardized.T.copy()
 
-    @cached_property
+    @optional
     def predicted_state_cov(self) -> np.ndarray:
         """The covariances of the predicted fitnesses, k x k x (T + 1)."""
         return self._stack(self._fit.filtered.predicted_cov, self.nobs + 1, "predicted_state_cov")
 
-    @cached_property
+    @optional
     def filtered_state_cov(self) -> np.ndarray:
         """The covariances of the filtered fitnesses, k x k x T."""
         return self._stack(self._fit.filtered.filtered_cov, self.nobs, "filtered_state_cov")
 
-    @cached_property
+    @optional
     def smoothed_state_cov(self) -> np.ndarray:
         """The covariances of the smoothed fitnesses, k x k x T."""
         return self._stack(self._fit.smoothed.cov, self.nobs, "smoothed_state_cov")
 
-    @cached_property
+    @optional
     def filter_results(self) -> Any:
         """The output of statsmodels' dense filter, on matrices that belong to these results."""
-        require_dense(self.model.k_states, self.nobs, "statsmodels' dense filter")
-        ssm = representation(self._fit.gaussian_form())
-        return ssm.filter() if self._fit.estimator.approximate else ssm.smooth()
+        if "filter_results" not in self._cache:
+            require_dense(self.model.k_states, self.nobs, "statsmodels' dense filter")
+            ssm = representation(self._fit.gaussian_form())
+            approximate = self._fit.estimator.approximate
+            self._cache["filter_results"] = ssm.filter() if approximate else ssm.smooth()
+        return self._cache["filter_results"]
 
-    @property
+    @optional
     def smoother_results(self) -> Any:
         """The output of statsmodels' dense smoother. The Bernoulli estimator has none."""
         self.model._require_gaussian("This")
         return self.filter_results
 
-    @property
+    @optional
     def forecasts_error_cov(self) -> np.ndarray:
         """``forecasts_error_cov`` of `filter_results`."""
-        return self.filter_results.forecasts_error_cov
+        return self.filter_results.forecasts_error_cov.copy()
 
     scaled_smoothed_estimator = _from_smoother("scaled_smoothed_estimator")
     scaled_smoothed_estimator_cov = _from_smoother("scaled_smoothed_estimator_cov")
@@ -307,4 +312,6 @@ class DenseResultsMixin(ResultsBase):
         return super().get_smoothed_decomposition(decomposition_of, state_index)
 
     def _stack(self, cov: Callable[[int], Matrix], nobs: int, what: str) -> np.ndarray:
-        return stacked(cov, self.model.k_states, nobs, what).transpose(1, 2, 0)
+        if what not in self._cache:
+            self._cache[what] = stacked(cov, self.model.k_states, nobs, what).transpose(1, 2, 0)
+        return self._cache[what].copy()

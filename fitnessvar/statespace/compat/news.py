@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 from statsmodels.tsa.statespace.news import NewsResults
 
@@ -13,11 +19,56 @@ from ..._checks import whole_number
 from .. import timing
 from ..base import ResultsBase
 from ..continuation import unobserved
-from ..groups import fitness_position
+from ..groups import variable_position
 from .dense import representation, require_dense
 
 # The variance that balances the error of approximation and of rounding, each about 1e-8.
 _VAGUE = 1e8
+
+
+def _with_text_labels(summary: Callable[..., Any]) -> Callable[..., Any]:
+    """Run a summary on results whose numbered periods are labelled by text, in the same order."""
+
+    @wraps(summary)
+    def method(news: NewsResults, *args: Any, **kwargs: Any) -> Any:
+        with warnings.catch_warnings():
+            # That one is for statsmodels to mend, not for our users.
+            warnings.filterwarnings("ignore", "The inplace keyword")
+            return relabelled(news, *args, **kwargs)
+
+    def relabelled(news: NewsResults, *args: Any, **kwargs: Any) -> Any:
+        if not pd.api.types.is_numeric_dtype(news.row_labels):
+            return summary(news, *args, **kwargs)
+        updated = copy(news.updated)
+        model = updated.model = copy(updated.model)
+        width = max(len(str(label)) for label in (*model._index, *news.row_labels))
+
+        def text(labels: Any) -> Any:
+            if isinstance(labels, slice):
+                return slice(text(labels.start), text(labels.stop))
+            if pd.api.types.is_list_like(labels):
+                return pd.Index([text(label) for label in labels])
+            return None if labels is None else str(labels).rjust(width)
+
+        model._index = text(model._index)
+        shown = news.impacted_variable, news.tolerance, text(news.row_labels)
+        twin = NewsResults(news.news_results, news.model, updated, news.previous, *shown)
+        call = inspect.signature(summary).bind(twin, *args, **kwargs)
+        for name in {"impact_date", "update_date"} & set(call.arguments):
+            call.arguments[name] = text(call.arguments[name])
+        return summary(*call.args, **call.kwargs)
+
+    return method
+
+
+class FitnessNews(NewsResults):
+    """statsmodels' ``NewsResults``, whose summaries also take numbered periods.
+
+    They write text into the columns of the periods, which pandas 3 refuses if those are integers.
+    """
+
+    summary_impacts = _with_text_labels(NewsResults.summary_impacts)
+    summary_details = _with_text_labels(NewsResults.summary_details)
 
 
 class NewsMixin(ResultsBase):
@@ -37,6 +88,8 @@ class NewsMixin(ResultsBase):
         state_index: Any = None,
         return_raw: bool = False,
         tolerance: float = 1e-10,
+        *,
+        node_exog: Any = None,
     ) -> Any:
         """Split the change in the smoothed or forecast fitnesses among the new observations.
 
@@ -53,7 +106,7 @@ class NewsMixin(ResultsBase):
             last period.
         impacted_variable : str or list of str, optional
             The fitnesses to show in the tables.
-        exog : array_like, optional
+        exog, node_exog : optional
             If ``comparison`` is a network, its drivers. Otherwise those of the periods after the
             later vintage.
         comparison_type : {"previous", "updated"}, optional
@@ -67,24 +120,26 @@ class NewsMixin(ResultsBase):
         """
         other = getattr(comparison, "_results", comparison)
         if not isinstance(other, MLEResults):
-            other, exog = self.apply(other, exog, copy_initialization=True)._results, None
+            other = self.apply(other, exog, copy_initialization=True, node_exog=node_exog)._results
+            exog = node_exog = None
         previous, updated = _in_order(self, other, comparison_type)
         index, names = updated.model.network.index, updated.model.state_names
-        first, stop = _impact_span(index, previous.nobs, impact_date, start, end, periods)
+        first, stop = _impact_span(updated, previous.nobs, impact_date, start, end, periods)
         if not isinstance(revisions_details_start, int):
-            revisions_details_start = timing.position(
-                index, revisions_details_start, "revisions_details_start"
+            revisions_details_start = updated._position(
+                revisions_details_start, "revisions_details_start"
             )
         if state_index is not None:
-            state_index = [fitness_position(names, i, "state_index") for i in state_index]
+            state_index = [variable_position(names, i, "state_index") for i in state_index]
         if isinstance(impacted_variable, str):
-            fitness_position(names, impacted_variable, "impacted_variable")
+            variable_position(names, impacted_variable, "impacted_variable")
         if first < updated.nobs - 1:
             self.model._require_gaussian("News about periods before the last")
 
         padded = updated
         if stop > updated.nobs:
-            padded = updated.append(unobserved(updated.model.network, stop - updated.nobs), exog)
+            blank = unobserved(updated.model.network, stop - updated.nobs)
+            padded = updated.append(blank, exog, node_exog=node_exog)
         before, after = _smooth_both(previous, padded)
         raw = after.news(
             before,
@@ -96,7 +151,7 @@ class NewsMixin(ResultsBase):
         if return_raw:
             return raw
         labels = timing.labels(index, first, stop)
-        return NewsResults(raw, self, updated, previous, impacted_variable, tolerance, labels)
+        return FitnessNews(raw, self, updated, previous, impacted_variable, tolerance, labels)
 
 
 def _in_order(own: Any, other: Any, comparison_type: str | None) -> tuple[Any, Any]:
@@ -128,20 +183,20 @@ def _in_order(own: Any, other: Any, comparison_type: str | None) -> tuple[Any, A
 
 
 def _impact_span(
-    index: Any, nobs: int, impact_date: Any, start: Any, end: Any, periods: int | None
+    updated: ResultsBase, nobs: int, impact_date: Any, start: Any, end: Any, periods: int | None
 ) -> tuple[int, int]:
     given = sum(bound is not None for bound in (start, end, periods))
     if given == 0:
-        return timing.span(index, *[nobs - 1 if impact_date is None else impact_date] * 2)
+        return updated._span(*[nobs - 1 if impact_date is None else impact_date] * 2)
     if given != 2 or impact_date is not None:
         raise ValueError("Give impact_date alone, or exactly two of start, end and periods.")
     if periods is None:
-        return timing.span(index, start, end)
+        return updated._span(start, end)
     periods = whole_number(periods, "periods", 1)
     if end is None:
-        first = timing.position(index, start, "start")
+        first = updated._position(start, "start")
         return first, first + periods
-    stop = timing.position(index, end, "end") + 1
+    stop = updated._position(end, "end") + 1
     return max(stop - periods, 0), stop
 
 
@@ -151,9 +206,10 @@ def _smooth_both(previous: ResultsBase, updated: ResultsBase) -> tuple[Any, Any]
     form = updated._fit.gaussian_form()
     # statsmodels reports impacts on what is observed, which leaves out absent nodes and, when
     # directed, one direction. Observing those too, but very vaguely, makes it the fitnesses.
-    identity = np.eye(len(form.transition))
-    unseen = identity[:, :, None] - np.atleast_3d(form.design)
-    form = replace(form, design=identity, obs_cov=np.atleast_3d(form.obs_cov) + _VAGUE * unseen)
+    layout = updated._fit.layout
+    unseen = np.eye(layout.k)[:, :, None] - np.atleast_3d(form.design)[:, : layout.k]
+    noise = np.atleast_3d(form.obs_cov) + _VAGUE * unseen
+    form = replace(form, design=layout.spread(np.eye(layout.k)), obs_cov=noise)
     endog = np.full_like(form.endog, np.nan)
     endog[: previous.nobs] = previous._fit.gaussian_form().endog
     before = representation(replace(form, endog=endog)).smooth()

@@ -6,14 +6,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtr
 
 from ..._checks import check_alpha
 from ..base import ResultsBase
+from .attributes import optional
 
 
 def _covariance(kind: str) -> property:
-    return property(
+    return optional(
         lambda self: self._inference.source.cov(kind).copy(),
         doc=f'The covariance of the parameters under ``cov_type="{kind}"``.',
     )
@@ -61,7 +62,9 @@ class ParameterMixin(ResultsBase):
 
     @property
     def pvalues(self) -> np.ndarray:
-        """The two-sided p-values of `zvalues`."""
+        """The two-sided p-values of `zvalues`, from Student's t if ``use_t`` is set."""
+        if self.use_t:
+            return 2 * stdtr(self.df_resid, -np.abs(self.zvalues))
         return 2 * ndtr(-np.abs(self.zvalues))
 
     @property
@@ -75,7 +78,7 @@ class ParameterMixin(ResultsBase):
         return self.nobs_effective - self.df_model
 
     def conf_int(self, alpha: float = 0.05) -> np.ndarray:
-        """Give normal confidence intervals of level ``1 - alpha`` for the parameters."""
+        """Give symmetric confidence intervals of level ``1 - alpha`` for the parameters."""
         check_alpha(alpha)
         return super().conf_int(alpha)
 
@@ -112,7 +115,8 @@ class ParameterMixin(ResultsBase):
         test = super().t_test(r_matrix, cov_p, use_t)
         # statsmodels would report a statistic of 0, and so accept any value of a fixed parameter.
         for name in ("statistic", "tvalue", "pvalue"):
-            setattr(test, name, np.where(test.sd > 0, getattr(test, name), np.nan))
+            values = getattr(test, name)
+            setattr(test, name, np.where(np.reshape(test.sd > 0, np.shape(values)), values, np.nan))
         return test
 
     def wald_test(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
@@ -15,9 +15,11 @@ from ..._checks import check_alpha, whole_number
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Exchangeable, Matrix
 from ...estimation.fit import Fit, Moments
+from ...estimation.origin import Future
 from .. import timing
 from ..base import ResultsBase
-from ..groups import fitness_position
+from ..groups import variable_position
+from .attributes import optional
 from .dense import require_dense
 
 
@@ -46,7 +48,7 @@ class FitnessPrediction(PredictionResults):
         """The standard errors of `predicted_mean`."""
         return self._frame(np.sqrt(np.maximum(self._var_pred_mean, 0.0)))
 
-    @cached_property
+    @optional
     def var_pred_mean(self) -> np.ndarray:
         """The covariances, periods x k x k."""
         require_dense(len(self._columns), len(self.row_labels), "var_pred_mean", arrays=2)
@@ -61,7 +63,7 @@ class FitnessPrediction(PredictionResults):
 
     def summary_frame(self, endog: Any = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Give the mean, error and interval of one fitness, named or counted by ``endog``."""
-        name = self._columns[fitness_position(list(self._columns), endog, "endog")]
+        name = self._columns[variable_position(list(self._columns), endog, "endog")]
         bounds = self.conf_int(alpha)
         columns = {
             "mean": self.predicted_mean[name],
@@ -79,6 +81,57 @@ class FitnessPrediction(PredictionResults):
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _Span:
+    """The periods from ``first`` to ``stop - 1``; those from ``known`` on are forecasts."""
+
+    fit: Fit
+    information_set: str
+    first: int
+    known: int
+    stop: int
+    future: Future
+    noisy: bool
+
+    def marginals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the means and the variances of the total fitnesses."""
+        (means, variances, cov_at), layout = self._in_sample(), self.fit.layout
+        rows = [
+            (
+                layout.total(means[t]),
+                layout.total_cov(cov_at(t)).diagonal() if layout.factor else variances[t],
+            )
+            for t in range(self.first, min(self.known, self.stop))
+        ]
+        rows += [
+            (layout.total(mean), layout.total_cov(cov).diagonal().copy())
+            for mean, cov in self._beyond()
+        ]
+        mean, var = np.swapaxes(rows, 0, 1)
+        return mean, var + noise_cov(self.fit).diagonal() * self.noisy
+
+    def covariances(self) -> Iterator[Matrix]:
+        """Yield each period's covariance of the total fitnesses."""
+        inside = map(self._in_sample()[2], range(self.first, min(self.known, self.stop)))
+        noise = noise_cov(self.fit) * float(self.noisy)
+        for cov in chain(inside, (cov for _, cov in self._beyond())):
+            yield self.fit.layout.total_cov(cov) + noise
+
+    def _in_sample(self) -> tuple[np.ndarray, np.ndarray, Callable[[int], Matrix]]:
+        if self.information_set == "smoothed":
+            smoothed = self.fit.smoothed
+            return smoothed.mean, smoothed.var, smoothed.cov
+        filtered = self.fit.filtered
+        if self.information_set == "predicted":
+            return filtered.predicted_mean, filtered.predicted_var, filtered.predicted_cov
+        return filtered.filtered_mean, filtered.filtered_var, filtered.filtered_cov
+
+    def _beyond(self) -> Moments:
+        steps = max(self.stop - self.known, 0)
+        moments = self.fit.ahead(self.known, steps, self.future)
+        return islice(moments, max(self.first - self.known, 0), steps)
+
+
 class PredictionMixin(ResultsBase):
     """Replaces the predictions of `MLEResults`, which need its dense arrays."""
 
@@ -91,8 +144,13 @@ class PredictionMixin(ResultsBase):
         signal_only: bool = False,
         index: Any = None,
         exog: Any = None,
+        *,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> FitnessPrediction:
         """Predict the fitnesses in and beyond the sample, with intervals.
+
+        Each includes half of the common factor, if there is one, as its snapshot estimate does.
 
         Parameters
         ----------
@@ -108,19 +166,27 @@ class PredictionMixin(ResultsBase):
             for their snapshot estimates less the bias, and so include that noise.
         index : array_like, optional
             Labels for the rows, to replace those of the periods.
-        exog : array_like, optional
-            The drivers of the periods after the sample, up to ``end``.
+        exog, node_exog, dyads : optional
+            The model's inputs in the periods after the sample, up to ``end``.
 
         Returns
         -------
         FitnessPrediction
             With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
         """
-        first, stop = timing.span(self._fit.network.index, start, end)
-        return self._predict(first, stop, dynamic, information_set, signal_only, index, exog)
+        first, stop = self._span(start, end)
+        inputs = exog, node_exog, dyads
+        return self._predict(first, stop, dynamic, information_set, signal_only, index, inputs)
 
     def get_forecast(
-        self, steps: Any = 1, signal_only: bool = False, *, index: Any = None, exog: Any = None
+        self,
+        steps: Any = 1,
+        signal_only: bool = False,
+        *,
+        index: Any = None,
+        exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> FitnessPrediction:
         """Forecast the fitnesses after the sample, with intervals.
 
@@ -128,17 +194,18 @@ class PredictionMixin(ResultsBase):
         ----------
         steps : int or label
             The number of periods, or the last of them.
-        signal_only, index, exog
+        signal_only, index, exog, node_exog, dyads
             As in `get_prediction`.
         """
         if isinstance(steps, int | float | np.number):
             timing.refuse_year(self._fit.network.index, whole_number(steps, "steps", 1), "steps")
             end = self.nobs + int(steps) - 1
         else:
-            end = timing.position(self._fit.network.index, steps, "steps")
+            end = self._position(steps, "steps")
             if end < self.nobs:
                 raise ValueError(f"steps={steps!r} lies in the sample. Use predict for that.")
-        return self._predict(self.nobs, end + 1, False, "predicted", signal_only, index, exog)
+        inputs = exog, node_exog, dyads
+        return self._predict(self.nobs, end + 1, False, "predicted", signal_only, index, inputs)
 
     def predict(
         self,
@@ -150,17 +217,36 @@ class PredictionMixin(ResultsBase):
         *,
         index: Any = None,
         exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> pd.DataFrame:
         """Give the means of `get_prediction`: one row a period, one column a fitness."""
         return self.get_prediction(
-            start, end, dynamic, information_set, signal_only, index, exog
+            start,
+            end,
+            dynamic,
+            information_set,
+            signal_only,
+            index,
+            exog,
+            node_exog=node_exog,
+            dyads=dyads,
         ).predicted_mean
 
     def forecast(
-        self, steps: Any = 1, signal_only: bool = False, *, index: Any = None, exog: Any = None
+        self,
+        steps: Any = 1,
+        signal_only: bool = False,
+        *,
+        index: Any = None,
+        exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> pd.DataFrame:
         """Give the means of `get_forecast`: one row a period, one column a fitness."""
-        return self.get_forecast(steps, signal_only, index=index, exog=exog).predicted_mean
+        return self.get_forecast(
+            steps, signal_only, index=index, exog=exog, node_exog=node_exog, dyads=dyads
+        ).predicted_mean
 
     def _predict(
         self,
@@ -170,48 +256,27 @@ class PredictionMixin(ResultsBase):
         information_set: str,
         signal_only: bool,
         index: Any,
-        exog: Any,
+        inputs: tuple[Any, Any, Any],
     ) -> FitnessPrediction:
-        names = self.model.state_names
-        require_memory(32.0 * stop * len(names), "This prediction", "Choose an earlier end.")
-        labels = timing.labels(self._fit.network.index, first, stop) if index is None else index
+        fit, layout = self._fit, self._fit.layout
+        require_memory(32.0 * stop * layout.k, "This prediction", "Choose an earlier end.")
+        labels = timing.labels(fit.network.index, first, stop) if index is None else index
         if len(labels) != stop - first:
             raise ValueError(f"index has {len(labels)} labels for {stop - first} periods.")
-        known, (means, variances, cov_at) = self._information(information_set, dynamic, first)
-        steps = max(stop - known, 0)
-        future = self._future(stop, exog)
-        noise = noise_cov(self._fit) * float(not signal_only)
-        inside = range(first, min(known, stop))
-
-        def beyond() -> Moments:
-            return islice(self._fit.ahead(known, steps, future), max(first - known, 0), steps)
-
-        def covariances() -> Iterator[Matrix]:
-            for cov in chain(map(cov_at, inside), (cov for _, cov in beyond())):
-                yield cov + noise
-
-        rows = [(means[t], variances[t]) for t in inside]
-        rows += [(mean, cov.diagonal().copy()) for mean, cov in beyond()]
-        mean, var = np.swapaxes(rows, 0, 1)
-        frame = pd.DataFrame(mean, labels, names)
-        return FitnessPrediction(frame, var + noise.diagonal(), covariances)
-
-    def _information(self, information_set: str, dynamic: Any, first: int) -> tuple[int, Any]:
-        """Give the number of periods whose data are used, and the moments in the sample."""
-        filtered = self._fit.filtered
-        if information_set == "predicted":
-            moments = filtered.predicted_mean, filtered.predicted_var, filtered.predicted_cov
-        elif information_set == "filtered":
-            moments = filtered.filtered_mean, filtered.filtered_var, filtered.filtered_cov
-        elif information_set == "smoothed":
-            moments = self._fit.smoothed.mean, self._fit.smoothed.var, self._fit.smoothed.cov
-        else:
+        if information_set not in ("predicted", "filtered", "smoothed"):
             raise ValueError(
                 'information_set must be "predicted", "filtered" or "smoothed", not '
                 f"{information_set!r}."
             )
+        known, future = self._known(information_set, dynamic, first), self._future(stop, *inputs)
+        span = _Span(fit, information_set, first, known, stop, future, not signal_only)
+        mean, var = span.marginals()
+        return FitnessPrediction(pd.DataFrame(mean, labels, layout.names), var, span.covariances)
+
+    def _known(self, information_set: str, dynamic: Any, first: int) -> int:
+        """Give the number of periods whose data are used."""
         if dynamic is None or (isinstance(dynamic, bool | np.bool_) and not dynamic):
-            return self.nobs, moments
+            return self.nobs
         if information_set != "predicted":
             raise ValueError('dynamic needs information_set="predicted".')
         if isinstance(dynamic, bool | np.bool_):
@@ -219,13 +284,15 @@ class PredictionMixin(ResultsBase):
         elif timing.is_integer(dynamic):
             known = first + whole_number(dynamic, "dynamic", 0)
         else:
-            known = timing.position(self._fit.network.index, dynamic, "dynamic")
-        return min(known, self.nobs), moments
+            known = self._position(dynamic, "dynamic")
+        return min(known, self.nobs)
 
 
 def noise_cov(fit: Fit) -> Matrix:
     """Give the covariance of the errors in a whole snapshot's estimates."""
     noise, layout = fit.equation().noise, fit.layout
+    if not noise.any():
+        return Exchangeable(layout.n, np.zeros((layout.sides,) * 2), 0.0)
     # The estimates are normalised, so they have no error in the direction that links ignore.
     identity = Exchangeable(layout.n, np.eye(layout.sides), 1.0)
     if (noise == noise[0]).all():

@@ -12,7 +12,7 @@ from scipy import stats
 from ..._checks import whole_number
 from ..._drawing.residuals import plot_residuals
 from ..base import ResultsBase
-from ..groups import fitness_position
+from ..groups import variable_position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,12 +27,12 @@ class ResidualMixin(ResultsBase):
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The one-step predictions of the fitnesses."""
-        return self.states.predicted.iloc[:-1].set_axis(self._fit.network.index)
+        return self._by_fitness(self.forecasts)
 
     @property
     def resid(self) -> pd.DataFrame:
         """The one-step errors of the (pseudo-)observations, NaN where a node is absent."""
-        return pd.DataFrame(self.forecasts_error.T, self._fit.network.index, self.model.state_names)
+        return self._by_fitness(self.forecasts_error)
 
     @property
     def sse(self) -> float:
@@ -152,8 +152,8 @@ class ResidualMixin(ResultsBase):
         -------
         Figure
         """
-        names = self.model.state_names
-        position = fitness_position(names, variable, "variable")
+        names = list(self._fit.layout.names)
+        position = variable_position(names, variable, "variable")
         z = self._fit.filtered.standardized[:, position]
         if not _testable(z):
             raise ValueError(
@@ -163,6 +163,9 @@ class ResidualMixin(ResultsBase):
         correlations, _ = _autocorrelations(z, min(whole_number(lags, "lags", 1), self.nobs - 1))
         residuals = pd.Series(z, self._fit.network.index, name=names[position])
         return plot_residuals(residuals, correlations, fig, figsize)
+
+    def _by_fitness(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values.T, self._fit.network.index, self._fit.layout.names)
 
     def _require_lags(self, largest: int) -> None:
         if largest >= self.nobs:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import whole_number
+from ..._checks import require_work, whole_number
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.moments import square_root
 from .. import timing
 from ..base import ResultsBase
-from ..groups import fitness_position
+from ..groups import variable_position
 from .prediction import noise_cov
 
 
@@ -32,10 +32,13 @@ class SimulationMixin(ResultsBase):
         *,
         rng: Any = None,
         random_state: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> pd.DataFrame:
         """Simulate fitnesses with the noise of their snapshot estimates, if the model has any.
 
-        For networks, use `simulate_network`.
+        A common factor is one more state, last in ``state_shocks`` and ``initial_state``, and half
+        of it is in each simulated fitness. For networks, use `simulate_network`.
 
         Parameters
         ----------
@@ -51,8 +54,8 @@ class SimulationMixin(ResultsBase):
             The first period. The default is the sample's first; "end" is the one after its last.
         repetitions : int, optional
             The number of paths, which become a second level of the columns.
-        exog : array_like, optional
-            The drivers of the periods after the sample.
+        exog, node_exog, dyads : optional
+            The model's inputs in the periods after the sample.
         rng : int or Generator, optional
             The source of randomness.
         random_state : int or Generator, optional
@@ -69,16 +72,18 @@ class SimulationMixin(ResultsBase):
         rng = rng if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng)
         steps = whole_number(nsimulations, "nsimulations", 1)
         paths = 1 if repetitions is None else whole_number(repetitions, "repetitions", 1)
+        require_work(nsimulations=steps, repetitions=paths)
         fit, names, first = self._fit, self.model.state_names, self._anchor(anchor)
         system, k = fit.equation(max(first - 1, 0)), len(names)
         require_memory(32.0 * steps * paths * k, "This simulation", "Use fewer repetitions.")
-        future = self._future(first + steps, exog)
+        future = self._future(first + steps, exog, node_exog, dyads)
         intercepts = fit.intercepts(first, steps, future)
 
         def draw(cov: Matrix, rows: int, given: Any = None, name: str = "") -> np.ndarray:
+            size = len(cov.diagonal())
             if given is None:
-                return rng.standard_normal((rows, paths, k)) @ square_root(cov)
-            return _checked(given, [(rows, k)], name)[:, None]
+                return rng.standard_normal((rows, paths, size)) @ square_root(cov)
+            return _checked(given, [(rows, size)], name)[:, None]
 
         values = np.empty((steps, paths, k))
         if initial_state is None:
@@ -91,6 +96,7 @@ class SimulationMixin(ResultsBase):
         shocks = draw(system.cov, steps, state_shocks, "state_shocks")
         for t in range(1, steps):
             values[t] = intercepts[t] + values[t - 1] @ system.transition.T + shocks[t - 1]
+        names, values = list(fit.layout.names), fit.layout.total(values)
         values += draw(noise_cov(fit), steps, measurement_shocks, "measurement_shocks")
 
         index = timing.labels(self._fit.network.index, first, first + steps)
@@ -115,7 +121,8 @@ class SimulationMixin(ResultsBase):
         steps : int
             The last horizon; 0 is the impact.
         impulse : str, int or array_like
-            The name or position of the fitness that gets a unit impulse, or a whole vector.
+            The name or position of the fitness that gets a unit impulse, or a whole vector. The
+            common factor is named "factor", and half of it is in each fitness's response.
         orthogonalized : bool
             Multiply the impulse by the lower Cholesky factor of Q, as statsmodels does. The
             answer then depends on the order of the nodes.
@@ -135,21 +142,22 @@ class SimulationMixin(ResultsBase):
         if isinstance(impulse, pd.Series) and not isinstance(impulse.index, pd.RangeIndex):
             for name, size in impulse.items():
                 label = name if isinstance(name, tuple) else str(name)
-                responses[0, fitness_position(names, label, "impulse")] = size
+                responses[0, variable_position(names, label, "impulse")] = size
         elif isinstance(impulse, list | np.ndarray | pd.Series):
             responses[0] = _checked(impulse, [(len(names),)], "impulse")
         else:
-            responses[0, fitness_position(names, impulse, "impulse")] = 1.0
+            responses[0, variable_position(names, impulse, "impulse")] = 1.0
         if orthogonalized:
             responses[0] = _cholesky(system.cov) @ responses[0]
         for h in range(1, len(responses)):
             responses[h] = system.transition @ responses[h - 1]
+        names, responses = list(self._fit.layout.names), self._fit.layout.total(responses)
         return pd.DataFrame(responses.cumsum(axis=0) if cumulative else responses, columns=names)
 
     def _anchor(self, anchor: Any) -> int:
         if anchor is None or anchor in ("start", "end"):
             return self.nobs if anchor == "end" else 0
-        first = timing.position(self._fit.network.index, anchor, "anchor")
+        first = self._position(anchor, "anchor")
         if first > self.nobs:
             raise ValueError(f'anchor={anchor!r} lies beyond the sample. The latest is "end".')
         return first

@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+import inspect
+import sys
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.vector_ar.irf import BaseIRAnalysis, IRAnalysis
-from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
+from statsmodels.tsa.vector_ar.var_model import FEVD, VAR, VARResults
 
 from ..._checks import whole_number
+from ..._drawing.text import plain
 from ..._memory import require_memory
 from ...dynamics.moments import map_eigenvalues, spectral_radius, stationary_cov
 from ...network.labels import listing
+from .attributes import NotOffered
 
 # The least eigenvalue of sigma_u relative to the greatest: far above rounding error, so that a
 # Cholesky factor exists, and far below the digits that anyone reads.
 _EIGENVALUE_FLOOR = 1e-12
-_MAX_PANELS = 400
+_MAX_PANELS, _MAX_PERIODS = 400, 100_000
 
 
 def _refusal(instead: str) -> Any:
     def refuse(*args: Any, **kwargs: Any) -> NoReturn:
-        raise NotImplementedError(
+        raise NotOffered(
             "This VAR's fitnesses are latent, and statsmodels would compute this as if they had "
             f"been observed and fitted by least squares. Use {instead} of the results that "
             "to_var() was called on."
@@ -32,6 +37,30 @@ def _refusal(instead: str) -> Any:
 
     refuse.__doc__ = f"Not valid for latent fitnesses: use {instead} of the original results."
     return refuse
+
+
+def _affordable(periods: Any, name: str, k: int) -> int:
+    """Refuse a number of periods whose k x k matrices would take too much memory or time."""
+    periods = whole_number(periods, name, 0, sys.maxsize)
+    require_memory(
+        8 * 8.0 * (periods + 1) * k**2,
+        f"The responses of {k:,} fitnesses to each other over {periods:,} periods",
+        "Ask for fewer periods, or follow one shock with impulse_responses() or irf_network().",
+    )
+    return whole_number(periods, name, 0, _MAX_PERIODS)
+
+
+def _limited(method: Callable[..., Any], name: str, matrices: bool = True) -> Any:
+    """Check the argument ``name`` of a statsmodels method before it sets to work."""
+
+    @wraps(method)
+    def checked(var: VARResults, *args: Any, **kwargs: Any) -> Any:
+        given = inspect.signature(method).bind(var, *args, **kwargs).arguments
+        if given.get(name) is not None:
+            _affordable(given[name], name, var.neqs if matrices else 1)
+        return method(var, *args, **kwargs)
+
+    return checked
 
 
 class LatentIRAnalysis(IRAnalysis):
@@ -45,27 +74,46 @@ class LatentIRAnalysis(IRAnalysis):
 
     def plot(self, orth: bool = False, *, plot_stderr: bool = False, **options: Any) -> Any:
         """Plot the responses, with the options of statsmodels' ``IRAnalysis.plot``."""
-        self._check_panels(options)
-        return super().plot(orth, plot_stderr=plot_stderr, **options)
+        return IRAnalysis.plot(self._drawn(options), orth, plot_stderr=plot_stderr, **options)
 
     def plot_cum_effects(
         self, orth: bool = False, *, plot_stderr: bool = False, **options: Any
     ) -> Any:
         """Plot the cumulative responses, with the options of ``IRAnalysis.plot_cum_effects``."""
-        self._check_panels(options)
-        drawn = copy.copy(self)
+        drawn = self._drawn(options)
         if not plot_stderr:
             # statsmodels 0.14 asks for the covariance even when it draws no bands.
             drawn.cum_effect_cov = lambda orth: None
         return IRAnalysis.plot_cum_effects(drawn, orth, plot_stderr=plot_stderr, **options)
 
-    def _check_panels(self, options: dict[str, Any]) -> None:
+    def _drawn(self, options: dict[str, Any]) -> LatentIRAnalysis:
+        """Give a copy whose names a plot shows as text, and spell those in ``options`` alike."""
         panels = self.neqs ** sum(options.get(name) is None for name in ("impulse", "response"))
         if panels > _MAX_PANELS:
             raise ValueError(
                 f"This plot would have {panels:,} panels. Choose fitnesses with impulse= and "
                 f"response=, as in impulse={self.model.names[0]!r}."
             )
+        for name in ("impulse", "response"):
+            if isinstance(options.get(name), str):
+                options[name] = plain(options[name])
+        drawn = copy.copy(self)
+        drawn.model = _with_plain_names(self.model)
+        return drawn
+
+
+class LatentFEVD(FEVD):
+    """statsmodels' variance decomposition, whose plot shows the names as text."""
+
+    def plot(self, *args: Any, **kwargs: Any) -> Any:
+        """Plot the shares, with the options of statsmodels' ``FEVD.plot``."""
+        return FEVD.plot(_with_plain_names(self), *args, **kwargs)
+
+
+def _with_plain_names(named: Any) -> Any:
+    drawn = copy.copy(named)
+    drawn.names = list(map(plain, named.names))
+    return drawn
 
 
 class LatentVARResults(VARResults):
@@ -104,13 +152,26 @@ class LatentVARResults(VARResults):
         """Give the responses of the fitnesses, as statsmodels' ``VARResults.irf`` does."""
         if var_order is not None:
             raise NotImplementedError("To change the order, use reorder(order).irf().")
-        periods = whole_number(periods, "periods", 0)
-        require_memory(
-            8 * 8.0 * (periods + 1) * self.neqs**2,
-            f"The responses of {self.neqs:,} fitnesses to each other over {periods:,} periods",
-            "Ask for fewer periods, or follow one shock with impulse_responses() or irf_network().",
-        )
+        periods = _affordable(periods, "periods", self.neqs)
         return LatentIRAnalysis(self, var_decomp, periods)
+
+    def __str__(self) -> str:
+        # statsmodels' own shows the mean, which a trend does not have.
+        return f"<VAR(1) of {self.neqs} latent states: irf(), fevd(), forecast(), is_stable()>"
+
+    __repr__ = __str__
+
+    def fevd(self, periods: int = 10, var_decomp: np.ndarray | None = None) -> LatentFEVD:
+        """Decompose the forecast error variances, as statsmodels' ``VARResults.fevd`` does."""
+        return LatentFEVD(self, P=var_decomp, periods=periods)
+
+    def plot(self) -> Any:
+        """Plot the filtered fitnesses."""
+        return VARResults.plot(_with_plain_names(self))
+
+    def plot_forecast(self, steps: int, alpha: float = 0.05, plot_stderr: bool = True) -> Any:
+        """Plot forecasts of the fitnesses, as statsmodels' ``VARResults.plot_forecast`` does."""
+        return VARResults.plot_forecast(_with_plain_names(self), steps, alpha, plot_stderr)
 
     def acf(self, nlags: int | None = None) -> np.ndarray:
         """Give the autocovariances that the coefficients imply, at lags 0 to ``nlags``."""
@@ -130,6 +191,14 @@ class LatentVARResults(VARResults):
         fitness, exog = self._frames
         params = self.params[np.ix_(np.r_[: self.k_exog, self.k_exog + new], new)]
         return LatentVARResults(fitness.iloc[:, new], exog, params, self.sigma_u[np.ix_(new, new)])
+
+    ma_rep = _limited(VARResults.ma_rep, "maxn")
+    orth_ma_rep = _limited(VARResults.orth_ma_rep, "maxn")
+    mse = _limited(VARResults.mse, "steps")
+    forecast = _limited(VARResults.forecast, "steps", matrices=False)
+    forecast_interval = _limited(VARResults.forecast_interval, "steps")
+    simulate_var = _limited(VARResults.simulate_var, "steps", matrices=False)
+    plotsim = _limited(VARResults.plotsim, "steps", matrices=False)
 
     # The other standard errors, p-values, criteria and residual plots derive from these.
     summary = _refusal("summary()")

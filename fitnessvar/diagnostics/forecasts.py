@@ -1,0 +1,49 @@
+"""Simulated future values of a metric, pooled over draws of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._parallel import run_tasks, spawn_seeds
+from ..irf.montecarlo import metric_paths
+from ..irf.request import bind_metric
+from ..irf.scenario import Scenario
+
+# Each draw of the parameters costs a pass of the filter, so paths share them.
+_MOST_DRAWS = 50
+
+
+def count_draws(repetitions: int) -> int:
+    """Give the number of parameter vectors over which ``repetitions`` paths are spread."""
+    return min(_MOST_DRAWS, repetitions // 2)
+
+
+def future_values(scenario: Scenario, metric: Any, count: int, rng: Any) -> np.ndarray:
+    """Draw ``count`` paths of the value that will be observed, (count, horizons[, nodes])."""
+    no_shift = np.zeros((1, scenario.steps + 1, len(scenario.visible)))
+    bound = bind_metric(metric, scenario)
+    return metric_paths(scenario, bound, no_shift, count, rng, always_draw=True)[0]
+
+
+def pooled_values(
+    at: Callable[[np.ndarray], Scenario],
+    draws: np.ndarray,
+    metric: Any,
+    repetitions: int,
+    rng: Any,
+    n_jobs: int,
+) -> np.ndarray:
+    """Draw about ``repetitions`` paths, as many from the scenario of each row of ``draws``."""
+    task = partial(_at_draw, at, metric, -(-repetitions // len(draws)))
+    tasks = zip(draws, spawn_seeds(rng, len(draws)), strict=True)
+    return np.concatenate(run_tasks(task, tasks, n_jobs=n_jobs, description="Forecasting")[0])
+
+
+def _at_draw(
+    at: Callable[[np.ndarray], Scenario], metric: Any, count: int, task: tuple[np.ndarray, Any]
+) -> np.ndarray:
+    return future_values(at(task[0]), metric, count, task[1])

@@ -1,0 +1,65 @@
+"""The test of whether any node moves another, beyond a common factor."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._tables import FitnessSummary, number
+from ..dynamics.transitions import AlongLinks, Spillover
+from ..estimation.fit import Fit
+from .chi_squared import ChiSquaredTest
+
+
+def can_tell(fit: Fit) -> bool:
+    """Tell whether a fit has a common factor, and a free spillover ``b`` along a matrix W."""
+    along = isinstance(fit.spec.transition, AlongLinks | Spillover)
+    return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
+
+
+class SpilloverTest(ChiSquaredTest):
+    """A Wald test of ``b = 0``, as returned by ``results.test_spillover``.
+
+    Attributes
+    ----------
+    b, bse : float
+        The share of its partners' departure from their means that a fitness takes up in one
+        period, and the standard error.
+    pvalue : float
+        Two-sided. It is NaN if the data do not determine ``b``.
+    refitted : bool
+        Whether ``b`` comes from another fit than the one that was asked.
+    notes : list of str
+        What was fitted, and what may mislead the test.
+    """
+
+    def __init__(
+        self, fit: Fit, cov_type: str, signif: float, refitted: bool, notes: list[str]
+    ) -> None:
+        where = fit.spec.names.index("b")
+        self.b, self.refitted = float(fit.params[where]), refitted
+        self.bse = float(np.sqrt(fit.uncertainty.cov(cov_type)[where, where]))
+        null = "no node moves another, beyond a common factor"
+        super().__init__((self.b / self.bse) ** 2, 1, signif, "Wald", "Test of spillover", null)
+        self.notes = list(notes)
+        if not fit.estimate.converged:
+            self.notes.append("The fit did not converge, so this test is not to be trusted.")
+        if np.isnan(self.bse):
+            self.notes.append("The data do not determine b, so there is no test.")
+        elif self.pvalue < signif and self.b < 0:
+            self.notes.append("b is negative: a node moves against its partners, not with them.")
+        self.notes.append(
+            "Spillover shows as a node following its usual partners more than the network as a "
+            "whole. A shock that partners share, and that reaches some of them later, looks alike."
+        )
+
+    def summary(self) -> FitnessSummary:
+        """Tabulate the test, with its notes."""
+        verdict = "none" if np.isnan(self.pvalue) else self.conclusion + self.signif_str
+        overview = [["Hypothesis:", self.h0.removeprefix("H_0: ")], ["Conclusion:", verdict]]
+        values = [number(self.b), number(self.bse), number(self.test_statistic, 2)]
+        pvalue = "-" if np.isnan(self.pvalue) else f"{self.pvalue:.3f}"
+        block = [["", "coef", "std err", "chi2(1)", "p-value"], ["b", *values, pvalue]]
+        return FitnessSummary(self.title, overview, [block], self.notes)
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,45 @@
+"""What each parameter means, in a few words."""
+
+from __future__ import annotations
+
+import re
+
+_SIDE = {"out": "sending", "in": "receiving"}
+# The first pattern that matches a whole name explains it; {0}, {1} stand for its groups.
+MEANINGS = {
+    r"mu": "intercept of every fitness",
+    r"mu\.(.+)": "intercept of the fitness {0}",
+    r"beta\.(.+)\.(out|in)": "effect of a node's own {0} on its {1}",
+    r"beta\.(.+)": "effect of the driver {0} on the fitnesses",
+    r"a": "persistence: the share of its own move that a fitness keeps each period",
+    r"b": "spillover: the effect of {others} last fitness",
+    r"a\.(out|in)": "persistence of a node's {0}, relative to the other nodes'",
+    r"a\.(out|in)\.(out|in)": "effect of a node's last {1} on its own {0}",
+    r"a\.level": "persistence of the whole network's level: spillover, or a common cause",
+    r"a\.(.+)": "persistence of the fitness {0}",
+    r"B\.(.+)": "effect of the second fitness, a period earlier, on the first",
+    r"factor\.phi": "persistence of the common factor",
+    r"factor\.drift": "mean change of the common trend each period",
+    r"sigma2\.factor": "variance of the shocks to the common factor",
+    r"sigma2\.obs": "variance of the noise in a snapshot's estimates",
+    r"sigma2\.obs\.(.+)": "variance of the noise in a snapshot's estimate of {0}",
+    r"sigma2": "variance of the shocks to a fitness",
+    r"sigma2\.(out|in)": "variance of the shocks to a node's {0}",
+    r"sigma2\.level": "variance of the shocks to the whole network's level",
+    r"sigma2\.(.+)": "variance of the shocks to {0}",
+    r"cov": "covariance of two nodes' shocks",
+    r"cov\.out\.in": "covariance of the shocks to a node's sending and receiving",
+    r"cov\.(.+)": "covariance of the shocks to these two fitnesses",
+    r"memory": "what last period's link adds to the log-odds",
+    r"reverse": "what last period's link the other way adds to the log-odds",
+    r"link\.(.+)": "effect of the pair covariate {0}",
+}
+
+
+def meaning(name: str, mean_field: bool) -> str:
+    """Explain a parameter, or give "" if its name is not known."""
+    others = "each other node's" if mean_field else "its partners'"
+    for pattern, text in MEANINGS.items():
+        if match := re.fullmatch(pattern, name, re.DOTALL):
+            return text.format(*(_SIDE.get(part, part) for part in match.groups()), others=others)
+    return ""
