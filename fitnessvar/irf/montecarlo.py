@@ -13,7 +13,7 @@ from .._parallel import run_tasks, spawn_seeds
 from ..links.chain import LinkLaw, realise, settle
 from ..links.draws import Draws
 from ..links.linking import Linking
-from ..links.stepping import Chain, Drawn, counterfactual, is_chain
+from ..links.stepping import Cells, Chain, Drawn, counterfactual, is_chain
 from ..network.metrics import Metric
 from .arms import Arm, as_arms
 from .scenario import Scenario
@@ -54,6 +54,7 @@ def metric_paths(
     on drawn links, unless ``always_draw``.
     """
     effects, arms = scenario.effects, as_arms(arms)
+    require_pair_memory(scenario.linking.pairs.shape)
     # A link's dependence on its reverse's past ties the two together, which only a linear
     # metric's expectation can ignore.
     tied = bool(effects.reverse) and not metric.linear
@@ -64,7 +65,10 @@ def metric_paths(
         f"Simulating {repetitions:,} paths of {scenario.steps:,} steps",
         "Use fewer repetitions or steps.",
     )
-    batch = partial(_measured, scenario, metric, arms, draw_links)
+    measure = metric if draw_links or metric.expected is None else metric.expected
+    if metric.linear and not draw_links and metric.columns is None:
+        measure = partial(_weighted_sums, metric.cell_weights().ravel())
+    batch = partial(_measured, scenario, measure, arms, draw_links)
     parts = in_batches(scenario, batch, len(arms), repetitions, seed, n_jobs, metric.name)
     return np.concatenate(parts, axis=1)
 
@@ -123,7 +127,7 @@ def link_paths(
     )
     links: list[Chain | Drawn] = []
     for horizon, (states, cells) in enumerate(paths):
-        fitness = scenario.fitness(states)
+        fitness, shared = scenario.fitness(states), Cells(cells)
         observed = horizon == 0 and dynamic and linking.network is not None
         if horizon == 0 and not observed:
             links = _unobserved_start(linking, fitness, cells, draws, draw_links, len(arms))
@@ -135,7 +139,8 @@ def link_paths(
         for position, (arm, state) in enumerate(zip(arms, links, strict=True)):
             if not observed:
                 moved = arm.moved(cells, horizon, linking.pairs)
-                state.step(np.add(fitness, arm.shifts[horizon], order="C"), moved, uniforms)
+                ends = np.add(fitness, arm.shifts[horizon], order="C")
+                state.step(ends, shared if moved is cells else Cells(moved), uniforms)
             yield horizon, position, state.probabilities, state.links
 
 
@@ -152,14 +157,21 @@ def _task(
 
 
 def _measured(
-    scenario: Scenario, metric: Metric, arms: list[Arm], draw_links: bool, count: int, draws: Draws
+    scenario: Scenario,
+    measure: Callable[[np.ndarray], np.ndarray],
+    arms: list[Arm],
+    draw_links: bool,
+    count: int,
+    draws: Draws,
 ) -> np.ndarray:
-    width = () if metric.columns is None else (len(metric.columns),)
-    values = np.empty((len(arms), count, scenario.steps + 1, *width))
-    for horizon, arm, chances, links in link_paths(scenario, arms, count, draws, draw_links):
-        expected = None if draw_links else metric.expected
-        values[arm, :, horizon] = metric(links) if expected is None else expected(chances)
-    return values
+    values: list[list[np.ndarray]] = [[] for _ in arms]
+    for _, arm, chances, links in link_paths(scenario, arms, count, draws, draw_links):
+        values[arm].append(measure(links if draw_links else chances))
+    return np.array(values).swapaxes(1, 2)
+
+
+def _weighted_sums(weights: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    return np.asarray(cells.reshape(len(cells), -1) @ weights)
 
 
 def _unobserved_start(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..links.chain import LinkLaw, realise, settle
 from ..links.draws import Draws
-from ..links.stepping import Drawn
+from ..links.stepping import Cells, Drawn
 from ..network.container import TemporalNetwork, from_parts
 from ..network.parts import Parts
 from .montecarlo import require_pair_memory
@@ -74,7 +74,7 @@ def _snapshots(
                 law = LinkLaw(np.asarray(linking.network, float))
             state = Drawn(law, realise(law, uniforms, draws), effects)
         if t > 0 or not effects.dynamic:
-            state.step(fitness, cells, uniforms)
+            state.step(fitness, Cells(cells), uniforms)
         seen = state.links
         if active is not None:
             seen = seen & np.outer(*linking.pairs.ends(np.resize(active[t], linking.pairs.k)))

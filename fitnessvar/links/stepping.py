@@ -1,10 +1,12 @@
 """Links carried forward along given paths of the fitnesses, a period at a time, in kernels.
 
-Everywhere ``ends`` is (paths, k), the fitnesses; and ``cells`` is (paths or 1, sources, targets),
-the rest of the log-odds before the terms in earlier links.
+Everywhere ``ends`` is (paths, k), the fitnesses.
 """
 
 from __future__ import annotations
+
+import math
+from functools import cached_property
 
 import numba
 import numpy as np
@@ -13,14 +15,30 @@ from .._compile import kernel
 from .chain import LinkLaw
 from .model import LinkModel
 
-# Log-odds are cut off here. With lagged terms of up to half as much, odds cannot overflow, and
-# no probability that differs from 0 or 1 is touched.
+# Log-odds are cut off here, which touches no probability that differs from 0 or 1.
 _WIDEST = 400.0
+# A chain multiplies odds, so as to need no exp for each arm. While no fitness or lagged term is
+# larger than this, products stay finite, and odds against of `_NONE` or more mean no link.
+_FACTOR, _NONE = 90.0, 1e90
 
 
 def is_chain(effects: LinkModel) -> bool:
     """Tell whether the lagged terms are small enough for `Chain`."""
-    return abs(effects.memory) + abs(effects.reverse) < _WIDEST / 2
+    return abs(effects.memory) + abs(effects.reverse) < _FACTOR
+
+
+class Cells:
+    """The log-odds (paths or 1, sources, targets) without the fitnesses and the lagged terms."""
+
+    def __init__(self, log_odds: np.ndarray) -> None:
+        self.log_odds = np.ascontiguousarray(log_odds)
+
+    @cached_property
+    def against(self) -> np.ndarray:
+        """The odds against a link."""
+        odds = np.empty(self.log_odds.shape)
+        _fill_against(self.log_odds.reshape(-1), odds.reshape(-1))
+        return odds
 
 
 class Chain:
@@ -33,13 +51,17 @@ class Chain:
             both = law.single * law.single.swapaxes(-1, -2) if law.both is None else law.both
             self._both = _for_each(both, count)
 
-    def step(self, ends: np.ndarray, cells: np.ndarray, uniforms: np.ndarray | None = None) -> None:
+    def step(self, ends: np.ndarray, cells: Cells, uniforms: np.ndarray | None = None) -> None:
         """Move on by one period."""
-        memory, reverse = np.exp([-float(self._effects.memory), -float(self._effects.reverse)])
+        if np.abs(ends).max() > _FACTOR:
+            rows, columns = self.probabilities.shape[1:]
+            sums = ends[:, :rows, None] + ends[:, None, -columns:]
+            ends, cells = np.zeros(ends.shape), Cells(cells.log_odds + sums)
+        odds = np.exp(-ends), cells.against, math.exp(-self._effects.memory)
         if self._effects.reverse:
-            _step_together(ends, cells, memory, reverse, self.probabilities, self._both)
+            _step_together(*odds, math.exp(-self._effects.reverse), self.probabilities, self._both)
         else:
-            _step_alone(ends, cells, memory, self.probabilities)
+            _step_alone(*odds, self.probabilities)
 
 
 class Drawn:
@@ -49,12 +71,12 @@ class Drawn:
         self.links, self._effects = np.array(links, bool, order="C"), effects
         self.probabilities = _for_each(law.single, len(links))
 
-    def step(self, ends: np.ndarray, cells: np.ndarray, uniforms: np.ndarray | None = None) -> None:
+    def step(self, ends: np.ndarray, cells: Cells, uniforms: np.ndarray | None = None) -> None:
         """Move on by one period."""
         memory, reverse = float(self._effects.memory), float(self._effects.reverse)
         own = self.links.view(np.uint8)
         other = np.ascontiguousarray(own.swapaxes(1, 2)) if reverse else own
-        _step_drawn(ends, cells, memory, reverse, own, other, self.probabilities)
+        _step_drawn(ends, cells.log_odds, memory, reverse, own, other, self.probabilities)
         self.links = uniforms < self.probabilities
 
 
@@ -90,18 +112,23 @@ def _exp(x: float) -> float:
 
 
 @kernel
+def _fill_against(log_odds: np.ndarray, odds: np.ndarray) -> None:
+    for j in range(len(odds)):
+        odds[j] = _exp(-log_odds[j])
+
+
+@kernel
 def _step_alone(ends: np.ndarray, cells: np.ndarray, memory: float, single: np.ndarray) -> None:
-    """Step two-state chains; ``memory`` is the factor by which a link cuts the odds against."""
+    """Step two-state chains. The first three arguments are factors of the odds against a link."""
     count, rows, columns = single.shape
     for path in range(count):
-        targets = ends[path, ends.shape[1] - columns :]
+        cell, targets, law = cells[path % len(cells)], ends[path, -columns:], single[path]
         for i in range(rows):
-            source, cell, row = ends[path, i], cells[path % len(cells), i], single[path, i]
+            source = ends[path, i]
             for j in range(columns):
-                z = source + targets[j] + cell[j]
-                odds = _exp(-z)
+                odds = source * targets[j] * cell[i, j]
                 new, kept = 1.0 / (1.0 + odds), 1.0 / (1.0 + odds * memory)
-                row[j] = new + row[j] * (kept - new) if z > -_WIDEST else 0.0
+                law[i, j] = new + law[i, j] * (kept - new) if odds < _NONE else 0.0
 
 
 @kernel
@@ -115,28 +142,28 @@ def _step_together(
 ) -> None:
     """Step the four-state chains of a link and its reverse; ``both`` is kept for j < i only."""
     count, n = single.shape[:2]
-    log_odds, back = np.empty(n), np.empty(n)
+    odds_back, back = np.empty(n), np.empty(n)
     for path in range(count):
         cell, sources, targets = cells[path % len(cells)], ends[path, :n], ends[path, n:]
+        law, mutual = single[path], both[path]
         for i in range(n):
+            source, target = sources[i], targets[i]
             for j in range(i):
-                log_odds[j], back[j] = sources[j] + targets[i] + cell[j, i], single[path, j, i]
-            source, offset, forth, mutual = sources[i], cell[i], single[path, i], both[path, i]
+                odds_back[j], back[j] = sources[j] * target * cell[j, i], law[j, i]
             for j in range(i):
-                z = source + targets[j] + offset[j]
-                x, y = _exp(-z), _exp(-log_odds[j])
-                a, b = 1.0 * (z > -_WIDEST), 1.0 * (log_odds[j] > -_WIDEST)
+                x, y = source * targets[j] * cell[i, j], odds_back[j]
+                a, b = 1.0 if x < _NONE else 0.0, 1.0 if y < _NONE else 0.0
                 # Each link's chance after neither, its own, the other, and both links.
                 a0, a1, a2 = a / (1 + x), a / (1 + x * memory), a / (1 + x * reverse)
                 b0, b1, b2 = b / (1 + y), b / (1 + y * memory), b / (1 + y * reverse)
                 a3, b3 = a / (1 + x * memory * reverse), b / (1 + y * memory * reverse)
-                two = mutual[j]
-                own, other, none = forth[j] - two, back[j] - two, 1 - forth[j] - back[j] + two
-                forth[j] = none * a0 + own * a1 + other * a2 + two * a3
+                two = mutual[i, j]
+                own, other, none = law[i, j] - two, back[j] - two, 1 - law[i, j] - back[j] + two
+                law[i, j] = none * a0 + own * a1 + other * a2 + two * a3
                 back[j] = none * b0 + own * b2 + other * b1 + two * b3
-                mutual[j] = none * a0 * b0 + own * a1 * b2 + other * a2 * b1 + two * a3 * b3
+                mutual[i, j] = none * a0 * b0 + own * a1 * b2 + other * a2 * b1 + two * a3 * b3
             for j in range(i):
-                single[path, j, i] = back[j]
+                law[j, i] = back[j]
 
 
 @kernel
