@@ -10,8 +10,8 @@ from scipy import stats
 
 from .._checks import proportion
 from .._drawing.dynamics import draw_factor, draw_fitness, draw_transition
-from ..dynamics.structure import ExchangeableCombination, choose
-from ..dynamics.transitions import Full, MeanField
+from ..dynamics.structure import choose
+from ..dynamics.transitions import MeanField
 from ..network.labels import node_names
 from .base import ResultsBase
 from .compat.attributes import optional
@@ -62,10 +62,10 @@ class PlotMixin(ResultsBase):
         Row i is the equation of fitness i. An entry is faded if its confidence interval holds
         zero or is undetermined; the intervals are not adjusted for their number.
 
-        An entry between two nodes is faded too if most of it is the value that the mean field
-        gives every such pair, and its interval holds that value. This covers the entries of about
-        1/(2n) by which a directed fit keeps the mean out-fitness equal to the mean in-fitness.
-        Neither is a finding about the nodes.
+        A mean field gives every pair of nodes the same entry, and keeping the mean out-fitness
+        equal to the mean in-fitness adds about 1/(2n) to whole blocks. Neither is a finding about
+        the nodes. So in such fits an entry between two nodes is faded too, if it is mostly that
+        shared value and its interval holds it.
 
         Parameters
         ----------
@@ -87,7 +87,8 @@ class PlotMixin(ResultsBase):
         variance = structure.entry_variance(self._source.uncertainty.cov()[block, block])
         uncertain = ~(matrix**2 > quantile**2 * variance)  # so that NaN counts as uncertain
         note = f"faded where the {100 * (1 - alpha):g}% interval holds zero"
-        if isinstance(structure, ExchangeableCombination | Full) and not pairs.bipartite:
+        tied = structure.normalised or isinstance(structure, MeanField)
+        if tied and not pairs.bipartite:
             mean_field = MeanField(fit.layout)
             shared = np.asarray(mean_field.matrix(mean_field.nearest(matrix)))
             reach = np.minimum(quantile * np.sqrt(np.abs(variance)), np.abs(shared) / 2) + 1e-10
