@@ -17,10 +17,10 @@ def mean_field(n, a, b):
     return (a - b) * np.eye(n) + b
 
 
-def fitness_paths(rng, nobs, intercept, transition, cov, drive=None):
+def fitness_paths(rng, nobs, intercept, transition, cov, drive=None, method="eigh"):
     k = len(transition)
     state = np.linalg.solve(np.eye(k) - transition, intercept * np.ones(k))
-    shocks = rng.multivariate_normal(np.zeros(k), cov, nobs + 100, method="eigh")
+    shocks = rng.multivariate_normal(np.zeros(k), cov, nobs + 100, method=method)
     if drive is not None:
         shocks[100:] += drive[:, None]
     paths = []

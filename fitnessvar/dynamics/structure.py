@@ -16,6 +16,7 @@ from scipy import sparse
 from .._memory import require_memory
 from .exchangeable import Exchangeable, Matrix, block_sums, gauge, normalise, normalise_matrix
 from .layout import Layout
+from .moments import persistent_roots, spectral_radius
 
 Choice = TypeVar("Choice")
 
@@ -78,6 +79,14 @@ class Structure(ABC):
     def entry_variance(self, cov: np.ndarray) -> np.ndarray:
         """Give the variance of each entry of the matrix from the parameters' covariance."""
         raise NotImplementedError
+
+    def radius(self, params: np.ndarray) -> float:
+        """Give the spectral radius of the matrix."""
+        return spectral_radius(self.matrix(params))
+
+    def persistent_roots(self, params: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        """Give each eigenvalue modulus above 0.9, with its gradient by the parameters."""
+        return [(size, self.pullback(by)) for size, by in persistent_roots(self.matrix(params))]
 
     def parts(self) -> list[Structure]:
         """Give the `Combination` and `Entries` structures of which this is the sum."""

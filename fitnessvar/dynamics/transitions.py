@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,24 @@ class Full(Entries):
         super().__init__(layout, names, entries, normalised=True)
 
 
-class Spillover(Combination):
+class _Weighted(Combination):
+    """B = a I + b W, whose eigenvalues are ``a + b w`` for those of W."""
+
+    @cached_property
+    def _eigenvalues(self) -> np.ndarray:
+        return np.linalg.eigvals(self.dense_basis()[1])
+
+    def radius(self, params: np.ndarray) -> float:
+        """Give the spectral radius of the matrix."""
+        return float(np.abs(params[0] + params[1] * self._eigenvalues).max())
+
+    def persistent_roots(self, params: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        """Give each eigenvalue modulus above 0.9, with its gradient by the parameters."""
+        roots = zip(params[0] + params[1] * self._eigenvalues, self._eigenvalues, strict=True)
+        return [(abs(r), (np.array([1, w]) * abs(r) / r).real) for r, w in roots if abs(r) > 0.9]
+
+
+class Spillover(_Weighted):
     """B = a I + b W for a known W, which a directed network may give once for both sides."""
 
     def __init__(self, layout: Layout, weights: Any) -> None:
@@ -88,7 +106,7 @@ class Spillover(Combination):
         super().__init__(layout, {"a": identity, "b": weights})
 
 
-class AlongLinks(Combination):
+class AlongLinks(_Weighted):
     """B = a I + b W on each side, for the sparse W of a sample's `usual_links`."""
 
     def __init__(self, layout: Layout, weights: Any) -> None:

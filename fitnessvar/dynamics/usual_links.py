@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 from scipy import sparse
 
 from ..network.container import TemporalNetwork
@@ -24,10 +25,16 @@ def usual_links(network: TemporalNetwork) -> sparse.csr_array:
     sparse array
         A row and a column for each node; with two modes, the sources and then the targets.
     """
-    snapshots = (sparse.csr_array(network._snapshot(t), dtype=float) for t in range(network.nobs))
-    counts = sparse.coo_array(sum(snapshots))
-    periods = sum(present[counts.row] & present[counts.col] for present in network.active)
-    shares = sparse.csr_array((counts.data / periods, (counts.row, counts.col)), counts.shape)
+    parts = network.parts
+    counts = sparse.coo_array(sum(parts.snapshot(t).astype(float) for t in range(network.nobs)))
+    rows, columns, n = counts.row, counts.col, parts.pairs.n
+    ends = zip(*parts.pairs.ends(parts.present), strict=True)
+    periods = sum((sources[rows] & targets[columns]).astype(np.int64) for sources, targets in ends)
+    if parts.hidden is not None:
+        hidden = sum(parts.hidden.matrix(t).astype(int) for t in range(network.nobs))
+        periods -= hidden.toarray()[rows, columns]
+    cells = rows, columns + n - parts.pairs.shape[1]
+    shares = sparse.csr_array((counts.data / periods, cells), (n, n))
     either = shares + shares.T
     weights = either + sparse.diags_array((either.sum(axis=1) == 0) * 1.0)
     return sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)

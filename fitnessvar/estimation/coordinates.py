@@ -59,6 +59,14 @@ class Coordinates:
             params[self._own] = self._intercept(position, self._spread(position[self._own]))
         return params
 
+    def keeping_mean(self, before: np.ndarray, params: np.ndarray) -> np.ndarray:
+        """Set the intercepts so that the first state has the mean that it had ``before``."""
+        params = params.copy()
+        params[self._own] = self._intercept(
+            params, self.spec.long_run_means(before, self._driven(before))
+        )
+        return params
+
     def straighten(self, centre: np.ndarray, params: np.ndarray) -> np.ndarray:
         """Set the intercepts so that the mean changes linearly on the way from ``centre``."""
         if not self._by_mean:

@@ -60,7 +60,7 @@ def require_estimable(problem: Problem, *, shrunk: bool) -> None:
             f"{periods}. {_lost_to_memory(problem)}Use a longer sample or a finer freq."
         )
     net = problem.sample.network
-    degrees = np.where(np.tile(net.active, spec.layout.sides), net._degree_array(), np.nan)
+    degrees = np.where(net.parts.present, net.parts.degrees(), np.nan)
     if not (np.fmax.reduce(degrees) > np.fmin.reduce(degrees)).any():
         raise ValueError(
             "The network never changes its degrees, so it has no fitness dynamics to estimate. "

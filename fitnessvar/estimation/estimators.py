@@ -30,7 +30,8 @@ class Sample:
     """A network, with the choices that turn it into data for a likelihood.
 
     ``memory`` and ``reverse`` say whether last period's link, and its reverse, enter the log-odds,
-    and ``previous`` is the snapshot before the first, if it is known.
+    and ``previous`` is the snapshot before the first, if it is known; the last two attributes are
+    as in `LinkData.from_network`.
     """
 
     network: TemporalNetwork
@@ -40,6 +41,8 @@ class Sample:
     memory: bool = False
     reverse: bool = False
     previous: Any = None
+    absent_before: np.ndarray | None = None
+    entrants_count: bool = False
 
     @cached_property
     def links(self) -> LinkData:
@@ -50,14 +53,24 @@ class Sample:
             reverse=self.reverse,
             covariates=self.regressors.covariates,
             previous=self.previous,
+            absent_before=self.absent_before,
+            entrants_count=self.entrants_count,
         )
+
+    @property
+    def partners(self) -> np.ndarray:
+        """How many pairs each fitness has in each period, (T, k)."""
+        pairs, present = self.network.parts.pairs, self.network.parts.present
+        sources, targets = (side.sum(axis=1, keepdims=True) for side in pairs.ends(present))
+        others = np.where(np.arange(pairs.k) < pairs.shape[0], targets, sources)
+        return present * (others - (not pairs.bipartite))
 
     @cached_property
     def estimates(self) -> np.ndarray:
         """The snapshot estimates less the bias, NaN where there is none."""
         net = self.network
         fitness, found = estimate_snapshots(
-            net._degree_array(), net.active, net.directed, self.correction
+            net.parts.degrees(), net.active, net.directed, self.correction
         )
         if not found.all():
             raise ValueError(

@@ -131,7 +131,7 @@ class Fit:
 
     def notes(self) -> list[str]:
         """Give sentences for the summary that only the engine can write, such as its priors."""
-        return []
+        return [*self.estimate.cautions, *self.estimate.notes]
 
     # The states and the parameters, given the sample.
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,21 +13,35 @@ import numpy as np
 from ..dynamics.transitions import Full
 from .estimability import require_estimable, require_fixable, require_varying_drivers
 from .information import ConstrainedInverse
-from .objective import Objective, Position
-from .optimise import TOLERANCE, Progress, maximise
+from .objective import ROUGH, Objective, Position
+from .optimise import TOLERANCE, Progress
 from .problem import Problem
-from .start import pack, valid_start
+from .sanity.starts import embedded, first_start, nested, other_stories
+from .sanity.story import busiest, linear_response, perverse_response
+from .start import valid_start
 
-_MAXITER, _MOST_ESCAPES, _MOST_DOUBLINGS = 600, 10, 8
+_MAXITER, _MOST_DOUBLINGS = 600, 8
 # Before any data, the departures of a full B are expected to move its eigenvalues this far.
 _TYPICAL_SHIFT = 0.1
-# Enough for a start, and for choosing the penalty.
-_ROUGH = 1e-3
+# A maximum this far below the best is nearly as good: a likelihood ratio of 20.
+_NEARLY = 3.0
+
+Climb = tuple[Position, Progress]
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A fit. ``penalty`` is the strength used, or None if B is not full."""
+    """A fit.
+
+    Attributes
+    ----------
+    penalty : float or None
+        The strength of shrinkage used, or None if B is not full.
+    objective : float or None
+        What was maximised: the log-likelihood less every penalty.
+    notes, cautions : tuple of str
+        Sentences for the summary; a caution also deserves a warning.
+    """
 
     params: np.ndarray
     converged: bool
@@ -34,6 +49,9 @@ class Estimate:
     message: str
     penalty: float | None
     fixed: tuple[int, ...]
+    objective: float | None = None
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
 
 def check_penalty(penalty: Any) -> None:
@@ -50,8 +68,12 @@ def fit(
     fixed: Mapping[int, float] | None = None,
     penalty: float | str | None = "auto",
     maxiter: int | None = None,
+    callback: Callable[[np.ndarray], object] | None = None,
 ) -> Estimate:
-    """Maximise the likelihood, holding the parameters at the positions in ``fixed``."""
+    """Maximise the likelihood, holding the parameters at the positions in ``fixed``.
+
+    A given ``start`` is the only one. ``callback`` is given the parameters after each step.
+    """
     spec, fixed = problem.spec, dict(fixed or {})
     full = isinstance(spec.transition, Full)
     if full:
@@ -60,7 +82,7 @@ def fit(
     require_varying_drivers(problem, list(fixed))
     if len(fixed) < spec.size:
         require_estimable(problem, shrunk=penalty != 0)
-    params = _start(problem) if start is None else np.array(start, dtype=float)
+    params = first_start(problem) if start is None else np.array(start, dtype=float)
     spec.check(params)
     maxiter = _MAXITER if maxiter is None else maxiter
     strength, spent = None, 0
@@ -69,67 +91,93 @@ def fit(
         params, strength, spent = _choose_strength(problem, params, maxiter)
     elif full:
         strength = float(penalty or 0)
-    params = valid_start(spec, params, fixed)
-    point, progress = _climb(Objective(problem, tuple(fixed), strength), params, maxiter, TOLERANCE)
-    if not point.evaluation.settled:
-        progress = replace(progress, converged=False, message="the posterior did not settle")
+    objective = Objective(problem, tuple(fixed), strength, callback)
+    climbs = [objective.climb(valid_start(spec, params, fixed), maxiter, TOLERANCE)]
+    if start is None and len(fixed) < spec.size and climbs[0][1].iterations < maxiter:
+        climbs = _from_other_starts(objective, climbs[0], fixed, strength, maxiter)
+    point, progress = climbs[0]
     params = point.params
     params[list(fixed)] = list(fixed.values())
-    iterations = spent + progress.iterations
+    caution = perverse_response(problem, params, point.evaluation.mean)
     return Estimate(
-        params, progress.converged, iterations, progress.message, strength, tuple(fixed)
+        params,
+        progress.converged,
+        spent + progress.iterations,
+        progress.message,
+        strength,
+        tuple(fixed),
+        point.value,
+        tuple(filter(None, [objective.restraints.describe(params), _rival(problem, climbs)])),
+        () if caution is None or not progress.converged else (caution,),
     )
 
 
-def _start(problem: Problem) -> np.ndarray:
-    """Start a rich model at the mean-field fit, which is quick and has few local optima."""
-    spec = problem.spec
-    if spec.exchangeable:
-        return _with_fitted_means(problem)
-    simpler = problem.mean_field()
-    point, _ = _climb(Objective(simpler, (), None), _with_fitted_means(simpler), 100, _ROUGH)
-    system, path = point.evaluation.prior.system, point.evaluation.prior.path
-    params = pack(spec, path.mean(axis=0), system.transition, system.cov, system.noise[0])
-    params[spec.slices["exog"]], params[spec.slices["link"]] = system.drivers, system.link
-    drive = (system.drivers @ problem.loadings.mean(axis=0))[: spec.layout.k]
-    params[spec.slices["intercept"]] -= drive if spec.node_intercepts else drive.mean()
-    return params
+def _from_other_starts(
+    objective: Objective,
+    first: Climb,
+    fixed: dict[int, float],
+    strength: float | None,
+    maxiter: int,
+) -> list[Climb]:
+    """Give the maxima that further starts lead to, the best first.
 
-
-def _with_fitted_means(problem: Problem) -> np.ndarray:
-    """Fit the coefficients of drivers and link terms first, which is a concave problem.
-
-    Left at zero, their effects would pass for persistence and pull B to a unit root.
+    The nested model's optimum is one, so that adding a driver never lowers the objective. Others
+    are tried only where the first maximum looks like a point on a ridge.
     """
-    spec, params = problem.spec, problem.start_params()
-    if not len(spec.positions("exog", "link")):
-        return params
-    held = tuple(spec.positions("transition", "cov", "noise"))
-    return _climb(Objective(problem, held, None), params, 50, 1.0)[0].params
+    problem, spec, climbs = objective.problem, objective.spec, [first]
+
+    def consider(start: np.ndarray, *, always: bool) -> None:
+        best, ending = climbs[0]
+        start[list(fixed)] = list(fixed.values())
+        point = objective.at(start, ROUGH)
+        if point is None or not (always or point.value > best.value):
+            return
+        point, progress = objective.climb(start, maxiter, ROUGH)
+        # Starts that reach one maximum must leave the first one's digits alone.
+        margin = ROUGH if ending.converged else -ROUGH
+        if point.value < best.value + margin:
+            climbs.append((point, progress))
+            return
+        point, polish = objective.climb(point.params, maxiter - progress.iterations, TOLERANCE)
+        climbs.insert(
+            0, (point, replace(polish, iterations=progress.iterations + polish.iterations))
+        )
+
+    inner = nested(problem)
+    held = {spec.names[position]: value for position, value in fixed.items()}
+    if inner is not None and set(held) <= set(inner.spec.names):
+        positions = {inner.spec.names.index(name): value for name, value in held.items()}
+        # A nested model may lack a maximum that this one has, and then offers no start.
+        optimum = None
+        with suppress(ValueError):
+            optimum = fit(inner, None, positions, strength or 0.0, maxiter).params
+        if optimum is not None:
+            consider(embedded(optimum, inner.spec, spec), always=spec.exchangeable)
+    point, progress = climbs[0]
+    if not progress.converged or objective.restraints.describe(point.params):
+        for start in other_stories(problem, point.params):
+            consider(start, always=True)
+    return climbs
 
 
-def _climb(
-    objective: Objective, params: np.ndarray, maxiter: int, tolerance: float
-) -> tuple[Position, Progress]:
-    point, spent = objective.at(params, _ROUGH * tolerance**0.5), 0
-    if point is None:
-        raise ValueError(
-            "The likelihood is not finite at the starting parameters. Check any fixed values and "
-            "start_params: a variance may be zero, or an intercept far too large."
-        )
-    for _ in range(_MOST_ESCAPES):
-        point, progress = maximise(
-            objective.move, objective.metric, point, maxiter - spent, tolerance
-        )
-        spent += progress.iterations
-        better = objective.escape(point) if progress.converged else None
-        if better is None:
-            break
-        lifted = objective.at(better, tolerance)
-        if lifted is None:
-            break
-        point, progress = lifted, Progress(0, False, "a variance kept returning to zero")
-    return point, replace(progress, iterations=spent)
+def _rival(problem: Problem, climbs: list[Climb]) -> str | None:
+    """Describe another maximum that is nearly as good as the first, but tells another story."""
+    spec, best, fitness = problem.spec, climbs[0][0], busiest(problem)[0]
+    where = spec.positions("transition")
+    for point, progress in sorted(climbs[1:], key=lambda climb: -climb[0].value):
+        gaps = np.abs(point.params - best.params)[where]
+        ours, theirs = (linear_response(problem, p.params, fitness) for p in (best, point))
+        differs = abs(ours - theirs) > max(abs(ours), abs(theirs)) / 3 or gaps.max() > 0.3
+        if progress.converged and point.value > best.value - _NEARLY and differs:
+            i = where[gaps.argmax()]
+            return (
+                f"Another maximum is lower by only {max(best.value - point.value, 0):.1f} and "
+                f"tells another story: {spec.names[i]} is {point.params[i]:.2f}, not "
+                f"{best.params[i]:.2f}, and the cumulative response to the busiest node is about "
+                f"{theirs / (ours or 1e-12):.2f} times this fit's. The standard errors leave "
+                "that out."
+            )
+    return None
 
 
 def _choose_strength(
@@ -149,7 +197,7 @@ def _choose_strength(
         if doublings not in trials:
             ratio = 2.0**doublings
             objective = Objective(problem, (), (typical * ratio) ** -2)
-            point, progress = _climb(objective, start, min(maxiter, 60), _ROUGH)
+            point, progress = objective.climb(start, min(maxiter, 60), ROUGH)
             value = -np.inf
             if progress.converged and objective.shrinkage is not None:
                 inverse = ConstrainedInverse(objective.information(point), objective.constraints)

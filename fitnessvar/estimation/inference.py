@@ -1,4 +1,13 @@
-"""The uncertainty of estimated parameters."""
+"""The uncertainty of estimated parameters.
+
+With J the information, P the penalties' curvature and s_b the score of a block of periods::
+
+    oim = (J + P)^-1        opg = (sum(s s') + P)^-1        robust = oim (sum(s_b s_b') + P) oim
+
+The last is the sandwich of White (Econometrica 50, 1982), with P counted as data so that it
+agrees with the first when the model is right. Each inverse is taken among the changes that keep
+the normalisation and the fixed parameters; see `ConstrainedInverse`.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +18,11 @@ import numpy as np
 from scipy import linalg
 
 from ..dynamics.structure import choose
-from ..dynamics.transitions import Full
+from ..dynamics.transitions import Full, MeanField
 from .information import ConstrainedInverse, expected_information, independent_rows
 from .objective import Objective, Position
 from .problem import Problem
+from .sanity.spillover import widened
 from .specification import Specification
 
 # Up to this many parameters besides the node intercepts, the exact score is differenced to give
@@ -77,7 +87,10 @@ class Uncertainty:
 
     @cached_property
     def df_model(self) -> float:
-        """The number of free parameters, less what shrinkage takes."""
+        """The number of free parameters, less what shrinkage takes.
+
+        That is the trace of ``(J + P)^-1 J = I - (J + P)^-1 P``, as in ridge regression.
+        """
         free = self.spec.size - independent_rows(self.objective.constraints).shape[1]
         shrinkage = self.objective.shrinkage
         if shrinkage is None:
@@ -99,6 +112,9 @@ class Uncertainty:
         cov[self.fixed], cov[:, self.fixed] = 0.0, 0.0
         vague = cov.diagonal() > _VAGUE**2
         vague[self.spec.positions("exog", "link")] = False
+        for group, block in self.spec.blocks.items():
+            where = self.spec.slices[group]
+            vague[where] |= cov.diagonal()[where] > (block.upper - block.lower) ** 2
         vague |= inverse.inflation(cov.diagonal()) > _INFLATION
         del inverse
         probed = np.arange(self.spec.layout.k * self.spec.node_intercepts, self.spec.size)
@@ -122,6 +138,15 @@ class Uncertainty:
         The score is differenced along their columns of the covariance, in which the others
         (but those ``held``) follow at their best values. None means that the likelihood is not
         concave there.
+
+        Let C be the expected covariance and H the observed information. The columns of D span
+        those columns of C, with ``D' C^-1 D = I``, and differencing gives ``Y = H D``. The
+        complement of D has the covariance ``R = C - D D'``, and is taken to keep its expected
+        information. In that basis the inverse of a partitioned matrix gives::
+
+            S = D' Y - Y' R Y            H^-1 = R + (D - R Y) S^-1 (D - R Y)'
+
+        With ``held`` parameters this is done given them, and what they add is put back.
         """
         probed = probed[cov.diagonal()[probed] > 0]
         if not len(probed):
@@ -157,7 +182,7 @@ class Uncertainty:
         choose("cov_type", kind, _KINDS)
         if kind not in self._covs:
             makers = {"oim": lambda: self._inverse[0], "robust": self._sandwich, "opg": self._opg}
-            self._covs[kind] = makers[kind]()
+            self._covs[kind] = widened(self.objective, self.point, makers[kind]())
         return self._covs[kind]
 
     def cov(self, kind: str = "oim") -> np.ndarray:
@@ -169,23 +194,21 @@ class Uncertainty:
         return cov
 
     def _scores(self, blocks: int) -> np.ndarray:
-        """Give centred scores of consecutive blocks of the observed periods, scaled for that."""
+        """Give centred scores of m consecutive blocks of the observed periods.
+
+        Centring takes one degree of freedom, which the factor ``m / (m - 1)`` gives back.
+        """
         observed = np.flatnonzero(self.problem.likelihood.seen.any(axis=1))
         parts = np.array_split(observed, min(blocks, len(observed)))
         scores = self.problem.score_obs(self.params, [part[-1] + 1 for part in parts])
         return (scores - scores.mean(axis=0)) * np.sqrt(len(parts) / (len(parts) - 1))
 
-    def _with_penalties(self, information: np.ndarray) -> np.ndarray:
-        for penalty in self.objective.penalties:
-            penalty.add_curvature(information, self.spec, self.point.evaluation.prior)
-        return information
-
     def _sandwich(self) -> np.ndarray:
         bread = self._inverse[0]
         spread = self._scores(_ROBUST_BLOCKS) @ bread
         cov = spread.T @ spread
-        if self.objective.penalties:
-            cov += bread @ self._with_penalties(np.zeros_like(cov)) @ bread
+        if (curvature := self.objective.with_curvature(np.zeros_like(cov), self.point)).any():
+            cov += bread @ curvature @ bread
         return cov
 
     def _opg(self) -> np.ndarray:
@@ -196,7 +219,7 @@ class Uncertainty:
                 f'of {self.df_model:.0f} parameters. Use cov_type="oim" or "robust".'
             )
         scores = self._scores(periods)
-        information = self._with_penalties(scores.T @ scores)
+        information = self.objective.with_curvature(scores.T @ scores, self.point)
         cov = ConstrainedInverse(information, self.objective.constraints).matrix()
         cov[self.fixed], cov[:, self.fixed] = 0.0, 0.0
         return cov
@@ -214,6 +237,11 @@ class Uncertainty:
             text += " They are those of a B without shrinkage."
         if self.problem.mean_prior is not None:
             text += " " + self.problem.mean_prior.description
+        if self.spec.layout.factor and isinstance(self.spec.transition, MeanField):
+            text += (
+                " Beside a common factor the data say little of the mean field's spillover, and "
+                'its interval covers the other maxima too; dynamics="network" can measure it.'
+            )
         if self.problem.estimator.uses_snapshots:
             text += " They cover sampling error, not the bias of snapshot estimates."
         if bias := self._persistence_bias(kind):
@@ -224,7 +252,10 @@ class Uncertainty:
         return text
 
     def _persistence_bias(self, kind: str) -> float:
-        """Give Nickell's bias of a shared persistence, if it exceeds half its standard error."""
+        """Give the bias of a shared persistence, if it exceeds half its standard error.
+
+        With a mean for each node it is ``-(1 + a) / T`` (Nickell, Econometrica 49, 1981).
+        """
         if not self.spec.node_intercepts or self.spec.transition.bulky:
             return 0.0
         own = self.spec.slices["transition"].start
@@ -233,13 +264,16 @@ class Uncertainty:
 
     def draw(self, size: int, rng: np.random.Generator, kind: str = "oim") -> np.ndarray:
         """Draw valid parameter vectors from the normal approximation."""
-        if self.undetermined:
+        # A factor without variance has no persistence to speak of, and it matters to nothing.
+        scalars = [i for group in self.spec.blocks for i in self.spec.positions(group)]
+        idle = np.isin(np.arange(self.spec.size), [i for i in self.undetermined if i in scalars])
+        for i in [i for i in self.undetermined if not idle[i]][:1]:
             raise ValueError(
-                f"The data do not determine {self.spec.names[self.undetermined[0]]!r}, so the "
-                "uncertainty of the parameters has no finite size. Fit a simpler model."
+                f"The data do not determine {self.spec.names[i]!r}, so the uncertainty of the "
+                "parameters has no finite size. Fit a simpler model."
             )
         if kind not in self._roots:
-            self._roots[kind] = _root(self._finite_cov(kind))
+            self._roots[kind] = _root(self._finite_cov(kind)) * ~idle[:, None]
         draws = draw_valid(self.spec, self.params, self._roots[kind], size, rng)
         # A normal intercept over a normal 1 - B would give long-run means without any moments.
         return np.array([self.objective.coordinates.straighten(self.params, d) for d in draws])

@@ -135,6 +135,12 @@ class ConstrainedInverse:
 
     The matrix is scaled to a unit diagonal and overwritten. A direction without information
     gets a variance about 1e12 times too large rather than an error; `inflation` shows those.
+
+    For orthonormal constraints N the answer is the corner of the inverse of ``[[J, N], [N', 0]]``
+    (Aitchison and Silvey, Annals of Mathematical Statistics 29, 1958). Adding ``N N'`` to J leaves
+    that corner alone and makes J invertible, so with ``K = (J + N N')^-1`` it is::
+
+        K - K N (N' K N)^-1 N' K
     """
 
     def __init__(self, information: np.ndarray, constraints: np.ndarray) -> None:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..dynamics.moments import persistent_roots
 from ..filters.likelihood import Evaluation
 from .coordinates import Coordinates
 from .information import ConstrainedInverse, expected_information
+from .optimise import Progress, maximise
 from .penalties import Penalty, Shrinkage
 from .problem import Problem
+from .sanity.restraints import Restraints
 
 # Curvature added for a unit change of B. Without it, a B that the data leave free, as when the
 # shocks have no variance, would take endless steps.
@@ -27,6 +28,9 @@ _RUNAWAY = (
 _WILD_MEAN, _WILD_VARIANCE = 1e3, 1e6
 # A step keeps this share of the distance to a unit root, as the way back from there is slow.
 _CLOSEST_APPROACH = 0.2
+_MOST_ESCAPES = 10
+# A tolerance that is enough for a start, and for comparing maxima.
+ROUGH = 1e-3
 
 
 @dataclass(eq=False)
@@ -43,16 +47,52 @@ class Position:
 
 
 class Objective:
-    """What a fit maximises, with the parameters at ``fixed`` held."""
+    """What a fit maximises, with the parameters at ``fixed`` held.
 
-    def __init__(self, problem: Problem, fixed: Sequence[int], strength: float | None) -> None:
-        self.problem, self.spec = problem, problem.spec
+    ``strength`` is that of the shrinkage of a full B, and ``callback`` is given the parameters
+    after each step of a climb.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        fixed: Sequence[int],
+        strength: float | None,
+        callback: Callable[[np.ndarray], object] | None = None,
+    ) -> None:
+        self.problem, self.spec, self.fixed = problem, problem.spec, list(fixed)
+        self._report = callback and (lambda point: callback(point.params.copy()))
         self.constraints = self.spec.constraints(fixed)
         self.shrinkage = Shrinkage(self.spec, strength) if strength else None
         self.penalties: list[Penalty] = [p for p in (problem.mean_prior, self.shrinkage) if p]
+        self.restraints = Restraints(self.spec, self.fixed)
         self._free = np.ones(self.spec.size, dtype=bool)
         self._free[list(fixed)] = False
         self.coordinates = Coordinates(problem, self._free)
+
+    def climb(
+        self, params: np.ndarray, maxiter: int, tolerance: float
+    ) -> tuple[Position, Progress]:
+        """Find the maximum above ``params``."""
+        point, spent = self.at(params, ROUGH * tolerance**0.5), 0
+        if point is None:
+            raise ValueError(
+                "The likelihood is not finite at the starting parameters. Check any fixed values "
+                "and start_params: a variance may be zero, or an intercept far too large."
+            )
+        for _ in range(_MOST_ESCAPES):
+            point, progress = maximise(
+                self.move, self.metric, point, maxiter - spent, tolerance, self._report
+            )
+            spent += progress.iterations
+            better = self.escape(point) if progress.converged else None
+            lifted = None if better is None else self.at(better, tolerance)
+            if lifted is None:
+                break
+            point, progress = lifted, Progress(0, False, "a variance kept returning to zero")
+        if not point.evaluation.settled and tolerance < ROUGH:
+            progress = Progress(0, False, "the posterior did not settle")
+        return point, replace(progress, iterations=spent)
 
     def at(self, params: np.ndarray, accuracy: float) -> Position | None:
         """Evaluate at given parameters; None if they describe no valid model."""
@@ -66,8 +106,10 @@ class Objective:
         params = self.coordinates.params(position)
         if self.spec.fault(params):
             return None
-        room, before = 1 - self.spec.radius(params), 1 - self.spec.radius(origin.params)
-        if self.spec.stationary and room < _CLOSEST_APPROACH * before:
+        radius = self.spec.radius(params)
+        if self.spec.stationary and 1 - radius < _CLOSEST_APPROACH * (
+            1 - self.spec.radius(origin.params)
+        ):
             return None
         if (self._room(params) < _CLOSEST_APPROACH * self._room(origin.params)).any():
             return None
@@ -96,8 +138,8 @@ class Objective:
             value, score = evaluation.llf_obs.sum(), self.spec.pullback(evaluation.gradient())
         if not (np.isfinite(value) and np.isfinite(score).all()):
             return None
-        for penalty in self.penalties:
-            cost, gradient = penalty.evaluate(self.spec, prior)
+        costs = [penalty.evaluate(self.spec, prior) for penalty in self.penalties]
+        for cost, gradient in [*costs, self.restraints.evaluate(params)]:
             value, score = value - cost, score - gradient
         excess = self._excess(params)
         value, slope = value - 0.5 * _WALL * excess @ excess, score - _WALL * excess
@@ -119,7 +161,11 @@ class Objective:
 
     def information(self, point: Position) -> np.ndarray:
         """Give the expected information on the parameters, plus the penalties' curvature."""
-        information = expected_information(self.spec, point.evaluation)
+        return self.with_curvature(expected_information(self.spec, point.evaluation), point)
+
+    def with_curvature(self, information: np.ndarray, point: Position) -> np.ndarray:
+        """Add the penalties' curvature to ``information``, in place."""
+        self.restraints.add_curvature(information, point.params)
         for penalty in self.penalties:
             penalty.add_curvature(information, self.spec, point.evaluation.prior)
         return information
@@ -131,14 +177,14 @@ class Objective:
         self.coordinates.pull(point.position, information.T)
         for where, root in self.coordinates.roots:
             information[where, where] += root.curvature(point.score[where])
-        where, transition = self.spec.slices["transition"], self.spec.transition
+        where = self.spec.slices["transition"]
         steepness = _DAMPING + _WALL * (self._excess(point.params)[where] != 0)
         information[where, where] *= 1 + caution
         information[where, where] += np.diag(steepness + caution * 10)
         if self.spec.stationary:
             # The stationary start's log-variance curves ever more sharply toward a unit root.
-            for modulus, gradient in persistent_roots(self.spec.fitness_transition(point.params)):
-                barrier = transition.pullback(gradient) / (1 - modulus)
+            for modulus, gradient in self.spec.transition.persistent_roots(point.params[where]):
+                barrier = gradient / (1 - modulus)
                 information[where, where] += 0.5 * (1 + caution) * np.outer(barrier, barrier)
         # The same barrier, which also damps a factor's persistence when it has no variance.
         information.flat[:: len(information) + 1] += (

@@ -66,12 +66,14 @@ def maximise(
     point: P,
     maxiter: int,
     tolerance: float = TOLERANCE,
+    report: Callable[[P], object] | None = None,
 ) -> tuple[P, Progress]:
     """Climb from ``point``.
 
     ``evaluate(point, step, accuracy)`` gives None where the objective is undefined, and
     ``make_metric(point, caution)`` an approximate inverse of minus its Hessian. Caution rises
-    while steps have to be cut short, as in the Levenberg-Marquardt method.
+    while steps have to be cut short, as in the Levenberg-Marquardt method. ``report`` is called
+    with the point after each step.
     """
     history: deque = deque(maxlen=_MEMORY)
     recent: deque = deque(maxlen=_PATIENCE)
@@ -101,6 +103,8 @@ def maximise(
             continue
         move, change = trial.position - point.position, point.slope - trial.slope
         point, age, before = trial, age + 1, caution
+        if report is not None:
+            report(point)
         # Curvature measured over a long step misleads where the likelihood is not quadratic.
         far = step * promise > 2 * max(len(move), 50) ** 0.5
         if far:

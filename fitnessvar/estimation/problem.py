@@ -126,21 +126,24 @@ class Problem:
         """The number of independent scalar observations."""
         return self.likelihood.count
 
+    def without_factor(self) -> Problem:
+        """Give the problem without a common factor."""
+        layout, start = self.spec.layout, self.given_start
+        if start is not None:
+            start = layout.total(start[0]), layout.total_cov(start[1])
+        spec = replace(self.spec, layout=replace(layout, factor=False), blocks={})
+        return replace(self, spec=spec, given_start=start)
+
     def mean_field(self) -> Problem:
         """Give the nearest problem whose matrices treat all nodes alike, without a factor."""
-        spec, layout = self.spec, replace(self.spec.layout, factor=False)
-        simpler = replace(
-            spec,
-            layout=layout,
-            transition=MeanField(layout),
-            cov=Equicorrelated(layout, "sigma2", True) if spec.cov.bulky else spec.cov,
-            noise=spec.noise and Scalar(layout, "sigma2.obs", False),
-            blocks={},
+        plain = self.without_factor()
+        spec, layout = plain.spec, plain.spec.layout
+        simpler = spec.with_structures(
+            MeanField(layout),
+            Equicorrelated(layout, "sigma2", True) if spec.cov.bulky else spec.cov,
+            spec.noise and Scalar(layout, "sigma2.obs", False),
         )
-        start = self.given_start
-        if start is not None:
-            start = spec.layout.total(start[0]), spec.layout.total_cov(start[1])
-        return replace(self, spec=simpler, given_start=start)
+        return replace(plain, spec=simpler)
 
     def effects(self, params: np.ndarray) -> LinkEffects:
         """Give the terms that join the fitnesses in the links' log-odds."""

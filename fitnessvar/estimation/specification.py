@@ -14,7 +14,7 @@ from ..dynamics.blocks import Block
 from ..dynamics.covariances import Covariance
 from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
-from ..dynamics.moments import long_run, spectral_radius
+from ..dynamics.moments import long_run
 from ..dynamics.roots import Root, Squares
 from ..dynamics.structure import (
     ExchangeableCombination,
@@ -33,6 +33,8 @@ class Specification:
     ----------
     exog_names, node_exog_names : sequence of str
         The common drivers, and those that differ by node, which have a coefficient a side.
+    idle : sequence of str
+        The coefficients of node drivers, as "name.side", that are left out.
     blocks : mapping
         Further groups of scalar parameters, which come last. ``layout.factor`` needs "factor".
     slices : dict
@@ -51,11 +53,14 @@ class Specification:
     link_names: Sequence[str] = ()
     stationary: bool = True
     blocks: Mapping[str, Block] = field(default_factory=dict)
+    idle: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         layout, transition, cov, noise = self.layout, self.transition, self.cov, self.noise
         sides = [".out", ".in"] if layout.directed else [""]
         by_side = [name + side for name in self.node_exog_names for side in sides]
+        self._sided = [i for i, name in enumerate(by_side) if name not in self.idle]
+        by_side = [by_side[i] for i in self._sided]
         groups = {
             "intercept": [f"mu.{n}" for n in layout.names] if self.node_intercepts else ["mu"],
             "exog": [f"beta.{name}" for name in (*self.exog_names, *by_side)],
@@ -80,6 +85,7 @@ class Specification:
         for group, block in self.blocks.items():
             for i in self.positions(group)[block.variances & (block.lower == 0)]:
                 self.roots.append((slice(i, i + 1), Squares()))
+        self._radii: dict[bytes, float] = {}
         self.trend = layout.factor and not self.blocks["factor"].intervals.any()
         require_information_memory(self.size, "This model")
         repeated = [name for name, count in Counter(self.names).items() if count > 1]
@@ -98,8 +104,12 @@ class Specification:
     @property
     def exchangeable(self) -> bool:
         """Whether all matrices treat the states alike, so that no k x k array is needed."""
-        alike = all(isinstance(s, ExchangeableCombination) for s in self.structures.values())
-        return alike and not self.layout.factor
+        return self.structures_alike and not self.layout.factor
+
+    @property
+    def structures_alike(self) -> bool:
+        """Whether the fitnesses' own matrices treat all nodes alike."""
+        return all(isinstance(s, ExchangeableCombination) for s in self.structures.values())
 
     def positions(self, *groups: str) -> np.ndarray:
         """Give the positions of the parameters of the named groups."""
@@ -116,7 +126,7 @@ class Specification:
             return layout.pad(common)
         sides = np.array([layout.signs >= 0, layout.signs < 0][: 1 + layout.directed])
         by_side = np.tile(regressors.by_node, layout.sides)[:, :, None] * sides
-        by_side = self._project(by_side.reshape(nobs, count * len(sides), layout.k))
+        by_side = self._project(by_side.reshape(nobs, count * len(sides), layout.k)[:, self._sided])
         return layout.pad(np.concatenate([common, by_side], axis=1))
 
     def fitness_transition(self, params: np.ndarray) -> Matrix:
@@ -190,7 +200,14 @@ class Specification:
 
     def radius(self, params: np.ndarray) -> float:
         """Give the spectral radius of B."""
-        return spectral_radius(self.fitness_transition(params))
+        values = params[self.slices["transition"]]
+        # One step of a fit asks several times, and a full B needs all its eigenvalues for it.
+        key, known = values.tobytes(), self._radii
+        if key not in known:
+            self._radii = known = dict(list(known.items())[-2:]) | {
+                key: self.transition.radius(values)
+            }
+        return known[key]
 
     def fault(self, params: np.ndarray) -> str | None:
         """Say why the parameters describe no valid model, if they do not."""

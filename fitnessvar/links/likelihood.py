@@ -72,8 +72,8 @@ class LinkData:
     Attributes
     ----------
     used : ndarray (T, n)
-        Whether a node has pairs in the likelihood. With lagged terms, a period whose predecessor
-        is unknown is conditioned on, and is not used.
+        Whether a node has pairs in the likelihood. With lagged terms, a node that was not seen
+        in the period before has unknown lags, so its links are conditioned on and not used.
     degrees : ndarray (T, k)
         Degrees over the used pairs.
     statistics : ndarray (T, q)
@@ -99,8 +99,14 @@ class LinkData:
         reverse: bool = False,
         covariates: np.ndarray | None = None,
         previous: Any = None,
+        absent_before: np.ndarray | None = None,
+        entrants_count: bool = False,
     ) -> LinkData:
-        """Gather the data. ``previous`` is the snapshot before the first, if it is known."""
+        """Gather the data. ``previous`` is the snapshot before the first, if it is known.
+
+        ``absent_before`` marks the nodes that it did not see. With ``entrants_count``, a node that
+        was absent while others were not is taken to have had no links.
+        """
         nobs, n = net.active.shape
         if reverse and not net.directed:
             raise ValueError(
@@ -108,19 +114,26 @@ class LinkData:
             )
         covariates = _checked_covariates(covariates, n, net.directed)
         k_lags = bool(memory) + bool(reverse)
-        used = net.active & (net.active.sum(axis=1, keepdims=True) > 1)
+        used = np.array(net.active)
         if k_lags:
-            used[0] &= previous is not None
-            used[1:] &= net.active[:-1].any(axis=1, keepdims=True)
-        degrees = net._degree_array() * np.tile(used, 1 + net.directed).astype(float)
+            first = np.full(n, previous is not None) if absent_before is None else ~absent_before
+            known = np.vstack([first, net.active[:-1]])
+            used &= known.any(axis=1, keepdims=True) if entrants_count else known
+        used &= used.sum(axis=1, keepdims=True) > 1
+        degrees = net.parts.degrees() * np.tile(used, 1 + net.directed).astype(float)
 
         statistics = np.zeros((nobs, k_lags + len(covariates)))
         lags, codes = [np.empty(0, np.int64)], [np.empty(0, np.uint8)]
         before = _pair_keys(previous, net.directed) if previous is not None else lags[0]
         for t in range(nobs if statistics.size else 0):
-            links = _pair_keys(net._snapshot(t), net.directed)
+            links = _pair_keys(net.parts.snapshot(t), net.directed)
             if used[t].any():
-                statistics[t, k_lags:] = covariates[:, links // n, links % n].sum(axis=1)
+                counted = used[t, links // n] & used[t, links % n]
+                rows, columns = np.divmod(links[counted], n)
+                if not counted.all():
+                    ends = np.concatenate([rows, columns + n * net.directed])
+                    degrees[t] = np.bincount(ends, minlength=degrees.shape[1])
+                statistics[t, k_lags:] = covariates[:, rows, columns].sum(axis=1)
                 before = before[used[t, before // n] & used[t, before % n]]
                 terms = [before] * bool(memory) + [before % n * n + before // n] * bool(reverse)
                 keys, code = _merge_terms(terms)

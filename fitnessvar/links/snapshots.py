@@ -52,7 +52,7 @@ def snapshot_fitness(net: TemporalNetwork, *, correction: float = 0.5) -> pd.Dat
     if not isinstance(net, TemporalNetwork):
         net = TemporalNetwork(net)
     fitness, converged = estimate_snapshots(
-        net._degree_array(), net.active, net.directed, correction
+        net.parts.degrees(), net.active, net.directed, correction
     )
     present = net.active.sum(axis=1)
     missing = np.isnan(fitness).all(axis=1)

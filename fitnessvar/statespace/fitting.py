@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable, Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from .._checks import whole_number
+from .._parallel import progress
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
 from ..estimation.fitting import Estimate, fit
@@ -35,16 +38,18 @@ class FittingMixin(MLEModel):
         maxiter: int | None = None,
         full_output: bool = True,
         disp: bool = False,
+        callback: Callable[[np.ndarray], object] | None = None,
         *,
         return_params: bool = False,
         low_memory: bool = False,
     ) -> Any:
-        """Estimate the parameters. This needs no tuning and prints nothing.
+        """Estimate the parameters. This needs no tuning, and shows progress only if it is long.
 
         Parameters
         ----------
         start_params : array_like, optional
-            Where to start. By default, from the moments of the snapshot estimates.
+            Where to start. By default, from the moments of the snapshot estimates; a model with
+            drivers also starts from the fit without them, and one on a ridge from other dynamics.
         transformed, includes_fixed : bool
             How to read ``start_params``; see `handle_params`.
         cov_type : {"oim", "robust", "opg", "none"}, optional
@@ -52,6 +57,8 @@ class FittingMixin(MLEModel):
             statsmodels' "approx", "robust_oim" and "robust_approx" are synonyms of the first two.
         maxiter : int, optional
             The largest number of iterations.
+        callback : callable, optional
+            Called after each iteration with the whole vector of parameters.
         return_params : bool
             Return the parameters alone.
         cov_kwds, method, full_output, disp, low_memory
@@ -67,31 +74,44 @@ class FittingMixin(MLEModel):
         ConvergenceWarning
             If the optimiser stopped early.
         EstimationWarning
-            If the data do not determine the dynamics.
+            If the data do not determine the dynamics, or a cut to the busiest node adds links.
         """
         cov_type = covariance_type(cov_type, cov_kwds)
         if method is not None and method not in _METHODS:
             raise ValueError(f"method={method!r} is unknown. Leave it out: it has no effect.")
         if maxiter is not None:
             maxiter = whole_number(maxiter, "maxiter", 0)
+        if callback is not None and not callable(callback):
+            raise ValueError(f"callback must be a function of the parameters, not {callback!r}.")
         start = None
         if start_params is not None:
             start = self._valid(start_params, transformed, includes_fixed)
         fixed, spec = self._fixed_positions(), self._problem.spec
+        ticks = iter(progress(count(), "Fitting"))
+
+        def report(params: np.ndarray) -> None:
+            next(ticks)
+            if callback is not None:
+                callback(params)
+
         try:
-            estimate = fit(self._problem, start, fixed, self._options.penalty, maxiter)
+            estimate = fit(self._problem, start, fixed, self._options.penalty, maxiter, report)
         except np.linalg.LinAlgError as error:
             raise ValueError(
                 "The fit ran into a singular covariance: some fitnesses never change or move as "
-                "one, or there are too few periods for this many parameters. Use "
-                'error_cov_type="equicorrelated", simpler dynamics or fewer nodes.'
+                "one, or there are too few periods for this many parameters. Use fewer drivers, "
+                'dynamics="own", error_cov_type="scalar" or fewer nodes.'
             ) from error
+        finally:
+            ticks.close()  # type: ignore[attr-defined]
         if not estimate.converged:
             warn(
                 f"The fit did not converge in {estimate.iterations} iterations "
                 f"({estimate.message}). Raise maxiter, or choose a simpler structure.",
                 ConvergenceWarning,
             )
+        for caution in estimate.cautions:
+            warn(caution, ReliabilityWarning)
         if return_params:
             return self.update(estimate.params, includes_fixed=True)
         results = self._results(estimate, cov_type, estimated=True)
@@ -103,6 +123,29 @@ class FittingMixin(MLEModel):
                     "unreliable. Use more periods or a simpler structure.",
                     ReliabilityWarning,
                 )
+        return results
+
+    def fit_constrained(
+        self, constraints: Mapping[str, float], start_params: Any = None, **fit_kwds: Any
+    ) -> Any:
+        """Estimate the parameters with some of them held.
+
+        Parameters
+        ----------
+        constraints : dict
+            The values to hold, by name.
+        start_params, **fit_kwds
+            As in `fit`.
+
+        Returns
+        -------
+        FitnessResults
+        """
+        # A twin holds the constraints, so that no other thread ever sees them.
+        twin = copy.copy(self)
+        with twin.fix_params({**(self._fixed_params or {}), **constraints}):
+            results = twin.fit(start_params, **fit_kwds)
+        self._ssm, self._ssm_params = None, twin._ssm_params
         return results
 
     def smooth(

@@ -25,6 +25,7 @@ from .inputs.formula import caller_variables
 from .inputs.known import Inputs
 from .inputs.node_drivers import NodeDrivers
 from .inputs.options import Options
+from .inputs.periods import Periods
 from .saving import persistence
 
 
@@ -143,9 +144,10 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         ).aligned(network)
         visible = {} if link_formula is None else caller_variables()
         inputs = Inputs(
-            exog if isinstance(exog, Drivers) else Drivers.from_exog(exog, network.index),
+            exog if isinstance(exog, Drivers) else Drivers.from_exog(exog, Periods.of(network)),
             NodeDrivers.for_network(node_exog, network),
             PairTerms.from_formula(link_formula, dyads, network, visible),
+            network.parts.origin.zone,
         )
         inputs.drivers.warn_if_by_node(network.nodes)
         initial = initial_moments(initialization, layout_of(network, options).k_states)
@@ -181,7 +183,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         ['season[T.wet]']
         """
         network = _network(network)
-        drivers = Drivers.from_formula(formula, data, network.index, caller_variables())
+        drivers = Drivers.from_formula(formula, data, Periods.of(network), caller_variables())
         return cls(network, drivers, **options)
 
     @property
@@ -220,7 +222,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         network, initialization = as_network(self, endog), options.pop("initialization", None)
         changed = replace(self._options, **options).aligned(network)
         given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
-        inputs = self._inputs.restarted().following(network.index, **given)
+        inputs = self._inputs.restarted(network.parts.origin.zone).following(network.index, **given)
         carried = Carried(
             None if "bias" in options else self._carried.bias,
             None if "dynamics" in options else self._carried.weights,
@@ -317,9 +319,12 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
     ) -> FitnessStateSpace:
         """Give this model other data or options; it keeps its bias and W unless ``relearn``."""
         network = self._network if network is None else network
-        carried = replace(
-            Carried() if relearn else self._carried, initial=initial, previous=previous
-        )
+        absent = self._carried.absent_before
+        if previous is not self._carried.previous:
+            # Any other snapshot that a sample follows is this model's last.
+            absent = None if previous is None else ~self._network.active[-1]
+        kept = Carried() if relearn else self._carried
+        carried = replace(kept, initial=initial, previous=previous, absent_before=absent)
         options = replace(self._options, **changes).aligned(network)
         return self._new(network, options, inputs or self._inputs, carried)
 
@@ -353,6 +358,8 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
             "bias": carried.bias,
             "weights": None if weights is None else [weights.data, weights.row, weights.col],
             "initial": carried.initial,
+            "absent_before": carried.absent_before,
+            "entrants_count": carried.entrants_count,
             "previous": None if carried.previous is None else np.array(carried.previous.nonzero()),
         }
 
@@ -361,7 +368,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         network = TemporalNetwork._from_state(state["network"])
         previous, weights = state["previous"], state.get("weights")
         if previous is not None:
-            shape = (len(network.nodes),) * 2
+            shape = network.parts.pairs.shape
             previous = sparse.csr_array((np.ones(previous.shape[1], bool), tuple(previous)), shape)
         if weights is not None:
             # Every row of W has an entry, so its size is that of the largest row.
@@ -371,8 +378,16 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
             Drivers.from_state(state["drivers"]),
             NodeDrivers.from_state(state.get("node_drivers"), network),
             PairTerms.from_state(state["link_terms"]),
+            network.parts.origin.zone,
         )
-        carried = Carried(state["bias"], weights, state["initial"], previous)
+        carried = Carried(
+            state["bias"],
+            weights,
+            state["initial"],
+            previous,
+            state.get("absent_before"),
+            state.get("entrants_count", True),
+        )
         return cls._new(network, Options(**state["options"]), inputs, carried)
 
 

@@ -37,8 +37,9 @@ def brute_force(net, links, lags, covariates, known_start, mean, cov, coefs):
     n, k = len(net.nodes), mean.shape[1]
     rows = []
     for t in range(len(net)):
-        known = net.active[t - 1].any() if t else known_start
-        pairs = np.outer(net.active[t], net.active[t]) & (known or not any(lags))
+        known = net.active[t - 1] if t else known_start
+        used = net.active[t] & (known | (not any(lags)))
+        pairs = np.outer(used, used)
         i, j = np.nonzero(pairs & ~np.eye(n, dtype=bool) if net.directed else np.triu(pairs, 1))
         ends = np.eye(k)[i] + np.eye(k)[k - n + j]
         terms = [*itertools.compress([links[t], links[t].T], lags), *covariates]

@@ -19,7 +19,6 @@ from ...estimation.estimators import ESTIMATORS, Estimator, LinkEstimator, Sampl
 from ...estimation.problem import Problem
 from ...estimation.specification import Specification
 from ...network.container import TemporalNetwork
-from ...network.labels import fitness_names
 from .known import Inputs
 from .options import Options
 
@@ -34,12 +33,18 @@ class Carried:
         The value of a matched bias, and the sparse W of ``dynamics="network"``.
     initial, previous
         The first state's mean and covariance, and the snapshot before the first.
+    absent_before : ndarray or None
+        Marks the nodes that ``previous`` did not see.
+    entrants_count : bool
+        Whether a node's first links count as newly formed, as in fits saved in the first format.
     """
 
     bias: np.ndarray | None = None
     weights: Any = None
     initial: Initial | None = None
     previous: Any = None
+    absent_before: np.ndarray | None = None
+    entrants_count: bool = False
 
     def learning(self, problem: Problem) -> Carried:
         """Add the bias and the W that ``problem`` has."""
@@ -63,8 +68,10 @@ def build_problem(
         memory=bool(options.link_memory),
         reverse=inputs.pair_terms.reverse,
         previous=carried.previous,
+        absent_before=carried.absent_before,
+        entrants_count=carried.entrants_count,
     )
-    needs = _beyond_paths(sample)
+    needs = _beyond_paths(sample, estimator)
     if estimator.uses_snapshots and (needs or spec.link_names or options.posterior != "auto"):
         what = needs or ["link_memory", "link_formula", "posterior"]
         raise ValueError(
@@ -86,13 +93,22 @@ def layout_of(network: TemporalNetwork, options: Options) -> Layout:
     """Give the states of a model of this network."""
     if len(network.nodes) < 3:
         raise ValueError(f"Fitnesses need at least 3 nodes; the network has {len(network.nodes)}.")
-    names = tuple(fitness_names(network.nodes, network.directed))
-    return Layout(names, network.directed, factor=bool(options.common_factor))
+    pairs, names = network.parts.pairs, tuple(network.parts.fitness_names)
+    sources = pairs.shape[0] if pairs.bipartite else None
+    return Layout(names, network.directed, sources, bool(options.common_factor))
 
 
-def _beyond_paths(sample: Sample) -> list[str]:
+def _beyond_paths(sample: Sample, estimator: Estimator) -> list[str]:
     """List what in this model needs a filter that follows each pair."""
-    return ["dyads that change over time"] * sample.regressors.dated
+    parts = sample.network.parts
+    features = {
+        "dyads that change over time": sample.regressors.dated,
+        "impossible pairs": parts.possible is not None,
+        "unobserved pairs": parts.hidden is not None,
+        "nodes that are present on one side only": parts.one_sided,
+        "two modes": parts.pairs.bipartite and not estimator.uses_snapshots,
+    }
+    return [feature for feature, used in features.items() if used]
 
 
 def _estimator(options: Options) -> Estimator:
@@ -125,6 +141,7 @@ def _specification(
         noise=noise,
         exog_names=inputs.drivers.names,
         node_exog_names=inputs.node_drivers.names,
+        idle=inputs.node_drivers.idle,
         link_names=lagged + [f"link.{name}" for name in terms.names],
         stationary=bool(options.enforce_stationarity),
         blocks={"factor": factor} if layout.factor else {},

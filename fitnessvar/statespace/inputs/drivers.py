@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._warnings import DataWarning, warn
 from .formula import Formula, names_in, parse, spaced
-from .periods import rows_for, span
+from .periods import Periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +28,11 @@ class Drivers:
     history: pd.DataFrame | None = None
 
     @classmethod
-    def from_exog(cls, exog: Any, index: pd.Index) -> Drivers:
+    def from_exog(cls, exog: Any, periods: Periods) -> Drivers:
         """Read the user's ``exog``, which may be None."""
         if exog is None:
-            return cls(np.empty((len(index), 0)))
-        frame = rows_for(_as_frame(exog), index)
+            return cls(np.empty((len(periods), 0)))
+        frame = periods.rows(_as_frame(exog))
         labelled = not isinstance(frame.columns, pd.RangeIndex)
         names = tuple(str(c) if labelled else f"x{i + 1}" for i, c in enumerate(frame.columns))
         if len(set(names)) < len(names):
@@ -41,10 +41,10 @@ class Drivers:
 
     @classmethod
     def from_formula(
-        cls, text: str, data: Any, index: pd.Index, visible: dict[str, Any]
+        cls, text: str, data: Any, periods: Periods, visible: dict[str, Any]
     ) -> Drivers:
-        """Evaluate a formula on the rows of ``data`` that belong to the periods of ``index``."""
-        terms = parse(text)
+        """Evaluate a formula on the rows of ``data`` that belong to the ``periods``."""
+        terms, index = parse(text), periods.index
         left, tilde, _ = text.partition("~")
         if tilde and left.strip() not in ("", "fitness"):
             raise ValueError(
@@ -52,8 +52,8 @@ class Drivers:
                 "drivers move the network's fitnesses."
             )
         if not terms:
-            return cls.from_exog(None, index)
-        frame = pd.DataFrame(index=index) if data is None else rows_for(_as_frame(data), index)
+            return cls.from_exog(None, periods)
+        frame = pd.DataFrame(index=index) if data is None else periods.rows(_as_frame(data))
         for name in names_in(terms):
             value = visible.get(name)
             # A series among the caller's variables is data, which a forecast must be given anew.
@@ -61,30 +61,24 @@ class Drivers:
                 isinstance(value, np.ndarray | list | range) and np.shape(value) == index.shape
             )
             if is_series and name not in frame.columns:
-                frame[name] = rows_for(_as_frame(value), index).iloc[:, 0]
+                frame[name] = periods.rows(_as_frame(value)).iloc[:, 0]
         formula, design = Formula.bind(text, frame, visible)
         values = finite_values(design, "driver")
         return cls(values, tuple(design.columns), formula, formula.training)
 
-    def following(
-        self, exog: Any, index: pd.Index, *, irregular: pd.Index | None = None
-    ) -> Drivers:
-        """Give the drivers of the periods ``index``, which come next.
-
-        ``irregular`` is the sample's index, if those labels had to be guessed from it. The user's
-        own may then rightly differ.
-        """
+    def following(self, exog: Any, periods: Periods) -> Drivers:
+        """Give the drivers of ``periods``, which come next."""
         if not self.names:
             if exog is not None:
                 raise ValueError("exog was given, but this model has no drivers. Leave it out.")
-            return Drivers.from_exog(None, index)
+            return Drivers.from_exog(None, periods)
         variables = self.names if self.formula is None else tuple(self.formula.training.columns)
         if exog is None:
             raise ValueError(
-                f"This model has drivers, so it needs their values for {span(index)}: pass "
+                f"This model has drivers, so it needs their values for {periods}: pass "
                 f"exog= with one row a period and the columns {list(variables)}."
             )
-        frame = rows_for(_as_frame(exog), index, irregular).rename(columns=str)
+        frame = periods.rows(_as_frame(exog)).rename(columns=str)
         given = set(frame.columns)
         if self.formula is not None and given.issuperset(variables):
             return self._through_formula(self.formula, frame[list(variables)])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._memory import require_memory
 from .drivers import finite_values
-from .periods import rows_for
+from .periods import Periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +105,12 @@ class DyadTable:
             )
         return replace(other, needed=self.needed)
 
-    def select(
-        self, needed: np.ndarray, index: pd.Index | None = None, irregular: pd.Index | None = None
-    ) -> DyadRows:
-        """Give the rows of the periods ``index``, one for each ``needed`` (T, sources, targets)."""
-        period = self.time
-        if index is not None and self.times is not None:
+    def select(self, needed: np.ndarray, periods: Periods | None = None) -> DyadRows:
+        """Give the rows of ``periods``, one for each ``needed`` (T, sources, targets)."""
+        period, index = self.time, None if periods is None else periods.index
+        if periods is not None and self.times is not None:
             codes = pd.DataFrame({"code": np.arange(len(self.times))}, self.times)
-            found = rows_for(codes, index, irregular, "The pair covariates")
+            found = periods.rows(codes, "The pair covariates")
             period = pd.Index(found["code"]).get_indexer(self.time)
         # An absent node's rows are not read, so they may hold anything.
         keep = (period >= 0) & needed[period, self.source, self.target]

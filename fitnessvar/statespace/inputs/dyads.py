@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...network.container import TemporalNetwork
 from .dyad_table import DyadTable
 from .formula import Formula, names_in, parse
-from .periods import span
+from .periods import Periods
 
 _REVERSE = "reverse"
 
@@ -54,13 +53,14 @@ class PairTerms:
                     'link_formula="np.log(distance) + border".'
                 )
             return cls(reverse)
-        table = DyadTable.read(dyads, network.nodes, network.nodes, network.directed)
-        pairs = ~np.eye(len(network.nodes), dtype=bool)
+        pairs = network.parts.pairs
+        table = DyadTable.read(dyads, *pairs.split(network.nodes), pairs.directed)
         if table.dated:
-            active = network.active
-            rows = table.select(pairs & active[:, :, None] & active[:, None], network.index)
+            sources, targets = pairs.ends(network.parts.present)
+            needed = pairs.mask & sources[:, :, None] & targets[:, None]
+            rows = table.select(needed, Periods.of(network))
         else:
-            rows = table.select(pairs[None])
+            rows = table.select(pairs.mask[None])
         formula, design = Formula.bind(" + ".join(t.name() for t in others), rows.frame, visible)
         names, covariates = tuple(design.columns), rows.scatter(design)
         if not table.dated:
@@ -68,10 +68,8 @@ class PairTerms:
         table = table.keeping(formula.training.columns, rows.covered[-1])
         return cls(reverse, names, covariates, formula, table)
 
-    def following(
-        self, dyads: Any, index: pd.Index, *, irregular: pd.Index | None = None
-    ) -> PairTerms:
-        """Give the covariates of the periods ``index``, from ``dyads`` or the model's own table."""
+    def following(self, dyads: Any, periods: Periods) -> PairTerms:
+        """Give the covariates of ``periods``, from ``dyads`` or else the model's own table."""
         table, formula = self.table, self.formula
         if table is None or formula is None:
             if dyads is not None:
@@ -82,15 +80,15 @@ class PairTerms:
             return self
         if dyads is not None:
             table = table.like(dyads)
-        needed = np.broadcast_to(table.needed, (len(index), *table.needed.shape))
+        needed = np.broadcast_to(table.needed, (len(periods), *table.needed.shape))
         try:
-            rows = table.select(needed, index, irregular)
+            rows = table.select(needed, periods)
         except ValueError as error:
             if dyads is not None:
                 raise
             raise ValueError(
                 f"This model's pair covariates change over time, so it needs their values for "
-                f"{span(index)}: pass dyads= with the columns "
+                f"{periods}: pass dyads= with the columns "
                 f"{['time', 'source', 'target', *formula.training.columns]}."
             ) from error
         return replace(self, covariates=rows.scatter(formula.evaluate(rows.frame)))

@@ -11,6 +11,7 @@ from ...estimation.regressors import Regressors
 from .drivers import Drivers
 from .dyads import PairTerms
 from .node_drivers import NodeDrivers
+from .periods import Periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Inputs:
     drivers: Drivers
     node_drivers: NodeDrivers
     pair_terms: PairTerms
+    zone: str | None = None
 
     @property
     def regressors(self) -> Regressors:
@@ -39,15 +41,17 @@ class Inputs:
 
         ``irregular`` is the sample's index, if those labels had to be guessed from it.
         """
+        periods = Periods(index, self.zone, irregular)
         return Inputs(
-            self.drivers.following(exog, index, irregular=irregular),
-            self.node_drivers.following(node_exog, index, irregular=irregular),
-            self.pair_terms.following(dyads, index, irregular=irregular),
+            self.drivers.following(exog, periods),
+            self.node_drivers.following(node_exog, periods),
+            self.pair_terms.following(dyads, periods),
+            self.zone,
         )
 
-    def restarted(self) -> Inputs:
-        """Forget the past, so that `following` reads another sample instead of later periods."""
-        return replace(self, drivers=replace(self.drivers, history=None))
+    def restarted(self, zone: str | None = None) -> Inputs:
+        """Forget the past, so that `following` reads another sample, perhaps in another zone."""
+        return replace(self, drivers=replace(self.drivers, history=None), zone=zone or self.zone)
 
     def head(self, stop: int) -> Inputs:
         """Give the first ``stop`` periods."""
@@ -66,4 +70,5 @@ class Inputs:
             replace(self.drivers, values=values.common),
             replace(self.node_drivers, values=values.by_node),
             replace(self.pair_terms, covariates=values.covariates),
+            self.zone,
         )

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...network.container import TemporalNetwork
-from .periods import rows_for, span
+from ...network.labels import SIDES
+from .periods import Periods
 
 _FORMS = (
     'a frame with the columns "time" and "node", or indexed by time and node, and one column a '
@@ -28,41 +29,48 @@ class NodeDrivers:
         An absent node needs no value: it keeps its last one, or takes its first.
     needed : ndarray (r, nodes)
         Whether the last period had a value, so that later ones must have one too.
+    idle : tuple of str
+        With two modes, the coefficients that are left out as one mode has no values at all.
     """
 
     nodes: pd.Index
     values: np.ndarray
     needed: np.ndarray
     names: tuple[str, ...] = ()
+    idle: tuple[str, ...] = ()
 
     @classmethod
     def for_network(cls, node_exog: Any, network: TemporalNetwork) -> NodeDrivers:
         """Read the user's ``node_exog``, which may be None."""
-        index, nodes, present = network.index, network.nodes, network.active
+        periods, nodes, pairs = Periods.of(network), network.nodes, network.parts.pairs
         frames = {} if node_exog is None else _wide_frames(node_exog, nodes)
-        values = np.empty((len(index), len(frames), len(nodes)))
+        values, idle = np.empty((len(periods), len(frames), len(nodes))), []
         for i, (name, frame) in enumerate(frames.items()):
-            values[:, i] = _cells(name, rows_for(frame, index), nodes, present)
-        return cls(nodes, _filled(values), ~np.isnan(values[-1]), tuple(frames))
+            frame, needed = periods.rows(frame), np.array(network.active)
+            given = ~np.isnan(_cells(name, frame, nodes, np.zeros_like(needed)))
+            for side, mode in zip(SIDES, pairs.modes(np.arange(len(nodes))), strict=False):
+                if given.any() and not given[:, mode].any():
+                    needed[:, mode] = False
+                    idle.append(f"{name}.{side}")
+            values[:, i] = _cells(name, frame, nodes, needed)
+        return cls(nodes, _filled(values), ~np.isnan(values[-1]), tuple(frames), tuple(idle))
 
-    def following(
-        self, node_exog: Any, index: pd.Index, *, irregular: pd.Index | None = None
-    ) -> NodeDrivers:
-        """Give the drivers of the periods ``index``, as `Drivers.following` does."""
+    def following(self, node_exog: Any, periods: Periods) -> NodeDrivers:
+        """Give the drivers of ``periods``, which come next."""
         if not self.names:
             if node_exog is not None:
                 raise ValueError("node_exog was given, but this model has none. Leave it out.")
-            return replace(self, values=np.empty((len(index), 0, len(self.nodes))))
+            return replace(self, values=np.empty((len(periods), 0, len(self.nodes))))
         frames = {} if node_exog is None else _wide_frames(node_exog, self.nodes)
         if _is_unnamed(node_exog) and len(frames) == len(self.names):
             frames = dict(zip(self.names, frames.values(), strict=True))
         if not set(frames).issuperset(self.names):
             raise ValueError(
                 f"This model has the node drivers {list(self.names)}, so it needs their values "
-                f"for {span(index)}: pass node_exog= as {_FORMS}."
+                f"for {periods}: pass node_exog= as {_FORMS}."
             )
         cells = [
-            _cells(name, rows_for(frames[name], index, irregular), self.nodes, needed)
+            _cells(name, periods.rows(frames[name]), self.nodes, needed)
             for name, needed in zip(self.names, self.needed, strict=True)
         ]
         values = np.concatenate([self.values[-1:], np.stack(cells, axis=1)])
@@ -70,15 +78,12 @@ class NodeDrivers:
 
     def to_state(self) -> dict[str, Any]:
         """Give the drivers as data."""
-        return {"values": self.values, "needed": self.needed, "names": list(self.names)}
+        return {name: value for name, value in vars(self).items() if name != "nodes"}
 
     @classmethod
     def from_state(cls, state: dict[str, Any] | None, network: TemporalNetwork) -> NodeDrivers:
         """Invert `to_state`; None stands for no drivers."""
-        empty = cls.for_network(None, network)
-        return (
-            empty if state is None else replace(empty, **state | {"names": tuple(state["names"])})
-        )
+        return cls.for_network(None, network) if state is None else cls(network.nodes, **state)
 
 
 def _is_unnamed(node_exog: Any) -> bool:
@@ -159,5 +164,7 @@ def _cells(name: str, frame: pd.DataFrame, nodes: pd.Index, needed: np.ndarray) 
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
+    if not np.isnan(values).any():
+        return values
     flat = pd.DataFrame(values.reshape(len(values), -1))
     return flat.ffill().bfill().fillna(0.0).to_numpy(copy=True).reshape(values.shape)

@@ -12,7 +12,6 @@ from scipy import sparse
 
 from ...estimation.fitting import check_penalty
 from ...network.container import TemporalNetwork
-from ...network.labels import fitness_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ class Options:
 
 def _positions(labels: pd.Index, network: TemporalNetwork, what: str) -> np.ndarray:
     """Find each fitness, or each node, among ``labels``."""
-    names = pd.Index(fitness_names(network.nodes, network.directed))
+    names = pd.Index(network.parts.fitness_names)
     if labels.is_unique:
         for wanted in (network.nodes, names):
             positions = labels.get_indexer(wanted)

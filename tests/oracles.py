@@ -1,0 +1,44 @@
+"""Independent answers for the filters: statsmodels' dense smoother and numerical derivatives."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+
+def random_point(problem, rng):
+    spec = problem.spec
+    free = spec.unconstrain(problem.start_params()) + 0.05 * rng.normal(size=spec.size)
+    free[spec.slices["link"]] += 0.3
+    if spec.layout.factor:
+        free[spec.slices["factor"]] += 0.2
+    return spec.constrain(free)
+
+
+def dense_smoother(form):
+    (nobs, k_endog), k = form.endog.shape, len(form.transition)
+    ssm = KalmanSmoother(k_endog, k, nobs=nobs, tolerance=0)
+    ssm.bind(np.ascontiguousarray(form.endog))
+    for name in ("design", "obs_cov", "transition", "state_cov", "state_intercept"):
+        ssm[name] = getattr(form, name)
+    ssm["selection"] = np.eye(k)
+    ssm.initialize_known(form.initial_mean, form.initial_cov)
+    return ssm.smooth()
+
+
+def assert_same_filter(filtered, oracle):
+    assert_allclose(filtered.filtered_mean, oracle.filtered_state.T, atol=1e-8)
+    assert_allclose(filtered.predicted_mean[:-1], oracle.predicted_state.T[:-1], atol=1e-8)
+    assert_allclose(filtered.filtered_var, oracle.filtered_state_cov.diagonal(), atol=1e-8)
+    assert_allclose(filtered.predicted_var, oracle.predicted_state_cov.diagonal(), atol=1e-8)
+    assert_allclose(filtered.filtered_cov(3), oracle.filtered_state_cov[..., 3], atol=1e-8)
+    seen = ~np.isnan(filtered.errors)
+    assert_allclose(filtered.errors[seen], oracle.forecasts_error.T[seen], atol=1e-7)
+
+
+def assert_exact_score(problem, params):
+    score, rng = problem.score(params), np.random.default_rng(2)
+    for group, where in problem.spec.slices.items():
+        step = np.zeros_like(params)
+        step[where] = 1e-5 * rng.normal(size=step[where].shape)
+        change = (problem.loglike(params + step) - problem.loglike(params - step)) / 2
+        assert_allclose(score @ step, change, rtol=2e-5, atol=1e-9, err_msg=group)
