@@ -7,12 +7,13 @@ import numpy as np
 from .._tables import FitnessSummary, number
 from ..dynamics.transitions import AlongLinks, Spillover
 from ..estimation.fit import Fit
+from ..estimation.sequential.dynamics import Along
 from .chi_squared import ChiSquaredTest
 
 
 def can_tell(fit: Fit) -> bool:
     """Tell whether a fit has a common factor, and a free spillover ``b`` along a matrix W."""
-    along = isinstance(fit.spec.transition, AlongLinks | Spillover)
+    along = isinstance(fit.spec.transition, AlongLinks | Spillover | Along)
     return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
 
 

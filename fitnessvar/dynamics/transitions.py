@@ -83,26 +83,31 @@ class _Weighted(Combination):
         return [(abs(r), (np.array([1, w]) * abs(r) / r).real) for r, w in roots if abs(r) > 0.9]
 
 
+def checked_weights(layout: Layout, weights: Any) -> np.ndarray:
+    """Give a user's W for the fitnesses; a directed network may give it once for both sides."""
+    weights = np.asarray(weights)
+    if weights.shape == (layout.n, layout.n):
+        weights = np.kron(np.eye(layout.sides), weights)
+    if weights.shape != (layout.k, layout.k):
+        raise ValueError(
+            f"The matrix W has shape {weights.shape}, but needs a row and a column for each "
+            f"of the {layout.n} nodes or the {layout.k} fitnesses."
+        )
+    if not np.isfinite(weights).all():
+        raise ValueError("The matrix W has missing or infinite entries; use 0 for no effect.")
+    if np.allclose(weights, weights[0, 0] * np.eye(layout.k), atol=1e-12 * np.abs(weights).max()):
+        raise ValueError(
+            "The matrix W is a multiple of the identity, so a and b cannot be told apart. "
+            "Give W entries off its diagonal."
+        )
+    return weights
+
+
 class Spillover(_Weighted):
-    """B = a I + b W for a known W, which a directed network may give once for both sides."""
+    """B = a I + b W for a known W."""
 
     def __init__(self, layout: Layout, weights: Any) -> None:
-        weights = np.asarray(weights)
-        if weights.shape == (layout.n, layout.n):
-            weights = np.kron(np.eye(layout.sides), weights)
-        if weights.shape != (layout.k, layout.k):
-            raise ValueError(
-                f"The matrix W has shape {weights.shape}, but needs a row and a column for each "
-                f"of the {layout.n} nodes or the {layout.k} fitnesses."
-            )
-        if not np.isfinite(weights).all():
-            raise ValueError("The matrix W has missing or infinite entries; use 0 for no effect.")
-        identity = np.eye(layout.k)
-        if np.allclose(weights, weights[0, 0] * identity, atol=1e-12 * np.abs(weights).max()):
-            raise ValueError(
-                "The matrix W is a multiple of the identity, so a and b cannot be told apart. "
-                "Give W entries off its diagonal."
-            )
+        weights, identity = checked_weights(layout, weights), np.eye(layout.k)
         super().__init__(layout, {"a": identity, "b": weights})
 
 

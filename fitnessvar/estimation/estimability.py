@@ -40,13 +40,20 @@ def require_varying_drivers(problem: Problem, fixed: list[int]) -> None:
         centred = centred - (centred @ signs)[..., None] * signs / spec.layout.k
     scale = np.linalg.norm(values, axis=(0, 2))
     columns = centred.swapaxes(1, 2).reshape(-1, len(scale))
+    names = [spec.names[i].removeprefix("beta.") for i in spec.positions("exog")[free]]
+    require_distinct(columns, scale, names)
+
+
+def require_distinct(
+    columns: np.ndarray, scale: np.ndarray, names: list[str], kind: str = "driver"
+) -> None:
+    """Refuse a centred column that vanishes beside its ``scale``, or combines earlier ones."""
     triangle = np.linalg.qr(columns / np.where(scale > 0, scale, 1.0)).R
-    for i, position in enumerate(spec.positions("exog")[free]):
+    for i, name in enumerate(names):
         if i >= len(triangle) or abs(triangle[i, i]) < 1e-10:
             raise ValueError(
-                f"The driver {spec.names[position].removeprefix('beta.')!r} is constant, or a "
-                "combination of other drivers, so its effect cannot be estimated. Drop it: the "
-                "model has its own intercept."
+                f"The {kind} {name!r} is constant, or a combination of other {kind}s, so its "
+                "effect cannot be estimated. Drop it: the model has its own intercept."
             )
 
 

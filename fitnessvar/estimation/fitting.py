@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from numbers import Real
 from typing import Any
 
@@ -62,6 +63,7 @@ def check_penalty(penalty: Any) -> None:
         raise ValueError(f'penalty must be "auto" or a finite number, 0 or more, not {penalty!r}.')
 
 
+@singledispatch
 def fit(
     problem: Problem,
     start: np.ndarray | None = None,

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+from ..dynamics.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,22 @@ class Regressors:
         """Give the pair covariates (c, sources, targets) of one period, if there are any."""
         values = self.covariates
         return values[t] if values is not None and self.dated else values
+
+    def loadings(
+        self, layout: Layout, project: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> np.ndarray:
+        """Give what each driver adds to each state for a coefficient of 1, (T, q, k_states).
+
+        ``project`` acts on the fitnesses of the drivers that differ by node.
+        """
+        nobs, count, _ = self.by_node.shape
+        common = np.broadcast_to(self.common[..., None], (*self.common.shape, layout.k))
+        if not count:
+            return layout.pad(common)
+        sides = np.array([layout.signs >= 0, layout.signs < 0][: 1 + layout.directed])
+        by_side = np.tile(self.by_node, layout.sides)[:, :, None] * sides
+        by_side = project(by_side.reshape(nobs, count * len(sides), layout.k))
+        return layout.pad(np.concatenate([common, by_side], axis=1))
 
     def then(self, later: Regressors) -> Regressors:
         """Give these periods followed by ``later``."""

@@ -57,25 +57,16 @@ class Specification:
 
     def __post_init__(self) -> None:
         layout, transition, cov, noise = self.layout, self.transition, self.cov, self.noise
-        sides = [".out", ".in"] if layout.directed else [""]
-        by_side = [name + side for name in self.node_exog_names for side in sides]
-        self._sided = [i for i, name in enumerate(by_side) if name not in self.idle]
-        by_side = [by_side[i] for i in self._sided]
         groups = {
             "intercept": [f"mu.{n}" for n in layout.names] if self.node_intercepts else ["mu"],
-            "exog": [f"beta.{name}" for name in (*self.exog_names, *by_side)],
+            "exog": driver_names(layout, self.exog_names, self.node_exog_names),
             "transition": transition.names,
             "cov": cov.names,
             "noise": [] if noise is None else noise.names,
             "link": list(self.link_names),
             **{group: block.names for group, block in self.blocks.items()},
         }
-        ends = accumulate(map(len, groups.values()))
-        self.slices = {
-            group: slice(end - len(names), end)
-            for (group, names), end in zip(groups.items(), ends, strict=True)
-        }
-        self.names = [name for names in groups.values() for name in names]
+        self.names, self.slices = parameter_slices(groups)
         self.size = len(self.names)
         self.variances = {"cov": cov} if noise is None else {"cov": cov, "noise": noise}
         self.structures: dict[str, Structure] = {"transition": transition, **self.variances}
@@ -88,12 +79,6 @@ class Specification:
         self._radii: dict[bytes, float] = {}
         self.trend = layout.factor and not self.blocks["factor"].intervals.any()
         require_information_memory(self.size, "This model")
-        repeated = [name for name, count in Counter(self.names).items() if count > 1]
-        if repeated:
-            raise ValueError(
-                f"Two parameters would both be called {repeated[0]!r}. Rename the node, driver "
-                "or covariate that the name comes from."
-            )
 
     def with_structures(
         self, transition: Structure, cov: Covariance, noise: Covariance | None
@@ -120,14 +105,7 @@ class Specification:
 
     def loadings(self, regressors: Regressors) -> np.ndarray:
         """Give what each driver adds to each state for a coefficient of 1, (T, q, k_states)."""
-        layout, (nobs, count, _) = self.layout, regressors.by_node.shape
-        common = np.broadcast_to(regressors.common[..., None], (*regressors.common.shape, layout.k))
-        if not count:
-            return layout.pad(common)
-        sides = np.array([layout.signs >= 0, layout.signs < 0][: 1 + layout.directed])
-        by_side = np.tile(regressors.by_node, layout.sides)[:, :, None] * sides
-        by_side = self._project(by_side.reshape(nobs, count * len(sides), layout.k)[:, self._sided])
-        return layout.pad(np.concatenate([common, by_side], axis=1))
+        return regressors.loadings(self.layout, self._project)
 
     def fitness_transition(self, params: np.ndarray) -> Matrix:
         """Give B, the fitnesses' block of the transition matrix."""
@@ -259,3 +237,21 @@ class Specification:
         if self.stationary:
             values[self.slices["transition"]] /= np.sqrt(1 - self.radius(values) ** 2)
         return values
+
+
+def driver_names(layout: Layout, common: Sequence[str], by_node: Sequence[str]) -> list[str]:
+    """Name the drivers' coefficients; one that differs by node has one a side."""
+    sides = [".out", ".in"] if layout.directed else [""]
+    return [f"beta.{name}" for name in (*common, *(x + side for x in by_node for side in sides))]
+
+
+def parameter_slices(groups: Mapping[str, Sequence[str]]) -> tuple[list[str], dict[str, slice]]:
+    """Join groups of names into one vector's, and give where each group stands."""
+    names = [name for group in groups.values() for name in group]
+    for name in (name for name, count in Counter(names).items() if count > 1):
+        raise ValueError(
+            f"Two parameters would both be called {name!r}. Rename the node, driver or covariate "
+            "that the name comes from."
+        )
+    ends = zip(groups.items(), accumulate(map(len, groups.values())), strict=True)
+    return names, {group: slice(end - len(members), end) for (group, members), end in ends}

@@ -16,6 +16,7 @@ from .pair_effects import PairEffects
 # The log-odds of a pair that cannot link. Unlike -inf it survives subtraction and a weight of 0,
 # and it is beyond anything that a shock may add.
 NEVER = -1e200
+_BY_PAIR = ("means", "covs", "shock", "wander")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Linking:
         """Keep these rows and columns, of each matrix that is not cut to them already."""
 
         def cut(cells: Any) -> Any:
-            if cells is None or cells.shape[-2:] != self.pairs.shape:
+            if np.shape(cells)[-2:] != self.pairs.shape:
                 return cells
             return cells[..., sources[:, None], targets]
 
@@ -49,7 +50,9 @@ class Linking:
                 self.pairs, shape=(len(sources), len(targets)), allowed=cut(self.pairs.allowed)
             ),
             replace(self.effects, offset=cut(self.effects.offset)),
-            None if own is None else replace(own, means=cut(own.means), covs=cut(own.covs)),
+            None
+            if own is None
+            else replace(own, **{name: cut(getattr(own, name)) for name in _BY_PAIR}),
             cut(self.network),
             cut(self.before),
         )

@@ -25,13 +25,15 @@ class PairEffects:
     covs : ndarray (3, sources, targets)
         The variance of the lasting part, the covariance of the two, and the variance of the
         fading part.
+    shock, wander : float or ndarray (sources, targets)
+        They differ by pair where the noise of amounts depends on their size.
     """
 
     means: np.ndarray
     covs: np.ndarray
     persistence: float = 0.0
-    shock: float = 0.0
-    wander: float = 0.0
+    shock: float | np.ndarray = 0.0
+    wander: float | np.ndarray = 0.0
 
     @property
     def mean(self) -> np.ndarray:
@@ -66,5 +68,5 @@ class PairEffects:
             yield lasting + fading
             fading *= self.persistence
             for part, variance in ((lasting, self.wander), (fading, self.shock)):
-                if variance:
+                if np.any(variance):
                     part += variance**0.5 * normals()

@@ -60,7 +60,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "factor": fit.layout.factor,
         "spillover_share": _spillover_share(fit),
         "groups": fit.groups(),
-        "notes": fit.notes(),
+        "notes": [*filter(None, [model._options.remark]), *fit.notes()],
     }
 
 

@@ -26,6 +26,7 @@ from .inputs.known import Inputs
 from .inputs.node_drivers import NodeDrivers
 from .inputs.options import Options
 from .inputs.periods import Periods
+from .inputs.recommended import recommended_options
 from .saving import persistence
 
 
@@ -58,14 +59,21 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
     common_factor : bool or "trend"
         Add to every pair's log-odds a factor that no node moves: an AR(1), or with "trend" a
         random walk with drift. It is the last state.
-    intercept : {"node", "common"}
-        Whether each fitness has its own ``mu``.
+    intercept : {"node", "common", "drifting"}
+        Whether each fitness has its own mean, and whether that drifts as a random walk
+        ("bernoulli" and amounts only).
     error_cov_type : {"equicorrelated", "independent", "scalar", "diagonal", "unstructured"}
         The structure of Q.
     bias : float, array_like or "match"
         The bias of the snapshot estimates. "match" makes expected degrees equal observed ones.
     penalty : "auto" or float
         How strongly a full B is shrunk toward the mean field. 0 is maximum likelihood.
+    pair_effects : bool or "lasting"
+        Give each pair an effect of its own ("bernoulli" and amounts only): a lasting part and one
+        that fades, or the first alone.
+    family : {"binary", "lognormal"}
+        Model whether a link exists, or its log amount given that it does. Amounts have one
+        estimator, so ``estimator`` is not needed.
     link_memory : bool
         Add last period's link to the log-odds ("bernoulli" only).
     link_formula : str, optional
@@ -118,6 +126,8 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         error_cov_type: str = "equicorrelated",
         bias: Any = 0.0,
         penalty: float | str = "auto",
+        pair_effects: bool | str = False,
+        family: str = "binary",
         link_memory: bool = False,
         link_formula: str | None = None,
         dyads: pd.DataFrame | None = None,
@@ -141,6 +151,8 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
             enforce_stationarity=enforce_stationarity,
             posterior=posterior,
             common_factor=common_factor,
+            pair_effects=pair_effects,
+            family=family,
         ).aligned(network)
         visible = {} if link_formula is None else caller_variables()
         inputs = Inputs(
@@ -152,6 +164,38 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
         inputs.drivers.warn_if_by_node(network.nodes)
         initial = initial_moments(initialization, layout_of(network, options).k_states)
         self._set_up(network, options, inputs, Carried(initial=initial))
+
+    @classmethod
+    def recommended(cls, endog: Any, exog: Any = None, **options: Any) -> FitnessStateSpace:
+        """Build the model that we would publish with.
+
+        It has a common factor, spillover along the usual links, node means that may drift, pair
+        effects and link memory, each of which can vanish if the data do not need it. A very short
+        or very large network gets less. The summary gives the explicit call, and what is left out.
+
+        Parameters
+        ----------
+        endog : TemporalNetwork
+            The network.
+        exog : array_like, optional
+            Drivers.
+        **options
+            Keyword arguments of `FitnessStateSpace`, which override its choices. With
+            ``family="lognormal"`` it models the amounts.
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> loans = fv.datasets.simulated_market().loans
+        >>> net = fv.TemporalNetwork.from_edgelist(loans, freq="W")
+        >>> fv.FitnessStateSpace.recommended(net).param_names[:3]
+        ['mean', 'a', 'b']
+        """
+        network = _network(endog)
+        keywords, remark = recommended_options(network, options, exog is not None)
+        model = cls(network, exog, **keywords)
+        model._options = replace(model._options, remark=remark)
+        return model
 
     @classmethod
     def from_formula(
@@ -220,7 +264,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
             keep their meaning, unless ``bias`` or ``dynamics`` is given again.
         """
         network, initialization = as_network(self, endog), options.pop("initialization", None)
-        changed = replace(self._options, **options).aligned(network)
+        changed = self._options.changed(**options).aligned(network)
         given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
         inputs = self._inputs.restarted(network.parts.origin.zone).following(network.index, **given)
         carried = Carried(
@@ -325,7 +369,7 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
             absent = None if previous is None else ~self._network.active[-1]
         kept = Carried() if relearn else self._carried
         carried = replace(kept, initial=initial, previous=previous, absent_before=absent)
-        options = replace(self._options, **changes).aligned(network)
+        options = self._options.changed(**changes).aligned(network)
         return self._new(network, options, inputs or self._inputs, carried)
 
     def _head(self, stop: int) -> FitnessStateSpace:

@@ -28,8 +28,8 @@ from .continuation import ContinuationMixin
 from .diagnostics import VARMixin
 from .history import HistoryMixin
 from .inference import Inference, removed_error
+from .pairs import PairMixin
 from .plots import PlotMixin
-from .responses import ResponseMixin
 from .saving import persistence
 from .saving.parameters import in_order
 from .summary import summarise
@@ -50,7 +50,7 @@ class _RemovedModel:
 
 
 class FitnessResults(
-    ResponseMixin,
+    PairMixin,
     HistoryMixin,
     CheckMixin,
     VARMixin,

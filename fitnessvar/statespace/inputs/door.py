@@ -17,10 +17,12 @@ from ...dynamics.usual_links import usual_links
 from ...estimation.bias import checked_bias, with_matching_bias
 from ...estimation.estimators import ESTIMATORS, Estimator, LinkEstimator, Sample
 from ...estimation.problem import Problem
+from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.specification import Specification
 from ...network.container import TemporalNetwork
 from .known import Inputs
 from .options import Options
+from .sequential import FAMILIES, sequential_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Carried:
     absent_before: np.ndarray | None = None
     entrants_count: bool = False
 
-    def learning(self, problem: Problem) -> Carried:
+    def learning(self, problem: Problem | SequentialProblem) -> Carried:
         """Add the bias and the W that ``problem`` has."""
         weights = getattr(problem.spec.transition, "weights", None)
         return replace(self, bias=problem.bias, weights=weights)
@@ -54,32 +56,34 @@ class Carried:
 
 def build_problem(
     network: TemporalNetwork, options: Options, inputs: Inputs, carried: Carried
-) -> Problem:
+) -> Problem | SequentialProblem:
     """Check that the options suit each other and the network, and put the pieces together."""
-    estimator = _estimator(options)
-    spec = _specification(network, options, inputs, estimator, carried.weights)
-    bias = checked_bias(options.bias, spec.layout.k, estimator)
-    known_bias = carried.bias if bias is None else bias
+    estimator, layout = _estimator(options), layout_of(network, options)
     sample = Sample(
         network,
         inputs.regressors,
         correction=options.correction,
-        bias=0.0 if known_bias is None else known_bias,
         memory=bool(options.link_memory),
         reverse=inputs.pair_terms.reverse,
         previous=carried.previous,
         absent_before=carried.absent_before,
         entrants_count=carried.entrants_count,
     )
-    needs = _beyond_paths(sample, estimator)
-    if estimator.uses_snapshots and (needs or spec.link_names or options.posterior != "auto"):
+    needs = _beyond_paths(sample, options, estimator)
+    terms = sample.memory or sample.reverse or inputs.pair_terms.names
+    if estimator.uses_snapshots and (needs or terms or options.posterior != "auto"):
         what = needs or ["link_memory", "link_formula", "posterior"]
         raise ValueError(
             f"{estimator.label} sees only snapshot estimates, not links. For {', '.join(what)}, "
             'use estimator="bernoulli".'
         )
     if needs:
-        raise ValueError(f"The filter of whole paths cannot take {needs[0]}.")
+        start = carried.weights, carried.initial
+        return sequential_problem(layout, options, inputs, sample, *start, needs[0])
+    spec = _specification(network, options, inputs, estimator, carried.weights)
+    bias = checked_bias(options.bias, layout.k, estimator)
+    known_bias = carried.bias if bias is None else bias
+    sample = replace(sample, bias=0.0 if known_bias is None else known_bias)
     match = with_matching_bias if bias is None else None
     problem = Problem(estimator, spec, sample, carried.initial, match)
     if known_bias is None:
@@ -98,10 +102,13 @@ def layout_of(network: TemporalNetwork, options: Options) -> Layout:
     return Layout(names, network.directed, sources, bool(options.common_factor))
 
 
-def _beyond_paths(sample: Sample, estimator: Estimator) -> list[str]:
+def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> list[str]:
     """List what in this model needs a filter that follows each pair."""
     parts = sample.network.parts
     features = {
+        'family="lognormal"': options.family == "lognormal",
+        "pair_effects": options.pair_effects,
+        'intercept="drifting"': options.intercept == "drifting",
         "dyads that change over time": sample.regressors.dated,
         "impossible pairs": parts.possible is not None,
         "unobserved pairs": parts.hidden is not None,
@@ -113,6 +120,10 @@ def _beyond_paths(sample: Sample, estimator: Estimator) -> list[str]:
 
 def _estimator(options: Options) -> Estimator:
     estimator = choose("estimator", options.estimator, ESTIMATORS)
+    if choose("family", options.family, FAMILIES).amounts:
+        if estimator.uses_snapshots and not estimator.has_noise:
+            raise ValueError('Amounts have one estimator. With family="lognormal", leave it out.')
+        estimator = LinkEstimator()
     choose("posterior", options.posterior, dict.fromkeys(["auto", "full", "factorised"]))
     if options.obs_cov_type is not None and not estimator.has_noise:
         raise ValueError(

@@ -33,17 +33,26 @@ class Options:
     enforce_stationarity: bool
     posterior: str
     common_factor: bool | str = False
+    pair_effects: bool | str = False
+    family: str = "binary"
+    #: What the summary says of how these options were chosen, if not by the user.
+    remark: str = ""
 
     def __post_init__(self) -> None:
         check_penalty(self.penalty)
         for name in ("link_memory", "enforce_stationarity"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
-        factor = self.common_factor
-        if not (
-            factor == "trend" if isinstance(factor, str) else isinstance(factor, bool | np.bool_)
-        ):
-            raise ValueError(f'common_factor must be True, False or "trend", not {factor!r}.')
+        for name, word in (("common_factor", "trend"), ("pair_effects", "lasting")):
+            value = getattr(self, name)
+            if not (
+                value == word if isinstance(value, str) else isinstance(value, bool | np.bool_)
+            ):
+                raise ValueError(f'{name} must be True, False or "{word}", not {value!r}.')
+
+    def changed(self, **changes: Any) -> Options:
+        """Give other options, of which the remark would no longer be true."""
+        return replace(self, **{"remark": "", **changes}) if changes else self
 
     def aligned(self, network: TemporalNetwork) -> Options:
         """Give the options with private, unlabelled copies of W and of the bias."""

@@ -1,0 +1,1 @@
+"""Estimation by the sequential filter, for models that follow each pair."""

@@ -1,0 +1,216 @@
+"""The structures of B and Q that the sequential filter can follow, each with its parameters."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...dynamics.layout import Layout
+from ...dynamics.moments import spectral_radius
+from ...filters.sequential.law import Transition
+from .parameters import Parameter, Share, Values, Variance
+
+# Up to this size, W's eigenvalues bound b. Beyond it, W's largest row sum does, a little tighter.
+_EIGENVALUES = 600
+# Dense products are quicker above this share of entries.
+_DENSE = 0.1
+
+
+def _persistence(name: str) -> Parameter:
+    # The prior's middle 95% runs from -0.6 to 0.97.
+    return Share(name, "transition", 0.7, 0.7, 0.7)
+
+
+class Dynamics(ABC):
+    """A structure of B. ``weights`` is the W that it learned from the sample, if any."""
+
+    parameters: list[Parameter]
+    weights: Any = None
+    bulky = False
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    @abstractmethod
+    def transition(self, values: Values) -> Transition:
+        """Build B."""
+
+    @abstractmethod
+    def level(self, values: Values) -> float:
+        """Give the rate at which a move of all fitnesses alike decays."""
+
+    def radius(self, values: Values) -> float:
+        """Give the spectral radius of B."""
+        transition = self.transition(values)
+        return max(spectral_radius(transition.own), abs(transition.level))
+
+    def entry_variance(self, cov: np.ndarray) -> np.ndarray:
+        """Give the variance of each entry of B, which is linear in the parameters."""
+        names = [one.name for one in self.parameters]
+        units = (dict(zip(names, unit, strict=True)) for unit in np.eye(len(names)))
+        basis = np.array([np.asarray(self.transition(unit).matrix()) for unit in units])
+        return np.einsum("aij,aij->ij", basis, np.tensordot(cov, basis, 1))
+
+
+class Own(Dynamics):
+    """B = a I."""
+
+    parameters = [_persistence("a")]  # noqa: RUF012
+
+    def level(self, values: Values) -> float:
+        """Give a."""
+        return values["a"]
+
+    def transition(self, values: Values) -> Transition:
+        """Build B."""
+        return Transition(self.layout, values["a"] * np.eye(2), values["a"])
+
+
+class Along(Dynamics):
+    """B = a I + b W, with W given for the nodes or for the fitnesses."""
+
+    def __init__(self, layout: Layout, matrix: Any, *, learned: bool = False) -> None:
+        super().__init__(layout)
+        self.weights, matrix = matrix if learned else None, sparse.csr_array(matrix)
+        largest = float(abs(matrix).sum(axis=1).max())
+        small = matrix.shape[0] <= _EIGENVALUES
+        self._roots = (
+            np.linalg.eigvals(matrix.toarray()) if small else np.array([-largest, largest])
+        )
+        self._row_sum = float(matrix.sum() / matrix.shape[0])
+        matrix = sparse.csr_array(sparse.block_diag([matrix] * (layout.k // matrix.shape[0])))
+        self._matrix = matrix.toarray() if matrix.nnz > _DENSE * layout.k**2 else matrix
+        bounding = np.append(self._roots, [self._row_sum, largest / 100])
+        bounding = bounding[abs(bounding) > 1e-6 * largest]
+        self.parameters = [
+            _persistence("a"),
+            _Spillover("b", "transition", width=1.0, roots=bounding),
+        ]
+
+    def level(self, values: Values) -> float:
+        """Give a plus b times W's mean row sum."""
+        return values["a"] + values["b"] * self._row_sum
+
+    def transition(self, values: Values) -> Transition:
+        """Build B."""
+        own, spillover = values["a"] * np.eye(2), values["b"] * self._matrix
+        return Transition(self.layout, own, self.level(values), spillover=spillover)
+
+    def radius(self, values: Values) -> float:
+        """Give the spectral radius of B."""
+        return float(abs(values["a"] + values["b"] * self._roots).max())
+
+
+@dataclass(frozen=True, eq=False)
+class _Spillover(Parameter):
+    """The b of ``a I + b W``: 0 at a coordinate of 0, and within the stationary range for a."""
+
+    roots: Any = None
+
+    def room(self, a: float) -> tuple[float, float]:
+        """Give how far b may fall and rise: until ``|a + b r| = 1`` for one of W's ``roots``."""
+        square, real = abs(self.roots) ** 2, a * self.roots.real
+        reach = np.sqrt(real**2 + square * (1 - a * a))
+        return float(((reach + real) / square).min()), float(((reach - real) / square).min())
+
+    def value(self, x: float, earlier: Values) -> float:
+        (down, up), y = self.room(earlier["a"]), np.tanh(x) * (1 - 1e-9)
+        return float(2 * down * up * y / (down + up + (down - up) * y))
+
+    def coordinate(self, value: float, earlier: Values) -> float:
+        down, up = self.room(earlier["a"])
+        if not -down < value < up:
+            return np.nan
+        return float(np.arctanh(value * (down + up) / (2 * down * up - (down - up) * value)))
+
+
+class MeanField(Dynamics):
+    """A block for a node's deviations from its side's mean, and a rate for the overall level."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        if not layout.directed:
+            # With deviations that decay at a - b, the level decays at a + b (n - 1).
+            self.parameters = [
+                _persistence("a"),
+                _Common("b", "transition", 0.7, 0.7, 1.0, unit=layout.n - 1),
+            ]
+            return
+        crossed = [Parameter(name, "transition", width=0.25) for name in ("a.out.in", "a.in.out")]
+        self.parameters = [_persistence("a.out"), *crossed[: 2 * (layout.sides - 1)]]
+        self.parameters += [_persistence("a.in"), Share("a.level", "transition", 1.2, 0.7, 1.5)]
+
+    def level(self, values: Values) -> float:
+        """Give the level's own rate."""
+        if self.layout.directed:
+            return values["a.level"]
+        return values["a"] + values["b"] * (self.layout.n - 1)
+
+    def transition(self, values: Values) -> Transition:
+        """Build B."""
+        level = self.level(values)
+        if self.layout.directed:
+            names = ["a.out", "a.out.in", "a.in.out", "a.in"]
+            own = np.array([values.get(name, 0.0) for name in names]).reshape(2, 2)
+        else:
+            own = (values["a"] - values["b"]) * np.eye(2)
+        return Transition(self.layout, own, level, pooled=level / 2 - own)
+
+
+class _Common(Parameter):
+    """The undirected mean field's b, whose coordinate is Fisher's z of the level's rate."""
+
+    def value(self, x: float, earlier: Values) -> float:
+        return (float(np.tanh(x)) * (1 - 1e-9) - earlier["a"]) / self._frame(earlier)[1]
+
+    def coordinate(self, value: float, earlier: Values) -> float:
+        level = earlier["a"] + value * self._frame(earlier)[1]
+        return float(np.arctanh(level)) if abs(level) < 1 else np.nan
+
+
+class Shocks:
+    """A structure of Q: a node's own covariance, and perhaps ``cov`` between any two nodes.
+
+    The names are those of `dynamics.covariances`. ``by_side`` gives each side a variance, and a
+    node with two sides a covariance between them.
+    """
+
+    bulky = False
+
+    def __init__(self, layout: Layout, scale: float, *, by_side: bool, shared: bool) -> None:
+        self.layout = layout
+        names = ["sigma2.out", "sigma2.in"] if by_side and layout.directed else ["sigma2"]
+        self._sides = names[0], names[-1]
+        # What all nodes share comes first, and the others' coordinates are what is left of them.
+        self.parameters: list[Parameter] = [Variance("cov", "cov", scale / 3, 0, 1.0)] * shared
+        self.parameters += [Variance(name, "cov", scale, 0, 2.0, _shared) for name in names]
+        if len(names) == layout.sides == 2:
+            self.parameters.append(Share("cov.own", "cov", 0.2, 0, 1.0, _shared, self._most))
+
+    def _most(self, values: Values) -> float:
+        first, second = (values[name] - _shared(values) for name in self._sides)
+        return max(first * second, 0.0) ** 0.5
+
+    def _weights(self) -> np.ndarray:
+        """Give the variance of the mean fitness for each unit of a node's 2 x 2 covariance."""
+        layout = self.layout
+        if not layout.directed:
+            return np.diag([1 / layout.n, 0.0])
+        sizes = np.array([layout.split, layout.k - layout.split])
+        return (np.diag(1 / sizes) if layout.sides == 1 else np.ones((2, 2)) / layout.n) / 4
+
+    def covariance(self, values: Values) -> tuple[np.ndarray, float]:
+        """Give the covariance of a node's deviations, and the variance of the mean shock."""
+        shared = _shared(values)
+        first, second = (values[name] - shared for name in self._sides)
+        between = values.get("cov.own", shared) - shared
+        own = np.array([[first, between], [between, second]])
+        return own, float((self._weights() * own).sum()) + shared
+
+
+def _shared(values: Values) -> float:
+    return values.get("cov", 0.0)

@@ -1,0 +1,301 @@
+"""A sequential problem at an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..._memory import require_memory
+from ...dynamics.equation import System
+from ...filters.likelihood import Filtered, LazyState, Smoothed
+from ...filters.sequential.forward import Filter
+from ...filters.sequential.law import Law
+from ...filters.sequential.record import Record, States, pair_effects, smoothed_pairs
+from ...irf.amounts.scenario import with_amounts
+from ...irf.history.record import History
+from ...irf.process import FitnessProcess
+from ...irf.scenario import Scenario
+from ...links.logistic.moments import link_moments
+from ...links.model import LinkModel
+from ...links.pair_effects import PairEffects
+from ...network.container import TemporalNetwork
+from ..fit import Fit, fit_at
+from ..fitting import Estimate
+from ..origin import NO_FUTURE, Future, spliced
+from ..resampling.replicates import Sampler
+from . import search  # noqa: F401  (registers itself with `fit`)
+from .inference import CoordinateScale, SequentialUncertainty
+from .pieces import PRIORS
+from .problem import SequentialProblem
+from .standings import Standings
+
+
+class SequentialFit(Fit):
+    """The nodes' means and the pairs' effects are filtered, so both depend on the origin."""
+
+    problem: SequentialProblem  # type: ignore[assignment]
+    parameter_uncertainty = True
+    takes_new_nodes = True
+
+    def __init__(self, problem: SequentialProblem, estimate: Estimate) -> None:
+        super().__init__(problem, estimate)  # type: ignore[arg-type]
+        self.family = "lognormal" if problem.design.family.amounts else "binary"
+        self.has_pair_effects = bool(len(problem.spec.positions("pairs")))
+        self.law = problem.spec.law(self.params)
+        self._standings = Standings(problem, self.params)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.problem, self.estimate)
+
+    @cached_property
+    def record(self) -> Record:
+        """The whole forward pass."""
+        with np.errstate(all="ignore"):
+            record = Record(self.problem.forward(self.params), self.layout)
+        if not np.isfinite(record.llf_obs).all():
+            raise ValueError("At these parameters the likelihood is not finite.")
+        return record
+
+    @property
+    def nobs_effective(self) -> int:
+        """The number of pair-periods in the likelihood."""
+        return self.record.count
+
+    @cached_property
+    def filtered(self) -> Filtered:
+        """The states given the past, and given the past and the present."""
+        return self.record.as_filtered()
+
+    @cached_property
+    def smoothed(self) -> Smoothed:
+        """The states given the whole sample, and each period's log-likelihood."""
+        return self.record.as_smoothed()
+
+    @cached_property
+    def uncertainty(self) -> SequentialUncertainty:  # type: ignore[override]
+        """The parameters' covariance, and draws from it."""
+        return SequentialUncertainty(self.problem, self.params, self.estimate.fixed)
+
+    def groups(self) -> dict[str, dict[str, Any]]:
+        """Give each group of parameters; none has one for each node."""
+        slices = self.spec.slices.items()
+        return {group: {"start": s.start, "stop": s.stop, "bulky": False} for group, s in slices}
+
+    def notes(self) -> list[str]:
+        """Say what the estimates rest on."""
+        notes = [*self.estimate.notes]
+        if "sigma2.mean.drift" in self.spec.names and self.law.drift:
+            notes.append(
+                "Each node's mean also drifts, for good and without moving others. A response is "
+                "to a shock that fades; for a lasting change, use fv.shocks.hold or remove."
+            )
+        panel, kept = self.problem.panel, len(self.problem.estimated_on[0])
+        informative = len(panel) if panel.logs is None else int(panel.signs.any(axis=0).sum())
+        if kept < informative:
+            notes.append(
+                f"To save time the parameters are estimated on {kept:,} of the {informative:,} "
+                "pairs. The states, predictions and log likelihood use all of them."
+            )
+        return [*notes, PRIORS]
+
+    def fitted_density(self) -> tuple[float, float]:
+        """Give the observed density, and the mean of its one-step predictions after the first."""
+        seen, links = self.parts.seen_counts(), self.parts.links.counts()
+        later = np.flatnonzero(seen)[1:] if np.count_nonzero(seen) > 1 else slice(None)
+        fitted = self.record.links[later].sum() / max(seen[later].sum(), 1)
+        return links.sum() / max(seen.sum(), 1), fitted if self.family == "binary" else np.nan
+
+    def equation(self, t: int = -1, params: np.ndarray | None = None) -> System:
+        """Give the state equation with the nodes' means as they are known after period ``t``."""
+        if params is None:
+            return self._system_with(self.law, self.record.filtered.lasting[t])
+        forward = self._standings.after(t % self.nobs, params)
+        return self._system_with(forward.law, States.row(forward)[0])
+
+    def _system_with(self, law: Law, lasting: np.ndarray) -> System:
+        layout, means = self.layout, law.mean + lasting
+        intercept, k = means - law.transition @ means, layout.k
+        if layout.factor or law.transition.pooled is None:
+            what = f"The state equation of {k:,} fitnesses"
+            require_memory(8 * 8.0 * k**2, what, "Use fewer nodes, as with network.top(k).")
+        transition, cov = law.transition.matrix(), law.shock_cov()
+        if layout.factor:
+            drift, phi, variance = law.factor
+            intercept = np.append(intercept, drift)
+            transition = block_diag(np.asarray(transition), phi)
+            cov = block_diag(np.asarray(cov), variance)
+        links = np.append(law.lags, law.covariates)
+        return System(intercept, law.drivers, transition, cov, np.zeros(k), links, self.spec.trend)
+
+    def effects(self, params: np.ndarray | None = None) -> LinkModel:
+        """Give the lagged links' terms, and the covariates' unless they change over time."""
+        law = self.law if params is None else self.problem.spec.law(params)
+        regressors, offset = self.problem.sample.regressors, None
+        if regressors.covariates is not None and not regressors.dated:
+            offset = np.tensordot(law.covariates, regressors.covariates, 1)
+        return LinkModel(*np.append(law.lags, [0.0, 0.0])[:2].tolist(), offset)
+
+    def state(self, t: int, params: np.ndarray | None = None) -> LazyState:
+        """Give the filtered mean of period ``t``, and a function for its covariance."""
+        if params is None:
+            return super().state(t)
+        states = States.of(self.layout, [States.row(self._standings.after(t, params))])
+        return states.mean[0], partial(states.cov, 0)
+
+    def scenario(
+        self,
+        t: int,
+        steps: int,
+        future: Future = NO_FUTURE,
+        state_uncertainty: bool = False,
+        params: np.ndarray | None = None,
+    ) -> Scenario:
+        """Give period ``t`` as it was filtered and observed, and the ``steps`` that follow."""
+        scenario = super().scenario(t, steps, future, state_uncertainty, params)
+        forward = self._standings.after(t, params)
+        own = pair_effects(forward, forward.belief.effects, forward.scale)
+        # The drift of the nodes' means widens each pair's log-odds as a drift of its own would.
+        own = replace(own, wander=own.wander + 2 * forward.law.drift)
+        links, dated = self.parts.snapshot(t).toarray(), self._covariates(t, steps + 1, future)
+        return self._completed(scenario, forward.law, own, forward.scale, dated, links)
+
+    def _completed(
+        self,
+        scenario: Scenario,
+        law: Law,
+        own: PairEffects,
+        scale: np.ndarray,
+        dated: np.ndarray | None,
+        links: np.ndarray,
+    ) -> Scenario:
+        """Add what only this engine has: pair effects, changing covariates and amounts."""
+        if self.has_pair_effects or law.drift:
+            scenario = replace(scenario, pair_effects=own)
+        if dated is not None:
+            offset = np.tensordot(dated, law.covariates, (1, 0))
+            scenario = replace(scenario, effects=replace(scenario.effects, offset=offset))
+        if self.family == "binary":
+            return scenario
+        return with_amounts(scenario, self._noise(law, scale), links)
+
+    def _noise(self, law: Law, scale: np.ndarray) -> np.ndarray:
+        return self.problem.panel.matrix(law.noise * scale)
+
+    def _covariates(self, first: int, steps: int, future: Future) -> np.ndarray | None:
+        regressors = self.problem.sample.regressors
+        if regressors.covariates is None or not regressors.dated:
+            return None
+        return spliced(regressors.covariates, future.covariates, first, steps)
+
+    def process(self) -> FitnessProcess:
+        """Give the process at the end of the sample."""
+        if self.family != "binary":
+            raise ValueError(
+                "A FitnessProcess draws links, and this is a model of amounts. Use irf_network, "
+                "forecast_network or simulate_network of these results."
+            )
+        return super().process()
+
+    def predict_index(self, t: int, horizon: int, future: Future) -> tuple[np.ndarray, np.ndarray]:
+        """Give every pair's predicted log-odds or log amount in period ``t``, and its variance."""
+        first, layout = t - horizon + 1, self.layout
+        if first < 0:
+            raise ValueError("No period lies that far before t. Choose a shorter horizon.")
+        start = self._standings.before(first)
+        panel = self.problem.panel.unseen(horizon, self._covariates(first, horizon, future))
+        loadings = spliced(self.exog, future.exog, first, horizon)[..., : layout.k]
+        forward = Filter(self.law, panel, loadings, start)
+        forward.run(0, horizon - 1)
+        forward.enter(horizon - 1)
+        return forward.index()
+
+    def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
+        """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
+        if self.family != "binary":
+            raise ValueError(
+                "This is a model of amounts, given the links. Use predict_amounts, or a "
+                "HurdleModel to predict both."
+            )
+        if horizon > 1 and self.law.lags.any():
+            return super().predict_links(t, horizon, future)
+        return self.problem.panel.matrix(link_moments(*self.predict_index(t, horizon, future))[1])
+
+    def pair_path(self, first: int) -> tuple[Callable[[int], PairEffects], np.ndarray]:
+        """Give the pairs' smoothed effects in the periods from ``first``, and their scales."""
+        forward = self.problem.forward(self.params, self._standings.before(first))
+        effects, scales = smoothed_pairs(forward, first)
+        return lambda t: pair_effects(forward, effects[t - first], scales[t - first]), scales
+
+    def filtered_pairs(self, t: int) -> PairEffects:
+        """Give the pairs' effects given the data up to period ``t``."""
+        forward = self._standings.after(t, None)
+        return pair_effects(forward, forward.belief.effects, forward.scale)
+
+    def history(self) -> History:
+        """Give the smoothed states with the equations that they obey, for decompositions."""
+        law, (own, scales), regressors = self.law, self.pair_path(0), self.problem.sample.regressors
+        lasting = self.layout.pad(self.record.smoothed.lasting)
+        covariates = {}
+        if regressors.dated:
+            names = self.problem.design.covariate_names
+            for i, name in enumerate(names):
+                covariates[name] = partial(_added, law.covariates[i], regressors.covariates[:, i])  # type: ignore[index]
+        return replace(
+            super().history(),
+            intercepts=self._system_with(law, np.zeros(self.layout.k)).intercepts(None, self.nobs),
+            lasting=lasting,
+            covariates=covariates,
+            pair_effects=own if self.has_pair_effects else None,
+            noise=None if self.family == "binary" else lambda t: self._noise(law, scales[t]),
+        )
+
+    def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
+        """Give a source of networks that start with the sample's nodes and pairs, as estimated."""
+        scenario, law = super().sampler().scenario, self.law
+        system = self._system_with(law, self.record.smoothed.lasting[0])
+        scenario = replace(scenario, intercepts=system.intercepts(self.exog[1:], self.nobs - 1))
+        dated = self._covariates(0, self.nobs, NO_FUTURE)
+        links = self.parts.links.dense() if self.family != "binary" else np.empty(0)
+        own, scales = self.pair_path(0)
+        scenario = self._completed(scenario, law, own(0), scales[0], dated, links)
+        return _DriftingSampler(scenario, self.parts, law.drift)
+
+    def error_scale(self) -> CoordinateScale:  # type: ignore[override]
+        """Give the coordinates in which the bootstrap measures errors."""
+        return CoordinateScale(self.uncertainty)
+
+    def first_start(self) -> tuple:
+        """Give the ``initial`` that holds the first period's belief as it is."""
+        return self.record.first.values()
+
+    def next_start(self) -> tuple[Any, Any]:
+        """Give the ``initial`` of a sample that continues this one; it holds the last links."""
+        return self.record.last.values(), None
+
+
+@dataclass(frozen=True, eq=False)
+class _DriftingSampler(Sampler):
+    """Lets the nodes' means walk: ``x - m`` follows the VAR, so ``m_t - B m_(t-1)`` is added."""
+
+    drift: float
+
+    def draw(self, seed: np.random.SeedSequence) -> TemporalNetwork:
+        scenario = self.scenario
+        rng = np.random.default_rng(seed)
+        steps = scenario.draws(rng).normals(scenario.steps) * self.drift**0.5
+        steps[:, scenario.all_pairs.k :] = 0.0
+        means = steps.cumsum(axis=0)
+        intercepts = scenario.intercepts + means - (means - steps) @ scenario.transition.T
+        return Sampler(replace(scenario, intercepts=intercepts), self.sample).draw(rng)  # type: ignore[arg-type]
+
+
+def _added(coefficient: float, values: np.ndarray, t: int) -> np.ndarray:
+    return coefficient * values[t]
+
+
+fit_at.register(SequentialProblem, SequentialFit)

@@ -1,0 +1,151 @@
+"""The uncertainty of a sequential fit's parameters.
+
+In coordinates x the estimate is taken to be normal, with the inverse curvature of the objective as
+its covariance C. Draws are made there and mapped to parameters, so each is a valid model. The
+parameters' covariance is the delta method's ``J C J'``. A variance is ``x^2``, whose J vanishes at
+zero, so it also gets the next term, ``2 C^2``, which is exact for the square of a normal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from statsmodels.tools.numdiff import approx_fprime
+
+from ...dynamics.structure import choose
+from .objective import Point
+from .parameters import Variance
+from .problem import SequentialProblem
+
+_KINDS = {
+    "oim": "the curvature of the predictive likelihood",
+    "robust": "a sandwich of the likelihood's curvature and the periods' scores",
+    "opg": "the outer product of the periods' scores",
+}
+# Where the objective is flat or convex in some direction, it is given this share of the rough
+# curvature, which widens the intervals in that direction about fivefold.
+_FLATTEST = 0.04
+
+
+class SequentialUncertainty:
+    """The covariance of the estimates and draws from it, as `Uncertainty` gives them."""
+
+    def __init__(
+        self, problem: SequentialProblem, params: np.ndarray, fixed: Sequence[int]
+    ) -> None:
+        self.problem, self.spec, self.params = problem, problem.spec, params
+        self.objective = problem.objective({position: params[position] for position in fixed})
+        free = self.objective.free
+        self.position, self.df_model = self.spec.unconstrain(params)[free], len(free)
+        self._roots = np.array([isinstance(self.spec.parameters[i], Variance) for i in free], bool)
+        self.at_boundary: list[int] = free[self._roots & (self.position == 0)].tolist()
+        self.undetermined: list[int] = []
+        self._covs: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def point(self) -> Point:
+        """The objective at the estimates."""
+        point = self.objective.at(self.position)
+        if point is None:
+            raise ValueError("The likelihood is not finite at these parameters.")
+        return point
+
+    @cached_property
+    def _inverse(self) -> tuple[np.ndarray, bool]:
+        """The inverse curvature, and whether the objective is concave."""
+        back = np.linalg.inv(np.linalg.cholesky(self.point.rough_curvature))
+        values, vectors = np.linalg.eigh(back @ self.point.curvature @ back.T)
+        concave = bool((values > 0).all())
+        values = np.where(
+            values > 0, np.maximum(values, _FLATTEST**2), np.maximum(-values, _FLATTEST)
+        )
+        root = back.T @ vectors / np.sqrt(values)
+        return root @ root.T, concave
+
+    def spread(self, kind: str) -> np.ndarray:
+        """Give C, the covariance of the coordinates."""
+        choose("cov_type", kind, _KINDS)
+        if kind not in self._covs:
+            self._covs[kind] = self._inverse[0] if kind == "oim" else self._from_scores(kind)
+        return self._covs[kind]
+
+    def _from_scores(self, kind: str) -> np.ndarray:
+        scores = self.point.scores[:-1]
+        scores = scores[scores.any(axis=1)]
+        if len(scores) < 2 * self.df_model:
+            raise ValueError(
+                f"The scores of {len(scores)} periods cannot measure the uncertainty of "
+                f'{self.df_model} parameters. Use cov_type="oim".'
+            )
+        products = np.cov(scores.T).reshape(self.df_model, -1) * len(scores)
+        products += np.diag(self.spec.widths[self.objective.free] ** -2.0)
+        if kind == "opg":
+            return np.linalg.inv(products)
+        return self._inverse[0] @ products @ self._inverse[0]
+
+    def cov(self, kind: str = "oim") -> np.ndarray:
+        """Give the covariance of the parameters, which is zero for fixed ones."""
+        cov = np.zeros((self.spec.size, self.spec.size))
+        if self.df_model:
+            spread, roots = self.spread(kind), self.objective.free[self._roots]
+            slopes = approx_fprime(self.position, self.objective.params, centered=True)
+            slopes = slopes.reshape(self.spec.size, -1)
+            cov += slopes @ spread @ slopes.T
+            cov[roots, roots] += 2 * spread.diagonal()[self._roots] ** 2
+        return cov
+
+    def describe(self, kind: str = "oim") -> str:
+        """Say where the standard errors come from."""
+        text = f"Standard errors come from {choose('cov_type', kind, _KINDS)}."
+        if self.df_model and kind != "opg" and not self._inverse[1]:
+            text += " It is not concave in every direction here, so some of them are only rough."
+        return text
+
+    def draw(self, size: int, rng: np.random.Generator, kind: str = "oim") -> np.ndarray:
+        """Draw valid parameter vectors."""
+        if not self.df_model:
+            return np.tile(self.params, (size, 1))
+        root, kept = np.linalg.cholesky(self.spread(kind)), list[np.ndarray]()
+        for _ in range(50):
+            for position in self.position + rng.standard_normal((size, len(root))) @ root.T:
+                if self.spec.fault(params := self.objective.params(position)) is None:
+                    kept.append(params)
+                if len(kept) == size:
+                    return np.array(kept)
+        raise ValueError(
+            "Almost every draw of the parameters is explosive, so B is too uncertain for an "
+            "interval. Use simpler dynamics."
+        )
+
+
+class CoordinateScale:
+    """The bootstrap measures errors in the search's coordinates; see `ErrorScale`."""
+
+    near_unit_root = False
+
+    def __init__(self, uncertainty: SequentialUncertainty) -> None:
+        self.spec, self._estimate = uncertainty.spec, uncertainty.params
+        self._fixed = uncertainty.objective.fixed
+        self._roots = np.array([isinstance(one, Variance) for one in self.spec.parameters])
+
+    def encode(self, params: np.ndarray) -> np.ndarray:
+        """Give the coordinates of valid parameters."""
+        return self.spec.unconstrain(params)
+
+    def decode(self, coordinates: np.ndarray) -> np.ndarray:
+        """Give valid parameters at the coordinates, or on the way to them from the estimate."""
+        # A negative root stands for a variance of zero, not for its own square.
+        centre = self.encode(self._estimate)
+        gap = np.where(self._roots, np.maximum(coordinates, 0.0), coordinates) - centre
+        steps = (self.spec.constrain(centre + 0.9**i * gap, self._fixed) for i in range(60))
+        return next((step for step in steps if self.spec.fault(step) is None), self._estimate)
+
+    def correctable(self, errors: np.ndarray) -> np.ndarray:
+        """Give the part of a mean error that the bootstrap takes away, which is all of it."""
+        return errors
+
+    def shift(self, params: np.ndarray) -> float:
+        """Give the move of the first states: none, as samples are drawn at the estimate."""
+        return 0.0

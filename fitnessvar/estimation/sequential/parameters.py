@@ -1,0 +1,75 @@
+"""One parameter of the sequential models: its range, its start and its prior.
+
+The search, the curvature and the draws all work in coordinates that may take any value: the root of
+a variance, and Fisher's z of a persistence or a correlation. A variance of zero is then an ordinary
+point, and an interval near a unit root is as lopsided as it should be.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+Values = Mapping[str, float]
+# Keeps a value off the ends of an open range, which tanh reaches by rounding.
+_INSIDE = 1 - 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A number that may take any value, in steps of ``unit`` from ``origin``.
+
+    Either may be a function of the parameters that are resolved earlier. The coordinate starts at
+    ``start``, and has a normal prior with mean ``centre`` and standard deviation ``width``.
+    """
+
+    name: str
+    group: str
+    start: float = 0.0
+    centre: float = 0.0
+    width: float = np.inf
+    origin: float | Callable[[Values], float] = 0.0
+    unit: float | Callable[[Values], float] = 1.0
+
+    def value(self, x: float, earlier: Values) -> float:
+        """Give the value at a coordinate."""
+        origin, unit = self._frame(earlier)
+        return origin + unit * self._bend(x)
+
+    def coordinate(self, value: float, earlier: Values) -> float:
+        """Invert `value`; NaN if the value is out of range."""
+        origin, unit = self._frame(earlier)
+        if not unit:
+            return 0.0 if value == origin else np.nan
+        return self._straighten((value - origin) / unit)
+
+    def _frame(self, earlier: Values) -> tuple[float, ...]:
+        return tuple(x(earlier) if callable(x) else x for x in (self.origin, self.unit))
+
+    def _bend(self, x: float) -> float:
+        return x
+
+    def _straighten(self, y: float) -> float:
+        return y
+
+
+class Variance(Parameter):
+    """At least ``origin``, by the square of its coordinate."""
+
+    def _bend(self, x: float) -> float:
+        return x * x
+
+    def _straighten(self, y: float) -> float:
+        return max(y, 0.0) ** 0.5 if y > -1e-12 else np.nan
+
+
+class Share(Parameter):
+    """Within one ``unit`` of ``origin``, as a persistence or a correlation is."""
+
+    def _bend(self, x: float) -> float:
+        return float(np.tanh(x)) * _INSIDE
+
+    def _straighten(self, y: float) -> float:
+        return float(np.arctanh(np.clip(y / _INSIDE, -_INSIDE, _INSIDE))) if abs(y) < 1 else np.nan

@@ -1,0 +1,214 @@
+"""A sequential model on one sample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from ...dynamics.usual_links import usual_links
+from ...filters.sequential.forward import Belief, Filter
+from ...filters.sequential.panel import Panel
+from ...links.draws import label_ranks
+from ...network.container import TemporalNetwork
+from ..estimability import require_distinct
+from ..estimators import Sample
+from .dynamics import Along
+from .objective import Objective
+from .specification import Design, SequentialSpecification
+from .thinning import thinned
+
+# A first, rough search uses about this many pair-periods, if the sample has several times as many.
+_ROUGH, _SEVERAL = 60_000, 3
+
+
+class Method(NamedTuple):
+    """What the results say of the estimator."""
+
+    label: str
+    name: str = "sequential"
+    approximate: bool = True
+    uses_snapshots: bool = False
+    has_noise: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SequentialProblem:
+    """Everything that a sequential fit needs, with the methods that `Problem` has.
+
+    ``given_start`` holds the values of a `Belief`, if the sample continues another.
+    """
+
+    design: Design
+    sample: Sample
+    given_start: tuple | None = None
+
+    def __post_init__(self) -> None:
+        start = self.given_start
+        if start is not None and (
+            len(start) == 2 or Belief(*start).effects.shape[1] != len(self.panel)
+        ):
+            raise ValueError(
+                "This model follows each pair, so a mean and a covariance of the fitnesses cannot "
+                "start it, nor can a sample with other pairs. Leave out initialization, and use "
+                "append to continue a sample."
+            )
+
+    def on(self, network: TemporalNetwork, *, relearn: bool = False) -> SequentialProblem:
+        """Give the same model for a network of the same nodes, from the same first period."""
+        design, regressors = self.design, self.sample.regressors[: network.nobs]
+        if relearn and design.dynamics.weights is not None:
+            dynamics = Along(design.layout, usual_links(network), learned=True)
+            design = replace(design, dynamics=dynamics)
+        sample = replace(self.sample, network=network, regressors=regressors)
+        return replace(self, design=design, sample=sample)
+
+    @cached_property
+    def panel(self) -> Panel:
+        """Every pair's outcomes."""
+        covariates, amounts = self.sample.regressors.covariates, self.design.family.amounts
+        return Panel.of(self.sample.network.parts, covariates, amounts=amounts)
+
+    @cached_property
+    def spec(self) -> SequentialSpecification:
+        """The parameter vector."""
+        return SequentialSpecification(self.design, self.panel, self.sample.regressors)
+
+    @cached_property
+    def loadings(self) -> np.ndarray:
+        """What each driver adds to each state for a coefficient of 1, (T, q, k_states)."""
+        return self.spec.loadings(self.sample.regressors)
+
+    @property
+    def estimator(self) -> Method:
+        """The estimator's name and traits."""
+        return Method(self.design.family.label)
+
+    @property
+    def bias(self) -> np.ndarray:
+        """Zeros: no snapshot estimates are used."""
+        return np.zeros(self.design.layout.k)
+
+    @property
+    def endog(self) -> np.ndarray:
+        """A rough picture of the data: each end's log-odds or mean log amount, halved."""
+        panel, rows = self.panel, []
+        for t, signs in enumerate(panel.signs):
+            seen = panel.totals(signs != 0)
+            if panel.logs is None:
+                links = panel.totals(signs > 0)
+                values = np.log((links + 0.5) / (seen - links + 0.5))
+            else:
+                values = panel.totals(panel.logs[t]) / np.maximum(seen, 1)
+            rows.append(np.where(seen > 0, values / 2, np.nan))
+        return np.array(rows)
+
+    def start_params(self) -> np.ndarray:
+        """Give the parameters from which a search starts."""
+        return self.spec.constrain(self.spec.starts)
+
+    def forward(self, params: np.ndarray, start: Belief | None = None) -> Filter:
+        """Give a filter of all pairs, about to enter the first period unless ``start`` is later."""
+        given = None if self.given_start is None else Belief(*self.given_start)
+        return self._filter(self.panel, start or given, params, None)
+
+    def _filter(
+        self, panel: Panel, start: Belief | None, params: np.ndarray, sweeps: np.ndarray | None
+    ) -> Filter:
+        loadings = self.loadings[..., : self.design.layout.k]
+        sweeps = None if sweeps is None else sweeps.copy()
+        return Filter(self.spec.law(params), panel, loadings, start, sweeps)
+
+    def loglikeobs(self, params: np.ndarray) -> np.ndarray:
+        """Give each period's predictive log-likelihood."""
+        return self.forward(params).run(0, self.panel.nobs)
+
+    def loglike(self, params: np.ndarray) -> float:
+        """Give the log-likelihood."""
+        return float(self.loglikeobs(params).sum())
+
+    def score_obs(self, params: np.ndarray) -> np.ndarray:
+        """Give each period's score, by central differences, or one-sided ones at a boundary."""
+        base, columns = self.forward(params), []
+        base.run(0, self.panel.nobs)
+        for step in np.diag(1e-6 * np.maximum(np.abs(params), 0.1)):
+            sides = [params if self.spec.fault(x) else x for x in (params + step, params - step)]
+            forwards = [self.forward(side) for side in sides]
+            for forward in forwards:
+                forward.sweeps = base.sweeps.copy()
+            above, below = (forward.run(0, self.panel.nobs) for forward in forwards)
+            columns.append((above - below) / ((sides[0] - sides[1]).sum() or np.nan))
+        return np.transpose(columns)
+
+    def score(self, params: np.ndarray) -> np.ndarray:
+        """Give the gradient of the log-likelihood."""
+        return self.score_obs(params).sum(axis=0)
+
+    def gaussian_form(self, params: np.ndarray) -> NoReturn:
+        """Refuse: there is no dense Gaussian model of the fitnesses alone."""
+        raise NotImplementedError(
+            "This model follows each pair, so no statsmodels filter of the fitnesses equals it. "
+            "Use states.filtered, states.smoothed and get_prediction()."
+        )
+
+    @cached_property
+    def estimated_on(self) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs on which the parameters are estimated, and how many each stands for."""
+        return thinned(self.panel, self._ranks())
+
+    def objective(self, fixed: Mapping[int, float]) -> Objective:
+        """Give what a fit maximises."""
+        return self._objective(*self.estimated_on, fixed)
+
+    def rough_objective(self, fixed: Mapping[int, float]) -> Objective | None:
+        """Give the same on few pairs, if that is much quicker."""
+        kept, counts = thinned(self.panel, self._ranks(), _ROUGH)
+        if _SEVERAL * len(kept) > len(self.estimated_on[0]):
+            return None
+        return self._objective(kept, counts, fixed)
+
+    def _objective(
+        self, kept: np.ndarray, counts: np.ndarray, fixed: Mapping[int, float]
+    ) -> Objective:
+        start = None if self.given_start is None else Belief(*self.given_start).take(kept)
+        filters = partial(self._filter, self.panel.take(kept, counts), start)
+        return Objective(self.spec, filters, fixed)
+
+    def _ranks(self) -> np.ndarray:
+        """Give each fitness's place in the order of the labels on its side."""
+        parts = self.sample.network.parts
+        sides = parts.pairs.split(parts.nodes)[: 1 + parts.pairs.directed]
+        ranks = [(label_ranks(labels), np.arange(len(labels))) for labels in sides]
+        return np.concatenate([plain if found is None else found for found, plain in ranks])
+
+    def require_estimable(self, fewest: int, fixed: list[int]) -> None:
+        """Refuse a sample that cannot determine the model, with the cause."""
+        panel, spec = self.panel, self.spec
+        periods = sum(bool(signs.any()) for signs in panel.signs)
+        if periods < fewest:
+            raise ValueError(
+                f"Fitting dynamics takes at least {fewest} usable snapshots, and there are "
+                f"{periods}. Use a longer sample or a finer freq."
+            )
+        if panel.logs is None and not panel.signs.min() < 0 < panel.signs.max():
+            raise ValueError(
+                "Either no pair ever links or every pair always does, so the links say nothing of "
+                "the fitnesses. Change min_weight, or model the amounts."
+            )
+        drivers = self.loadings[..., : spec.layout.k].swapaxes(0, 1)
+        covariates = spec.positions("link")[len(spec.link_names) - panel.covariates.shape[1] :]
+        groups = {
+            "driver": (spec.positions("exog"), drivers),
+            "pair covariate": (covariates, panel.covariates.swapaxes(0, 1)),
+        }
+        for kind, (positions, values) in groups.items():
+            free = ~np.isin(positions, fixed)
+            if free.any():
+                columns = values[free].reshape(free.sum(), -1).T
+                names = [spec.names[i].partition(".")[2] for i in positions[free]]
+                require_distinct(
+                    columns - columns.mean(axis=0), np.linalg.norm(columns, axis=0), names, kind
+                )

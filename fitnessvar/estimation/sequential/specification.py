@@ -1,0 +1,196 @@
+"""The parameter vector of a sequential model, and the `Law` that it stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...dynamics.exchangeable import Matrix
+from ...dynamics.layout import Layout
+from ...filters.sequential.law import Law
+from ...filters.sequential.panel import Panel
+from ..regressors import Regressors
+from ..specification import driver_names, parameter_slices
+from .dynamics import Dynamics, Shocks
+from .parameters import Parameter, Values
+from .pieces import Family
+
+_GROUPS = ("intercept", "exog", "transition", "cov", "noise", "link", "factor", "nodes", "pairs")
+_SPREADS = {"sigma2.pair.lasting": 1, "sigma2.pair.fading": 1, "sigma2.mean": 2}
+_SPREADS |= {"sigma2.mean.out": 1, "sigma2.mean.in": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model apart from any sample: ``pieces`` holds the parameters of its options."""
+
+    layout: Layout
+    family: Family
+    dynamics: Dynamics
+    shocks: Shocks
+    pieces: Sequence[Parameter]
+    exog_names: Sequence[str] = ()
+    node_exog_names: Sequence[str] = ()
+    covariate_names: Sequence[str] = ()
+
+
+class SequentialSpecification:
+    """A `Design` with coordinates that suit one sample, so that a step of 1 is never wild.
+
+    Attributes
+    ----------
+    parameters : list of Parameter
+        In the order of ``names``, which is that of every vector.
+    """
+
+    stationary = True
+
+    def __init__(self, design: Design, panel: Panel, regressors: Regressors) -> None:
+        self.design, self.layout, self.transition = design, design.layout, design.dynamics
+        self.exog_names, self.node_exog_names = design.exog_names, design.node_exog_names
+        self._drivers = driver_names(self.layout, design.exog_names, design.node_exog_names)
+        self._covariates = [f"link.{name}" for name in design.covariate_names]
+        own = [*design.dynamics.parameters, *design.shocks.parameters, *design.pieces]
+        self._resolved = [*own, *self._coefficients(panel, self.loadings(regressors))]
+        self.parameters = sorted(self._resolved, key=lambda one: _GROUPS.index(one.group))
+        groups = {g: [one.name for one in self.parameters if one.group == g] for g in _GROUPS}
+        self.names, self.slices = parameter_slices(groups)
+        self.size, self.link_names = len(self.names), groups["link"]
+        self.node_intercepts = bool(groups["nodes"])
+        self.trend = "factor.drift" in self.names
+        self.starts, self.centres, self.widths = np.array(
+            [(one.start, one.centre, one.width) for one in self.parameters]
+        ).T
+
+    def loadings(self, regressors: Regressors) -> np.ndarray:
+        """Give what each driver adds to each state for a coefficient of 1, (T, q, k_states)."""
+        return regressors.loadings(self.layout)
+
+    def _coefficients(self, panel: Panel, loadings: np.ndarray) -> list[Parameter]:
+        """Give the drivers' and covariates' coefficients, and last the mean that they shift."""
+        loadings, coefficients = loadings[..., : self.layout.k], []
+        self._averages = dict(zip(self._drivers, loadings.mean(axis=(0, 2)), strict=True))
+        for name, values in zip(self._drivers, loadings.swapaxes(0, 1), strict=True):
+            unit = partial(self._settling, float(values.std()) or 1.0)
+            coefficients.append(Parameter(name, "exog", unit=unit))
+        for name, values in zip(self._covariates, panel.covariates.swapaxes(0, 1), strict=True):
+            self._averages[name] = values.mean() / 2
+            coefficients.append(Parameter(name, "link", unit=1 / (values.std() or 1.0)))
+        links = sum(np.count_nonzero(signs > 0) for signs in panel.signs)
+        if panel.logs is None:
+            density = (links + 0.5) / (np.count_nonzero(panel.signs) + 1)
+            self._typical = np.log(density / (1 - density))
+            self._averages |= {"memory": density / 2, "reverse": density / 2}
+        else:
+            self._typical = panel.logs.sum() / max(links, 1)
+        return [*coefficients, Parameter("mean", "intercept", width=3.0, origin=self._usual_mean)]
+
+    def _settling(self, spread: float, values: Values) -> float:
+        """Give the coefficient at which a driver's usual move ends up shifting fitnesses by 1."""
+        return (1 - self.transition.level(values)) / spread
+
+    def _usual_mean(self, values: Values) -> float:
+        """Give about the mean fitness at which the other parameters match the sample's level."""
+        level = self._typical / 2
+        if not self.design.family.amounts:
+            # Spread in the log-odds draws the density toward a half.
+            spread = sum(count * values.get(name, 0.0) for name, count in _SPREADS.items())
+            level *= np.sqrt(1 + np.pi * spread / 8)
+        for name, average in self._averages.items():
+            settles = 1 - self.transition.level(values) if name in self._drivers else 1.0
+            level -= values.get(name, 0.0) * average / settles
+        return float(level)
+
+    def positions(self, *groups: str) -> np.ndarray:
+        """Give the positions of the parameters of the named groups."""
+        return np.concatenate([np.arange(self.size)[self.slices[group]] for group in groups])
+
+    def named(self, params: np.ndarray) -> dict[str, float]:
+        """Give a vector's entries by name."""
+        return dict(zip(self.names, params.tolist(), strict=True))
+
+    def constrain(
+        self, coordinates: np.ndarray, fixed: Mapping[int, float] | None = None
+    ) -> np.ndarray:
+        """Give the parameters at any coordinates, with those in ``fixed`` at their values."""
+        given, values = self.named(np.asarray(coordinates, float)), dict[str, float]()
+        held = {self.names[position]: value for position, value in (fixed or {}).items()}
+        with np.errstate(all="ignore"):
+            for one in self._resolved:
+                name = one.name
+                values[name] = held[name] if name in held else one.value(given[name], values)
+        return np.array([values[name] for name in self.names])
+
+    def unconstrain(self, params: np.ndarray) -> np.ndarray:
+        """Invert `constrain`; NaN marks a value out of its range."""
+        values = self.named(params)
+        with np.errstate(all="ignore"):
+            return np.array([one.coordinate(values[one.name], values) for one in self.parameters])
+
+    def constraints(self, fixed: Sequence[int] = ()) -> np.ndarray:
+        """Give rows that every change of the parameters must be orthogonal to."""
+        return np.eye(self.size)[list(fixed)]
+
+    def fitness_transition(self, params: np.ndarray) -> Matrix:
+        """Give B."""
+        return self.transition.transition(self.named(params)).matrix()
+
+    def radius(self, params: np.ndarray) -> float:
+        """Give the spectral radius of B."""
+        return self.transition.radius(self.named(params))
+
+    def fault(self, params: np.ndarray) -> str | None:
+        """Say why the parameters describe no valid model, if they do not."""
+        if params.shape != (self.size,):
+            return (
+                f"The model has {self.size} parameters, but got an array of shape {params.shape}."
+            )
+        if not np.isfinite(params).all():
+            return f"Parameter {self.names[np.argmin(np.isfinite(params))]!r} is not finite."
+        if (radius := self.radius(params)) >= 1:
+            return f"These parameters are not stationary: the spectral radius of B is {radius:.6g}."
+        coordinates = self.named(self.unconstrain(params))
+        for one in self._resolved:
+            if np.isnan(coordinates[one.name]):
+                return (
+                    f"The parameter {one.name!r} cannot be {self.named(params)[one.name]:.6g}: a "
+                    "variance would be negative, or a persistence or correlation out of its range."
+                )
+        return None
+
+    def check(self, params: np.ndarray) -> None:
+        """Raise a ValueError if the parameters describe no valid model."""
+        if (fault := self.fault(np.asarray(params, dtype=float))) is not None:
+            raise ValueError(fault)
+
+    def law(self, params: np.ndarray) -> Law:
+        """Gather the numbers that the filter needs. A piece that the model lacks is zero."""
+        values = self.named(params)
+
+        def get(*names: str) -> float:
+            return next((values[name] for name in names if name in values), 0.0)
+
+        first, second = get("sigma2.mean.out", "sigma2.mean"), get("sigma2.mean.in", "sigma2.mean")
+        between, lags = get("corr.mean") * first, [get("memory"), get("reverse")]
+        shocks, level_shock = self.design.shocks.covariance(values)
+        return Law(
+            transition=self.transition.transition(values),
+            mean=values["mean"],
+            drivers=params[self.slices["exog"]],
+            shocks=shocks,
+            level_shock=level_shock,
+            spread=np.array([[first, between], [between, second]]),
+            drift=get("sigma2.mean.drift"),
+            factor=(get("factor.drift"), get("factor.phi") + self.trend, get("sigma2.factor")),
+            lags=np.array(lags[: 2 if "reverse" in values else "memory" in values]),
+            covariates=np.array([values[name] for name in self._covariates]),
+            lasting=get("sigma2.pair.lasting"),
+            fading=get("sigma2.pair.fading"),
+            persistence=get("pair.phi"),
+            walk=get("sigma2.pair.drift"),
+            noise=get("sigma2.obs"),
+            size=get("noise.size"),
+        )

@@ -1,0 +1,165 @@
+"""The model that the sequential filter follows, at given parameters.
+
+With m a node's lasting mean, f the common factor and u a pair's own effect::
+
+    index_ij = f + (m + d)_i + (m + d)_j + u_ij + memory A_ij + reverse A_ji + covariates
+    d_t - mean = drivers_t + B (d_(t-1) - mean) + w_t          m_t = m_(t-1) + noise
+
+The index is a link's log-odds, or the mean of its log amount, and A is the previous snapshot.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from ...dynamics.exchangeable import Exchangeable, Matrix
+from ...dynamics.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """B as a node's own 2 x 2 block, a pull of the two sides' means, and ``b W``.
+
+    An undirected node, or one of a two-mode network, uses one row of each block.
+
+    Attributes
+    ----------
+    level : float
+        The rate at which a move of all fitnesses alike decays.
+    """
+
+    layout: Layout
+    own: np.ndarray
+    level: float
+    pooled: np.ndarray | None = None
+    spillover: Any = None
+
+    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
+        layout = self.layout
+        if layout.sources is None:
+            by_side = vector.reshape(layout.sides, -1)
+            moved = (self.own[: layout.sides, : layout.sides] @ by_side).ravel()
+        else:
+            moved = np.repeat(self.own.diagonal(), self._sizes) * vector
+        if self.pooled is not None:
+            sources, targets = vector[: layout.split], vector[-self._sizes[1] :]
+            moved += np.repeat(self.pooled @ [sources.mean(), targets.mean()], self._sizes)
+        return moved if self.spillover is None else moved + self.spillover @ vector
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [self.layout.split, self.layout.k - self.layout.split]
+
+    def settled(self, drive: np.ndarray) -> np.ndarray:
+        """Give ``(I - B)^-1 drive``."""
+        rest = LinearOperator((len(drive),) * 2, lambda x: x - self @ x, dtype=float)
+        solution = np.zeros(len(drive))
+        # Each round leaves 1e-5 of the residual, under a keyword that SciPy has renamed.
+        for _ in range(3):
+            solution += gmres(rest, drive - rest @ solution, atol=0.0, restart=100, maxiter=5)[0]
+        return solution
+
+    def matrix(self) -> Matrix:
+        """Build B."""
+        layout, sides = self.layout, self.layout.sides
+        if self.pooled is not None and layout.sources is None:
+            return Exchangeable(layout.n, self.own[:sides, :sides], self.level)
+        matrix = by_node(layout, self.own)
+        if self.pooled is not None:
+            side = np.repeat([0, 1], self._sizes)
+            matrix += (self.pooled / self._sizes)[np.ix_(side, side)]
+        if self.spillover is not None:
+            matrix += self.spillover
+        return np.asarray(matrix)
+
+
+def by_node(layout: Layout, blocks: np.ndarray) -> np.ndarray:
+    """Build the k x k matrix with a 2 x 2 block for each node, one for all or (nodes, 2, 2)."""
+    sources, targets = layout.split, layout.k - layout.split
+    blocks = np.broadcast_to(blocks, (max(sources, targets), 2, 2))
+    matrix = np.diag(np.r_[blocks[:sources, 0, 0], blocks[:targets, 1, 1]])
+    if layout.sides == 2:
+        each = np.arange(sources)
+        matrix[each, each + sources], matrix[each + sources, each] = (
+            blocks[:, 0, 1],
+            blocks[:, 1, 0],
+        )
+    return matrix
+
+
+def centred_cov(layout: Layout, blocks: np.ndarray, level: float) -> np.ndarray:
+    """Build the covariance of nodes' own parts that sum to zero on each side, plus their mean."""
+    cov, (rows, answers) = by_node(layout, blocks), _centring(layout, blocks)
+    cov -= rows @ answers.T
+    cov += level
+    return cov
+
+
+def centred_var(layout: Layout, blocks: np.ndarray, level: float) -> np.ndarray:
+    """Give the diagonal of `centred_cov`."""
+    rows, answers = _centring(layout, blocks)
+    return np.where(layout.signs < 0, rows[:, 1], rows[:, 0]) - (rows * answers).sum(axis=1) + level
+
+
+def _centring(layout: Layout, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each fitness's covariance with the two sides' sums, and its regression on them."""
+    sources, targets = layout.split, layout.k - layout.split
+    blocks = np.broadcast_to(blocks, (max(sources, targets), 2, 2))
+    rows = np.vstack([blocks[:sources, 0], blocks[:targets, 1]])
+    sums = np.array([rows[:sources].sum(axis=0), rows[sources:].sum(axis=0)])
+    return rows, rows @ np.linalg.pinv(sums, hermitian=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The numbers of the model. A 2 x 2 matrix is over a node's two sides.
+
+    Attributes
+    ----------
+    shocks, level_shock
+        The covariance of a node's own shocks, and the variance of their mean over all fitnesses.
+    spread, drift
+        The covariance of the nodes' lasting means at first, and the variance of each later step.
+    factor : tuple
+        The factor's intercept, persistence and shock variance. It starts at 0 if it has a trend.
+    lasting, fading, persistence, walk
+        A pair effect's variances at first, its fading part's persistence, and the variance of its
+        lasting part's steps.
+    noise, size
+        The variance of a log amount's noise; and the elasticity of that, and of all new variance
+        of the pair's effect, in the pair's size.
+    """
+
+    transition: Transition
+    mean: float
+    drivers: np.ndarray
+    shocks: np.ndarray
+    level_shock: float
+    spread: np.ndarray
+    drift: float
+    factor: tuple[float, float, float]
+    lags: np.ndarray
+    covariates: np.ndarray
+    lasting: float
+    fading: float
+    persistence: float
+    walk: float
+    noise: float
+    size: float
+
+    @property
+    def pair_shock(self) -> float:
+        """The variance of the shocks to a pair's fading effect."""
+        return self.fading * (1 - self.persistence**2)
+
+    def shock_cov(self) -> Matrix:
+        """Build Q."""
+        layout = self.transition.layout
+        if layout.sources is not None:
+            return centred_cov(layout, self.shocks, self.level_shock)
+        block = self.shocks[: layout.sides, : layout.sides]
+        return Exchangeable(layout.n, block, layout.k * self.level_shock)

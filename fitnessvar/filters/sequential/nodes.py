@@ -1,0 +1,263 @@
+"""The nodes' part of the sequential filter.
+
+A fitness is a lasting part plus a moving part. The filter keeps a 4 x 4 covariance for each node
+(lasting out, lasting in, moving out, moving in) and drops those between nodes, but for one 2 x 2
+covariance of what all share: the mean fitness and the common factor. The nodes' own parts are
+therefore held to a sum of zero on each side.
+
+Vectors have 2n entries, n a side; an entry that stands for no fitness has no variance. With S a
+node's 2 x 2 covariance of its whole fitnesses and c the variance of the shared part, a period's
+sites move the fitnesses by ``S alpha + c beta``, where the duals solve::
+
+    alpha = G - H (S alpha + c beta) - lambda        beta = sum(G - H (S alpha + c beta))
+
+G and H are the sites' slopes and precisions summed by fitness, and lambda enforces the two sums.
+That mean is exact. The covariances use only the diagonal W of H: ``V = (S^-1 + W)^-1``.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._compile import kernel
+
+_TINY = 1e-14
+
+
+@kernel
+def whole_cov(blocks: np.ndarray, cov: np.ndarray) -> None:
+    """Write S: each node's out-variance, covariance and in-variance, in rows."""
+    for i in range(len(blocks)):
+        for entry in range(3):
+            a, b, block = entry // 2, (entry + 1) // 2, blocks[i]
+            cov[entry, i] = block[a, b] + block[a, b + 2] + block[a + 2, b] + block[a + 2, b + 2]
+
+
+@kernel
+def _times(cov: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+    n = cov.shape[1]
+    for i in range(n):
+        first, second = vector[i], vector[n + i]
+        out[i] = cov[0, i] * first + cov[1, i] * second
+        out[n + i] = cov[1, i] * first + cov[2, i] * second
+
+
+@kernel
+def _precondition(
+    posterior: np.ndarray,
+    weight: np.ndarray,
+    residual: np.ndarray,
+    dual: np.ndarray,
+    move: np.ndarray,
+) -> float:
+    """Answer a residual as if H were diagonal: ``move = V (residual - lambda)``, with its dual."""
+    n = posterior.shape[1]
+    _times(posterior, residual, move)
+    v0, v1, v2, first, second = _TINY, 0.0, _TINY, 0.0, 0.0
+    for i in range(n):
+        v0, v1, v2 = v0 + posterior[0, i], v1 + posterior[1, i], v2 + posterior[2, i]
+        first, second = first + move[i], second + move[n + i]
+    v1 *= 1.0 - 1e-9
+    det = v0 * v2 - v1 * v1
+    for i in range(n):
+        residual[i] -= (v2 * first - v1 * second) / det
+        residual[n + i] -= (v0 * second - v1 * first) / det
+    _times(posterior, residual, move)
+    size = 0.0
+    for i in range(2 * n):
+        dual[i] = residual[i] - weight[i] * move[i]
+        size += residual[i] * move[i]
+    return size
+
+
+@kernel
+def _spread(
+    cov: np.ndarray, shared: float, weight: np.ndarray, sides: int, posterior: np.ndarray
+) -> float:
+    """Write V, and give the log-determinant of ``I + prior covariance times H``.
+
+    It has a term for each node, one for each side's constraint, and one for the shared part. The
+    data measure that part less well than their total weight suggests when the weight is uneven,
+    as a move of the nodes that are hardly seen can then mimic it.
+    """
+    n = cov.shape[1]
+    logdet = total = 0.0
+    for i in range(n):
+        w0, w2, inner = weight[i], weight[n + i], cov[0, i] * cov[2, i] - cov[1, i] ** 2
+        det = 1.0 + w0 * cov[0, i] + w2 * cov[2, i] + w0 * w2 * inner
+        posterior[0, i], posterior[2, i] = (
+            (cov[0, i] + w2 * inner) / det,
+            (cov[2, i] + w0 * inner) / det,
+        )
+        posterior[1, i] = cov[1, i] / det
+        logdet += math.log(det)
+        total += w0 + w2
+    mimicked = 0.0
+    for side in range(sides):
+        before = after = weights = pull = square = _TINY
+        for i in range(n):
+            var, w = posterior[2 * side, i], weight[side * n + i]
+            before, after, weights = before + cov[2 * side, i], after + var, weights + w
+            pull, square = pull + var * w, square + var * w * w
+        logdet += math.log(after / before)
+        uneven = min(max(square - pull * pull / after, 0.0), weights * (1.0 - 1e-9))
+        mimicked += (1.0 / (weights - uneven) - 1.0 / weights) / sides**2
+    return logdet + math.log1p(shared / (0.5 / (total + _TINY) + mimicked))
+
+
+@kernel
+def solve(
+    rows: np.ndarray,
+    targets: np.ndarray,
+    counts: np.ndarray,
+    sites: np.ndarray,
+    cov: np.ndarray,
+    shared: float,
+    sides: int,
+    steps: int,
+    longest: float,
+    belief: np.ndarray,
+    duals: np.ndarray,
+) -> tuple[float, float]:
+    """Move ``belief`` and ``duals`` toward the posterior, by ``steps`` of conjugate gradients.
+
+    The rows of ``belief`` are each fitness's change, its variance and its W. ``duals`` holds alpha
+    and then beta. Returns the log of the integral of the prior times the sites' slope and
+    precision terms, and twice what this call gained of it.
+    """
+    n, k = cov.shape[1], belief.shape[1]
+    change, weight, posterior = belief[0], belief[2], np.empty((3, n))
+    work = np.zeros((6, k))
+    residual, dual, move, dual_step, step, image = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+    )
+    value, precisions = 0.0, np.empty(len(counts))
+    weight[:] = 0.0
+    for i in range(n):
+        own_slope = own_weight = 0.0
+        for p in range(rows[i], rows[i + 1]):
+            j, slope, precision = targets[p], counts[p] * sites[0, p], counts[p] * sites[1, p]
+            pair, precisions[p] = change[i] + change[j], precision
+            value += pair * (slope - 0.5 * precision * pair)
+            slope -= precision * pair
+            own_slope, own_weight = own_slope + slope, own_weight + precision
+            residual[j] += slope
+            weight[j] += precision
+        residual[i] += own_slope
+        weight[i] += own_weight
+    logdet = _spread(cov, shared, weight, sides, posterior)
+
+    stiffness, pull = 1.0, -duals[k]
+    for i in range(k):
+        stiffness += 2.0 * shared * weight[i]
+        pull += residual[i]
+        value -= 0.5 * duals[i] * (change[i] - shared * duals[k])
+    value -= 0.5 * shared * duals[k] ** 2
+    # The shared part is solved for exactly, here and in answer to every later step.
+    new_change, new_duals = np.empty(k), np.zeros(k + 1)
+    new_duals[k] = pull / stiffness
+    gain = shared * pull * pull / stiffness
+    for i in range(k):
+        new_change[i] = shared * new_duals[k]
+        residual[i] -= duals[i] + 2.0 * weight[i] * new_change[i]
+    before = np.inf
+    for _ in range(steps):
+        size = _precondition(posterior, weight, residual, dual, move)
+        if not size > 1e-18:
+            break
+        beta = 0.0
+        for i in range(k):
+            step[i] = move[i] + size / before * step[i]
+            dual_step[i] = dual[i] + size / before * dual_step[i]
+            beta -= 2.0 * weight[i] * step[i] / stiffness
+        for i in range(k):
+            image[i] = dual_step[i] + weight[i] * (step[i] + 2.0 * shared * beta)
+        for i in range(n):
+            own, total = step[i], 0.0
+            for p in range(rows[i], rows[i + 1]):
+                total += precisions[p] * step[targets[p]]
+                image[targets[p]] += precisions[p] * own
+            image[i] += total
+        curvature = 0.0
+        for i in range(k):
+            curvature += step[i] * image[i]
+        length, before = size / curvature, size
+        gain += length * size
+        new_duals[k] += length * beta
+        for i in range(k):
+            new_change[i] += length * (step[i] + shared * beta)
+            new_duals[i] += length * dual_step[i]
+            residual[i] -= length * image[i]
+
+    reach = longest
+    for i in range(k):
+        reach = max(reach, abs(new_change[i]) * (weight[i] > 0.0))
+    share = longest / reach
+    duals[k] += share * new_duals[k]
+    for i in range(k):
+        change[i] += share * new_change[i]
+        duals[i] += share * new_duals[i]
+        belief[1, i] = posterior[2 * (i // n), i % n]
+    return value + gain * share * (1.0 - share / 2) - 0.5 * logdet, gain
+
+
+@kernel
+def update_nodes(
+    cov: np.ndarray,
+    weight: np.ndarray,
+    duals: np.ndarray,
+    means: np.ndarray,
+    blocks: np.ndarray,
+    common: np.ndarray,
+) -> float:
+    """Share the solved change among the parts of each fitness; give the factor's change.
+
+    ``means`` (2, 2n) holds the lasting and the moving parts, and ``common`` the covariance of the
+    mean fitness and the factor, half of which enters each fitness.
+    """
+    n, k = len(blocks), len(weight)
+    level, factor = common[0, 0] + common[0, 1] / 2, common[0, 1] + common[1, 1] / 2
+    reach, total = np.empty((4, 2)), 0.0
+    for i in range(n):
+        block, w0, w2 = blocks[i], weight[i], weight[n + i]
+        total += 2.0 * (w0 + w2)
+        # The inverse of S + 1 / W.
+        det = (1.0 + w0 * cov[0, i]) * (1.0 + w2 * cov[2, i]) - w0 * w2 * cov[1, i] ** 2
+        f0, f2 = w0 * (1.0 + w2 * cov[2, i]) / det, w2 * (1.0 + w0 * cov[0, i]) / det
+        f1 = -w0 * w2 * cov[1, i] / det
+        for a in range(4):
+            reach[a, 0], reach[a, 1] = block[a, 0] + block[a, 2], block[a, 1] + block[a, 3]
+            moved = reach[a, 0] * duals[i] + reach[a, 1] * duals[n + i]
+            means[a // 2, a % 2 * n + i] += moved + a // 2 * level * duals[k]
+        for a in range(4):
+            left, right = f0 * reach[a, 0] + f1 * reach[a, 1], f1 * reach[a, 0] + f2 * reach[a, 1]
+            for b in range(a + 1):
+                block[a, b] = block[b, a] = block[a, b] - left * reach[b, 0] - right * reach[b, 1]
+    known = total / (1.0 + total * (level + factor / 2))
+    common[0, 0] -= known * level * level
+    common[0, 1] = common[1, 0] = common[0, 1] - known * level * factor
+    common[1, 1] -= known * factor * factor
+    return factor * duals[k]
+
+
+@kernel
+def predict_blocks(own: np.ndarray, shocks: np.ndarray, blocks: np.ndarray) -> None:
+    """Move each node's covariance on, its moving parts by the 2 x 2 matrix ``own``."""
+    for i in range(len(blocks)):
+        block = blocks[i]
+        for a in range(4):
+            x, y = block[a, 2], block[a, 3]
+            block[a, 2], block[a, 3] = own[0, 0] * x + own[0, 1] * y, own[1, 0] * x + own[1, 1] * y
+        for a in range(4):
+            x, y = block[2, a], block[3, a]
+            block[2, a], block[3, a] = own[0, 0] * x + own[0, 1] * y, own[1, 0] * x + own[1, 1] * y
+        for a in range(4):
+            for b in range(4):
+                block[a, b] += shocks[i, a, b]

@@ -1,0 +1,150 @@
+"""A temporal network as a list of pairs, each with its outcome in every period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._memory import require_memory
+from ...network.pairs import Pairs
+from ...network.parts import Parts
+
+# Doubles that the filter and its results hold for each pair, beside its outcomes.
+_ARRAYS = 36
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """P pairs, sorted by source, over T periods.
+
+    Attributes
+    ----------
+    rows, columns : ndarray (P,)
+        Each pair's cell in the matrices of ``pairs``.
+    counts : ndarray (P,)
+        The number of pairs that each stands for; above 1 only in a thinned panel.
+    signs : ndarray (T, P)
+        1 for a link, -1 for none, and 0 where the pair was not seen.
+    present : ndarray (T, k)
+        Which ends are there.
+    logs : ndarray (T, P) or None
+        The links' log amounts, if those are what is modelled. A pair without a link is then unseen.
+    covariates : ndarray (1 or T, c, P)
+    """
+
+    pairs: Pairs
+    rows: np.ndarray
+    columns: np.ndarray
+    counts: np.ndarray
+    signs: np.ndarray
+    present: np.ndarray
+    logs: np.ndarray | None
+    covariates: np.ndarray
+
+    @classmethod
+    def of(cls, parts: Parts, covariates: np.ndarray | None, *, amounts: bool) -> Panel:
+        """List every possible pair; ``covariates`` is ([T,] c, sources, targets)."""
+        pairs, nobs = parts.pairs, len(parts.index)
+        require_panel_memory(pairs.count, nobs, amounts)
+        rows, columns = pairs.listed()
+        keys = rows * pairs.shape[1] + columns
+        signs = np.zeros((nobs, len(keys)), np.int8)
+        logs = np.zeros(signs.shape) if amounts else None
+
+        def find(ends: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+            return np.searchsorted(keys, ends[0].astype(np.int64) * pairs.shape[1] + ends[1])
+
+        for t in range(nobs):
+            links = find(parts.link_ends(t))
+            if logs is None:
+                sources, targets = pairs.ends(parts.present[t])
+                signs[t] -= sources[rows] & targets[columns]
+                signs[t, find(parts.unobserved(t))] = 0
+            else:
+                logs[t, links] = np.log(parts.link_amounts(t))
+            signs[t, links] = 1
+        values = np.empty((0, len(keys))) if covariates is None else covariates[..., rows, columns]
+        values = np.ascontiguousarray(values if values.ndim == 3 else values[None])
+        return cls(pairs, rows, columns, np.ones(len(keys)), signs, parts.present, logs, values)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def nobs(self) -> int:
+        """The number of periods."""
+        return len(self.signs)
+
+    @property
+    def width(self) -> int:
+        """The entries a side in the filter's vectors, which pad the shorter side."""
+        return max(self.pairs.shape)
+
+    @cached_property
+    def slots(self) -> np.ndarray:
+        """Where each of the k fitnesses stands in those vectors."""
+        rows, columns = self.pairs.shape
+        return np.r_[:rows, self.width : self.width + columns][: self.pairs.k]
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The slots of each pair's two fitnesses, (2, P)."""
+        return np.array([self.rows, self.columns + self.width * self.pairs.directed], np.uint32)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """Where each source's pairs begin, and where the last end."""
+        return np.searchsorted(self.rows, np.arange(self.width + 1)).astype(np.uint32)
+
+    @cached_property
+    def mates(self) -> np.ndarray:
+        """The position of each pair's reverse, or P if it has none."""
+        return self.matrix(np.arange(len(self)), len(self))[self.columns, self.rows]
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        """Whether every pair is seen, in each period."""
+        return np.array([signs.all() for signs in self.signs])
+
+    def matrix(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
+        """Put values (..., P) in matrices (..., sources, targets)."""
+        cells = np.full((*values.shape[:-1], *self.pairs.shape), fill, values.dtype)
+        if not self.pairs.directed:
+            cells[..., self.columns, self.rows] = values
+        cells[..., self.rows, self.columns] = values
+        return cells
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """Sum values (P,) over the pairs of each of the k fitnesses."""
+        return sum(np.bincount(end, values, 2 * self.width) for end in self.ends)[self.slots]  # type: ignore[index]
+
+    def unseen(self, nobs: int, covariates: np.ndarray | None) -> Panel:
+        """Give periods in which nothing is seen; ``covariates`` are theirs, if they change."""
+        blank = np.zeros((nobs, len(self)), np.int8)
+        own = self.covariates if covariates is None else covariates[..., self.rows, self.columns]
+        present = np.zeros((nobs, self.pairs.k), bool)
+        logs = None if self.logs is None else np.zeros(blank.shape)
+        return replace(self, signs=blank, present=present, logs=logs, covariates=own)
+
+    def take(self, kept: np.ndarray, counts: np.ndarray) -> Panel:
+        """Keep the pairs at these rising positions, each standing for ``counts`` pairs."""
+        return replace(
+            self,
+            rows=self.rows[kept],
+            columns=self.columns[kept],
+            counts=counts,
+            signs=self.signs.take(kept, axis=1),
+            logs=None if self.logs is None else self.logs.take(kept, axis=1),
+            covariates=self.covariates.take(kept, axis=2),
+        )
+
+
+def require_panel_memory(count: int, nobs: int, amounts: bool) -> None:
+    """Refuse to follow ``count`` pairs if that would not fit in memory."""
+    require_memory(
+        count * (8.0 * _ARRAYS + nobs * (9 if amounts else 1)),
+        f"Following each of {count:,} pairs over {nobs:,} periods",
+        "Use fewer nodes, as with network.top(k), or a model without pair effects.",
+    )

@@ -1,0 +1,233 @@
+"""What a forward pass believed in each period, and the backward pass that smooths it.
+
+Smoothing follows Rauch, Tung and Striebel, for each node, each pair and the common part apart, as
+the filter keeps no covariance between them. With F the filtered covariance, P the next predicted
+one and ``J = F A' P^-1``, the later data move a mean and a covariance by::
+
+    move_t = J (move_(t+1) + update_(t+1))        V_t = F + J (V_(t+1) - P) J'
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._memory import require_memory
+from ...dynamics.layout import Layout
+from ...links.pair_effects import PairEffects
+from ..likelihood import Filtered, Smoothed
+from .forward import Belief, Filter
+from .law import centred_cov, centred_var
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The nodes' part of beliefs, with periods on the first axis. The vectors have k entries."""
+
+    layout: Layout
+    lasting: np.ndarray
+    moving: np.ndarray
+    factor: np.ndarray
+    blocks: np.ndarray
+    common: np.ndarray
+
+    @staticmethod
+    def row(forward: Filter) -> tuple:
+        """Copy what one period needs."""
+        belief = forward.belief
+        lasting, moving = belief.means[:, forward.panel.slots]
+        moving += forward.law.mean
+        return lasting, moving, belief.factor, belief.blocks.copy(), belief.common.copy()
+
+    @classmethod
+    def of(cls, layout: Layout, rows: list[tuple]) -> States:
+        """Stack rows."""
+        return cls(layout, *map(np.array, zip(*rows, strict=True)))
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """The means of the states."""
+        return np.column_stack([self.lasting + self.moving, self.factor])[:, : self.layout.k_states]
+
+    @cached_property
+    def var(self) -> np.ndarray:
+        """The variances of the states."""
+        own = [centred_var(self.layout, self._whole(t), 0.0) for t in range(len(self.factor))]
+        var = np.column_stack([own + self.common[:, :1, 0], self.common[:, 1, 1]])
+        return np.maximum(var[:, : self.layout.k_states], 0.0)
+
+    def cov(self, t: int) -> np.ndarray:
+        """Build the covariance of one period's states."""
+        layout, common = self.layout, self.common[t]
+        cov = layout.pad(centred_cov(layout, self._whole(t), common[0, 0]), 2)
+        if layout.factor:
+            cov[-1] = cov[:, -1] = common[0, 1]
+            cov[-1, -1] = common[1, 1]
+        return cov
+
+    def _whole(self, t: int) -> np.ndarray:
+        return self.blocks[t].reshape(-1, 2, 2, 2, 2).sum(axis=(1, 3))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Filtered(Filtered):
+    """Filtered states whose last prediction comes from the filter, not from a `Prior`."""
+
+    after: np.ndarray
+
+    @cached_property
+    def predicted_mean(self) -> np.ndarray:
+        return np.vstack([self.in_sample, self.after])
+
+
+class Record:
+    """One whole pass. ``predicted`` has one more period than ``filtered``.
+
+    Attributes
+    ----------
+    llf_obs, links, count
+        Each period's log-likelihood and predicted number of links, and the observations counted.
+    first, last : Belief
+        The beliefs before the first period's drivers, and before those of the one after the last.
+    """
+
+    def __init__(self, forward: Filter, layout: Layout) -> None:
+        panel, self.law, self._layout = forward.panel, forward.law, layout
+        self.first, self._slots = Belief(*forward.belief.values()), panel.slots
+        self._shocks = forward.shocks, forward.common_shocks
+        self._rates = np.diag(forward.rates)
+        before, after, self.count = [], [], 0
+        self.llf_obs, self.links = np.zeros((2, panel.nobs))
+        self._errors, self._error_var, self._whitened = np.empty((3, panel.nobs, layout.k))
+        for t in range(panel.nobs):
+            forward.enter(t)
+            before.append(States.row(forward))
+            if panel.logs is None:
+                self.links[t] = forward.chances() @ np.abs(panel.signs[t])
+            var = forward.fitness_var()[panel.slots]
+            self.llf_obs[t] = forward.observe(t)
+            self.count += np.count_nonzero(forward.counted)
+            self._note_errors(t, forward, var)
+            after.append(States.row(forward))
+            forward.leave()
+        self.predicted = States.of(layout, [*before, States.row(forward)])
+        self.filtered, self.last = States.of(layout, after), forward.belief
+
+    def _note_errors(self, t: int, forward: Filter, var: np.ndarray) -> None:
+        """Sum up a fitness's sites as one observation of it, with their total precision."""
+        (change, _, weight), slots = forward.change[:, self._slots], self._slots
+        noise = 1 / np.where(weight > 0, weight, np.nan)
+        slope = forward.duals[slots] + forward.duals[-1] * weight / max(weight.sum(), 1e-300)
+        self._errors[t], self._error_var[t] = change + slope * noise, var + noise
+        self._whitened[t] = slope * np.sqrt(var + noise)
+
+    def as_filtered(self) -> Filtered:
+        """Give the forward pass in the form that every filter gives it."""
+        predicted, filtered = self.predicted, self.filtered
+        return _Filtered(
+            None,  # type: ignore[arg-type]
+            predicted.mean[:-1],
+            predicted.var,
+            predicted.cov,
+            filtered.mean,
+            filtered.var,
+            filtered.cov,
+            self._errors,
+            self._error_var,
+            self._whitened.copy,
+            after=predicted.mean[-1] + (np.nan if self.law.drivers.size else 0.0),
+        )
+
+    @cached_property
+    def smoothed(self) -> States:
+        """The nodes' states given the whole sample."""
+        predicted, filtered, slots = self.predicted, self.filtered, self._slots
+        nobs, width = filtered.blocks.shape[:2]
+        own = np.stack(
+            [filtered.lasting - predicted.lasting[:-1], filtered.moving - predicted.moving[:-1]], 1
+        )
+        # The nodes' own changes sum to zero, so their mean is the change of the shared level.
+        level = own.sum(axis=1).mean(axis=1)
+        own[:, 1] -= level[:, None]
+        updates = np.zeros((nobs, 2, 2 * width))
+        updates[..., slots] = own
+        step = np.eye(4)
+        step[2:, 2:] = self.law.transition.own
+        by_node = updates.reshape(nobs, 4, width).swapaxes(1, 2)
+        moves, blocks = _backward(by_node, filtered.blocks, step, lambda t: self._shocks[0])
+        moves = moves.swapaxes(1, 2).reshape(updates.shape)[..., slots]
+        shared = np.column_stack([level, filtered.factor - predicted.factor[:-1]])
+        shared, common = _backward(shared, filtered.common, self._rates, lambda t: self._shocks[1])
+        return replace(
+            filtered,
+            lasting=filtered.lasting + moves[:, 0],
+            moving=filtered.moving + moves[:, 1] + shared[:, :1],
+            factor=filtered.factor + shared[:, 1],
+            blocks=blocks,
+            common=common,
+        )
+
+    def as_smoothed(self) -> Smoothed:
+        """Give the backward pass in the form that every filter gives it."""
+        states = self.smoothed
+        return Smoothed(states.mean, states.var, states.cov, self.llf_obs)
+
+
+def pair_effects(forward: Filter, effects: np.ndarray, scale: np.ndarray) -> PairEffects:
+    """Put the (5, P) moments of the pairs' effects in matrices."""
+    law, panel = forward.law, forward.panel
+    cells = panel.matrix(effects)
+    scales = panel.matrix(scale) if law.size else 1.0
+    return PairEffects(
+        cells[:2], cells[2:], law.persistence, law.pair_shock * scales, law.walk * scales
+    )
+
+
+def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give the pairs' effects (periods, 5, P) given the whole sample, and their scales.
+
+    ``forward`` is about to enter the period ``first``, from which on they are given.
+    """
+    law, panel = forward.law, forward.panel
+    shape = panel.nobs - first, len(panel)
+    require_memory(
+        8.0 * 15 * shape[0] * shape[1],
+        f"Smoothing the effects of {shape[1]:,} pairs over {shape[0]:,} periods",
+        "Use fewer nodes or a later period.",
+    )
+    effects, updates, scales = (
+        np.empty((shape[0], 5, shape[1])),
+        np.empty((*shape, 2)),
+        np.empty(shape),
+    )
+    for row, t in enumerate(range(first, panel.nobs)):
+        forward.enter(t)
+        predicted = forward.belief.effects[:2].copy()
+        forward.observe(t)
+        effects[row], scales[row] = forward.belief.effects, forward.scale
+        updates[row] = (effects[row, :2] - predicted).T
+        forward.leave()
+    covs = effects.swapaxes(1, 2)[..., [[2, 3], [3, 4]]]
+    step, shocks = np.diag([1.0, law.persistence]), np.diag([law.walk, law.pair_shock])
+    moves, covs = _backward(updates, covs, step, lambda t: scales[t, :, None, None] * shocks)
+    effects[:, :2] += moves.swapaxes(1, 2)
+    effects[:, 2], effects[:, 3], effects[:, 4] = covs[..., 0, 0], covs[..., 0, 1], covs[..., 1, 1]
+    return effects, scales
+
+
+def _backward(
+    updates: np.ndarray, covs: np.ndarray, step: np.ndarray, shocks: Callable[[int], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the moves and the smoothed covariances of chains, from (T, ..., d) updates."""
+    moves, covs = np.zeros(updates.shape), covs.copy()
+    for t in range(len(updates) - 2, -1, -1):
+        ahead = step @ covs[t]
+        predicted = ahead @ step.T + shocks(t)
+        # A part without variance has no gain, which a ridge gives it without a pseudo-inverse.
+        back = np.linalg.solve(predicted + 1e-10 * np.eye(len(step)), ahead)
+        moves[t] = np.einsum("...ba,...b->...a", back, moves[t + 1] + updates[t + 1])
+        covs[t] += back.swapaxes(-1, -2) @ (covs[t + 1] - predicted) @ back
+    return moves, covs

@@ -1,0 +1,81 @@
+"""The options of the recommended model, which depend on the network's size and length alone."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...filters.sequential.panel import require_panel_memory
+from ...network.container import TemporalNetwork
+
+# With fewer snapshots, what drifts cannot be told from what fades, and the usual links that
+# spillover follows are too much the outcomes themselves.
+_SHORT = 8
+# With more pairs, spillover along them would take most of a fit's time, and a dense B its memory.
+_MANY_PAIRS = 300_000
+_PAIR_OPTIONS = ("pair_effects", "link_memory", "link_formula", "intercept")
+
+
+def recommended_options(
+    network: TemporalNetwork, given: dict[str, Any], driven: bool
+) -> tuple[dict, str]:
+    """Give the keywords, with the user's ``given`` ones on top, and the remark for the summary."""
+    parts, amounts = network.parts, given.get("family") == "lognormal"
+    chosen: dict[str, Any] = {
+        "estimator": "bernoulli",
+        "dynamics": "network",
+        "common_factor": True,
+        "intercept": "drifting",
+        "error_cov_type": "independent",
+        "pair_effects": True,
+    }
+    if amounts:
+        del chosen["estimator"]
+    else:
+        chosen["link_memory"] = True
+        if network.directed and not network.bipartite:
+            chosen["link_formula"] = "reverse"
+    periods, left_out = int(np.count_nonzero(parts.seen_counts())), ""
+    if periods < _SHORT:
+        chosen |= {"dynamics": "own", "intercept": "node", "pair_effects": "lasting"}
+        left_out = (
+            f"With only {periods} snapshots it leaves out spillover, drifting means and fading "
+            "pair effects, and its priors matter."
+        )
+    elif parts.pairs.count > _MANY_PAIRS:
+        chosen["dynamics"] = "own"
+        left_out = f"With {parts.pairs.count:,} pairs it leaves out spillover along the links."
+    if parts.plain and not amounts and not _fits_in_memory(parts.pairs.count, network.nobs):
+        chosen = {"estimator": "bernoulli", "link_memory": True}
+        left_out = (
+            f"With {parts.pairs.count:,} pairs it leaves out pair effects, the common factor and "
+            "spillover along the links, so a common cause may pass for spillover."
+        )
+    if given.get("estimator", "bernoulli") != "bernoulli" and not amounts:
+        chosen = {name: value for name, value in chosen.items() if name not in _PAIR_OPTIONS}
+        left_out = "A snapshot estimator leaves out pair effects, link memory and drifting means."
+    options = chosen | given
+    call = ", ".join(
+        [
+            "net",
+            *["exog"] * driven,
+            *(f"{name}={_spelt(name, value)}" for name, value in options.items()),
+        ]
+    )
+    return options, f"The recommended model is FitnessStateSpace({call}). {left_out}".strip()
+
+
+def _fits_in_memory(count: int, nobs: int) -> bool:
+    try:
+        require_panel_memory(count, nobs, amounts=False)
+    except ValueError:
+        return False
+    return True
+
+
+def _spelt(name: str, value: Any) -> str:
+    """Write a plain value as Python would take it, and data by the keyword's own name."""
+    if isinstance(value, str):
+        return f'"{value}"' if '"' not in value else repr(value)
+    return repr(value) if value is None or isinstance(value, bool | int | float) else name

@@ -1,0 +1,101 @@
+"""The door's other half: options become the objects of a model that follows each pair."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...dynamics.layout import Layout
+from ...dynamics.structure import choose
+from ...dynamics.transitions import checked_weights
+from ...dynamics.usual_links import usual_links
+from ...estimation.estimators import Sample
+from ...estimation.sequential import pieces
+from ...estimation.sequential.dynamics import Along, Dynamics, MeanField, Own, Shocks
+from ...estimation.sequential.problem import SequentialProblem
+from ...estimation.sequential.specification import Design
+from .known import Inputs
+from .options import Options
+
+FAMILIES = {"binary": pieces.BINARY, "lognormal": pieces.LOGNORMAL}
+_SHOCKS = {
+    "scalar": partial(Shocks, by_side=False, shared=False),
+    "independent": partial(Shocks, by_side=True, shared=False),
+    "equicorrelated": partial(Shocks, by_side=True, shared=True),
+}
+
+
+def sequential_problem(
+    layout: Layout,
+    options: Options,
+    inputs: Inputs,
+    sample: Sample,
+    weights: Any,
+    initial: Any,
+    reason: str,
+) -> SequentialProblem:
+    """Put the pieces together. ``reason`` names what calls for this kind of model, for errors."""
+    family = FAMILIES[options.family]
+    _refuse_what_needs_paths(options, reason)
+    if family.amounts:
+        sample.network.parts.require_amounts('family="lognormal"')
+        if sample.memory or sample.reverse:
+            raise ValueError(
+                'link_memory and the term "reverse" belong to links, not to their amounts. For '
+                "amounts that persist, use pair_effects=True."
+            )
+    means = choose(
+        "intercept", options.intercept, {"node": False, "drifting": True, "common": None}
+    )
+    effects = {False: list, "lasting": family.lasting_effects, True: family.both_effects}
+    own = [
+        *family.noise(),
+        *pieces.lagged_links(memory=sample.memory, reverse=sample.reverse),
+        *(pieces.factor(family, trend=options.common_factor == "trend") if layout.factor else []),
+        *([] if means is None else pieces.node_means(layout, drifting=means)),
+        *effects[options.pair_effects](),
+    ]
+    design = Design(
+        layout,
+        family,
+        _dynamics(layout, options.dynamics, sample, weights),
+        choose("error_cov_type", options.error_cov_type, _SHOCKS)(layout, family.scale),
+        own,
+        inputs.drivers.names,
+        inputs.node_drivers.names,
+        inputs.pair_terms.names,
+    )
+    return SequentialProblem(design, sample, initial)
+
+
+def _refuse_what_needs_paths(options: Options, reason: str) -> None:
+    named = options.dynamics if isinstance(options.dynamics, str) else ""
+    conflicts = {
+        f'dynamics="{named}"': named in ("diagonal", "full"),
+        f'error_cov_type="{options.error_cov_type}"': options.error_cov_type
+        in ("diagonal", "unstructured"),
+        'posterior="full"': options.posterior == "full",
+        "enforce_stationarity=False": not options.enforce_stationarity,
+        "bias": isinstance(options.bias, str) or np.any(options.bias),
+    }
+    for option in (option for option, used in conflicts.items() if used):
+        raise ValueError(
+            f"{option} cannot be combined with {reason}. Such a model follows each pair with a "
+            "filter that has no parameters for single nodes, no covariances between nodes and "
+            'stationary dynamics. Use dynamics="own", "network" or "meanfield" with the default '
+            'settings, and common_factor="trend" for a network that trends.'
+        )
+
+
+def _dynamics(layout: Layout, dynamics: Any, sample: Sample, weights: Any) -> Dynamics:
+    if not isinstance(dynamics, str):
+        return Along(layout, checked_weights(layout, dynamics))
+
+    def along_links(layout: Layout) -> Dynamics:
+        found = usual_links(sample.network) if weights is None else weights
+        return Along(layout, found, learned=True)
+
+    makers = {"meanfield": MeanField, "own": Own, "network": along_links}
+    return choose("dynamics", dynamics, makers)(layout)

@@ -1,0 +1,96 @@
+"""The results' methods about single pairs: their own effects, and their amounts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..dynamics.structure import choose
+from ..estimation.sequential.fit import SequentialFit
+from ..irf.amounts.scenario import amounts
+from .responses import ResponseMixin
+
+
+class PairMixin(ResponseMixin):
+    """What a model that follows each pair says about them."""
+
+    def pair_effects(
+        self, t: Any = -1, *, part: str = "total", which: str = "smoothed", se: bool = False
+    ) -> pd.DataFrame:
+        """Give what each pair adds to its own log-odds, or log amount, beyond its two nodes.
+
+        Parameters
+        ----------
+        t : int or label, optional
+            A period of the sample; by default the last.
+        part : {"total", "lasting", "fading"}, optional
+            The whole effect, or one of its two parts.
+        which : {"smoothed", "filtered"}, optional
+            Estimates from the whole sample, or from the data up to ``t``.
+        se : bool, optional
+            Give the standard errors instead. They take the parameters and the nodes as known.
+
+        Returns
+        -------
+        DataFrame
+            Sources in rows and targets in columns, with NaN where there is no pair.
+        """
+        fit = self._fit
+        if not (isinstance(fit, SequentialFit) and fit.has_pair_effects):
+            raise ValueError(
+                'This model has no pair effects. Fit it with estimator="bernoulli", '
+                "pair_effects=True, or use FitnessStateSpace.recommended."
+            )
+        t, smoothed = fit.parts.position(t, "t"), {"smoothed": True, "filtered": False}
+        own = fit.pair_path(t)[0](t) if choose("which", which, smoothed) else fit.filtered_pairs(t)
+        parts = {
+            "total": (own.mean, own.var),
+            "lasting": (own.means[0], own.covs[0]),
+            "fading": (own.means[1], own.covs[2]),
+        }
+        mean, var = choose("part", part, parts)
+        cells = np.where(
+            fit.parts.pairs.mask, np.sqrt(np.maximum(var, 0.0)) if se else mean, np.nan
+        )
+        return pd.DataFrame(cells, *fit.parts.pairs.split(fit.network.nodes))
+
+    def predict_amounts(
+        self,
+        t: Any = None,
+        horizon: int = 1,
+        log: bool = False,
+        *,
+        exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
+    ) -> pd.DataFrame:
+        """Give each pair's expected amount in period ``t``, given that it has a link.
+
+        `HurdleModel` multiplies that by the probability of the link.
+
+        Parameters
+        ----------
+        t, horizon, exog, node_exog, dyads
+            As in `predict_links`.
+        log : bool, optional
+            Give the mean of the log amount instead.
+
+        Returns
+        -------
+        DataFrame
+            Sources in rows and targets in columns, with NaN for nodes that are absent.
+        """
+        fit = self._fit
+        if not (isinstance(fit, SequentialFit) and fit.family == "lognormal"):
+            raise ValueError(
+                'This is a model of links, not of amounts. Fit it with family="lognormal", or use '
+                "HurdleModel for both."
+            )
+        t, horizon = self._target(t, horizon)
+        future = self._future(t + 1, exog, node_exog, dyads)
+        self._warn_if_unconverged()
+        (mean, var), panel = fit.predict_index(t, horizon, future), fit.problem.panel
+        cells = panel.matrix(mean, np.nan) if log else panel.matrix(amounts(mean + var / 2))
+        return self._by_pair(cells, t)
