@@ -10,6 +10,7 @@ from .links.logistic.integral import logistic_normal
 from .links.snapshots import snapshot_fitness
 from .network.container import TemporalNetwork
 from .network.read import read_edgelist
+from .statespace.comparison import compare
 from .statespace.model import FitnessStateSpace
 from .statespace.results import FitnessResults
 from .statespace.saving import old_names as _old_names
@@ -22,6 +23,7 @@ __all__ = [
     "NetworkIRF",
     "TemporalNetwork",
     "__version__",
+    "compare",
     "datasets",
     "logistic_normal",
     "plot_ranking",

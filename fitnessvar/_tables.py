@@ -8,6 +8,7 @@ import re
 import textwrap
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
@@ -18,7 +19,7 @@ from ._escape import for_html, for_latex
 Rows = list[list[str]]
 
 # More drivers or pair covariates than this are reported like a block with one per node.
-LONGEST_BLOCK = 12
+_LONGEST_BLOCK = 12
 _WIDTH, _CELL = 80, 9
 _NUMBER = re.compile(r"-|-?[\d.,]+(e[-+]\d+)?")
 
@@ -30,6 +31,16 @@ def number(value: float, digits: int = 4) -> str:
     if value == 0 or 10 ** (1 - digits) <= abs(value) < 1e5:
         return f"{value + 0.0:.{digits}f}"
     return f"{value:.2e}"
+
+
+def listed_positions(groups: dict[str, dict[str, Any]], full: bool = False) -> dict[str, range]:
+    """Give the positions in each group of parameters that a table lists one by one."""
+    spans = {group: range(block["start"], block["stop"]) for group, block in groups.items()}
+    return {
+        group: span
+        for group, span in spans.items()
+        if full or not (groups[group]["bulky"] or len(span) > _LONGEST_BLOCK)
+    }
 
 
 class FitnessSummary(Summary):

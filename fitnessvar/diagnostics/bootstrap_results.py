@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_alpha
-from .._tables import LONGEST_BLOCK, FitnessSummary, number
+from .._tables import FitnessSummary, listed_positions, number
 from .._warnings import ReliabilityWarning, warn
 
 _FACTS = ("estimator", "dynamics", "groups", "uses_snapshots", "penalty", "unit_root")
@@ -97,12 +97,8 @@ class BootstrapResults:
         """
         check_alpha(alpha)
         facts, names = self._facts, self.params.columns
-        shown = [
-            position
-            for block in facts["groups"].values()
-            if full or not (block["bulky"] or block["stop"] - block["start"] > LONGEST_BLOCK)
-            for position in range(block["start"], block["stop"])
-        ] or range(len(names))
+        listed = listed_positions(facts["groups"], full).values()
+        shown = [position for span in listed for position in span] or range(len(names))
         quantiles = self._quantiles([0.5, alpha / 2, 1 - alpha / 2])
         table = np.column_stack([self._estimate, self.bias, self.bse, quantiles])
         header = ["", "coef", "bias", "std err", "corrected", f"[{alpha / 2:g}"]

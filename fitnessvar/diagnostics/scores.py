@@ -10,6 +10,16 @@ import numpy as np
 _SMALLEST_CHANCE = 1e-15
 
 
+def log_loss(batches: Iterable[tuple[np.ndarray, np.ndarray]]) -> float:
+    """Give the mean log loss of Boolean outcomes with their predicted probabilities."""
+    loss, pairs = 0.0, 0
+    for linked, predicted in batches:
+        chance = np.where(linked, predicted, 1 - predicted)
+        loss -= np.log(np.maximum(chance, _SMALLEST_CHANCE)).sum()
+        pairs += len(linked)
+    return float(loss / pairs)
+
+
 def score(batches: Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]) -> dict[str, float]:
     """Give the mean log loss, the ROC area and the average precision.
 
@@ -19,8 +29,7 @@ def score(batches: Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]) -> dic
     """
     loss, pairs, of_links = 0.0, 0, []
     for linked, predicted in batches():
-        chance = np.where(linked, predicted, 1 - predicted)
-        loss -= np.log(np.maximum(chance, _SMALLEST_CHANCE)).sum()
+        loss += len(linked) * log_loss([(linked, predicted)]) if len(linked) else 0.0
         pairs += len(linked)
         of_links.append(predicted[linked])
     thresholds, counts = np.unique(np.concatenate(of_links), return_counts=True)

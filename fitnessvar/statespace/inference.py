@@ -100,6 +100,11 @@ class Inference:
         return Inference(None, self.cov_type, self.size).restore(values)
 
 
+def has_data(results: Any) -> bool:
+    """Tell whether there are results, and ``remove_data`` has not been called on them."""
+    return results is not None and results._inference.uncertainty is not None
+
+
 def removed_error() -> ValueError:
     """Give the error for whatever needs the data after ``remove_data``."""
     return NotAvailable(

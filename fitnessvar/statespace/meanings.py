@@ -47,9 +47,9 @@ MEANINGS = {
 }
 
 
-def meaning(name: str, mean_field: bool) -> str:
+def meaning(name: str, mean_field: bool | None = None) -> str:
     """Explain a parameter, or give "" if its name is not known."""
-    others = "each other node's" if mean_field else "its partners'"
+    others = {True: "each other node's", False: "its partners'", None: "other nodes'"}[mean_field]
     for pattern, text in MEANINGS.items():
         if match := re.fullmatch(pattern, name, re.DOTALL):
             return text.format(*(_SIDE.get(part, part) for part in match.groups()), others=others)

@@ -18,6 +18,7 @@ from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
 from .facts import describe_model
 from .fitting import FittingMixin
+from .held_out.methods import HeldOutMixin
 from .inputs.door import Carried, build_problem, layout_of
 from .inputs.drivers import Drivers
 from .inputs.dyads import PairTerms
@@ -30,7 +31,7 @@ from .inputs.recommended import recommended_options
 from .saving import persistence
 
 
-class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel):
+class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelMixin, MLEModel):
     """A temporal network whose nodes' latent fitnesses follow a VAR.
 
     Given the fitnesses ``x_t``, links are independent with probability ``s(x_i + x_j)``, or
@@ -273,29 +274,6 @@ class FitnessStateSpace(FittingMixin, LikelihoodMixin, DenseModelMixin, MLEModel
             initial_moments(initialization, layout_of(network, changed).k_states),
         )
         return self._new(network, changed, inputs, carried)
-
-    def evaluate(
-        self, *, train: float = 0.75, refit_every: int | None = None, n_jobs: int = 1
-    ) -> Any:
-        """Score one-step link predictions out of sample, beside simple baselines.
-
-        Parameters
-        ----------
-        train : float
-            The share of the snapshots, from the start, on which the parameters are estimated.
-        refit_every : int, optional
-            Estimate them again after this many snapshots. By default they are held fixed.
-        n_jobs : int
-            The number of joblib workers for the refits.
-
-        Returns
-        -------
-        DataFrame
-            Log loss and the areas under the ROC and precision-recall curves.
-        """
-        from .evaluation import evaluate
-
-        return evaluate(self, train=train, refit_every=refit_every, n_jobs=n_jobs)
 
     def __repr__(self) -> str:
         facts = describe_model(self)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._tables import LONGEST_BLOCK, FitnessSummary, number
+from .._tables import FitnessSummary, listed_positions, number
 from ..diagnostics.persistence import excess_survival
 from ..estimation.fit import Fit
 from ..estimation.resampling.error_scale import near_unit_root
@@ -47,15 +47,13 @@ def summarise(
 ) -> FitnessSummary:
     """Build the summary from what ``remove_data`` and saving keep; ``labels`` join the overview."""
     facts, params = results._facts, results._params
-    shown: list[int] = []
-    hidden = []
-    for group, block in facts["groups"].items() if with_params else ():
-        positions = range(block["start"], block["stop"])
-        if full or not (block["bulky"] or len(positions) > LONGEST_BLOCK):
-            shown += positions
-        else:
-            spread = np.quantile(params[positions], [0, 0.25, 0.5, 0.75, 1])
-            hidden.append([_BLOCKS.get(group, group), f"{len(positions):,}", *map(number, spread)])
+    groups = facts["groups"] if with_params else {}
+    listed = listed_positions(groups, full)
+    shown, hidden = [position for span in listed.values() for position in span], []
+    for group in (group for group in groups if group not in listed):
+        values = params[groups[group]["start"] : groups[group]["stop"]]
+        spread = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+        hidden.append([_BLOCKS.get(group, group), f"{len(values):,}", *map(number, spread)])
 
     blocks = []
     if shown:

@@ -121,6 +121,7 @@ def step(results, state):
 
 # Each check takes a fresh model `m` that was updated to the parameters `p` of the results `r`.
 MODEL = {
+    "backtest": lambda m, r, p: probabilities(m.backtest("density", 2, repetitions=20)["coverage"]),
     "clone": lambda m, r, p: close(m.clone(m.network).loglike(p), r.llf),
     "data": lambda m, r, p: m.data.row_labels.equals(m.network.index),
     "endog": lambda m, r, p: close(m.endog, fv.snapshot_fitness(m.network)),

@@ -1,0 +1,266 @@
+"""Several fits side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import proportion
+from .._tables import FitnessSummary, Rows, listed_positions, number
+from ..diagnostics.scores import log_loss
+from ..irf.report.measures import recovery_time
+from ..network.container import TemporalNetwork
+from .base import ResultsBase
+from .inference import has_data
+from .meanings import meaning
+
+_MOST_FITS, _SCORED_PERIODS = 30, 25
+_LOG_LOSS = "Log loss"
+
+
+class Comparison(FitnessSummary):
+    """What `compare` returns: print it, or call ``as_html()``, ``as_latex()`` or ``as_csv()``.
+
+    Attributes
+    ----------
+    params, bse : DataFrame
+        The parameters and their standard errors, one column a fit, NaN where a fit lacks one.
+    scores : DataFrame
+        The log likelihood, AIC, BIC and the log loss of the one-step link predictions.
+    responses : DataFrame or None
+        Each fit's response, one row a horizon, if a shock was given.
+    """
+
+    params: pd.DataFrame
+    bse: pd.DataFrame
+    scores: pd.DataFrame
+    responses: pd.DataFrame | None
+
+
+def compare(
+    fits: Mapping[Any, Any],
+    metric: Any = None,
+    shock: Any = None,
+    *,
+    alpha: float | None = 0.05,
+    title: str = "Comparison of Fits",
+    tau: Any = -1,
+    steps: int = 20,
+    repetitions: int = 500,
+    rng: Any = None,
+    n_jobs: int = 1,
+    exog: Any = None,
+    node_exog: Any = None,
+    dyads: Any = None,
+) -> Comparison:
+    """Tabulate fits side by side: their coefficients, scores and responses to one shock.
+
+    Parameters
+    ----------
+    fits : dict
+        Results of `FitnessStateSpace` or `HurdleModel`, by the name of their column.
+    metric, shock : optional
+        As in `FitnessResults.irf_network`; the metric has one value for the network. Without
+        them, the table has no responses.
+    alpha : float or None, optional
+        One minus the level of the cumulative response's interval. None leaves it out, which is
+        much quicker.
+    title : str, optional
+        A heading.
+    tau, steps, repetitions, rng, n_jobs
+        As in `FitnessResults.irf_network`. All fits get the same seed.
+    exog, node_exog, dyads : optional
+        The inputs after the sample, which go to those fits that have such inputs.
+
+    Returns
+    -------
+    Comparison
+        A summary, with the frames ``params``, ``bse``, ``scores`` and ``responses``.
+
+    Examples
+    --------
+    >>> import fitnessvar as fv
+    >>> process = fv.FitnessProcess.meanfield(15, a=0.7, b=0.005, mu=-0.05, sigma2=0.1)
+    >>> net = process.simulate(60, rng=0).network
+    >>> fits = {e: fv.FitnessStateSpace(net, estimator=e).fit() for e in ("kf-ssi", "n-ssi")}
+    >>> fv.compare(fits, "density", {0: -1}, alpha=None).responses.shape
+    (21, 2)
+    """
+    columns = _read(fits)
+    if (metric is None) != (shock is None):
+        raise ValueError("A response needs both a metric and a shock. Give both, or neither.")
+    alpha = None if alpha is None else proportion(alpha, "alpha")
+    params, bse, meanings = _coefficients(columns)
+    scores, notes = _scores(columns)
+    header = ["", *map(str, fits)]
+    blocks = [[header, *_coefficient_rows(params, bse)], [header, *_score_rows(columns, scores)]]
+    responses = None
+    if shock is not None:
+        seed, given = np.random.default_rng(rng).integers(2**63), (exog, node_exog, dyads)
+        options = {"steps": steps, "repetitions": repetitions, "rng": int(seed), "n_jobs": n_jobs}
+        irfs = {
+            name: fits[name].irf_network(metric, shock, tau, **options, **_inputs(families, *given))
+            for name, families in columns.items()
+        }
+        first = next(iter(irfs.values()))
+        if first.response.ndim > 1:
+            raise ValueError(
+                f"{metric!r} has a value for each node. Name one, as in ({metric!r}, node), or "
+                "choose a metric of the whole network."
+            )
+        responses = pd.concat({name: irf.response for name, irf in irfs.items()}, axis=1)
+        rows = pd.DataFrame({name: _figures(irf, alpha, notes, name) for name, irf in irfs.items()})
+        blocks.append([header, *map(list, rows.itertuples())])
+        told = first.summary()
+        notes.append(f"{told.title} over {steps} periods, to the shock {told.facts['Shock']}.")
+    notes.insert(0, "Standard errors are in parentheses. Parameters by node are left out.")
+    table = Comparison(title, [], blocks, notes, meanings=meanings)
+    table.params, table.bse, table.scores, table.responses = params, bse, scores, responses
+    return table
+
+
+# A fit's results by the prefix of their parameters: one, or a hurdle's two.
+Families = dict[str, ResultsBase]
+
+
+def _read(fits: Any) -> dict[Any, Families]:
+    if not isinstance(fits, Mapping) or not 0 < len(fits) <= _MOST_FITS:
+        raise ValueError(
+            f"fits must be a dict of 1 to {_MOST_FITS} results by name, as in {{'A': res}}."
+        )
+    columns = {}
+    for name, fit in fits.items():
+        hurdle = hasattr(fit, "links") and hasattr(fit, "amounts")
+        families = {"": fit.links, "amounts: ": fit.amounts} if hurdle else {"": fit}
+        bare = [getattr(part, "_results", part) for part in families.values()]
+        if not all(isinstance(part, ResultsBase) for part in bare):
+            raise ValueError(
+                f"{name!r} is a {type(fit).__name__}, not the results of a fit. Call fit() first."
+            )
+        columns[name] = {"" if _of_links(part) else "amounts: ": part for part in bare}
+    return columns
+
+
+def _of_links(results: ResultsBase) -> bool:
+    return results._facts.get("family", "binary") == "binary"
+
+
+def _coefficients(
+    columns: dict[Any, Families],
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
+    """Give the listed parameters of all fits, those of links first and each group together."""
+    params: dict[Any, dict[str, float]] = {name: {} for name in columns}
+    errors: dict[Any, dict[str, float]] = {name: {} for name in columns}
+    meanings, places, groups = {}, {}, []
+    for name, families in columns.items():
+        for prefix, results in families.items():
+            for group, positions in listed_positions(results._facts["groups"]).items():
+                groups += [group] * (group not in groups)
+                for i in positions:
+                    label = prefix + (own := results.data.param_names[i])
+                    params[name][label], errors[name][label] = results._params[i], results.bse[i]
+                    places[label], meanings[label] = (prefix, groups.index(group)), meaning(own)
+    order = sorted(places, key=places.__getitem__)
+    return pd.DataFrame(params, order), pd.DataFrame(errors, order), meanings
+
+
+def _coefficient_rows(params: pd.DataFrame, bse: pd.DataFrame) -> Rows:
+    rows = []
+    for label, values, errors in zip(params.index, params.to_numpy(), bse.to_numpy(), strict=True):
+        rows.append([label, *("" if np.isnan(value) else number(value) for value in values)])
+        shown = ["(fixed)" if error == 0 else f"({number(error)})" for error in errors]
+        rows.append(["", *np.where(np.isnan(values), "", shown).tolist()])
+    return rows
+
+
+def _scores(columns: dict[Any, Families]) -> tuple[pd.DataFrame, list[str]]:
+    """Give the scores, and say which of them can be compared."""
+    scores = {
+        name: {
+            label: sum(getattr(results, attribute) for results in families.values())
+            for label, attribute in (("Log likelihood", "llf"), ("AIC", "aic"), ("BIC", "bic"))
+        }
+        for name, families in columns.items()
+    }
+    kinds = {
+        tuple(
+            (key, one._facts["uses_snapshots"], one.nobs_effective) for key, one in families.items()
+        )
+        for families in columns.values()
+    }
+    notes = [
+        "The likelihoods are of different observations, so neither they nor AIC and BIC can be "
+        "compared across all columns."
+    ] * (len(kinds) > 1)
+    of_links = {name: part[""]._fit for name, part in columns.items() if has_data(part.get(""))}
+    networks = [fit.network for fit in of_links.values()]
+    if networks and all(_same(networks[0], other) for other in networks[1:]):
+        parts = networks[0].parts
+        observed = parts.seen_counts() > 0
+        periods = (np.flatnonzero(observed[1:] & observed[:-1]) + 1)[-_SCORED_PERIODS:].tolist()
+        for name, fit in of_links.items() if periods else ():
+            cells = ((t, parts.seen_at(t).listed()) for t in periods)
+            scores[name][_LOG_LOSS] = log_loss(
+                (parts.snapshot(t).toarray()[at], fit.predict_links(t)[at]) for t, at in cells
+            )
+        notes += [
+            f"The log loss is per pair, of one-step predictions for the last {len(periods)} "
+            "periods, and lower is better. Those periods were fitted too: model.evaluate() holds "
+            "them out."
+        ] * bool(periods)
+    elif networks:
+        notes.append("The fits are of different networks, so no log loss is given.")
+    return pd.DataFrame(scores), notes
+
+
+def _same(one: TemporalNetwork, other: TemporalNetwork) -> bool:
+    if not (one.nodes.equals(other.nodes) and one.index.equals(other.index)):
+        return False
+    first, second = one.parts, other.parts
+    return np.array_equal(first.seen_counts(), second.seen_counts()) and all(
+        np.array_equal(first.link_ends(t), second.link_ends(t)) for t in range(one.nobs)
+    )
+
+
+def _score_rows(columns: dict[Any, Families], scores: pd.DataFrame) -> Rows:
+    facts = [next(iter(families.values()))._facts for families in columns.values()]
+    rows = [
+        [key.capitalize(), *(str(one[key]) for one in facts)]
+        for key in ("estimator", "dynamics", "nodes", "periods")
+    ]
+    for label, values in scores.iterrows():
+        shown = map(number, values) if label == _LOG_LOSS else (f"{x:.1f}" for x in values)
+        rows.append([str(label), *shown])
+    return rows
+
+
+def _inputs(families: Families, exog: Any, node_exog: Any, dyads: Any) -> dict[str, Any]:
+    values = [results.model._inputs.regressors for results in families.values()]
+    return {
+        "exog": exog if any(one.common.size for one in values) else None,
+        "node_exog": node_exog if any(one.by_node.size for one in values) else None,
+        "dyads": dyads if any(one.dated for one in values) else None,
+    }
+
+
+def _figures(irf: Any, alpha: float | None, notes: list[str], name: Any) -> dict[str, str]:
+    """Give a response's key figures, and add to ``notes`` why its interval is lacking."""
+    figures = {"Peak response": irf.peak, "Cumulative": irf.cumulative.iloc[-1]}
+    if alpha is not None:
+        try:
+            bounds = irf.conf_int(alpha, cumulative=True).iloc[-1].tolist()
+        except ValueError as error:
+            bounds = [np.nan, np.nan]
+            notes.append(f"{name} has no interval. {error}")
+        level = f"{100 * (1 - alpha):g}%"
+        figures |= dict(zip([f"  {level} lower", f"  {level} upper"], bounds, strict=True))
+    figures["  of which spillover"] = irf.spillover.sum()
+    cells = {
+        label: f"{value + 0:.4g}" if np.isfinite(value) else "-" for label, value in figures.items()
+    }
+    recovery = float(recovery_time(irf.response.to_numpy(), 0.05))
+    beyond = f"over {len(irf.response) - 1}"
+    return cells | {"Periods to recover": f"{recovery:.0f}" if np.isfinite(recovery) else beyond}
