@@ -10,8 +10,8 @@ from .links.logistic.integral import logistic_normal
 from .links.snapshots import snapshot_fitness
 from .network.container import TemporalNetwork
 from .network.read import read_edgelist
-from .statespace.comparison import compare
 from .statespace.model import FitnessStateSpace
+from .statespace.report.comparison import compare
 from .statespace.results import FitnessResults
 from .statespace.saving import old_names as _old_names
 from .statespace.saving.persistence import _rebuild  # noqa: F401  (every saved file names it)

@@ -14,8 +14,8 @@ from ..estimation.fit import Fit, fit_at
 from ..estimation.fitting import Estimate
 from ..estimation.origin import NO_FUTURE, Future
 from . import timing
-from .facts import describe_fit
 from .inference import Inference
+from .report.facts import describe_fit
 
 
 class ResultsBase(MLEResults):

@@ -17,8 +17,8 @@ from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
 from ..estimation.fitting import Estimate, fit
 from .inference import covariance_type
+from .report.summary import some
 from .results import FitnessResults, FitnessResultsWrapper
-from .summary import some
 
 # Scripts written for other statsmodels models often name one of these.
 _METHODS = ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize")

@@ -16,7 +16,6 @@ from ..network.container import TemporalNetwork
 from .compat.dense import DenseModelMixin, initial_moments
 from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
-from .facts import describe_model
 from .fitting import FittingMixin
 from .held_out.methods import HeldOutMixin
 from .inputs.door import Carried, build_problem, layout_of
@@ -28,6 +27,7 @@ from .inputs.node_drivers import NodeDrivers
 from .inputs.options import Options
 from .inputs.periods import Periods
 from .inputs.recommended import recommended_options
+from .report.facts import describe_model
 from .saving import persistence
 
 

@@ -28,7 +28,7 @@ from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
 from .base import ResultsBase
 from .compat.attributes import optional
-from .summary import response_notes
+from .report.summary import response_notes
 
 # The scenario at given parameters, or with None at the estimate.
 Scenarios = Callable[[np.ndarray | None], Scenario]

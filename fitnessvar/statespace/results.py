@@ -30,9 +30,9 @@ from .history import HistoryMixin
 from .inference import Inference, removed_error
 from .pairs import PairMixin
 from .plots import PlotMixin
+from .report.summary import summarise
 from .saving import persistence
 from .saving.parameters import in_order
-from .summary import summarise
 
 
 class _RemovedModel:
@@ -76,7 +76,9 @@ class FitnessResults(
     nobs_effective : int
         The number of independent scalar observations, which BIC and HQIC count.
     mle_retvals : dict or None
-        Under "converged", "iterations" and "message", how the optimiser ended.
+        Under "converged", "iterations" and "message", how the optimiser ended, and under
+        "objective" what it maximised: the log-likelihood with any priors and penalty. "fopt" is
+        minus that over ``nobs``, as in statsmodels.
     fixed_params : list of str
         The parameters that were held fixed.
     """
@@ -95,8 +97,9 @@ class FitnessResults(
         origin: FitnessResults | None = None,
     ) -> None:
         # MLEResults.__init__ is left out on purpose: it needs the dense filter's output.
+        self.nobs = model.nobs
         self._take(model, estimate, estimated)
-        self.nobs, self.nobs_effective = model.nobs, self._fit.nobs_effective
+        self.nobs_effective = self._fit.nobs_effective
         self._origin, self._carried = origin, origin is not None
         if origin is None:
             self._inference = Inference(self._fit.uncertainty, cov_type, len(self._params))
@@ -116,6 +119,9 @@ class FitnessResults(
         if estimated:
             keys = ("converged", "iterations", "message")
             self.mle_retvals = {key: getattr(estimate, key) for key in keys}
+            if estimate.objective is not None:
+                self.mle_retvals["objective"] = estimate.objective
+                self.mle_retvals["fopt"] = -estimate.objective / self.nobs
 
     @cached_property
     def llf(self) -> float:
@@ -274,12 +280,13 @@ class FitnessResults(
         return results
 
     def _restore_without_data(self, state: dict[str, Any], inference: Inference) -> None:
+        self.nobs = state["nobs"]
         self._take(_RemovedModel(state["names"]), _estimate(state), state["estimated"])
         self._inference, self._origin = inference, None
         self._restore_numbers(state)
 
     def _restore_numbers(self, state: dict[str, Any]) -> None:
-        self.nobs, self.nobs_effective = state["nobs"], state["nobs_effective"]
+        self.nobs_effective = state["nobs_effective"]
         self.llf, self._facts, self._carried = state["llf"], state["facts"], state["carried"]
         self.use_t = state.get("use_t", False)
 

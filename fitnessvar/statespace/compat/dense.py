@@ -74,7 +74,7 @@ def initial_moments(initialization: Any, k: int) -> tuple[np.ndarray, np.ndarray
     return mean, cov
 
 
-def _refuse_setting(*args: Any, **kwargs: Any) -> NoReturn:
+def _refuse_setting(self: MLEModel, *args: Any, **kwargs: Any) -> NoReturn:
     """Refuse: this would change statsmodels' dense filter, which no result comes from."""
     raise NotImplementedError(
         "FitnessStateSpace runs its own structured filters, which this setting would not reach. "

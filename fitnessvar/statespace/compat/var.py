@@ -28,7 +28,7 @@ _MAX_PANELS, _MAX_PERIODS = 400, 100_000
 
 
 def _refusal(instead: str) -> Any:
-    def refuse(*args: Any, **kwargs: Any) -> NoReturn:
+    def refuse(self: object, *args: Any, **kwargs: Any) -> NoReturn:
         raise NotOffered(
             "This VAR's fitnesses are latent, and statsmodels would compute this as if they had "
             f"been observed and fitted by least squares. Use {instead} of the results that "

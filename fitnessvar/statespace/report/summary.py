@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._tables import FitnessSummary, listed_positions, number
-from ..diagnostics.persistence import excess_survival
-from ..estimation.fit import Fit
-from ..estimation.resampling.error_scale import near_unit_root
-from ..irf.report.summary import COMMON_CAUSE, LARGE_SHARE
-from .base import ResultsBase
+from ..._tables import FitnessSummary, listed_positions, number
+from ...diagnostics.persistence import excess_survival
+from ...estimation.fit import Fit
+from ...estimation.resampling.error_scale import near_unit_root
+from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
+from ..base import ResultsBase
 from .meanings import meaning
 
 _NEAR_UNIT_ROOT, _PERSISTENT = 0.98, 0.9

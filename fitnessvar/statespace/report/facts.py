@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics.persistence import excess_survival, link_half_life
-from ..dynamics.exchangeable import Exchangeable
-from ..dynamics.transitions import MeanField
-from ..estimation.fit import Fit
-from ..network.parts import Parts
-from ..network.timeline import period_labels
+from ...diagnostics.persistence import excess_survival, link_half_life
+from ...dynamics.exchangeable import Exchangeable
+from ...dynamics.transitions import MeanField
+from ...estimation.fit import Fit
+from ...network.parts import Parts
+from ...network.timeline import period_labels
 
 # The horizons over which a response is summed, as by default in `irf_network`.
 _HORIZONS = 21

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import proportion
-from .._tables import FitnessSummary, Rows, listed_positions, number
-from ..diagnostics.scores import log_loss
-from ..irf.report.measures import recovery_time
-from ..network.container import TemporalNetwork
-from .base import ResultsBase
-from .inference import has_data
+from ..._checks import proportion
+from ..._tables import FitnessSummary, Rows, listed_positions, number
+from ...diagnostics.scores import log_loss
+from ...irf.report.measures import recovery_time
+from ...network.container import TemporalNetwork
+from ..base import ResultsBase
+from ..inference import has_data
 from .meanings import meaning
 
 _MOST_FITS, _SCORED_PERIODS = 30, 25
