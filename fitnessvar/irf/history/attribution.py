@@ -26,7 +26,8 @@ from .results import Decomposition
 from .sampling import Law, probe_amounts, probe_links
 
 # The steps of the scale where one chord is not exact. The split's error falls with their square.
-_STEPS, _SIMULATED_STEPS = 8, 4
+# A small network gets more, as it can afford them and has fewer pairs to average the error over.
+_FEWEST_STEPS, _MOST_STEPS, _CELL_STEPS = 4, 16, 40_000
 # Independent estimates of a simulated decomposition, whose spread gives its error.
 _BATCHES = 10
 
@@ -46,10 +47,7 @@ def decompose(
     exact = course.metric.linear
     if not exact:
         require_work(periods=len(window), repetitions=repetitions)
-    steps = _STEPS if exact else _SIMULATED_STEPS
-    if exact and len(course.margins) == 1 and course.margins[0].straight:
-        steps = 1
-
+    steps = _count_steps(course)
     parts = np.zeros((len(course.margins), len(window), 1 if exact else _BATCHES, len(names)))
     low = [margin.at(0.0) for margin in course.margins]
     baseline = course.law(low)
@@ -94,6 +92,15 @@ def decompose(
     )
 
 
+def _count_steps(course: Course) -> int:
+    first, *others = course.margins
+    if not course.metric.linear:
+        return _FEWEST_STEPS
+    if first.straight and not others:
+        return 1
+    return int(np.clip(_CELL_STEPS // first.episode.fitted[0].size, _FEWEST_STEPS, _MOST_STEPS))
+
+
 def _linear_slopes(course: Course, law: Law) -> list[list[np.ndarray]]:
     """Give a linear metric's derivatives in each margin's values, as one batch."""
     none = np.zeros(law.chance.shape[1:])
@@ -119,7 +126,7 @@ def _probed_slopes(
         if meter is None:
             continue
         rng = np.random.default_rng([*seed, course.window[t]])
-        travel = _SIMULATED_STEPS * np.abs(high.chance[t] - low.chance[t])
+        travel = _FEWEST_STEPS * np.abs(high.chance[t] - low.chance[t])
         for batch, place in enumerate((rng.permutation(_BATCHES) + 0.5) / _BATCHES):
             law = low.pick(t).towards(high.pick(t), place)
             if course.links is not None:

@@ -40,7 +40,8 @@ class Episode:
     ----------
     fitted, variance : ndarray (periods, sources, targets)
         The mean and variance of each pair's index given the sample, without last period's links.
-    shocks : ndarray (periods, k_states)
+    shocks, drifts : ndarray (periods, k_states)
+        The shocks, and how far the states' lasting parts have come since the baseline's start.
     pushes : ndarray (drivers, periods, k_states)
         What each driver's move since the baseline's start adds to the state equation.
     pair_moves : ndarray (covariates + 1, periods, sources, targets)
@@ -58,13 +59,15 @@ class Episode:
         )
         # The sample's first period has no predecessor, so it is itself the baseline's start.
         origin, now = max(window.start - 1, 0), np.array(window)
-        states, drivers = history.states, list(history.drivers.values())
+        lasting = np.zeros(history.states.shape) if history.lasting is None else history.lasting
+        states, drivers = history.states - lasting, list(history.drivers.values())
+        self.drifts = lasting[now] - lasting[origin]
         expected = sum(drivers, history.intercepts)[now] + states[now - 1] @ history.transition.T
         self.shocks = (states[now] - expected) * (now > 0)[:, None]
         pushes = [driver[now] - driver[origin] for driver in drivers]
         self.pushes = np.reshape(pushes, (len(drivers), *self.shocks.shape))
 
-        self.fitted, self.variance = self._spread(states[now]), np.empty(shape)
+        self.fitted, self.variance = self._spread(history.states[now]), np.empty(shape)
         self.pair_moves = np.zeros((len(history.covariates) + 1, *shape))
         if history.effects.offset is not None:
             self.fitted += history.effects.offset
@@ -93,7 +96,7 @@ class Episode:
         """Give what the sources flagged in ``chosen`` added to each pair's index."""
         states, drivers, pairs = self._split(chosen.astype(float))
         inputs = self.shocks * states + np.tensordot(drivers, self.pushes, 1)
-        moved = self._spread(accumulate(self.history.transition, inputs))
+        moved = self._spread(accumulate(self.history.transition, inputs) + self.drifts * states)
         return moved + np.tensordot(pairs, self.pair_moves, 1)
 
     def credit(self, pulls: Iterator[Pull], stop: int, out: np.ndarray) -> None:
@@ -110,9 +113,12 @@ class Episode:
         adjoint = np.zeros(states.shape)
         for period in reversed(range(stop)):
             if (pull := next(pulls, None)) is not None:
-                adjoint[pull.rows] += self._gather(pull.weights)
+                slopes = self._gather(pull.weights)
+                adjoint[pull.rows] += slopes
+                states[pull.rows] += slopes * self.drifts[period]
                 moves = self.pair_moves[:, period]
-                pairs[pull.rows] += np.tensordot(pull.weights, moves, ([2, 3], [1, 2]))
+                cells = pull.weights.reshape(*slopes.shape[:2], -1)
+                pairs[pull.rows] += cells @ moves.reshape(len(moves), -1).T
             states += adjoint * self.shocks[period]
             drivers += adjoint @ self.pushes[:, period].T
             flat = adjoint.reshape(-1, adjoint.shape[-1]) @ self.history.transition
@@ -127,7 +133,8 @@ class Episode:
 
     def _gather(self, weights: np.ndarray) -> np.ndarray:
         """Apply the transpose of `_spread`."""
-        rows, columns = weights.sum(axis=-1), weights.sum(axis=-2)
+        shape = self.pairs.shape
+        rows, columns = weights @ np.ones(shape[1]), np.ones(shape[0]) @ weights
         parts = [rows, columns] if self.pairs.directed else [rows + columns]
         parts += [rows.sum(axis=-1, keepdims=True)] * self.history.layout.factor
         return np.concatenate(parts, axis=-1)

@@ -95,7 +95,8 @@ class Links(Margin):
 
     def expect(self, index: np.ndarray, period: int) -> np.ndarray:
         """Give the probabilities in one period."""
-        return link_moments(index, self.variance[period])[1]
+        # A copy, as the three moments share one array.
+        return link_moments(index, self.variance[period])[1].copy()
 
     def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """Give their derivative in the log-odds."""

@@ -39,9 +39,9 @@ _TINY = 1e-15
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChainPoint(Point):
-    """A point with each period's w_ab and I_ab, on the axes (a, b, sources, targets)."""
+    """A point with each period's lagged q and r, and its I_ab on the axes (a, b, rows, columns)."""
 
-    weights: list[np.ndarray]
+    lagged: list[tuple[np.ndarray, np.ndarray | None]]
     chances: list[np.ndarray]
 
 
@@ -92,17 +92,17 @@ class RememberedLinks(Links):
     def _follow(self, index: np.ndarray, scale: float) -> ChainPoint:
         values, both = np.empty(index.shape), np.empty(index.shape) if self._tied else None
         first = self._first.astype(float)
-        weights, chances = [_weights(first, first * first.T if self._tied else None)], []
+        lagged, chances = [(first, first * first.T if self._tied else None)], []
         for t, z in enumerate(index):
-            now = self.expect(z + self._adds, t)
+            weights, now = _weights(*lagged[t]), self.expect(z + self._adds, t)
             kept = self._carried(now, self._luck(now, t), scale, t)
-            values[t], together = _mix(weights[t], now), None
+            values[t], together = _mix(weights, now), None
             if both is not None:
-                both[t] = _mix(weights[t], now * _back(now))
-                together = _mix(weights[t], kept * _back(kept))
-            weights.append(_weights(_mix(weights[t], kept), together))
+                both[t] = _mix(weights, now * _back(now))
+                together = _mix(weights, kept * _back(kept))
+            lagged.append((_mix(weights, kept), together))
             chances.append(now)
-        return ChainPoint(scale, index, values, both, weights=weights, chances=chances)
+        return ChainPoint(scale, index, values, both, lagged=lagged, chances=chances)
 
     def _kept(self, scale: float, t: int) -> float:
         """Give the share of luck that is kept; the sample's first links belong to the baseline."""
@@ -130,7 +130,7 @@ class RememberedLinks(Links):
 
     def _step(self, low: ChainPoint, high: ChainPoint, t: int, joint: bool) -> Step:
         before, after = low.chances[t], high.chances[t]
-        weights, seen = (low.weights[t] + high.weights[t]) / 2, self._seen[t]
+        weights, seen = (_weights(*low.lagged[t]) + _weights(*high.lagged[t])) / 2, self._seen[t]
         ends = low.index[t] + self._adds, high.index[t] + self._adds
         variance = np.broadcast_to(self.variance[t], before.shape)
         chords = chord(after - before, *ends, variance, self.slope)

@@ -44,6 +44,8 @@ class History:
         For each name of a pair covariate that changes, what it adds to the index.
     pair_effects : callable or None
         What is known of the pair effects of a period, its own data included.
+    lasting : ndarray (T, k_states) or None
+        A part of ``states`` that neither decays nor spreads. The state equation holds for the rest.
     noise : callable or None
         The variance of a log amount around its index; None for the binary family.
     """
@@ -58,4 +60,5 @@ class History:
     drivers: Mapping[str, np.ndarray] = field(default_factory=dict)
     covariates: Mapping[str, ByPeriod] = field(default_factory=dict)
     pair_effects: Callable[[int], PairEffects] | None = None
+    lasting: np.ndarray | None = None
     noise: ByPeriod | None = None

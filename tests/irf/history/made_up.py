@@ -50,12 +50,14 @@ def made_up(kind, memory=0.0, reverse=0.0, *, hidden=False, amounts=False, size=
     covariate, variance, noise = size * cells(T), cells(T) ** 2 / 9, cells(T) ** 2 / 9
     means = size * cells(T, 2) / 2
     effects = [PairEffects(m, np.full((3, *shape), 0.05), 0.7, 0.1) for m in means]
+    lasting = size * rng.normal(size=(T, k)).cumsum(axis=0) / 3
     return History(
         network=net,
         layout=layout,
         transition=transition,
         intercepts=intercepts,
-        states=np.array(states),
+        states=np.array(states) + lasting,
+        lasting=lasting,
         variance=variance.__getitem__,
         effects=LinkModel(memory, reverse, cells() / 2 - (memory + reverse) / 2),
         drivers={"rate": driver},
@@ -65,16 +67,11 @@ def made_up(kind, memory=0.0, reverse=0.0, *, hidden=False, amounts=False, size=
     )
 
 
-def plain(history):
-    """Leave only the states' shocks."""
-    return replace(history, drivers={}, covariates={}, pair_effects=None)
-
-
 def indices(history, start, scales):
     """Yield each period's index and variance, with each source's moves times its scale."""
     origin, (rows, columns) = max(start - 1, 0), history.network.parts.pairs.shape
     states, driver, covariate = (
-        history.states,
+        history.states - history.lasting,
         history.drivers["rate"],
         history.covariates["link.pact"],
     )
@@ -87,7 +84,12 @@ def indices(history, start, scales):
             state = history.intercepts[t] + history.transition @ state + scales[:-3] * shock
             state = state + driver[origin] + scales[-3] * (driver[t] - driver[origin])
         unmoved, own = lasting + 0.7 ** (t - origin) * fading, history.pair_effects(t)
-        index = state[-1] + state[:rows, None] + state[-1 - columns : -1] + history.effects.offset
+        x = (
+            state
+            + history.lasting[origin]
+            + scales[:-3] * (history.lasting[t] - history.lasting[origin])
+        )
+        index = x[-1] + x[:rows, None] + x[-1 - columns : -1] + history.effects.offset
         index += covariate(origin) + scales[-2] * (covariate(t) - covariate(origin))
         yield index + unmoved + scales[-1] * (own.mean - unmoved), history.variance(t) + own.var
 
