@@ -4,10 +4,11 @@ import argparse
 import sys
 import time
 
-from . import fits, report, responses, scale, snapshots, workers
+from . import fits, reading, report, responses, scale, snapshots, workers
 from .measure import Cost
 
 BENCHMARKS = {
+    "reading": reading.reading,
     "snapshots": snapshots.snapshots,
     "meanfield": fits.meanfield,
     "full": fits.full,

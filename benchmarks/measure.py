@@ -1,8 +1,10 @@
 """Timing, and the findings that a benchmark yields."""
 
 import math
+import re
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 _PATIENCE = 1.5
 _MOST_RUNS = 7
@@ -48,6 +50,12 @@ def timed_warm(job):
     """Time ``job`` after a first call, which pays for imports and compilation."""
     job()
     return timed(job)
+
+
+def resident_peak():
+    # Linux only. getrusage would not do, as its peak is inherited from the parent process.
+    status = Path("/proc/self/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+) kB", status)[1]) * 1024 / 1e6
 
 
 def duration(seconds):

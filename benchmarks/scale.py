@@ -6,13 +6,12 @@ import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from pathlib import Path
 
 import fitnessvar as fv
 
 from . import networks
 from .fits import summarised
-from .measure import Cost, Row, duration, timed
+from .measure import Cost, Row, duration, resident_peak, timed
 
 _LABELS = {"kf-ssi": "KF-SSI", "n-ssi": "N-SSI", "bernoulli": "Bernoulli"}
 _FILTERS = ["kf-ssi", "bernoulli"]
@@ -82,15 +81,9 @@ def _peak(what, net, estimator, limit):
 
 
 def _resident_peaks(net, estimator):
-    before = _resident_peak()
+    before = resident_peak()
     converged = _analyse(net, estimator)
-    return before, _resident_peak(), converged
-
-
-def _resident_peak():
-    # Linux only. getrusage would not do, as its peak is inherited from the parent process.
-    status = Path("/proc/self/status").read_text()
-    return int(re.search(r"VmHWM:\s+(\d+) kB", status)[1]) * 1024 / 1e6
+    return before, resident_peak(), converged
 
 
 def _growth(axis, setting, nets, limit):

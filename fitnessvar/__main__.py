@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import inspect
 import re
 import sys
 import warnings
@@ -10,43 +11,54 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import FitnessStateSpace, TemporalNetwork, __version__, datasets, read_edgelist
-from .network.labels import locate_node
-from .network.metrics import get_metric
-from .network.timeline import locate_time
+import numpy as np
 
-_READER_KEYWORDS = (
-    *("time", "source", "target", "weight", "until", "freq", "directed", "min_weight"),
-    *("start", "end", "nodes", "dayfirst", "empty", "presence"),
-)
+from . import FitnessStateSpace, TemporalNetwork, __version__, datasets, read_edgelist
+from .network.metrics import get_metric
+
+_READER_KEYWORDS = list(inspect.signature(read_edgelist).parameters)[1:]
+_FILE_KEYWORDS = ("sep", "encoding", "sheet")
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """Stop with one line, where argparse would repeat the whole usage."""
-        self.exit(2, f"error: {' '.join(message.split())}\n")
+        self.exit(2, sys.stderr and f"error: {' '.join(message.split())}\n")
 
 
 def _parser() -> _Parser:
     parser = _Parser(prog="python -m fitnessvar", description=__doc__)
     add = parser.add_argument
-    add("file", nargs="?", type=Path, help="an edge list (default: a simulated interbank market)")
+    add("files", nargs="*", help="edge lists or a folder (default: a simulated interbank market)")
     add("-o", "--output", type=Path, default="response.png", help="default: %(default)s")
     add("--version", action="version", version=__version__)
 
     add = parser.add_argument_group("reading the file, as in read_edgelist").add_argument
-    for name in ("time", "source", "target", "weight", "until"):
+    add("--time", type=_time_columns, metavar="COLUMN", help="also year,month or columns or file")
+    for name in ("source", "target", "weight", "until"):
         add(f"--{name}", type=_column, metavar="COLUMN", help="a name, or a position from 0")
-    add("--freq", help="the length of a period: h, D, B, W, M, Q or Y")
-    add("--undirected", dest="directed", action="store_false", help="a,b and b,a are one link")
+    add("--no-weight", dest="weight", action="store_const", const=False, help="ignore weights")
+    add("--freq", type=_freq, help="the length of a period: h, D, B, W, M, Q, Y, a number or waves")
+    add("--directed", action="store_const", const=True, help="confirm that links have a direction")
+    add("--undirected", dest="directed", action="store_const", const=False, help="a,b is b,a")
+    add("--bipartite", action=argparse.BooleanOptionalAction, help="two kinds of node")
     add("--min-weight", type=float, help="the least weight, summed over a period, of a link")
     add("--start", help="the first time to keep")
     add("--end", help="the last time to keep")
+    add("--closed", choices=["both", "left"], help="left: a spell's end is not part of it")
     add("--nodes", nargs="+", metavar="NODE", help="keep only these nodes")
+    add("--exclude", nargs="*", metavar="NODE", help="leave out these nodes")
+    add("--query", help="the rows to keep, as in \"flow == 'Export'\"")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="03/04/2014 is in April")
     add("--empty", choices=["empty", "missing"], help="what a period without rows is")
-    add("--presence", choices=["always", "span"], help="span: from a node's first link to its last")
+    add("--presence", choices=["always", "span", "entry"], help="entry: from a node's first link")
+    add("--na-values", nargs="*", metavar="TEXT", help="what stands for a missing value")
+    add("--on-bad-rows", choices=["error", "drop"], help="for rows that cannot be read")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the weights' decimal mark")
+    add("--sep", help="the separator of cells")
+    add("--encoding", help="such as cp1250")
+    add("--sheet", type=_sheet, help="a name, or a position from 0")
     add("--top", type=int, metavar="K", help="keep the K nodes with the most links")
 
     add = parser.add_argument_group("the model").add_argument
@@ -69,13 +81,28 @@ def _column(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+def _time_columns(text: str) -> Any:
+    return [_column(part.strip()) for part in text.split(",")] if "," in text else _column(text)
+
+
+def _sheet(text: str) -> int | str:
+    return text if len(text) > 2 else _column(text)  # 2019 is a name
+
+
+def _freq(text: str) -> float | str:
+    if text.isdecimal():
+        return int(text)
+    return float(text) if re.fullmatch(r"\d*\.\d+", text) else text
+
+
 def _time(text: str) -> int | str:
     return int(text) if re.fullmatch(r"-\d+", text) else text
 
 
-def _check_output(output: Path, file: Path | None) -> None:
-    if file is not None and file.exists() and output.exists() and output.samefile(file):
-        raise ValueError(f"The plot would overwrite the input {file}. Choose another --output.")
+def _check_output(output: Path, files: list[str]) -> None:
+    for file in map(Path, files):
+        if file.exists() and output.exists() and output.samefile(file):
+            raise ValueError(f"The plot would overwrite the input {file}. Choose another --output.")
     if output.suffix.lower() not in _PLOT_SUFFIXES or output.is_dir():
         raise ValueError(f"--output must be a file ending in one of {', '.join(_PLOT_SUFFIXES)}.")
     if not output.parent.is_dir():
@@ -85,33 +112,39 @@ def _check_output(output: Path, file: Path | None) -> None:
 def _read(args: argparse.Namespace) -> TemporalNetwork:
     given = {name: getattr(args, name) for name in _READER_KEYWORDS}
     options = {name: value for name, value in given.items() if value is not None}
-    if args.file is None:
+    if not args.files:
+        for name in set(_FILE_KEYWORDS) & set(options):
+            raise ValueError(f"--{name} is about a file, but none was given. Put its name first.")
         print("No file given: using a simulated interbank market.\n")
         loans = datasets.simulated_interbank()
         network = TemporalNetwork.from_edgelist(loans, **{"freq": "W", **options})
     else:
-        network = read_edgelist(args.file, **options)
+        network = read_edgelist(args.files, **options)
     return network if args.top is None else network.top(args.top)
 
 
 def _shock(args: argparse.Namespace, network: TemporalNetwork) -> dict[Any, float]:
-    period = locate_time(network.index, args.tau)
+    parts, side = network.parts, args.side or ("out" if network.directed else "both")
+    period, sources = parts.position(args.tau), parts.pairs.split(parts.nodes)[0]
     if args.node is None:
-        degrees = network.metric("out_degree" if network.directed else "degree")
-        node = degrees.iloc[period].fillna(-1).idxmax()
+        end = int(network.bipartite and side == "in")
+        degrees = np.where(parts.present[period], parts.degrees()[period], -1)
+        node = parts.pairs.split(parts.nodes)[end].tolist()[parts.pairs.ends(degrees)[end].argmax()]
     else:
         # The command line has only text, and the labels may be numbers.
         node = {str(label): label for label in network.nodes}.get(args.node, args.node)
-        locate_node(network.nodes, node)
-    side = args.side or ("out" if network.directed else "both")
-    return {node if side == "both" else (node, side): args.shock}
+        side = "in" if network.bipartite and not args.side and node not in sources else side
+    key = node if side == "both" else (node, side)
+    parts.locate(key)
+    return {key: args.shock}
 
 
 def _run(args: argparse.Namespace) -> None:
-    _check_output(args.output, args.file)
+    _check_output(args.output, args.files)
     network = _read(args)
+    print(network, end="\n\n")  # with what the reader guessed, before anything rests on it
     # Mistyped names are found before the fit, which may be long.
-    get_metric(args.metric, network.nodes, network.directed)
+    get_metric(args.metric, network.nodes, network.parts.pairs)
     shock = _shock(args, network)
     results = FitnessStateSpace(
         network, estimator=args.estimator, dynamics=args.dynamics, link_memory=args.link_memory
@@ -127,11 +160,16 @@ def _run(args: argparse.Namespace) -> None:
 
 
 def _show_warning(message: Warning | str, *origin: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    if sys.stderr is not None:  # as under pythonw, where print would fall back on the results
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the command; on bad input, exit with one line and status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        # A label that the console's code page lacks must not cost the user the fit.
+        if hasattr(stream, "reconfigure") and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     parser = _parser()
     args = parser.parse_args(argv)
     with warnings.catch_warnings():

@@ -1,6 +1,9 @@
+import inspect
+import io
 import runpy
 import sys
 
+import pandas as pd
 import pytest
 
 import fitnessvar as fv
@@ -65,8 +68,43 @@ def test_a_warning_is_one_plain_line(folder, capsys):
 def test_bad_input_is_one_line_and_writes_nothing(folder, capsys, arguments, message):
     before = (folder / "links.txt").read_bytes()
     with pytest.raises(SystemExit, match="2"):
-        main(arguments)
+        main([*arguments, "--directed"])
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("error: ")
     assert message in line
     assert [path.read_bytes() for path in folder.iterdir()] == [before]
+
+
+def test_the_readers_new_keywords(folder, capsys):
+    rows = pd.read_csv("links.txt", sep=" ", names=["from", "to", "t"])
+    rows = rows.assign(year=2000 + rows["t"] // 4, qtr=rows["t"] % 4 + 1, usd="1,5", flow="X")
+    rows.loc[:5, "flow"], rows.loc[6, "from"] = "M", 999
+    for name, part in [("a.txt", rows[:900]), ("b.txt", rows[900:])]:
+        part.drop(columns="t").to_csv(name, sep=":", index=False)
+    options = "--time year,qtr --sep : --weight usd --decimal , --exclude 999 --na-values .. -9"
+    options += " --on-bad-rows drop --directed --no-bipartite --freq waves --estimator n-ssi"
+    main(["a.txt", "b.txt", *options.split(), "--query", "flow == 'X'"])
+    assert f"links: {len(rows) - 7:,}" in capsys.readouterr().out
+
+
+def test_every_keyword_of_the_reader_is_an_option(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    usage = capsys.readouterr().out
+    for name in list(inspect.signature(fv.read_edgelist).parameters)[1:]:
+        assert f"--{name.replace('_', '-')}" in usage
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_console_in_cp1252_and_none_for_errors(folder, monkeypatch):
+    text = (folder / "links.txt").read_text().replace("81 ", "Łódź ")
+    (folder / "links.txt").write_text(text, encoding="utf-8")
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    monkeypatch.setattr(sys, "stderr", None)
+    main([*HEADERLESS, "--undirected", "--node", "Łódź"])
+    printed = console.buffer.getvalue().decode("cp1252")
+    assert r"\u0141ód\u017a" in printed
+    assert "warning:" not in printed
+    with pytest.raises(SystemExit, match="2"):
+        main(["absent.csv"])

@@ -20,8 +20,8 @@ from .measuring import measure
 from .pairs import Pairs
 from .parts import Parts
 from .presence import as_presence
-from .reading.edgelist import Rules, build
-from .reading.table import Table
+from .reading.edgelist import from_frame
+from .reading.rules import Rules
 from .timeline import locate_window
 
 if TYPE_CHECKING:
@@ -116,30 +116,35 @@ class TemporalNetwork:
     @classmethod
     def from_edgelist(
         cls,
-        frame: pd.DataFrame,
+        frame: Any,
         *,
-        time: str | int | None = None,
+        time: str | int | list[str | int] | None = None,
         source: str | int | None = None,
         target: str | int | None = None,
         weight: str | int | None = None,
         until: str | int | None = None,
         freq: Any = None,
-        directed: bool = True,
+        directed: bool | None = None,
+        bipartite: bool | None = None,
         min_weight: float | None = None,
         start: Any = None,
         end: Any = None,
+        closed: str | None = None,
         nodes: Any = None,
+        exclude: Any = None,
+        query: str | None = None,
         dayfirst: bool | None = None,
         empty: str = "empty",
         presence: str = "always",
+        decimal: str | None = None,
+        na_values: Any = None,
+        on_bad_rows: str = "error",
     ) -> TemporalNetwork:
-        """Build a network from a frame with one row a link.
+        """Build a network from a frame of pandas or polars with one row a link.
 
-        The keywords and rules are those of `read_edgelist`. The frame is not changed.
+        The keywords, layouts and rules are those of `read_edgelist`. The frame is not changed.
         """
-        rules = Rules(freq, directed, min_weight, start, end, nodes, dayfirst, empty, presence)
-        choices = dict(time=time, source=source, target=target, weight=weight, until=until)
-        return cls._from_parts(build(Table.of(frame), choices, rules))
+        return cls._from_parts(from_frame(frame, Rules.among(locals())))
 
     @classmethod
     def from_networkx(

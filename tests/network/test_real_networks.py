@@ -48,3 +48,26 @@ def test_late_reporters_are_absent_until_their_first_report(real_data):
     assert [entry[name] for name in ("Canada", "Spain", "Italy")] == ["2007Q3", "2012Q2", "2014Q4"]
     pairs = marked.active[:, :, None] & marked.active[:, None, :]
     np.testing.assert_array_equal(marked.to_numpy(), net.to_numpy() * pairs)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "shape", "total"),
+    [
+        ("sovereign_loans.csv.gz", {"bipartite": True}, (23, 164, 118), 25885),
+        ("patents.csv.gz", {"bipartite": True}, (40, 219, 35), 84596),
+        ("gravity.csv.gz", {}, (21, 69, 69), 90057),
+    ],
+)
+def test_amounts_are_those_of_the_file(real_data, name, options, shape, total):
+    amounts = fv.read_edgelist(real_data / name, **options).amounts()
+    rows = pd.read_csv(real_data / name, keep_default_na=False).query("source != target")
+    assert (amounts.shape, np.count_nonzero(amounts)) == (shape, total)
+    np.testing.assert_allclose(amounts.sum(axis=(1, 2)), rows.groupby("time")["weight"].sum())
+
+
+def test_a_span_of_presence_empties_enrons_last_week(real_data):
+    options = {"freq": "W", "start": "2000-01-03", "end": "2002-03-24"}
+    with pytest.warns(DataWarning, match="keeps 18 of 182"):
+        fv.read_edgelist(real_data / "enron.csv", presence="span", **options)
+    net = fv.read_edgelist(real_data / "enron.csv", presence="entry", **options)
+    assert net.metric("density").iloc[-1] == pytest.approx(0.001, abs=5e-4)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..labels import listing, nearest
+from .times.spellings import time_likeness
 
 _TIMES = {"time", "date", "datetime", "timestamp", "period", "t", "ts", "unixtime", "unixts"}
 _TIMES |= {"year", "quarter", "month", "week", "day", "hour", "snapshot", "timeperiod"}
@@ -37,10 +38,24 @@ _ENDS = [
     ("i", "j"),
     ("u", "v"),
 ]
+#: Names of two kinds of node.
+TWO_MODES = [
+    *(("bank", x) for x in ("firm", "company", "asset")),
+    *((x, y) for x in ("fund", "investor") for y in ("asset", "stock", "security", "firm")),
+    *((x, y) for x in ("user", "customer") for y in ("item", "product", "movie")),
+    *(("country", x) for x in ("product", "technology")),
+    ("author", "paper"),
+    ("actor", "event"),
+    ("director", "board"),
+]
+# These count only where none of the pairs above is complete.
+_RARER_ENDS = [("tail", "head"), ("geo", "partner"), ("origin", "dest"), *TWO_MODES]
 REQUIRED = ("time", "source", "target")
+#: The first header of Eurostat's tables, which names several columns.
+EUROSTAT = re.compile(r"(?i)(.+,.+)\\time(_period)?")
 
 
-def _key(name: Any) -> str:
+def header_key(name: Any) -> str:
     """Reduce ``" #From_Node_ID"`` to ``"from"``."""
     return re.sub(r"(?<=..)(node)?(id)?$", "", re.sub(r"[\W_]+", "", str(name).casefold()), count=1)
 
@@ -52,18 +67,32 @@ def _named(names: Sequence[Any], choice: Any) -> list[int]:
     return exact or [k for k, x in enumerate(names) if str(x).strip("#% \t").casefold() == wanted]
 
 
-def _candidates(names: Sequence[Any], choices: dict[str, Any]) -> dict[str, list[int]]:
-    """Return, for each role, every column that could play it."""
+def is_keyword(choice: Any, word: str, names: Sequence[Any]) -> bool:
+    """Whether a choice is a word such as "file", and no column has that name."""
+    return isinstance(choice, str) and choice == word and not _named(names, word)
+
+
+def _chosen(names: Sequence[Any], choice: Any) -> list[int]:
+    if pd.api.types.is_integer(choice) and choice not in names:
+        return [int(choice) % len(names)] if -len(names) <= choice < len(names) else []
+    return _named(names, choice)
+
+
+def candidates(names: Sequence[Any], choices: dict[str, Any]) -> dict[str, list[int]]:
+    """Return, for each role, every column that could play it. A choice of False wants none."""
     found = {}
     for role, choice in choices.items():
-        if pd.api.types.is_integer(choice) and choice not in names:
-            found[role] = [int(choice) % len(names)] if -len(names) <= choice < len(names) else []
-        elif choice is not None:
-            found[role] = _named(names, choice)
+        if choice is not None and choice is not False:
+            parts = choice if isinstance(choice, list) else [choice]
+            found[role] = [k for part in parts for k in _chosen(names, part)]
     taken = {k for columns in found.values() for k in columns}
-    keys = {k: _key(name) for k, name in enumerate(names) if k not in taken}
+    keys = {k: header_key(name) for k, name in enumerate(names) if k not in taken}
     # A complete pair outranks a lone name: beside exporter and importer, "source" is no node.
-    pairs = [pair for pair in _ENDS if set(pair) <= set(keys.values())] or _ENDS
+    usual_pairs, rarer = (
+        [x for x in y if set(x) <= set(keys.values())] for y in (_ENDS, _RARER_ENDS)
+    )
+    lone = all(any(pair[end] in keys.values() for pair in _ENDS) for end in (0, 1))
+    pairs = usual_pairs or (not lone and rarer) or _ENDS
     usual = {
         "time": _TIMES | _SPELL_STARTS if "until" in found else _TIMES,
         "source": {pair[0] for pair in pairs},
@@ -71,46 +100,72 @@ def _candidates(names: Sequence[Any], choices: dict[str, Any]) -> dict[str, list
         "weight": {"weight", "weights"},
     }
     for role, words in usual.items():
-        found.setdefault(role, [k for k, key in keys.items() if key in words])
+        if choices.get(role) is None:
+            found[role] = [k for k, key in keys.items() if key in words]
     return found
+
+
+def dated_headers(names: Sequence[Any]) -> list[int]:
+    """Return the columns that are headed by a year or a date."""
+    return [k for k, name in enumerate(names) if time_likeness(str(name).strip()) >= 2]
 
 
 def is_header(cells: Sequence[str], choices: dict[str, Any]) -> bool:
     """Whether a row names the time, the source and the target, leaving aside given positions."""
+    if cells and EUROSTAT.fullmatch(cells[0]):
+        return True
     by_name = {role: None if pd.api.types.is_integer(x) else x for role, x in choices.items()}
-    found = _candidates(cells, by_name)
-    return all(found[role] for role in REQUIRED)
+    if isinstance(time := by_name["time"], list):
+        by_name["time"] = time = [x for x in time if not pd.api.types.is_integer(x)] or None
+    found = candidates(cells, by_name)
+    elsewhere = time in ("file", "columns") or (time is None and len(dated_headers(cells)) > 1)
+    return bool((found["time"] or elsewhere) and found["source"] and found["target"])
 
 
-def check_choices(choices: dict[str, Any]) -> None:
-    """Refuse a choice that is neither a name nor a position."""
-    for role, choice in choices.items():
-        if pd.api.types.is_bool(choice) or not pd.api.types.is_hashable(choice):
-            raise ValueError(f"{role} must be one column's name or position, not {choice!r}.")
+def find_column(
+    names: Sequence[Any], role: str, choice: Any, found: list[int] | None = None
+) -> Any:
+    """Return the position of the one column that is chosen or ``found``, or None."""
+    found = _chosen(names, choice) if found is None else found
+    known = f"The columns are {listing(names, 30)}."
+    if len(found) > 1:
+        several = listing(names[k] for k in found)
+        parts = f", or pass time=[{several}] for a time in parts" if role == "time" else ""
+        raise ValueError(
+            f"Several columns could be the {role}: {several}. Choose one with {role}=, by name or "
+            f"position{parts}. {known}"
+        )
+    if not found and choice is not None:
+        hint = nearest(choice, names)
+        hint = f" {hint}" if hint.startswith("Did") else ""
+        raise ValueError(f"There is no column {choice!r} for {role}=.{hint} {known}")
+    return found[0] if found else None
 
 
 def find_columns(names: Sequence[Any], choices: dict[str, Any]) -> dict[str, int]:
-    """Return the position of the time, source and target, and of any weight and spell end."""
+    """Return the position of each role's column. A role whose choice is False gets none."""
     columns: dict[str, int] = {}
     known = f"The columns are {listing(names, 30)}."
-    for role, found in _candidates(names, choices).items():
-        choice = choices[role]
-        if len(found) > 1:
-            raise ValueError(
-                f"Several columns could be the {role}: {listing(names[k] for k in found)}. Choose "
-                f"one with {role}=, by name or position. {known}"
-            )
-        if found:
-            for other in (other for other, k in columns.items() if k == found[0]):
-                raise ValueError(f"{other} and {role} are both column {names[found[0]]!r}. {known}")
-            columns[role] = found[0]
-        elif choice is not None:
-            hint = nearest(choice, names)
-            hint = f" {hint}" if hint.startswith("Did") else ""
-            raise ValueError(f"There is no column {choice!r} for {role}=.{hint} {known}")
-    if missing := [role for role in REQUIRED if role not in columns]:
+    for role, found in candidates(names, choices).items():
+        if (position := find_column(names, role, choices[role], found)) is not None:
+            for other in (other for other, k in columns.items() if k == position):
+                raise ValueError(f"{other} and {role} are both column {names[position]!r}. {known}")
+            columns[role] = position
+    if missing := [x for x in REQUIRED if x not in columns and choices[x] is not False]:
+        hints = {
+            "time": " For one column a period pass time='columns', for one file or sheet a period "
+            "time='file', and for spells until=.",
+            "target": " For a matrix, with one column a target, pass target='columns'.",
+        }
         raise ValueError(
             f"No column was recognised as the {' or the '.join(missing)}. {known} Choose with "
             f"{', '.join(f'{role}=' for role in missing)}, by name or position."
+            + "".join(hints.get(role, "") for role in missing)
         )
     return columns
+
+
+def heads_matrix(headers: Sequence[str], labels: set[str]) -> bool:
+    """Whether the headers after a column are, by and large, the labels in it."""
+    shared = len(labels.intersection(headers) - {""})
+    return shared >= 2 and 2 * shared >= min(len(headers), len(labels))

@@ -1,168 +1,269 @@
-"""Apply the rules of an edge list: periods, weights, self-loops, nodes and presence."""
+"""Apply the rules of an edge list: bad rows, periods, weights, self-loops, nodes and presence."""
 
 from __future__ import annotations
 
-import numbers
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._memory import require_memory
-from ..._warnings import DataWarning, warn
-from ..coercion import check_flag
-from ..labels import as_nodes, listing, match_labels, sort_labels
+from ..labels import as_nodes, join_modes, listing, match_labels, sort_labels, zone_name
 from ..limits import check_nodes, check_size
+from ..masks import without_unseen_periods
 from ..parts import Origin, Parts
 from ..presence import span_mask
 from ..storage import Links
-from .columns import check_choices, find_columns
-from .nodes import read_ends, warn_of_doubtful
-from .schedule import Schedule, make_schedule
-from .table import Table
-from .weights import read_weights
+from . import doubts
+from .filters import select
+from .log import Log
+from .nodes import End, check_excluded, doubt_labels, read_ends
+from .rules import Rules
+from .shapes import Edges, arrange
+from .summing import Sums, sum_rows
+from .table import BadRows, NeedsKeyword, Table
+from .times.schedule import Schedule, make_schedule
+from .weights import Weights, read_weights
 
-# Sums of decimals are inexact: 0.1 + 0.7 must reach 0.8, and 0.1 + 0.2 - 0.3 must not exceed 0.
-_ROUNDING = 1e-13
-
-
-@dataclass(frozen=True)
-class Rules:
-    """The keywords of `read_edgelist` that say how rows become links."""
-
-    freq: Any
-    directed: bool
-    min_weight: float | None
-    start: Any
-    end: Any
-    nodes: Any
-    dayfirst: bool | None
-    empty: str
-    presence: str
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        check_flag(self.directed, "directed")
-        if self.dayfirst is not None:
-            check_flag(self.dayfirst, "dayfirst")
-        for name, options in [
-            ("empty", ("empty", "missing")),
-            ("presence", ("always", "span")),
-            ("decimal", (None, ".", ",")),
-        ]:
-            value = getattr(self, name)
-            if not pd.api.types.is_scalar(value) or value not in options:
-                raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
-        threshold = self.min_weight
-        if threshold is not None and not (
-            isinstance(threshold, numbers.Real) and np.isfinite(threshold)
-        ):
-            raise ValueError(f"min_weight must be a finite number, not {threshold!r}.")
+_TOO_LONG = (
+    "There are more cells in {row} than the table has columns. Put quotes around any label or "
+    "number that contains the separator, and give every column a header."
+)
 
 
-def _link_keys(
-    schedule: Schedule,
-    kept: np.ndarray,
-    pairs: np.ndarray,
-    n: int,
-    weights: np.ndarray | None,
-    min_weight: float | None,
-) -> np.ndarray:
-    """Return the sorted keys ``t * n * n + pair`` of the links that the kept rows make."""
-    first = schedule.first[kept]
-    lengths = schedule.last[kept] - first + 1
-    require_memory(
-        64.0 * lengths.sum(),
-        f"Listing the table's {lengths.sum():,} links, one for each period of a spell,",
-        "Choose a longer freq, or a window with start= and end=.",
-    )
-    row = np.repeat(np.arange(len(pairs)), lengths)
-    periods = np.arange(len(row)) + (first - (np.cumsum(lengths) - lengths))[row]
-    keys, link = np.unique(periods * n * n + pairs[row], return_inverse=True)
-    if weights is None:
-        return keys
-    totals = np.bincount(link, weights[row], len(keys))
-    slack = _ROUNDING * np.bincount(link, np.abs(weights[row]), len(keys))
-    return keys[totals > slack if min_weight is None else totals >= min_weight - slack]
+def _masked(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return values if rows.all() else values[rows]
 
 
-def _weights(table: Table, columns: dict[str, int], rules: Rules) -> np.ndarray | None:
-    if "weight" in columns:
-        column = table.column(columns["weight"])
-        return read_weights(column, rules.decimal, table.separator, rules.min_weight is not None)
+def _left_out(table: Table, ends: list[End]) -> np.ndarray:
+    """Mark the rows that ``nodes=`` or ``exclude=`` leaves out."""
+    rows = ends[0].left_out() | ends[1].left_out()
+    if table.overfull is not None and any(
+        str(table.separator) in str(x) for end in ends for x in end.labels
+    ):
+        rows &= ~table.overfull  # such a row may be a wanted label's, split in two
+    return rows
+
+
+def _weights(edges: Edges, rules: Rules, used: np.ndarray, log: Log) -> Weights | None:
+    if "weight" in edges.roles:
+        weights = read_weights(edges, rules, used, log)
+        return replace(weights, values=_masked(weights.values, used))
     if rules.min_weight is not None:
         raise ValueError(
             "min_weight needs a column of weights. Choose one of "
-            f"{listing(table.frame.columns, 30)} with weight=."
+            f"{listing(edges.table.names, 30)} with weight=."
         )
     return None
 
 
-def _keep_linked(links: Links, labels: pd.Index, used: np.ndarray) -> tuple[Links, pd.Index]:
-    """Keep the nodes that have a link, in the order of their labels."""
-    nodes = as_nodes(sort_labels(labels[used]), "the source and target columns")
-    warn_of_doubtful(nodes)
-    return links.renumber(match_labels(nodes, labels), len(nodes)), nodes
+def _compact(ends: list[End], rows: list[np.ndarray], two_modes: bool) -> list[pd.Index]:
+    """Renumber ``rows`` in place among the labels that they use, and return those labels."""
+    used = [np.zeros(len(end.labels), dtype=bool) for end in ends]
+    used = used if two_modes else [used[0], used[0]]
+    for flags, positions in zip(used, rows, strict=True):
+        flags[positions] = True
+    for k, flags in enumerate(used):
+        if not flags.all():
+            rows[k] = (np.cumsum(flags, dtype=np.int32) - 1)[rows[k]]
+    return [end.labels[flags] for end, flags in zip(ends, used, strict=True)]
 
 
-def _presence(links: Links, schedule: Schedule, rules: Rules) -> np.ndarray:
-    active = span_mask(links) if rules.presence == "span" else np.ones((len(links), links.n), bool)
+def _sum(
+    edges: Edges,
+    schedule: Schedule,
+    kept: np.ndarray,
+    rows: list[np.ndarray],
+    shape: list[int],
+    weights: Weights | None,
+    rules: Rules,
+    log: Log,
+) -> Sums:
+    """Sum the kept rows; without direction, ``a,b`` and ``b,a`` together."""
+    first = _masked(schedule.first, kept)
+    last = None if schedule.last is schedule.first else _masked(schedule.last, kept)
+
+    def summed(source: np.ndarray, target: np.ndarray, least: float | None) -> Sums:
+        return sum_rows(
+            first, last, source * shape[1] + target, shape[0] * shape[1], weights, least
+        )
+
+    if rules.is_directed:
+        return summed(rows[0], rows[1], rules.min_weight)
+    if weights is not None and len(first) and 2 * (rows[0] < rows[1]).sum() >= 0.5 * len(first):
+        one_way, nobs = summed(rows[0], rows[1], None), len(schedule.index)
+        links = Links.from_keys(one_way.keys, nobs, shape[0], True, one_way.amounts)
+        if len(one_way.keys) and links.first_one_way() is None:
+            if edges.layout == "matrix":  # a symmetric matrix holds each amount twice
+                weights = replace(weights, values=weights.values / 2)
+            elif len(one_way.keys) >= doubts.FEW_BOTH_WAYS:
+                source, target = (edges.column(end).name for end in ("source", "target"))
+                log.doubt(
+                    "doubled",
+                    "Every link is listed both ways with the same weight, and the two are summed. "
+                    f"To count it once, pass query='{source} < {target}'.",
+                )
+    return summed(np.minimum(*rows), np.maximum(*rows), rules.min_weight)
+
+
+def _arranged_nodes(
+    links: Links, labels: list[pd.Index], given: list[bool], log: Log
+) -> tuple[np.ndarray, list[pd.Index]]:
+    """Give each node's new position, and each mode's nodes: as given, or the linked, sorted."""
+    linked = links.degrees().any(axis=0).reshape(-1, links.n).any(axis=0)
+    moves, modes, start, count = [], [], 0, 0
+    for mode, fixed in zip(labels, given, strict=False):
+        nodes = mode
+        if not fixed:
+            nodes = sort_labels(mode[linked[start : start + len(mode)]])
+            nodes = as_nodes(nodes, "the source and target columns")
+            doubt_labels(nodes, log)
+        positions = match_labels(nodes, mode)
+        moves.append(np.where(positions < 0, -1, positions + count))
+        modes.append(nodes)
+        start, count = start + len(mode), count + len(nodes)
+    return np.concatenate(moves), modes
+
+
+def _presence(links: Links, schedule: Schedule, rules: Rules, log: Log) -> np.ndarray:
+    if rules.presence == "always":
+        active = np.ones((len(links), links.n), dtype=bool)
+    else:
+        active = span_mask(links, exits=rules.presence == "span")
+        doubts.doubt_exits(active, log)
     holes = ~schedule.has_rows()
     if rules.empty == "missing":
         active[holes] = False
     elif holes.any():
-        warn(
+        waves = " If the times are waves, however far apart, pass freq='waves'."
+        log.doubt(
+            "holes",
             f"{holes.sum():,} of {len(holes):,} periods have no rows "
             f"({listing(schedule.index[holes].astype(str), 3)}) and are read as empty networks. "
-            "If they are holes in the data, pass empty='missing'.",
-            DataWarning,
+            f"If they are holes in the data, pass empty='missing'.{waves * (rules.freq is None)}",
         )
     return active
 
 
-def build(table: Table, choices: dict[str, Any], rules: Rules) -> Parts:
-    """Turn a table of links into the parts of a network."""
-    check_choices(choices)
-    columns = find_columns(list(table.frame.columns), choices)
-    if table.frame.empty:
-        raise ValueError("The table has no rows. It needs one row a link.")
-    nodes = None if rules.nodes is None else as_nodes(rules.nodes)
-    if nodes is not None and len(nodes) < 2:
-        raise ValueError(f"A network needs at least two nodes, but nodes= has {len(nodes)}.")
-    time, *ends = (table.column(columns[role]) for role in ("time", "source", "target"))
-    labels, source, target = read_ends(ends[0], ends[1], table.untyped, nodes)
-    until = table.column(columns["until"]) if "until" in columns else None
-    schedule = make_schedule(time, until, rules.freq, rules.start, rules.end, rules.dayfirst)
-    weights = _weights(table, columns, rules)
+def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
+    """Make a network of rows that must all be readable, unless a filter leaves them out."""
+    table, two_modes = edges.table, bool(rules.bipartite)
+    until = edges.column("until") if "until" in edges.roles else None
+    schedule = make_schedule(edges.column("time"), until, rules, log)
+    wanted = schedule.inside & ~_left_out(table, ends)
+    if table.overfull is not None and (wanted & table.overfull).any():
+        raise BadRows(np.flatnonzero(wanted & table.overfull), lambda _: _TOO_LONG)
+    for end in ends:
+        end.check(wanted, table.separator is not None)
+    rows = [end.rows() for end in ends]
+    used = wanted if two_modes else wanted & (rows[0] != rows[1])
+    weights = _weights(edges, rules, used, log)
+    loops = wanted & ~used
+    if edges.layout == "matrix":  # its diagonal is there whether or not it holds links
+        cells = edges.column("weight").take(loops).distinct()
+        loops = cells.spread(pd.to_numeric(pd.Index(cells.texts()), errors="coerce") > 0)
+    doubts.doubt_columns(edges.keep(used) if edges.unused() and used.any() else edges, rules, log)
 
-    source, target = source[schedule.rows], target[schedule.rows]
-    listed = (source >= 0) & (target >= 0)
-    loops = listed & (source == target)
-    kept = listed & ~loops
-    both = np.stack([source[kept], target[kept]]).astype(np.int64)
-    if nodes is None:
-        used, renumbered = np.unique(both.ravel(), return_inverse=True)
-        labels, both = labels[used], renumbered.reshape(2, -1)
-    n = len(labels)
-    check_nodes(n)
-    if not rules.directed:
-        both.sort(axis=0)
-    if weights is not None:
-        weights = weights[schedule.rows][kept]
-    keys = _link_keys(schedule, kept, both[0] * n + both[1], n, weights, rules.min_weight)
-    if nodes is None and not len(keys):
+    rows = [_masked(positions, used) for positions in rows]
+    given = [rules.lists(mode) for mode in ("sources", "targets")]
+    labels = [end.labels for end in ends] if any(given) else _compact(ends, rows, two_modes)
+    shape = [len(mode) for mode in labels]
+    labels, n_sources = (labels, shape[0]) if two_modes else (labels[:1], None)
+    nobs, n = len(schedule.index), sum(map(len, labels))
+    check_nodes(n, n_sources)
+    sums = _sum(edges, schedule, _masked(used, schedule.inside), rows, shape, weights, rules, log)
+    if not len(sums.keys) and not all(given):
         raise ValueError(
-            "No link is left: every row is a self-loop or falls short of the weight needed. Check "
-            "the columns, or lower min_weight."
+            "No link is left: every row is a self-loop, is left out or falls short of the weight "
+            "needed. Check the columns, or lower min_weight."
         )
-    links = Links.from_keys(keys, len(schedule.index), n, bool(rules.directed))
-    if nodes is None:
-        links, nodes = _keep_linked(links, labels, np.union1d(keys // n % n, keys % n))
-    check_size(len(links), len(nodes))
+    if sums.partial:
+        log.note("partial", f"links with part of their weight missing: {sums.partial:,}")
+    binary = (
+        edges.layout == "matrix"
+        and weights is not None
+        and np.isin(np.nan_to_num(weights.values), (0, 1)).all()
+    )
+    amounts = None if binary else sums.amounts
+    check_size(nobs, n, n_sources)
+    links = Links.from_keys(sums.keys, nobs, n, rules.is_directed, amounts, n_sources)
+    moves, modes = _arranged_nodes(links, labels, given, log)
+    nodes = join_modes(*modes) if two_modes else modes[0]
+    links, hidden = links.renumber(moves, len(nodes)), None
+    if sums.hidden is not None and len(sums.hidden):
+        hidden = Links.from_keys(sums.hidden, nobs, n, rules.is_directed, None, n_sources)
+        hidden = hidden.renumber(moves, len(nodes))
+    if not two_modes:
+        doubts.doubt_kind(edges, links, nodes, rules, log)
+    if rules.exclude is None and not all(given):
+        doubts.doubt_totals(links, nodes, log)
     origin = Origin(
         self_loops=int(loops.sum()),
-        other_rows=int((~listed).sum()),
-        unlisted="absent" if rules.presence == "span" else "isolated",
+        other_rows=int((schedule.inside & ~wanted).sum()),
+        unlisted="isolated" if rules.presence == "always" else "absent",
+        zone=zone_name(schedule.zone),
     )
-    return Parts(links, nodes, schedule.index, _presence(links, schedule, rules), origin)
+    active = _presence(links, schedule, rules, log)
+    parts = Parts(links, nodes, schedule.index, active, origin, hidden=hidden)
+    return parts if hidden is None else without_unseen_periods(parts.settled())
+
+
+def _explain(table: Table, bad: BadRows, which: np.ndarray) -> str:
+    """Say what is wrong with the first of the bad rows that ``which`` marks."""
+    k = int(which.argmax())
+    # A row with too many cells has them in the wrong columns, whatever else was noticed first.
+    shifted = table.overfull is not None and table.overfull[bad.rows[k]]
+    problem = _TOO_LONG if shifted else bad.problem(k)
+    others = f" ({which.sum():,} rows are like this.)" if which.sum() > 1 else ""
+    return problem.replace("{row}", table.name_row(bad.rows[k]), 1) + others
+
+
+def _hides_rows(table: Table, rows: np.ndarray) -> bool:
+    """Whether stray quotation marks have run several lines of text into one of these rows."""
+    columns = table.take(rows).columns if table.separator is not None else []
+    return any("\n" in text for column in columns for text in column.texts())
+
+
+def build(edges: Edges, rules: Rules, log: Log) -> Parts:
+    """Turn a table of links into the parts of a network."""
+    if not len(edges.table):
+        raise ValueError("The table has no rows. It needs one row a link.")
+    untyped = edges.table.untyped
+    check_excluded([edges.column("source"), edges.column("target")], untyped, rules.exclude)
+    edges, dropped, spared, reasons = select(edges, rules, log), 0, 0, []
+    while True:  # once, and again after each kind of bad row
+        table, attempt = edges.table, log.copy()
+        ends = read_ends(edges.column("source"), edges.column("target"), untyped, rules)
+        try:
+            parts = _assemble(edges, ends, rules, attempt)
+            break
+        except BadRows as error:
+            bad = error
+        fatal = isinstance(bad, NeedsKeyword) or len(bad.rows) == len(table)
+        fatal = fatal or _hides_rows(table, bad.rows)
+        matters = ~_left_out(table, ends)[bad.rows] | fatal
+        if matters.any():
+            reasons.append(_explain(table, bad, matters))
+            if fatal or rules.on_bad_rows == "error":
+                remedy = " To leave out such rows, pass on_bad_rows='drop'."
+                raise ValueError(reasons[-1] + remedy * (not fatal))
+        dropped, spared = dropped + int(matters.sum()), spared + int((~matters).sum())
+        sound = np.ones(len(table), dtype=bool)
+        sound[bad.rows] = False
+        edges = edges.keep(sound)
+    if dropped:
+        rows = "1 bad row was" if dropped == 1 else f"{dropped:,} bad rows were"
+        attempt.doubt("bad rows", f"{rows} dropped, as on_bad_rows='drop' allows. {reasons[0]}")
+    origin = replace(
+        parts.origin,
+        bad_rows=dropped,
+        other_rows=parts.origin.other_rows + spared,
+        read_as={"read as": attempt.close()},
+    )
+    return replace(parts, origin=origin)
+
+
+def from_frame(frame: Any, rules: Rules) -> Parts:
+    """Turn a user's frame into the parts of a network."""
+    log = Log()
+    return build(arrange(Table.of(frame), rules, log), rules, log)

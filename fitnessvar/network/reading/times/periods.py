@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import numbers
 import re
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..limits import check_periods
-from .times import DAY, Times, as_dates
+from ...limits import check_periods
+from ...timeline import as_index
+from .calendar import DAY, Times, as_dates, sorted_distinct
 
 _CLOCK_UNITS = {"h": 3_600_000_000, "min": 60_000_000, "s": 1_000_000, "ms": 1_000, "us": 1}
+_LENGTHS = {"W": 7 * DAY, "D": DAY, **_CLOCK_UNITS}
 _SPELLINGS = {"H": "h", "T": "min", "MIN": "min", "S": "s", "D": "D", "B": "B", "W": "W"}
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _DAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
@@ -30,6 +34,8 @@ class Grid:
     unit: str | None
     step: int = 1
     origin: int = 0
+    #: How many plain integers make 1 in a period's label.
+    scale: int = 1
 
     @property
     def subdaily(self) -> bool:
@@ -39,10 +45,20 @@ class Grid:
     def _ordinals(self, times: np.ndarray) -> np.ndarray:
         if self.unit is None:
             return times
+        if self.subdaily:
+            return times // _CLOCK_UNITS[self.unit]
+        days = times // DAY
+        first, last = days.min(), days.max()
+        if last - first >= len(days):
+            return self._of_days(days)
+        days -= first  # a long log repeats few days, and the calendar is slow
+        return self._of_days(np.arange(first, last + 1)).astype(np.int32)[days]
+
+    def _of_days(self, days: np.ndarray) -> np.ndarray:
         if self.unit == "B":
-            days = np.busday_offset((times // DAY).astype("datetime64[D]"), 0, roll="backward")
-            return np.busday_count(_FIRST_BUSINESS_DAY, days)
-        return as_dates(times).to_period(self.unit).asi8
+            open_days = np.busday_offset(days.astype("datetime64[D]"), 0, roll="backward")
+            return np.busday_count(_FIRST_BUSINESS_DAY, open_days)
+        return as_dates(days * DAY).to_period(self.unit).asi8
 
     def starting_at(self, time: int) -> Grid:
         """Begin a period with the unit that holds this time."""
@@ -50,7 +66,8 @@ class Grid:
 
     def number(self, times: Any) -> np.ndarray:
         """Return the number of the period that holds each time."""
-        return (self._ordinals(np.atleast_1d(times)) - self.origin) // self.step
+        counted = self._ordinals(np.atleast_1d(times)) - self.origin
+        return counted if self.step == 1 else counted // self.step
 
     def index(self, first: int, last: int) -> pd.Index:
         """Return the labels of the periods with these numbers and all between."""
@@ -63,18 +80,53 @@ class Grid:
         start, stop = (self.origin + self.step * number for number in (first, last + 1))
         ordinals = pd.RangeIndex(start, stop, self.step * max(stride, 1))
         if self.unit is None:
-            return ordinals
+            if start % self.scale or self.step % self.scale:
+                return pd.Index(ordinals.to_numpy() / self.scale)
+            return pd.RangeIndex(*(x // self.scale for x in (start, stop, ordinals.step)))
         if self.unit == "B":  # pandas has deprecated periods of business days
             days = np.busday_offset(_FIRST_BUSINESS_DAY, ordinals.to_numpy())
             freq = f"{self.step}B" if stride == 1 else None
-            return pd.DatetimeIndex(days.astype("datetime64[ns]"), freq=freq)
+            # Nanoseconds reach only 292 years from 1970, and wrap around in silence.
+            unit = "ns" if np.abs(days.view(np.int64)).max() < 106_000 else "s"
+            return pd.DatetimeIndex(days.astype(f"datetime64[{unit}]"), freq=freq)
         return pd.PeriodIndex.from_ordinals(ordinals.to_numpy(), freq=f"{self.step}{self.unit}")
 
 
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Periods that begin at some sorted times, however far apart these are."""
+
+    starts: np.ndarray
+    labels: pd.Index
+
+    @classmethod
+    def of(cls, times: Times, values: np.ndarray) -> Waves:
+        """Make each distinct time a period."""
+        starts = sorted_distinct(values)
+        check_periods(len(starts), "one a wave")
+        if times.style == "duration":
+            return cls(starts, pd.RangeIndex(len(starts)))
+        if not times.dated:
+            return cls(starts, as_index(starts, len(starts)))
+        dates = as_dates(starts)
+        return cls(starts, dates if times.unit is None else dates.to_period(times.unit))
+
+    def number(self, times: Any) -> np.ndarray:
+        """Return the number of the last wave that began by each time."""
+        return np.maximum(np.searchsorted(self.starts, np.atleast_1d(times), "right") - 1, 0)
+
+    def index(self, first: int, last: int) -> pd.Index:
+        """Return the labels of the waves with these numbers and all between."""
+        return self.labels[first : last + 1]
+
+
 def parse_freq(freq: Any) -> Grid:
-    """Read an integer, or a pandas alias in the spelling of any version."""
-    if pd.api.types.is_integer(freq) and freq > 0:
-        return Grid(None, int(freq))
+    """Read a number, or a pandas alias in the spelling of any version."""
+    if isinstance(freq, numbers.Real) and not isinstance(freq, bool) and 1e-6 <= freq < 2**60:
+        # Times are counted in halves of the width's denominator, an odd count standing for any
+        # time between two marks, so that integers say exactly on which side of an edge it lies.
+        width = Fraction(str(freq)).limit_denominator(10**6)
+        return Grid(None, 2 * width.numerator, scale=2 * width.denominator)
     text = getattr(freq, "freqstr", freq)
     parts = re.fullmatch(r"([1-9]\d*)? ?([A-Za-z]+)(?:-([A-Za-z]{3}))?", str(text).strip())
     if parts and isinstance(text, str):
@@ -91,8 +143,23 @@ def parse_freq(freq: Any) -> Grid:
                 return Grid(f"{unit}-{_MONTHS[_MONTHS.index(anchor) - (calendar[2] == 'S')]}", step)
     raise ValueError(
         f"freq={freq!r} is not a length of period. Use a pandas alias such as 'Y', 'Q', 'M', 'W', "
-        "'D', 'B', 'h' or '15min', or a positive integer for numbered times."
+        "'D', 'B', 'h' or '15min', a positive number for numbered times, or 'waves'."
     )
+
+
+def elapsed_grid(grid: Grid | None, values: np.ndarray) -> Grid:
+    """Return periods of durations in microseconds, labelled by the units that have elapsed."""
+    if grid is None:
+        values = sorted_distinct(values)
+        step = _gcd(values) if len(values) > 1 else DAY
+        size = next(x for x in (DAY, *_CLOCK_UNITS.values()) if step % x == 0)
+        return Grid(None, step, int(values[0]) // size * size, size)
+    if (length := _LENGTHS.get(str(grid.unit).partition("-")[0])) is None:
+        raise ValueError(
+            "The times are durations, so freq must be a fixed length such as 'W', 'D' or 'h'. For "
+            "calendar periods, add the date on which they start."
+        )
+    return Grid(None, grid.step * length, scale=length)
 
 
 def _gcd(values: np.ndarray) -> int:
@@ -107,7 +174,7 @@ def _monthly(months: np.ndarray) -> Grid:
 
 def _rhythms(times: np.ndarray) -> list[tuple[Grid, float]]:
     """List the grids that sorted, distinct instants lie on, and how full each must be."""
-    if len(np.unique(times % DAY)) > 1:
+    if np.ptp(times % DAY):
         step = _gcd(times)
         unit = next(unit for unit, size in _CLOCK_UNITS.items() if step % size == 0)
         return [(Grid(unit, step // _CLOCK_UNITS[unit]), _FILLED_FINE)]
@@ -127,7 +194,7 @@ def _rhythms(times: np.ndarray) -> list[tuple[Grid, float]]:
 
 def infer_grid(times: Times, values: np.ndarray) -> Grid:
     """Return the periods that regular times give by themselves."""
-    values = np.unique(values)
+    values = sorted_distinct(values)
     if not times.dated:
         return Grid(None, _gcd(values)).starting_at(values[0])
     if times.unit not in (None, "D") or len(values) == 1:
@@ -145,5 +212,6 @@ def infer_grid(times: Times, values: np.ndarray) -> Grid:
         check_periods(int(numbers[-1]) + 1, f"{first} to {last}")
     raise ValueError(
         f"The times are irregular ({len(values):,} distinct ones, {first} to {last}), so they give "
-        "no length of period. Choose one with freq=, such as 'D', 'B', 'W', 'M', 'Q' or 'Y'."
+        "no length of period. Choose one with freq=, such as 'D', 'B', 'W', 'M', 'Q' or 'Y', or "
+        "pass freq='waves' to make each of them a period."
     )

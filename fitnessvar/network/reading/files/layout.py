@@ -4,29 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import mode
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._warnings import DataWarning, warn
-from .columns import REQUIRED, is_header
-from .spellings import time_likeness
+from ..columns import heads_matrix, is_header
+from ..log import Log
+from ..table import Column, Table
+from ..times.spellings import time_likeness
 
 #: How many rows are searched for the header and the separator.
 HEAD_ROWS = 500
 COMMENT = ("#", "%")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
-
-
-def cell_text(cell: Any) -> str:
-    """Return a cell as trimmed text."""
-    if isinstance(cell, str):
-        return cell.strip()
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return "" if pd.isna(cell) else str(cell).strip()
 
 
 def width(cells: Sequence[str]) -> int:
@@ -64,7 +57,49 @@ def _is_link(row: list[str], size: int, later: list[list[str]], time: Any) -> bo
     return known_nodes or any(map(time_likeness, row[time:][:1]))
 
 
-def find_header(rows: list[list[str]], choices: dict[str, Any]) -> tuple[list[str] | None, int]:
+def matrix_header(row: list[str], later: list[list[str]]) -> list[str] | None:
+    """Return a row as column names if it lists the labels that begin the later rows."""
+    if later and width(row) + 1 == mode(map(width, later)):  # R leaves the corner out
+        row = ["", *row]
+    for stub in range(min(3, width(row) - 2)):
+        if time_likeness(row[stub]):
+            break
+        labels = {other[stub] for other in later if len(other) > stub}
+        cells = [cell for other in later[:20] for cell in other[stub + 1 :] if cell]
+        numeric = 2 * sum(cell[-1].isdigit() and not cell[0].isalpha() for cell in cells) > len(
+            cells
+        )
+        if numeric and heads_matrix(row[stub + 1 : width(row)], labels):
+            return row
+    return None
+
+
+def _header_without_times(
+    rows: dict[int, list[str]], size: int, choices: dict[str, Any], log: Log
+) -> tuple[list[str] | None, int]:
+    """Tell a header with unusual names from a first link, where no time can give that away."""
+    first, *others = [k for k, row in rows.items() if width(row) >= size]
+    row, later = rows[first], [rows[k] for k in others]
+    if choices["time"] == "columns" or choices["target"] == "columns":
+        return row, first + 1
+    if any(map(time_likeness, row)) or any(
+        cell in other for other in later for cell in row if cell
+    ):
+        return None, first
+    if not row[0] or (later and any(map(time_likeness, later[0]))):
+        return row, first + 1
+    if choices["source"] is None or len(later) > 10:
+        log.doubt(
+            "columns",
+            f"The first row ({', '.join(row)}) is read as a link. If it is a header, pass its "
+            "names as source= and target=.",
+        )
+    return None, first
+
+
+def find_header(
+    rows: list[list[str]], choices: dict[str, Any], log: Log
+) -> tuple[list[str] | None, int]:
     """Return the column names, or None if there are none, and the position of the first link."""
     filled = {k: row for k, row in enumerate(rows) if any(row)}
     plain = {k: row for k, row in filled.items() if not row[0].startswith(COMMENT)}
@@ -78,9 +113,16 @@ def find_header(rows: list[list[str]], choices: dict[str, Any]) -> tuple[list[st
         names = _uncomment(row, size)
         if (k in plain or width(names) == size) and is_header(names, choices):
             named.append((width(names) != size, k, names))
+            if width(names) == size:
+                break
     if named:
         _, k, names = min(named)
         return names, k + 1
+    for number, k in enumerate(list(plain)[:10] if choices["target"] in (None, "columns") else []):
+        if matrix := matrix_header(plain[k], body[number + 1 :]):
+            return matrix, k + 1
+    if choices["time"] in ("file", "columns") or choices["target"] == "columns":
+        return _header_without_times(plain or filled, size, choices, log)
 
     header = None
     for k, row in filled.items():
@@ -96,64 +138,30 @@ def find_header(rows: list[list[str]], choices: dict[str, Any]) -> tuple[list[st
     return filled[first], first + 1
 
 
-def tidy(grid: pd.DataFrame, names: list[str] | None, size: int, row_word: str) -> pd.DataFrame:
-    """Drop blank rows and repeated headers from a grid of cells, and name its columns."""
-    filled = np.zeros(grid.shape, dtype=bool)
-    repeats = np.full(len(grid), names is not None)
-    for k in range(grid.shape[1]):
-        codes, values = pd.factorize(grid.iloc[:, k], use_na_sentinel=False)
-        texts = np.array([cell_text(value) for value in values.tolist()], dtype=object)
-        filled[:, k] = (texts != "")[codes]
-        if names is not None and k < size:
-            repeats &= (texts == names[k])[codes]
-    if (long := filled[:, size:].any(axis=1)).any():
-        raise ValueError(too_many_cells(f"{row_word} {grid.index[long][0]}", size))
-    frame = grid.iloc[filled.any(axis=1) & ~repeats, :size]
-    return frame.set_axis(range(size) if names is None else names[:size], axis=1)
+def _rows_of(columns: Sequence[Column], texts: Sequence[str]) -> Any:
+    """Mark the rows in which each column has its text; False if there are none."""
+    rows: Any = True
+    for column, text in zip(columns, texts, strict=False):
+        found = column.equals([text]) if text else column.blank()
+        if not found.any():
+            return False
+        rows = rows & column.spread(found)
+    return rows
 
 
-def too_many_cells(row: str, size: int) -> str:
-    """Word the error for a row that is longer than the table."""
-    return (
-        f"There are more cells in {row} than the table's {size} columns. Put quotes around any "
-        "label or number that contains the separator, and give every column a header."
+def tidy(grid: Table, names: list[str] | None, size: int) -> Table:
+    """Drop blank rows and repeated headers from a grid of cells, and name its first columns."""
+    columns, spilled = grid.columns[:size], grid.columns[size:]
+    overfull = np.zeros(len(grid), dtype=bool)
+    for column in spilled:
+        if not (blank := column.blank()).all():
+            overfull |= column.spread(~blank)
+    idle = _rows_of(columns, [""] * size) | (names is not None and _rows_of(columns, names))
+    table = replace(
+        grid,
+        columns=[replace(x, name=k if names is None else names[k]) for k, x in enumerate(columns)],
+        untyped=True,
+        headed=names is not None,
+        overfull=overfull if overfull.any() else None,
     )
-
-
-def guess_columns(frame: pd.DataFrame, choices: dict[str, Any]) -> dict[str, Any]:
-    """Fill in the positions that were not given for a table that has no header."""
-    missing = [role for role in REQUIRED if choices[role] is None]
-    named = [choice for choice in choices.values() if isinstance(choice, str)]
-    if not missing and not named:
-        return choices
-    size = frame.shape[1]
-    first_row = ", ".join(map(cell_text, frame.iloc[0]))
-    problem = (
-        f"The file has no header (its first row is: {first_row}). Give the columns by position, "
-        "as in time=0, source=1, target=2."
-    )
-    if named:
-        raise ValueError(problem)
-    taken = {choice % size for choice in choices.values() if pd.api.types.is_integer(choice)}
-    free = [k for k in range(size) if k not in taken and any(map(cell_text, frame.iloc[:50, k]))]
-    guessed = {}
-    if "time" in missing:
-        head = frame.iloc[:HEAD_ROWS]
-        scores = {k: mode(time_likeness(cell_text(x)) for x in head.iloc[:, k]) for k in free}
-        best = [k for k in free if scores[k] == max(scores.values()) > 0]
-        if len(best) != 1:
-            raise ValueError(problem)
-        guessed["time"] = best[0]
-        free.remove(best[0])
-    ends = [role for role in missing if role != "time"]
-    if len(free) < len(ends):
-        raise ValueError(problem)
-    guessed |= dict(zip(ends, free, strict=False))
-    if len(free) > len(ends):
-        warn(
-            f"The file has no header, so it was read with "
-            f"{', '.join(f'{role}={k}' for role, k in guessed.items())}, and its other columns "
-            "were ignored. Pass the positions to confirm this, and weight= if one is a weight.",
-            DataWarning,
-        )
-    return choices | guessed
+    return table.keep(overfull | np.logical_not(idle))

@@ -173,3 +173,107 @@ def test_spells_of_parsed_dates():
     starts = pd.to_datetime(["2014-01-31", "2014-02-15", "2014-03-01"])
     ends = np.array(["2014-02-01", "NaT", "9999-12-31"], dtype="datetime64[s]")
     assert spells(starts, ends, freq="M") == [[1, 1, 0], [0, 1, 1], [0, 0, 1]]
+
+
+WEEKS = ["2019-12-23/2019-12-29", "2019-12-30/2020-01-05"]
+
+
+@pytest.mark.parametrize(
+    ("times", "freq", "expected"),
+    [
+        (["2020-S1", "2020H2", "H1 2021"], None, ["2020Q1", "2020Q3", "2021Q1"]),
+        (["2020-S2", "2021-S1"], "Y", ["2020", "2021"]),
+        (["FY2019", "FY 20", "FY2021/22"], None, ["2019", "2020", "2021"]),
+        (["1998/99", "1999/00", "2000/01"], None, ["1998", "1999", "2000"]),
+        (["2008-2009", "2009\u20132010"], None, ["2008", "2009"]),
+        (["2008-09"], None, ["2008-09"]),
+        (["Dec-19", "Jan-20", "Feb 20"], None, ["2019-12", "2020-01", "2020-02"]),
+        (["1990-1995", "1995-2000"], None, ["1990", "1995"]),
+        (["1990-1994", "1995-1999", "2000-2004"], "10Y", ["1990", "1990", "2000"]),
+        (["4Q19", "Q1 20"], None, ["2019Q4", "2020Q1"]),
+        ([20194, 20201], "Q", ["2019Q4", "2020Q1"]),
+        ([201952, 202001], "W", WEEKS),
+        (["2019-51", "2019-52"], None, ["2019-12-16/2019-12-22", WEEKS[0]]),
+        ([43830, 43831], "M", ["2019-12", "2020-01"]),
+        (["43831.25", "43831.5"], "6h", ["2020-01-01 06:00", "2020-01-01 12:00"]),
+        (pd.to_timedelta([0, 2, 4], unit="h"), None, ["0", "2", "4"]),
+        (pd.to_timedelta([5, 23, 24], unit="h"), "D", ["0", "0", "1"]),
+        (["0 days 06:30:00", "13:00:00"], "6h", ["6", "12"]),
+        ([datetime.timedelta(days=7), datetime.timedelta(days=15)], "W", ["1", "2"]),
+        ([0.1, 0.3, 0.29, 0.2], 0.1, ["0.1", "0.3", "0.2", "0.2"]),
+        ([-0.5, 0.0, 0.99], 1, ["-1", "0", "0"]),
+        (["2005-03-01", "2011-07-04"], "waves", ["2005-03-01", "2011-07-04"]),
+        (["wave 10", "Wave 2", "wave 1"], "waves", ["10", "2", "1"]),
+        (
+            ["1/2/2020 12:05 AM", "1/13/2020 9:05 PM"],
+            "waves",
+            ["2020-01-02 00:05:00", "2020-01-13 21:05:00"],
+        ),
+    ],
+    ids=lambda value: str(value[0]) if isinstance(value, list) else "",
+)
+def test_rarer_spellings(times, freq, expected):
+    assert placed(times, freq=freq) == expected
+
+
+@pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        ({"Year": [2019, 2020], "Qtr": [4, 1]}, ["2019Q4", "2020Q1"]),
+        ({"quarter": ["Q4", "Q1"], "year": [2019.0, 2020.0]}, ["2019Q4", "2020Q1"]),
+        ({"year": [2019, 2020], "period": ["December", "January"]}, ["2019-12", "2020-01"]),
+        ({"year": [2019, 2020], "week": [52, 1]}, WEEKS),
+        ({"day": [31, 1], "month": [12, 1], "year": [2019, 2020]}, ["2019-12-31", "2020-01-01"]),
+        (
+            {"date": ["31/12/2019", "01/01/2020"], "time": ["23:00", "0:00"]},
+            ["2019-12-31 23:00", "2020-01-01 00:00"],
+        ),
+    ],
+)
+def test_a_time_in_parts(parts, expected):
+    frame = pd.DataFrame(parts).assign(source=["a", "b"], target=["b", "c"])
+    net = fv.TemporalNetwork.from_edgelist(frame, time=list(parts))
+    assert net.index.astype(str).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        "datetime64[ns, America/New_York]",
+        "timestamp[us, tz=America/New_York][pyarrow]",
+        "object",
+        "category",
+    ],
+)
+def test_evenings_keep_their_day_across_summer_time_in_any_dtype(dtype):
+    evenings = pd.Series(pd.date_range("2020-03-07 22:00", periods=3, tz="America/New_York"))
+    assert placed(evenings.astype(dtype), freq="D") == ["2020-03-07", "2020-03-08", "2020-03-09"]
+
+
+@pytest.mark.parametrize("dtype", ["object", "string", "string[pyarrow]", "large_string[pyarrow]"])
+def test_text_is_read_alike_in_any_dtype(dtype):
+    times = pd.Series(["31/01/2014", "03/02/2014"], dtype=dtype)
+    assert placed(times, freq="M") == ["2014-01", "2014-02"]
+    frame = pd.DataFrame({"time": 1, "source": "a", "target": pd.Series(["b", " "], dtype=dtype)})
+    with pytest.raises(ValueError, match=r"row 1.*empty cell"):
+        fv.TemporalNetwork.from_edgelist(frame)
+
+
+def test_unix_times_remember_that_they_are_instants():
+    net = network(1577880000 + 3600 * np.arange(8), start="2020-01-01 08:00-05:00")
+    assert str(net.index[0]) == "2020-01-01 13:00"
+    assert (
+        str(net[pd.Timestamp("2020-01-01 10:00", tz="America/New_York") :].index[0])
+        == "2020-01-01 15:00"
+    )
+
+
+def test_a_mistyped_year_is_reported_as_typed():
+    with pytest.raises(ValueError, match=r"\(0?201-01-05.* to 2014-01-06.*limit"):
+        network(["0201-01-05", "2014-01-06"], freq="B")
+
+
+def test_spells_without_their_ends():
+    starts, ends = ["2014-01-01", "2014-02-01", "2014-03-10"], ["2014-03-01", None, "2014-03-10"]
+    assert spells(starts, ends, freq="M", closed="left") == [[1, 1, 0], [0, 1, 1], [0, 0, 1]]
+    assert spells([-np.inf, 1, 2], [2, np.inf, 3], closed="left") == [[1, 0], [1, 1], [0, 1]]

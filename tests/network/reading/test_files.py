@@ -9,6 +9,7 @@ import zipfile
 
 import pandas as pd
 import pytest
+from edge_lists import links, read
 
 import fitnessvar as fv
 from fitnessvar._warnings import DataWarning
@@ -34,15 +35,6 @@ LINKS = {
 
 def csv(frame=FRAME, **options):
     return frame.to_csv(**({"index": False, "lineterminator": "\n"} | options))
-
-
-def read(content, **options):
-    data = content.encode() if isinstance(content, str) else content
-    return fv.read_edgelist(io.BytesIO(data), **options)
-
-
-def links(net):
-    return {(str(t), a, b) for t, a, b in net.to_edgelist().itertuples(index=False)}
 
 
 def zipped(data):

@@ -1,11 +1,11 @@
-"""From the bytes of a text file to its text."""
+"""From the bytes of a text file to plain UTF-8."""
 
 from __future__ import annotations
 
 import codecs
 import re
 
-from ..._warnings import DataWarning, warn
+from ..log import Log
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -24,10 +24,12 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def _unmarked_encoding(data: bytes) -> str:
+def _unmarked_encoding(data: bytes, log: Log) -> str:
     head = data[:4096]
     if head.count(0) > len(head) // 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if data.isascii():
+        return "utf-8"
     text = data.decode("utf-8", "replace")
     invalid = text.count("\ufffd") - data.count("\ufffd".encode())
     # Legacy text is seldom valid UTF-8 by chance, so a minority of bad bytes is a damaged file.
@@ -42,20 +44,21 @@ def _unmarked_encoding(data: bytes) -> str:
     guess = charset_normalizer.from_bytes(data).best()
     if guess is None:
         raise ValueError("The file is not text in any encoding that we know. Pass encoding=.")
-    warn(
+    log.doubt(
+        "encoding",
         f"The file is not UTF-8, and was read as {guess.encoding}, which is a guess. If the node "
         "labels look wrong, pass encoding=.",
-        DataWarning,
     )
     return guess.encoding
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    """Return the text, with plain line ends and no byte-order marks."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = encoding or marked or _unmarked_encoding(data)
+def _as_utf8(data: bytes, encoding: str) -> bytes:
     try:
-        text = data.decode(encoding)
+        if codecs.lookup(encoding).name != "utf-8":
+            return data.decode(encoding).encode()
+        if not data.isascii():
+            data.decode()
+        return data
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not an encoding, such as 'cp1252'.") from None
     except UnicodeDecodeError as error:
@@ -64,12 +67,27 @@ def decode(data: bytes, encoding: str | None) -> str:
             f"The file is not valid {encoding} in line {line}. Save all of it in one encoding, "
             "or name the right one with encoding=."
         ) from None
+
+
+def decode(data: bytes, encoding: str | None, log: Log) -> bytes:
+    """Return UTF-8 with plain line ends and no byte-order marks; no copy, if it is so already."""
+    if encoding is not None and not isinstance(encoding, str):
+        raise ValueError(f"encoding must be a name such as 'cp1252', not {encoding!r}.")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = encoding or marked or _unmarked_encoding(data, log)
+    if encoding != "utf-8":
+        log.note("encoding", f"encoding={encoding!r}")
+    data = _as_utf8(data, encoding)
     # Files that were joined carry marks in the middle; old DOS tools end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
+    if codecs.BOM_UTF8[:1] in data:
+        data = data.replace(codecs.BOM_UTF8, b"")
+    data = data.rstrip(b"\x1a\x00")
+    if b"\x00" in data:
+        line = data.count(b"\n", 0, data.index(b"\x00")) + 1
         raise ValueError(
-            f"The file has a NUL byte in line {line}, so it is damaged, or neither text nor a "
-            "workbook, Stata or Parquet file. Save it again as CSV."
+            f"The file has a NUL byte in line {line}, so it is damaged, or in none of the formats "
+            "that are read. Save it again as CSV."
         )
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data

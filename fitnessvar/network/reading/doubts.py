@@ -1,0 +1,240 @@
+"""Look for signs that a table does not mean what it was read as.
+
+Each sign becomes one warning, which names the keyword that settles it. A keyword that the user
+gave is never doubted.
+"""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..labels import listing
+from ..storage import Links
+from .columns import TWO_MODES, header_key
+from .filters import USUAL_MISSING
+from .log import Log
+from .rules import Rules
+from .shapes import Edges
+from .table import Column
+from .times.parts import part_named
+
+_NO_VALUE = USUAL_MISSING | {".", "..", "...", ":", "-", "n.a."}
+_NO_AMOUNT = re.compile(
+    r"(?i)^$|^unnamed|^(index|key|row|x|n[or]\.?)$|(^|[\W_])(id|code)$|[a-z](?-i:Id|ID|Code)$"
+)
+_SERIES = {"flow", "tradeflow", "flowcode", "flowdesc", "stkflow", "direction", "indicator"}
+_SERIES |= {"measure", "unit", "element", "position", "lposition", "variable"}
+_FORWARD = re.compile(r"(?i)(re-?)?exp(orts?\b.*)?|out(flows?|ward|going)|claims|assets|sent")
+_BACKWARD = re.compile(r"(?i)(re-?)?imp(orts?\b.*)?|in(flows?|ward|coming)|liabilities|received")
+_SPELL_ENDS = re.compile(r"(end|stop|until|terminus)(date|time|year)?|(date|time|year)end|endyr")
+_TOTALS = re.compile(
+    r"(?i:(the |whole )?world|(grand |sub)?totals?( of .*| all.*| \(.*)?|.*[ ,(]total\)?"
+    r"|all (countries|partners|reporters|reporting .*|sectors|banks|areas)|euro ?(area|zone)\b.*"
+    r"|(eu|ea)[- _]?[12]\d(_\d{4})?|(ext|int)_e[ua].*|oecd( members| countries)?|monde|welt|mundo"
+    r"|(high|low|(\w+ )?middle) income)|All|all|WLD|W00|WRL|_T|5J"
+)
+# Fewer links than these follow any pattern by chance.
+FEW_BOTH_WAYS, _FEW_TWO_MODE, _FEW_ONE_WAY = 6, 5, 30
+
+
+def _doubt_amounts(column: Column, log: Log) -> None:
+    """Doubt that every row is a link, if a column of numbers says that some are not."""
+    if _NO_AMOUNT.search(str(column.name)) or part_named(column.name) or column.packed:
+        return
+    if column.values.dtype.kind in "iufb":
+        numbers = np.asarray(column.values, dtype=float)
+    else:
+        texts = pd.Index(column.distinct().texts())
+        column, gaps = column.distinct(), texts.isin(_NO_VALUE)
+        plain = texts.str.replace(",", "").str.replace(r"(?i)^true$", "1", regex=True)
+        plain = plain.str.replace(r"(?i)^false$", "0", regex=True)
+        numbers = np.asarray(pd.to_numeric(plain, errors="coerce"), dtype=float)
+        if column.sample(np.isnan(numbers) & ~gaps).mean() > 0.1:
+            return
+    none = column.spread(~(numbers > 0))
+    counts_rows = len(column) > 2 and (np.diff(column.spread(numbers)) == 1).all()
+    if none.any() and not np.isnan(numbers).all() and not counts_rows:
+        log.doubt(
+            "weight",
+            f"Every row is read as a link, but in {none.sum():,} of {len(none):,} the unused "
+            f"column {column.name!r} is zero, negative or missing. If it holds the links' sizes, "
+            f"pass weight={column.name!r}; if not, weight=False.",
+        )
+
+
+def _doubt_series(column: Column, texts: list[str], rules: Rules, log: Log) -> None:
+    """Doubt rows that report different things, such as exports and imports."""
+    backward = [text for text in texts if _BACKWARD.fullmatch(text)]
+    forward = [text for text in texts if _FORWARD.fullmatch(text)]
+    name = str(column.name)
+    mixed = len(texts) > 1 and (header_key(name) in _SERIES or (backward and forward))
+    if mixed and name not in (rules.query or ""):
+        query = f"{name if name.isidentifier() else f'`{name}`'} == {(forward or texts)[0]!r}"
+        log.doubt(
+            "series",
+            f"The unused column {name!r} has {listing(texts, 5)}, and all these rows are read "
+            f"alike, as links from source to target. Keep one kind, as in query={query!r}; or "
+            f"confirm them all with a query that names the column.",
+        )
+    elif backward == texts and rules.source is None:
+        log.doubt(
+            "series",
+            f"Column {name!r} says that the rows are {backward[0]!r}, which flow from the target "
+            "to the source. Pass source= and target= to swap them, or to confirm them.",
+        )
+
+
+def _doubt_time(edges: Edges, column: Column, texts: list[str], rules: Rules, log: Log) -> None:
+    time = edges.column("time")
+    if isinstance(rules.time, list) or edges.layout != "long":
+        return
+    if (
+        rules.time is None
+        and rules.until is None
+        and _SPELL_ENDS.fullmatch(header_key(column.name))
+    ):
+        log.doubt(
+            "until",
+            f"The column {column.name!r} is unused. If the rows are spells that end then, pass "
+            f"until={column.name!r}; if not, time={time.name!r}.",
+        )
+    named = part_named(column.name) == "year"
+    years = len(texts) > 1 and (named or all(re.fullmatch(r"(19|20)\d\d", x) for x in texts))
+    if not years or part_named(time.name) in (None, "year"):
+        return
+    time = time.distinct()
+    if len(time.values) > 366 or not all(re.fullmatch(r"\d{1,3}", x) for x in time.texts()):
+        return
+    # A month that counts on from year to year is a time by itself.
+    counts = time.spread(np.array(time.texts(), dtype=int))
+    spans = pd.Series(counts).groupby(column.spread(np.array(texts))).agg(["min", "max"])
+    if (spans["min"].to_numpy()[1:] > spans["max"].to_numpy()[:-1]).all() and counts.max() > 12:
+        return
+    message = (
+        f"The time is column {time.name!r} alone, so the years in column {column.name!r} merge. "
+        f"Pass time={[column.name, time.name]} to keep them apart, or time={[time.name]} to merge "
+        "them."
+    )
+    if named and rules.time is None:
+        raise ValueError(message)
+    log.doubt("years", message)
+
+
+def doubt_columns(edges: Edges, rules: Rules, log: Log) -> None:
+    """Look at the columns that were not used, in the rows that were."""
+    for column in edges.unused():
+        kind = column.values.dtype.kind
+        if kind not in "Oiufb" or isinstance(column.values, pd.PeriodIndex):
+            kind = ""
+        elif column.codes is None and not all(
+            map(pd.api.types.is_scalar, column.values[:: len(column) // 999 + 1])
+        ):
+            continue
+        if kind and "weight" not in edges.roles and rules.weight is None and edges.table.headed:
+            _doubt_amounts(column, log)
+        few = kind and len(column.take(slice(2000)).distinct().values) <= 300
+        column = column.distinct() if few else column
+        texts = column.texts() if few and len(column.values) <= 300 else []
+        _doubt_time(edges, column, texts, rules, log)
+        if texts := sorted(set(texts) - {""}):
+            _doubt_series(column, texts, rules, log)
+        if (
+            rules.directed is None
+            and "undirected" in map(str.casefold, texts)
+            and not rules.bipartite
+        ):
+            log.doubt(
+                "kind",
+                f"Column {column.name!r} calls links undirected, but they are read as directed. "
+                "Pass directed=False, or directed=True to confirm.",
+            )
+
+
+def doubt_kind(edges: Edges, links: Links, nodes: pd.Index, rules: Rules, log: Log) -> None:
+    """Look for two modes, or no direction, in links that were read as one mode."""
+    degrees = links.degrees().sum(axis=0).reshape(-1, links.n) > 0
+    count = int(links.counts().sum())
+    names = [edges.column(end).name for end in ("source", "target")]
+    if rules.bipartite is None:
+        apart = links.directed and not degrees.all(axis=0).any()
+        kinds = [{str(x).isdigit() for x in nodes[side]} for side in degrees]
+        many = count >= _FEW_TWO_MODE and degrees.sum(axis=1).min() > 1
+        named = tuple(map(header_key, names)) in TWO_MODES + [x[::-1] for x in TWO_MODES]
+        if named or (apart and (many or (count and kinds[0].isdisjoint(kinds[1])))):
+            sign = (
+                "No node is both a source and a target"
+                if apart
+                else f"The ends are {listing(names)}"
+            )
+            log.doubt(
+                "kind",
+                f"{sign}, so there may be two kinds of node. Read as one kind, pairs that cannot "
+                "link lower the density. Pass bipartite=True, or bipartite=False to confirm.",
+            )
+    if rules.directed is not None or count < FEW_BOTH_WAYS:
+        return
+    periods = map(links.ends, range(len(links)))
+    if links.first_one_way() is None:
+        sign = "Every link is listed in both directions"
+    elif (
+        count >= _FEW_ONE_WAY
+        and degrees.all(axis=0).sum() > 3
+        and all((i < j).all() for i, j in periods)
+    ):
+        sign = "In every link the source sorts before the target"
+    else:
+        return
+    log.doubt(
+        "kind",
+        f"{sign}, as in an undirected network, but they are read as directed. Pass "
+        "directed=False, or directed=True to confirm.",
+    )
+
+
+def _sum_of_the_rest(links: Links) -> list[int]:
+    """Return a node whose amount with each partner is that partner's with all the others."""
+    if links.amounts is None or not links.directed:
+        return []
+    strengths = links.degrees(weighted=True)
+    rows = links.shape[0]
+    for side, part in enumerate([strengths[:, :rows], strengths[:, rows:]]):
+        top, totals = part.sum(axis=0).argmax(), part.sum(axis=1)
+        if not np.allclose(2 * part[:, top], totals, rtol=0.01, atol=0):
+            continue
+        others = strengths[:, rows:] if side == 0 else strengths[:, :rows]
+        halves = []
+        for t, amounts in enumerate(links.amounts):
+            ends = links.ends(t)
+            mine = ends[side] == top
+            halves += [*np.isclose(2 * amounts[mine], others[t, ends[1 - side][mine]], rtol=0.01)]
+        # One partner each would match by being equal, as in a table of ones.
+        if len(halves) >= 4 and all(halves) and links.counts().sum() >= 3 * len(halves):
+            return [int(top) + side * (links.n_sources or 0)]
+    return []
+
+
+def doubt_totals(links: Links, nodes: pd.Index, log: Log) -> None:
+    """Look for nodes that are sums of others, by name or by their amounts."""
+    found = [x for x in nodes if isinstance(x, str) and _TOTALS.fullmatch(x)]
+    if found := list(dict.fromkeys([*found, *nodes[_sum_of_the_rest(links)].tolist()])):
+        log.doubt(
+            "totals",
+            f"Some nodes look like aggregates of the others: {listing(found)}. Leave them out "
+            f"with exclude={found[:8]}, or keep them with exclude=[].",
+        )
+
+
+def doubt_exits(active: np.ndarray, log: Log) -> None:
+    """Doubt a presence that thins out at the end, as it does wherever links are rare."""
+    present = active.sum(axis=1)
+    if present.max() >= 6 and 2 * present[-1] < present.max():
+        log.doubt(
+            "presence",
+            f"With presence='span' the last period keeps {present[-1]:,} of {active.shape[1]:,} "
+            "nodes, as a node leaves at its last link. That raises the last densities, and "
+            "forecasts start from these nodes alone. Pass presence='entry' to mark entries only, "
+            "or mark true exits with with_active.",
+        )

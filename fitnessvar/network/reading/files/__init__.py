@@ -1,0 +1,1 @@
+"""From files to tables: archives, encodings, separators, headers and binary formats."""

@@ -1,0 +1,162 @@
+"""From a path, folder, pattern, list or archive to the bytes of each file in it."""
+
+from __future__ import annotations
+
+import bz2
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+from ...._memory import require_memory
+
+_COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY&SY": bz2, rb"\xfd7zXZ": lzma}
+_DAMAGED = (zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, zlib.error, EOFError, OSError)
+# Reading takes at most about this many bytes of memory for each byte of text.
+_EXPANSION = 10
+_DEEPEST = 3
+# What lies beside the data in a folder or an archive.
+_NO_DATA = re.compile(
+    r"(?i)^(\.|~\$|_|read_?me|licen[cs]e|codebook|thumbs\.db|desktop\.ini)"
+    r"|\.(md|rst|pdf|docx?|html?|py|r|do|ipynb|png|jpe?g|log|bib)$"
+)
+
+
+def require_room(nbytes: float, what: str = "Reading this file") -> None:
+    """Refuse a file that would not fit in memory."""
+    require_memory(
+        nbytes,
+        what,
+        "Filter or aggregate it first, and pass the frame to TemporalNetwork.from_edgelist.",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    """The uncompressed content of a file, and its name without the compression's suffix."""
+
+    data: bytes
+    name: str
+
+
+def _expand(path: Any) -> list[Any]:
+    """List the open files and the paths that ``path`` stands for."""
+    if hasattr(path, "read"):
+        return [path]
+    if isinstance(path, (list, tuple, Iterator)):
+        if not (files := [file for item in path for file in _expand(item)]):
+            raise ValueError("The list of files is empty. Check the pattern that made it.")
+        return files
+    if not isinstance(path, (str, os.PathLike)):
+        raise ValueError(
+            f"path must be a file name, a list of them or an open file, not a "
+            f"{type(path).__name__}. For a frame, use TemporalNetwork.from_edgelist."
+        )
+    if re.match(r"(?i)(https?|ftps?|s3|gs):/|[a-z]{2,}://", str(path)):
+        raise ValueError(
+            f"{str(path)!r} is a URL, and only local files are read. Download it first, or read "
+            "it with pandas and pass the frame to TemporalNetwork.from_edgelist."
+        )
+    path = Path(path).expanduser()
+    if path.is_dir():
+        files = [x for x in path.iterdir() if x.is_file() and not _NO_DATA.search(x.name)]
+        if not files:
+            raise ValueError(
+                f"The folder {path} holds no data file. For its subfolders, give a pattern such "
+                f"as {str(path / '*' / '*.csv')!r}."
+            )
+        return sorted(files)
+    if not path.exists() and re.search(r"[*?[]", str(path)):
+        files = [Path(x) for x in glob.glob(str(path), recursive=True) if os.path.isfile(x)]
+        if not files:
+            raise FileNotFoundError(f"No file matches {str(path)!r}. Check the pattern.")
+        return sorted(x for x in files if not x.name.startswith("~$"))
+    return [path]
+
+
+class _Opener:
+    """Reads files against one allowance of memory."""
+
+    def __init__(self) -> None:
+        self.size = 0
+
+    def read(self, stream: Any) -> bytes:
+        content = io.BytesIO()
+        while chunk := stream.read(2**22):
+            require_room(_EXPANSION * (self.size + content.tell() + len(chunk)))
+            content.write(chunk.encode() if isinstance(chunk, str) else chunk)
+        return content.getvalue()
+
+    def _members(self, data: bytes, name: str) -> Iterator[tuple[Any, str]] | None:
+        """Return the streams inside compressed data, with their names; None if it is plain."""
+        for magic, module in _COMPRESSED.items():
+            if re.match(magic, data):
+                inner = re.sub(r"(?i)\.(gz|gzip|bz2|xz)$", "", name)
+                return iter([(module.open(io.BytesIO(data)), inner)])
+        if data[257:262] == b"ustar":
+            tar = tarfile.TarFile(fileobj=io.BytesIO(data))
+            files = _data_files([x.name for x in tar if x.isfile()])
+            return ((tar.extractfile(x), x) for x in files)
+        if not data.startswith(b"PK\x03\x04"):
+            return None
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if any(member.flag_bits & 1 for member in archive.infolist()):
+            raise ValueError("The archive is locked with a password. Unpack it, and read the file.")
+        require_room(_EXPANSION / 4 * sum(member.file_size for member in archive.infolist()))
+        members = archive.namelist()
+        if "xl/workbook.xml" in members:
+            return None
+        if "content.xml" in members or "xl/workbook.bin" in members:
+            kind = "OpenDocument sheets" if "content.xml" in members else "Binary workbooks (.xlsb)"
+            raise ValueError(f"{kind} are not read. Save the file as .xlsx or CSV.")
+        return ((archive.open(x), x) for x in _data_files(members))
+
+    def unpack(self, data: bytes, name: str, depth: int = 0) -> list[File]:
+        try:
+            members = self._members(data, name) if depth < _DEEPEST else None
+            if members is None:
+                self.size += len(data)
+                return [File(data, name)]
+            files = []
+            for stream, inner in members:
+                with stream:
+                    files += self.unpack(self.read(stream), inner, depth + 1)
+            return files
+        except NotImplementedError as error:
+            raise ValueError(f"The archive cannot be opened ({error}). Unpack it first.") from error
+        except _DAMAGED as error:
+            raise ValueError(
+                f"The archive {name} is damaged or cut short ({error}). Copy it again."
+            ) from error
+
+
+def _data_files(members: list[str]) -> list[str]:
+    files = [x for x in members if not x.endswith("/") and not x.startswith("__MACOSX")]
+    if len(files) > 1:
+        files = [x for x in files if not _NO_DATA.search(PurePath(x).name)]
+    if not files:
+        raise ValueError("The archive holds no data file. Check that it is the right one.")
+    return sorted(files)
+
+
+def open_files(path: Any) -> list[File]:
+    """Return every file that ``path`` stands for, unpacked."""
+    opener, files = _Opener(), []
+    for item in _expand(path):
+        if hasattr(item, "read"):
+            files += opener.unpack(opener.read(item), str(getattr(item, "name", "")))
+            continue
+        require_room(_EXPANSION * (opener.size + item.stat().st_size))
+        with item.open("rb") as stream:
+            data = stream.read() if item.is_file() else opener.read(stream)
+        files += opener.unpack(data, str(item))
+    return files

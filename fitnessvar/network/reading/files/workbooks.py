@@ -1,0 +1,91 @@
+"""Read the sheets of Excel workbooks, new and old."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ...._memory import require_memory
+from ..._optional import require
+from ..log import Log
+from ..table import Column, Table, cell_text, objects
+from .layout import HEAD_ROWS, find_header, tidy, width
+
+#: The filled rows of a sheet by number, each cut after its last filled cell.
+Rows = dict[int, Sequence[Any]]
+_BYTES_A_CELL = 16
+
+
+def _filled(rows: Iterable[Sequence[Any]], name: str) -> Rows:
+    filled, widest = {}, 0
+    for number, row in enumerate(rows, start=1):
+        size = len(row)
+        while size and row[size - 1] in (None, ""):
+            size -= 1
+        if size:
+            filled[number], widest = row[:size], max(widest, size)
+            require_memory(
+                _BYTES_A_CELL * number * widest,
+                f"Sheet {name!r}, whose cells reach row {number:,} and column {widest:,},",
+                "Delete any stray cell far from the table (Ctrl+End finds it), or save it as CSV.",
+            )
+    return filled
+
+
+def new_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
+    """Return a reader for each sheet of an .xlsx workbook.
+
+    pandas would fill in every cell up to a stray last one, and turn ``#REF!`` into a blank.
+    """
+    openpyxl = require("openpyxl", "files", "Reading a workbook")
+
+    def read(sheet: Any) -> Rows:
+        sheet.reset_dimensions()
+        return _filled(sheet.iter_rows(values_only=True), sheet.title)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # of styles, which are not read
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    return {sheet.title: partial(read, sheet) for sheet in book.worksheets}
+
+
+def old_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
+    """Return a reader for each sheet of an .xls workbook."""
+    xlrd = require("xlrd", "files", "Reading an old workbook (.xls)")
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return stamp.time() if cell.value < 1 else stamp
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
+
+    def rows(sheet: Any) -> Iterator[list[Any]]:
+        return ([value(cell) for cell in row] for row in sheet.get_rows())
+
+    return {sheet.name: partial(_filled, rows(sheet), sheet.name) for sheet in book.sheets()}
+
+
+def sheet_table(rows: Rows, choices: dict[str, Any], log: Log) -> Table:
+    """Return the table in a sheet, with rows named by their numbers."""
+    cells = list(rows.values())
+    widest = max(map(len, cells[:HEAD_ROWS]), default=0)
+    head = [[*map(cell_text, row), *[""] * (widest - len(row))] for row in cells[:HEAD_ROWS]]
+    names, start = find_header(head, choices, log)
+    # Cells cannot spill into their neighbours here, so a note beside the table is harmless.
+    size = width(names) if names else widest
+    columns = [
+        Column(objects([row[k] if k < len(row) else None for row in cells[start:]]), None, k)
+        for k in range(size)
+    ]
+    grid = Table([column.distinct() for column in columns], pd.Index(list(rows)[start:], dtype=int))
+    return tidy(grid, names, size)

@@ -1,0 +1,100 @@
+"""The keywords of `read_edgelist`, checked once."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..coercion import check_flag
+from ..labels import listing
+
+ROLES = ("time", "source", "target", "weight", "until")
+_OPTIONS = {
+    "empty": ("empty", "missing"),
+    "presence": ("always", "span", "entry"),
+    "decimal": (None, ".", ","),
+    "closed": (None, "both", "left"),
+    "on_bad_rows": ("error", "drop"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """How rows become links. Where a keyword is None, the reader decides and may have doubts."""
+
+    time: Any
+    source: Any
+    target: Any
+    weight: Any
+    until: Any
+    freq: Any
+    directed: bool | None
+    bipartite: bool | None
+    min_weight: float | None
+    start: Any
+    end: Any
+    closed: str | None
+    nodes: Any
+    exclude: Any
+    query: str | None
+    dayfirst: bool | None
+    empty: str
+    presence: str
+    decimal: str | None
+    na_values: Any
+    on_bad_rows: str
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> Rules:
+        """Pick the rules out of a reading function's arguments."""
+        return cls(**{name: arguments[name] for name in cls.__dataclass_fields__})
+
+    def __post_init__(self) -> None:
+        for name in ("directed", "bipartite", "dayfirst"):
+            if getattr(self, name) is not None:
+                check_flag(getattr(self, name), name)
+        for name, options in _OPTIONS.items():
+            value = getattr(self, name)
+            if not pd.api.types.is_scalar(value) or value not in options:
+                raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
+        threshold = self.min_weight
+        if threshold is not None and not (
+            isinstance(threshold, numbers.Real) and np.isfinite(threshold)
+        ):
+            raise ValueError(f"min_weight must be a finite number, not {threshold!r}.")
+        if self.query is not None and not isinstance(self.query, str):
+            raise ValueError(
+                f"query must be text such as \"flow == 'Export'\", not {self.query!r}."
+            )
+        if self.closed is not None and self.until is None:
+            raise ValueError("closed= is about spells. Name the column of their ends with until=.")
+        if self.bipartite and not self.is_directed:
+            raise ValueError(
+                "With bipartite=True every link joins a source and a target, which are never "
+                "the same kind of node. Leave directed=False out."
+            )
+        for role, choice in self.choices.items():
+            for x in choice if role == "time" and isinstance(choice, list) and choice else [choice]:
+                unweighted = role == "weight" and x is False
+                if not unweighted and (pd.api.types.is_bool(x) or not pd.api.types.is_hashable(x)):
+                    raise ValueError(f"{role} must be one column's name or position, not {x!r}.")
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The user's choice of a column for each role."""
+        return {role: getattr(self, role) for role in ROLES}
+
+    def lists(self, mode: str) -> bool:
+        """Whether ``nodes`` says which nodes are the "sources", or the "targets"."""
+        by_mode = self.bipartite and isinstance(self.nodes, Mapping)
+        return (self.nodes.get(mode) if by_mode else self.nodes) is not None
+
+    @property
+    def is_directed(self) -> bool:
+        """Whether ``a,b`` differs from ``b,a``."""
+        return self.directed is None or bool(self.directed)

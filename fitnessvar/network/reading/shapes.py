@@ -1,0 +1,233 @@
+"""Bring a table of any layout to one row a link: long, one column a period, or a matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._memory import require_memory
+from ..labels import listing
+from .codes import apply_labels
+from .columns import (
+    EUROSTAT,
+    candidates,
+    dated_headers,
+    find_column,
+    find_columns,
+    heads_matrix,
+    is_keyword,
+)
+from .footers import drop_footer
+from .headerless import bare_matrix, guess_columns
+from .log import Log
+from .rules import Rules
+from .table import Column, Table, cell_text, objects
+from .times.parts import join_parts, times_in_names
+from .times.spellings import time_likeness
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """A table with one row a link, and the position of the column that plays each role."""
+
+    table: Table
+    roles: dict[str, int]
+    #: How the table was laid out: "long", "wide", "eurostat" or "matrix".
+    layout: str = "long"
+
+    def column(self, role: str) -> Column:
+        """Return the column that plays a role."""
+        return self.table.columns[self.roles[role]]
+
+    def unused(self) -> list[Column]:
+        """Return the columns that play none."""
+        return [x for k, x in enumerate(self.table.columns) if k not in self.roles.values()]
+
+    def keep(self, rows: np.ndarray) -> Edges:
+        """Keep the rows of a mask."""
+        return replace(self, table=self.table.keep(rows))
+
+    def with_column(self, role: str, column: Column) -> Edges:
+        """Give a role to a new column."""
+        table = replace(self.table, columns=[*self.table.columns, column])
+        return replace(self, table=table, roles=self.roles | {role: len(self.table.columns)})
+
+
+def _split_keys(table: Table, names: list[str]) -> Table:
+    """Split Eurostat's first column, which holds several, joined by commas."""
+    keys = table.columns[0].distinct()
+    cells = [[*text.split(","), *[""] * len(names)] for text in keys.texts()]
+    columns = [Column(objects([x[k] for x in cells]), keys.codes, y) for k, y in enumerate(names)]
+    return replace(table, columns=[*columns, *table.columns[1:]])
+
+
+def _matrix_stub(table: Table, rules: Rules) -> int | None:
+    """Return the column of a matrix that labels its rows, or None if this is no matrix."""
+    names, wanted = table.names, is_keyword(rules.target, "columns", table.names)
+    if rules.target is not None and not wanted:
+        return None
+    if wanted and rules.source is not None:
+        return int(find_column(names, "source", rules.source))
+    headers = [cell_text(name) for name in names]
+    found = candidates(names, rules.choices | {"target": None})
+    for k in range(min(3, len(names) - 2)):
+        labels = table.columns[k].take(slice(5 * len(names)))
+        if heads_matrix(headers[k + 1 :], set(labels.texts())):
+            return k
+    first = next((k for k in range(len(names)) if k not in found["time"]), 0)
+    corner = rules.bipartite and not headers[first] and not found["target"]
+    if wanted or (corner and not time_likeness(table.columns[first].text_at(0))):
+        return (found["source"] or [first])[0]
+    return None
+
+
+def _period_columns(table: Table, rules: Rules) -> dict[int, str]:
+    """Return the columns that each hold one period, with their times."""
+    names = table.names
+    found = candidates(names, rules.choices | {"time": None, "weight": None})
+    if not is_keyword(rules.time, "columns", names):
+        dated = dated_headers(names) if rules.time is None and not found["time"] else []
+        return {k: cell_text(names[k]) for k in dated} if len(dated) > 1 else {}
+    # With several series side by side, as in exports_2001 and imports_2001, weight= picks one.
+    stem = rules.weight.casefold() if isinstance(rules.weight, str) else ""
+    free = [k for k in range(len(names)) if k not in found["source"] + found["target"]]
+    headers = {k: cell_text(names[k]) for k in free if stem in cell_text(names[k]).casefold()}
+    headers = headers or {k: cell_text(names[k]) for k in free}
+    times = {k: x if time_likeness(x) else times_in_names([x])[0] for k, x in headers.items()}
+    grades = {k: time_likeness(time or "") for k, time in times.items()}
+    least = 2 if max(grades.values(), default=0) >= 2 else 1  # beside years, iso3 is no period
+    periods = {k: str(times[k]) for k in headers if grades[k] >= least}
+    if not periods:
+        raise ValueError(
+            f"time='columns' needs headers that are times, such as 2001, but they are "
+            f"{listing(names, 30)}."
+        )
+    if (twice := pd.Index(periods.values()).duplicated(keep=False)).any():
+        repeated = listing(names[k] for k in np.array([*periods])[twice])
+        raise ValueError(
+            f"Several columns hold the same period: {repeated}. Choose one series by giving "
+            "weight= the word in its headers."
+        )
+    return periods
+
+
+def _melt(edges: Edges, cells: list[Column], role: str, headers: list[Any], name: Any) -> Edges:
+    """Repeat the rows for each column of cells, whose header then plays the role."""
+    size = len(edges.table)
+    require_memory(
+        (40.0 + 8 * len(edges.table.columns)) * size * len(cells),
+        f"Listing the table's {size * len(cells):,} cells",
+        "Save it with one row a link, leaving out the zeros.",
+    )
+    edges = replace(edges, table=edges.table.take(np.tile(np.arange(size), len(cells))))
+    codes = np.repeat(np.arange(len(cells), dtype=np.int32), size)
+    edges = edges.with_column(role, Column(objects(headers), codes, role))
+    weights = Column.joined([column.distinct() for column in cells])
+    return edges.with_column("weight", replace(weights, name=name))
+
+
+def _with_roles(table: Table, choices: dict[str, Any], log: Log) -> Edges:
+    """Find the columns, and put a time in parts together."""
+    parts = choices["time"] if isinstance(choices["time"], list) else []
+    try:
+        positions = [find_column(table.names, "time", part) for part in parts]
+    except ValueError as error:
+        raise ValueError(f"Each part of a time must be one column's name. {error}") from None
+    if parts:  # the first part stands for the time until the footer is gone
+        names = [object() if k in positions[1:] else x for k, x in enumerate(table.names)]
+        roles = find_columns(names, choices | {"time": parts[0]})
+    else:
+        roles = find_columns(table.names, choices)
+    shown = {x: table.names[k] for x, k in roles.items()}
+    shown |= {"time": [table.names[k] for k in positions]} if len(parts) > 1 else {}
+    order = [x for x in choices if x in shown]
+    log.note("roles", ", ".join(f"{role}={shown[role]!r}" for role in order))
+    table = drop_footer(table, roles, log)
+    edges = Edges(table, roles)
+    if len(parts) > 1 and len(table):
+        return edges.with_column("time", join_parts([table.columns[k] for k in positions]))
+    return edges
+
+
+def arrange(table: Table, rules: Rules, log: Log, time: str | None = None) -> Edges:
+    """Return a table's links, one a row; ``time`` is that of them all, if it has a name."""
+    choices = rules.choices | ({} if time is None else {"time": False})
+    if time is None and is_keyword(rules.time, "file", table.names):
+        raise ValueError("time='file' is for read_edgelist. Give the frame a column of times.")
+    if not table.headed and time is not None and rules.source is None:
+        table = bare_matrix(table) or table
+    if not table.headed:
+        choices = guess_columns(table, choices, log)
+    keys = EUROSTAT.fullmatch(str(table.names[0])) if table.columns else None
+    if keys:
+        table = _split_keys(table, keys[1].split(","))
+    layout, role, headers = "long", "", {}
+    if table.headed and len(table) and (stub := _matrix_stub(table, rules)) is not None:
+        labels = set(table.columns[stub].distinct().texts())
+        names = [cell_text(name) for name in table.names]
+        times = [
+            k for k in candidates(table.names, choices).get("time", []) if names[k] not in labels
+        ]
+        headers = {k: table.names[k] for k in range(stub + 1, len(names)) if k not in times}
+        layout, role = "matrix", "target"
+        choices |= {"source": table.names[stub] if names.count(names[stub]) == 1 else stub}
+        log.note("layout", "one column a target")
+    elif table.headed and (headers := _period_columns(table, rules)):
+        layout, role = "eurostat" if keys else "wide", "time"
+        log.note("layout", "one column a period")
+    if headers:
+        if rules.until is not None:
+            raise ValueError("until= needs one row a spell, but this table has a column of each.")
+        choices |= {role: False, "weight": False}
+        # The cells go last and nameless, so that no node or period is taken for a usual header.
+        others = [x for k, x in enumerate(table.columns) if k not in headers]
+        hidden = [replace(table.columns[k], name=None) for k in headers]
+        table = replace(table, columns=others + hidden)
+    edges = _with_roles(table, choices, log)
+    if table.value_labels:
+        edges = replace(
+            edges, table=apply_labels(edges.table, edges.roles, bool(rules.bipartite), log)
+        )
+    if headers:
+        columns = edges.table.columns
+        edges = Edges(replace(edges.table, columns=columns[: -len(headers)]), edges.roles, layout)
+        name = rules.weight if isinstance(rules.weight, str) else "weight"
+        edges = _melt(edges, [*columns[-len(headers) :]], role, [*headers.values()], name)
+    if time is not None:
+        edges = edges.with_column("time", Column.constant(time, len(edges.table), "file"))
+    return edges
+
+
+def stack(parts: list[tuple[str, Edges]]) -> Edges:
+    """Join the links of several files or sheets, matching columns by role and then by name."""
+    first_name, first = parts[0]
+    if len(parts) == 1:
+        return first
+    for name, edges in parts:
+        if odd := set(edges.roles) ^ set(first.roles):
+            raise ValueError(
+                f"Only one of {first_name} and {name} has a {odd.pop()} column. Give all the files "
+                "the same columns, or pass weight=False to ignore weights."
+            )
+    tables = [edges.table for _, edges in parts]
+    columns = [Column.joined([edges.column(role) for _, edges in parts]) for role in first.roles]
+    unused = [{str(x.name).casefold(): x for x in edges.unused()} for _, edges in parts]
+    for key, name in {key: x.name for found in unused[::-1] for key, x in found.items()}.items():
+        blanks = (Column.constant("", len(table), name) for table in tables)
+        columns.append(Column.joined([x.get(key, y) for x, y in zip(unused, blanks, strict=True)]))
+    numbers = np.concatenate([table.rows.to_numpy(dtype=np.int64) for table in tables])
+    files = np.repeat(np.arange(len(parts)), [len(table) for table in tables])
+    names = np.array([name for name, _ in parts], dtype=object)
+    overfull = [np.zeros(len(x), bool) if x.overfull is None else x.overfull for x in tables]
+    table = replace(
+        first.table,
+        columns=columns,
+        rows=pd.MultiIndex.from_arrays([names[files], numbers]),
+        place=first.table.place.replace("{0}", "{0[1]} of {0[0]}"),
+        untyped=any(table.untyped for table in tables),
+        overfull=np.concatenate(overfull),
+    )
+    return Edges(table, {role: k for k, role in enumerate(first.roles)}, first.layout)
