@@ -10,6 +10,8 @@ from .links.logistic.integral import logistic_normal
 from .links.snapshots import snapshot_fitness
 from .network.container import TemporalNetwork
 from .network.read import read_edgelist
+from .statespace.hurdle.model import HurdleModel
+from .statespace.hurdle.results import HurdleResults
 from .statespace.model import FitnessStateSpace
 from .statespace.report.comparison import compare
 from .statespace.results import FitnessResults
@@ -20,6 +22,8 @@ __all__ = [
     "FitnessProcess",
     "FitnessResults",
     "FitnessStateSpace",
+    "HurdleModel",
+    "HurdleResults",
     "NetworkIRF",
     "TemporalNetwork",
     "__version__",

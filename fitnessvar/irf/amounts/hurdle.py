@@ -19,14 +19,14 @@ from ..arms import Arm
 from ..montecarlo import link_paths
 from ..scenario import Scenario
 from ..shocks import Shock, each, warn_if_runaway
-from ..shocks.interventions import Intervention, impulse
+from ..shocks.interventions import Intervention, Step, impulse
 from ..shocks.reading import read_for
 from .scenario import AmountScenario, LinkPaths
 
 _NO_SHOCK = Shock(())
 
 
-class Shocks(NamedTuple):
+class BothShocks(NamedTuple):
     """The user's ``shock`` and ``link_shock``; None is no shock."""
 
     amounts: Any
@@ -34,13 +34,23 @@ class Shocks(NamedTuple):
 
     @property
     def of_links(self) -> Any:
-        """All that acts on the links: their own shock, and the other's removals and cuts."""
-        closing = self.amounts.closing() if isinstance(self.amounts, Intervention) else None
-        if closing is None or self.links is None:
-            return closing or self.links
-        return closing + (
-            self.links if isinstance(self.links, Intervention) else impulse(self.links)
-        )
+        """All that acts on the links: their own shock, and the events among the other's steps."""
+        steps = self.amounts.steps if isinstance(self.amounts, Intervention) else ()
+        events = tuple(event for step in steps if (event := _event(step)) is not None)
+        if not events:
+            return self.links
+        if self.links is None:
+            return Intervention(events)
+        own = self.links if isinstance(self.links, Intervention) else impulse(self.links)
+        return Intervention(events) + own
+
+
+def _event(step: Step) -> Step | None:
+    """Give the part of a step that happens to both families: each has a factor of its own."""
+    if step.kind != "driver":
+        return step if step.kind in ("remove", "cut") else None
+    drivers = {name: size for name, size in step.subject.items() if name != "factor"}
+    return replace(step, subject=drivers) if drivers else None
 
 
 class HurdleArm(Arm):
@@ -124,14 +134,15 @@ def _fields(scenario: Scenario) -> dict[str, Any]:
 
 @read_for.register
 def _read(scenario: HurdleScenario, shock: Any, duration: int) -> Shock:
-    given = shock if isinstance(shock, Shocks) else Shocks(shock, None)
+    given = shock if isinstance(shock, BothShocks) else BothShocks(shock, None)
 
     def read(family: Scenario, part: Any) -> Shock:
         return _NO_SHOCK if part is None else read_for(family, part, duration)
 
     own, linked = read(scenario.of_amounts, given.amounts), read(scenario.binary, given.of_links)
     label = linked.label
-    if own.label != label:
+    # A removal or a cut reads the same in both families, and is told once.
+    if own.label != label or given.links is not None:
         parts = {"amounts": own.label, "links": linked.label}
         label = "; ".join(f"{name}: {text}" for name, text in parts.items() if text)
     return HurdleShock(own.moves, own.closures, label, linked)

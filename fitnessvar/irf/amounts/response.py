@@ -15,6 +15,13 @@ from .hurdle import HurdleShock
 class HurdleIRF(NetworkIRF):
     """A `NetworkIRF` of a metric of amounts, whose ``response`` is `links` plus `amounts`."""
 
+    @classmethod
+    def of(cls, response: NetworkIRF) -> HurdleIRF:
+        """Add the split to a response of a `HurdleScenario`."""
+        split = object.__new__(cls)
+        vars(split).update(vars(response))
+        return split
+
     @property
     def links(self) -> Any:
         """The response through links lost or made, valued at the amounts without the shock."""

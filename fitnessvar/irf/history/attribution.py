@@ -23,7 +23,7 @@ from ..request import fixed_seed, path_mean
 from .course import Course
 from .record import History
 from .results import Decomposition
-from .sampling import Law, probe_amounts, probe_links
+from .sampling import NetworkLaw, probe_amounts, probe_links
 
 # The steps of the scale where one chord is not exact. The split's error falls with their square.
 # A small network gets more, as it can afford them and has fewer pairs to average the error over.
@@ -101,7 +101,7 @@ def _count_steps(course: Course) -> int:
     return int(np.clip(_CELL_STEPS // first.episode.fitted[0].size, _FEWEST_STEPS, _MOST_STEPS))
 
 
-def _linear_slopes(course: Course, law: Law) -> list[list[np.ndarray]]:
+def _linear_slopes(course: Course, law: NetworkLaw) -> list[list[np.ndarray]]:
     """Give a linear metric's derivatives in each margin's values, as one batch."""
     none = np.zeros(law.chance.shape[1:])
     slopes = np.array([none if meter is None else meter.slopes for meter in course.meters])
@@ -114,7 +114,7 @@ def _linear_slopes(course: Course, law: Law) -> list[list[np.ndarray]]:
 
 
 def _probed_slopes(
-    course: Course, low: Law, high: Law, probes: int, seed: list[int]
+    course: Course, low: NetworkLaw, high: NetworkLaw, probes: int, seed: list[int]
 ) -> list[list[np.ndarray]]:
     """Estimate those of any metric, each batch at its own place between two laws."""
     count = len(course.margins) + (low.both is not None)
@@ -136,7 +136,9 @@ def _probed_slopes(
     return [list(part) for part in np.split(weights, [of_links]) if len(part)]
 
 
-def _drawn_ends(course: Course, baseline: Law, fitted: Law, count: int, seed: int) -> np.ndarray:
+def _drawn_ends(
+    course: Course, baseline: NetworkLaw, fitted: NetworkLaw, count: int, seed: int
+) -> np.ndarray:
     """Give the metric on the baseline and on the fitted path, (2, draws, periods)."""
     values = np.array([course.drawn(law, count, seed) for law in (baseline, fitted)])
     report_undefined(values[..., course.measured], course.metric.name)

@@ -10,11 +10,11 @@ import pandas as pd
 
 from ..amounts.measuring import require_amounts_metric
 from .episode import Episode
-from .margins import Amounts, Links, Margin, Point
+from .margins import AmountMargin, LinkMargin, Margin, Scaled
 from .memory import RememberedLinks
 from .observed import period_meters
 from .record import History
-from .sampling import Law, draw_values
+from .sampling import NetworkLaw, draw_values
 from .sources import Sources
 
 
@@ -46,10 +46,10 @@ class Course:
         self.amounts: Margin | None = None
         for history in histories:
             if history.noise is None:
-                kind = RememberedLinks if history.effects.dynamic else Links
+                kind = RememberedLinks if history.effects.dynamic else LinkMargin
                 self.links = kind(Episode(history, window))
             elif self.metric.amounts:
-                self.amounts = Amounts(Episode(history, window))
+                self.amounts = AmountMargin(Episode(history, window))
         self.margins = [margin for margin in (self.links, self.amounts) if margin is not None]
         self._held = None
         if self.links is None:
@@ -61,19 +61,19 @@ class Course:
         """How the expected metric is found."""
         return "exact" if self.metric.linear else "simulate"
 
-    def law(self, points: Sequence[Point]) -> Law:
+    def law(self, points: Sequence[Scaled]) -> NetworkLaw:
         """Join a point of each margin."""
         chance = points[0].values if self._held is None else self._held
         if self.amounts is None:
-            return Law(chance, points[0].both)
-        return Law(chance, points[0].both, points[-1].values, self.amounts.variance)
+            return NetworkLaw(chance, points[0].both)
+        return NetworkLaw(chance, points[0].both, points[-1].values, self.amounts.variance)
 
-    def expected(self, law: Law) -> np.ndarray:
+    def expected(self, law: NetworkLaw) -> np.ndarray:
         """Give a linear metric's expectation in each period."""
         both = zip(self.meters, law.mean, strict=True)
         return np.array([np.nan if m is None else np.vdot(m.slopes, mean) for m, mean in both])
 
-    def drawn(self, law: Law, count: int, seed: int) -> np.ndarray:
+    def drawn(self, law: NetworkLaw, count: int, seed: int) -> np.ndarray:
         """Give the metric on drawn networks, (count, periods).
 
         All periods share their random numbers, so that simulation does not roughen a path.

@@ -23,7 +23,7 @@ _SHORTEST = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Scaled:
     """Every pair's index and expected value, (periods, sources, targets), at one scale.
 
     ``both`` is the probability of a link and its reverse, or None where they are independent.
@@ -57,15 +57,15 @@ class Margin(ABC):
         """The variance that the expected values average over."""
         return self.episode.variance
 
-    def at(self, scale: float) -> Point:
+    def at(self, scale: float) -> Scaled:
         """Scale the moves of all sources alike."""
         return self._follow(self.episode.fitted - (1 - scale) * self._moves, scale)
 
-    def without(self, chosen: np.ndarray) -> Point:
+    def without(self, chosen: np.ndarray) -> Scaled:
         """Leave out the moves of the flagged sources."""
         return self._follow(self.episode.fitted - self.episode.moves(chosen), 1.0 - chosen[-1])
 
-    def credit(self, low: Point, high: Point, weights: Sequence[np.ndarray]) -> np.ndarray:
+    def credit(self, low: Scaled, high: Scaled, weights: Sequence[np.ndarray]) -> np.ndarray:
         """Split the change in ``weights[0] * values`` from one point to the next among the sources.
 
         The weights have the axes (periods, batches, rows, columns), and the result (periods,
@@ -82,15 +82,15 @@ class Margin(ABC):
         self.episode.credit(map(pull, reversed(range(periods))), periods, out)
         return out * (high.scale - low.scale)
 
-    def _follow(self, index: np.ndarray, scale: float) -> Point:
-        return Point(scale, index, np.array([self.expect(z, t) for t, z in enumerate(index)]))
+    def _follow(self, index: np.ndarray, scale: float) -> Scaled:
+        return Scaled(scale, index, np.array([self.expect(z, t) for t, z in enumerate(index)]))
 
     @cached_property
     def _moves(self) -> np.ndarray:
         return self.episode.moves(np.ones(self.episode.size, bool))
 
 
-class Links(Margin):
+class LinkMargin(Margin):
     """The probability of each link."""
 
     def expect(self, index: np.ndarray, period: int) -> np.ndarray:
@@ -103,7 +103,7 @@ class Links(Margin):
         return link_moments(index, variance)[2]
 
 
-class Amounts(Margin):
+class AmountMargin(Margin):
     """The expected amount of each link, given that it exists."""
 
     @cached_property

@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .episode import Episode, Pull
-from .margins import Links, Point, chord
+from .margins import LinkMargin, Scaled, chord
 from .observed import carried_links
 
 # Entries of the adjoint that are moved at a time, few enough to stay in the cache.
@@ -38,7 +38,7 @@ _TINY = 1e-15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ChainPoint(Point):
+class ScaledChain(Scaled):
     """A point with each period's lagged q and r, and its I_ab on the axes (a, b, rows, columns)."""
 
     lagged: list[tuple[np.ndarray, np.ndarray | None]]
@@ -53,14 +53,14 @@ class Slopes(NamedTuple):
     luck: np.ndarray | None
 
 
-class Step(NamedTuple):
+class ChainStep(NamedTuple):
     """One period between two scales: the `Slopes` of its own q and r, and of those it hands on."""
 
     values: list[Slopes]
     carried: list[Slopes]
 
 
-class RememberedLinks(Links):
+class RememberedLinks(LinkMargin):
     """The probability of each link, when it depends on last period's links."""
 
     straight = False
@@ -76,9 +76,9 @@ class RememberedLinks(Links):
         index = episode.fitted + effects.lagged(links[:-1])
         self._fitted = [self.expect(z, t) for t, z in enumerate(index)]
 
-    def credit(self, low: Point, high: Point, weights: Sequence[np.ndarray]) -> np.ndarray:
-        """Split a change among the sources; second ``weights`` are those on `Point.both`."""
-        assert isinstance(low, ChainPoint) and isinstance(high, ChainPoint)
+    def credit(self, low: Scaled, high: Scaled, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """Split a change among the sources; second ``weights`` are those on `Scaled.both`."""
+        assert isinstance(low, ScaledChain) and isinstance(high, ScaledChain)
         periods, batches = weights[0].shape[:2]
         steps = [self._step(low, high, t, len(weights) > 1) for t in range(periods)]
         out = np.zeros((periods, batches, self.episode.size))
@@ -89,7 +89,7 @@ class RememberedLinks(Links):
             self.episode.credit(pulls, rows.stop, out[rows])
         return out * (high.scale - low.scale)
 
-    def _follow(self, index: np.ndarray, scale: float) -> ChainPoint:
+    def _follow(self, index: np.ndarray, scale: float) -> ScaledChain:
         values, both = np.empty(index.shape), np.empty(index.shape) if self._tied else None
         first = self._first.astype(float)
         lagged, chances = [(first, first * first.T if self._tied else None)], []
@@ -102,7 +102,7 @@ class RememberedLinks(Links):
                 together = _mix(weights, kept * _back(kept))
             lagged.append((_mix(weights, kept), together))
             chances.append(now)
-        return ChainPoint(scale, index, values, both, lagged=lagged, chances=chances)
+        return ScaledChain(scale, index, values, both, lagged=lagged, chances=chances)
 
     def _kept(self, scale: float, t: int) -> float:
         """Give the share of luck that is kept; the sample's first links belong to the baseline."""
@@ -128,7 +128,7 @@ class RememberedLinks(Links):
         under = np.divide(gap.clip(0, width), width, out=(1 + np.sign(gap)) / 2, where=width > 0)
         return np.where(self._links[t], under, 1 - under) / self._room(t) - 1
 
-    def _step(self, low: ChainPoint, high: ChainPoint, t: int, joint: bool) -> Step:
+    def _step(self, low: ScaledChain, high: ScaledChain, t: int, joint: bool) -> ChainStep:
         before, after = low.chances[t], high.chances[t]
         weights, seen = (_weights(*low.lagged[t]) + _weights(*high.lagged[t])) / 2, self._seen[t]
         ends = low.index[t] + self._adds, high.index[t] + self._adds
@@ -146,7 +146,7 @@ class RememberedLinks(Links):
             (luck[0] + luck[1]) * (seen * bool(self.episode.window[t]) / 2),
             self._tied,
         )
-        return Step(values, carried)
+        return ChainStep(values, carried)
 
 
 def _weights(links: np.ndarray, both: np.ndarray | None) -> np.ndarray:
@@ -193,7 +193,7 @@ def _slopes(
 
 
 def _pulls(
-    steps: list[Step], weights: list[np.ndarray], first: int, luck: np.ndarray
+    steps: list[ChainStep], weights: list[np.ndarray], first: int, luck: np.ndarray
 ) -> Iterator[Pull]:
     """Run the adjoint of q and r backward for the periods from ``first``, adding their ``luck``."""
     adjoints = [np.zeros(weights[0].shape) for _ in steps[0].carried]

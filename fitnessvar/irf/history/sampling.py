@@ -20,7 +20,7 @@ _NUDGE = 0.1
 _EVEN = 0.2
 
 
-class Law(NamedTuple):
+class NetworkLaw(NamedTuple):
     """The law of a network whose pairs are independent, but for a link and its reverse.
 
     It has each link's probability; that of the link and its reverse, unless they are independent;
@@ -37,14 +37,14 @@ class Law(NamedTuple):
         """The expected entries of the matrix that a metric sees."""
         return self.chance if self.amount is None else self.chance * self.amount
 
-    def pick(self, key: int | tuple[np.ndarray, ...]) -> Law:
+    def pick(self, key: int | tuple[np.ndarray, ...]) -> NetworkLaw:
         """Index all arrays alike."""
-        return Law._make(None if values is None else values[key] for values in self)
+        return NetworkLaw._make(None if values is None else values[key] for values in self)
 
-    def towards(self, other: Law, share: float) -> Law:
+    def towards(self, other: NetworkLaw, share: float) -> NetworkLaw:
         """Move a share of the way to ``other``."""
         both = zip(self, other, strict=True)
-        return Law._make(None if a is None else a + share * (b - a) for a, b in both)
+        return NetworkLaw._make(None if a is None else a + share * (b - a) for a, b in both)
 
     def draw(
         self, meter: Meter, rng: np.random.Generator, count: int
@@ -70,7 +70,7 @@ class Law(NamedTuple):
         return self.amount * np.exp(noise)
 
 
-def draw_values(meter: Meter, law: Law, count: int, seed: list[int]) -> np.ndarray:
+def draw_values(meter: Meter, law: NetworkLaw, count: int, seed: list[int]) -> np.ndarray:
     """Measure ``count`` networks. Laws that are given one seed share their random numbers."""
     rng, law = np.random.default_rng(seed), law.pick(meter.cells)
     counts = np.diff([*range(0, count, meter.batch), count])
@@ -78,7 +78,7 @@ def draw_values(meter: Meter, law: Law, count: int, seed: list[int]) -> np.ndarr
 
 
 def probe_links(
-    meter: Meter, law: Law, travel: np.ndarray, probes: int, rng: np.random.Generator
+    meter: Meter, law: NetworkLaw, travel: np.ndarray, probes: int, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """Estimate the derivatives in ``chance``, which the sources move by about ``travel``.
 
@@ -106,7 +106,9 @@ def probe_links(
     return [_estimate(meter, scale, pairs, chances, values / scale[pairs]) for values in found]
 
 
-def probe_amounts(meter: Meter, law: Law, probes: int, rng: np.random.Generator) -> np.ndarray:
+def probe_amounts(
+    meter: Meter, law: NetworkLaw, probes: int, rng: np.random.Generator
+) -> np.ndarray:
     """Estimate the derivatives in the mean amounts, which matter only where there is a link."""
     law = law.pick(meter.cells)
     assert law.amount is not None

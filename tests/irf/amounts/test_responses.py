@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import fitnessvar as fv
 from fitnessvar.dynamics.layout import Layout
-from fitnessvar.irf.amounts.hurdle import HurdleScenario, Shocks, joined
+from fitnessvar.irf.amounts.hurdle import BothShocks, HurdleScenario, joined
 from fitnessvar.irf.amounts.response import HurdleIRF
 from fitnessvar.irf.amounts.scenario import amount_forecast, with_amounts
 from fitnessvar.irf.forecast import forecast_metric
@@ -131,7 +131,7 @@ def largest(matrix):
 def test_responses_match_brute_force(kind, hurdle, memory):
     scenario, directed = world(kind, hurdle, memory), kind != "undirected"
     key = ("a", "out") if directed else "a"
-    shock = Shocks({key: -0.5}, {key: -1.0}) if hurdle else {key: -0.5}
+    shock = BothShocks({key: -0.5}, {key: -1.0}) if hurdle else {key: -0.5}
     matrices = brute_force(scenario, -0.5, -1.0)
     volume = respond(scenario, "volume", shock)
     assert volume.method == ("simulate" if memory else "exact")
@@ -179,7 +179,7 @@ def test_a_removal_loses_its_links_and_shrinks_others_only_through_spillover():
     np.testing.assert_allclose(irf.direct, -strength.baseline)
     np.testing.assert_allclose(irf.links + irf.amounts, irf.response)
     assert irf.amounts[0] == pytest.approx(0) and (irf.amounts[1:] < -0.01).all()
-    links_alone = respond(scenario, "volume", Shocks(None, fv.shocks.remove("a")))
+    links_alone = respond(scenario, "volume", BothShocks(None, fv.shocks.remove("a")))
     np.testing.assert_allclose(irf.links, links_alone.response)
     assert not links_alone.amounts.any() and not respond(scenario, "volume", {"a": 1}).links.any()
 

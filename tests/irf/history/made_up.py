@@ -1,6 +1,5 @@
 """Small made-up histories, and their metrics computed pair by pair from the definitions."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np

@@ -1,0 +1,1 @@
+"""Links and their amounts: two fits behind one model and one result."""

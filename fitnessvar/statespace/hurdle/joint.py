@@ -1,0 +1,58 @@
+"""The machinery of one family's responses, run on scenarios that join the two."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...diagnostics.bootstrap_results import corrected_draws
+from ...irf.amounts.hurdle import HurdleScenario, joined
+from ...irf.source import Estimated
+from ..responses import Given, ResponseMixin, Scenarios
+
+
+class Joint(ResponseMixin):
+    """The amounts' results, on links that follow the links' results.
+
+    Its parameters are the links' and then the amounts', whose estimates are independent.
+    """
+
+    def __init__(self, links: ResponseMixin, amounts: ResponseMixin) -> None:
+        vars(self).update(vars(amounts), _fit=amounts._fit)
+        self._families = links, amounts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Joint, self._families
+
+    def _scenarios(self, t: int, steps: int, inputs: Given, state_uncertainty: bool) -> Scenarios:
+        ways = [family._scenarios(t, steps, inputs, state_uncertainty) for family in self._families]
+        return partial(_joined_at, *ways, len(self._families[0]._params))
+
+    def _draw_params(self, size: int, rng: Any) -> np.ndarray:
+        rng = np.random.default_rng(rng)
+        return np.hstack([family._draw_params(size, rng) for family in self._families])
+
+    def _varying(self, at: Scenarios) -> Estimated:
+        return Estimated(self._draws, at)
+
+    def _draws(self, size: int, rng: Any, bootstrap: Any) -> np.ndarray:
+        if bootstrap is None:
+            return self._draw_params(size, rng)
+        if not isinstance(bootstrap, tuple | list) or len(bootstrap) != 2:
+            raise ValueError(
+                "For a hurdle model, bootstrap must be the pair "
+                "(res.links.bootstrap(...), res.amounts.bootstrap(...))."
+            )
+        both = zip(bootstrap, self._families, strict=True)
+        draws = [corrected_draws(refits, family._params) for refits, family in both]
+        return np.hstack([own[: min(map(len, draws))] for own in draws])
+
+
+def _joined_at(
+    links: Scenarios, amounts: Scenarios, split: int, params: np.ndarray | None
+) -> HurdleScenario:
+    if params is None:
+        return joined(links(None), amounts(None))
+    return joined(links(params[:split]), amounts(params[split:]))

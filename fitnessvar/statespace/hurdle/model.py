@@ -1,0 +1,209 @@
+"""The hurdle model, which sends each option to the family that it suits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ...network.container import TemporalNetwork
+from ..inputs.formula import parse
+from ..model import FitnessStateSpace
+from ..saving import persistence
+from .results import FAMILIES, HurdleResults
+
+# Options of the links' likelihood, which mean nothing for amounts.
+_OF_LINKS = (
+    "estimator",
+    "link_memory",
+    "posterior",
+    "penalty",
+    "bias",
+    "correction",
+    "obs_cov_type",
+)
+# Both families read the same inputs, so that one set of future values serves a forecast.
+_INPUTS = ("exog", "node_exog", "dyads", "link_formula")
+
+
+class HurdleModel:
+    """Whether each link exists, and its amount if it does, each with fitnesses of its own.
+
+    The two likelihoods factorise, so this is a binary and a lognormal `FitnessStateSpace` that are
+    fitted apart, and whose results answer together.
+
+    Parameters
+    ----------
+    endog : TemporalNetwork
+        A network with amounts, or a (T, n, n) array of them.
+    exog : array_like, optional
+        Drivers, with a coefficient in each family.
+    links, amounts : dict, optional
+        Options for one family, which override ``options``.
+    **options
+        Keyword arguments of `FitnessStateSpace`, for both families. ``link_memory``, ``estimator``
+        (by default "bernoulli"), its settings and the term ``reverse`` go to the links alone.
+
+    Attributes
+    ----------
+    links, amounts : FitnessStateSpace
+        The two models.
+
+    Examples
+    --------
+    >>> import fitnessvar as fv
+    >>> loans = fv.datasets.simulated_market().loans
+    >>> net = fv.TemporalNetwork.from_edgelist(loans, freq="W", weight="amount").top(8)[:30]
+    >>> res = fv.HurdleModel(net, dynamics="own", pair_effects="lasting").fit()
+    >>> res.irf_network("volume", {("Bank A", "out"): -0.3}).peak < 0
+    True
+    """
+
+    links: FitnessStateSpace
+    amounts: FitnessStateSpace
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        links: Mapping[str, Any] | None = None,
+        amounts: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        options = {"estimator": "bernoulli", **options}
+        self._build(FitnessStateSpace, endog, exog, links, amounts, options)
+
+    @classmethod
+    def recommended(
+        cls,
+        endog: Any,
+        exog: Any = None,
+        *,
+        links: Mapping[str, Any] | None = None,
+        amounts: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> HurdleModel:
+        """Join the two models that `FitnessStateSpace.recommended` gives.
+
+        Parameters
+        ----------
+        endog, exog, links, amounts, **options
+            As in `HurdleModel`. Options override the recommended choices.
+
+        Returns
+        -------
+        HurdleModel
+        """
+        model = object.__new__(cls)
+        model._build(FitnessStateSpace.recommended, endog, exog, links, amounts, options)
+        return model
+
+    @property
+    def network(self) -> TemporalNetwork:
+        """The data."""
+        return self.amounts.network
+
+    def fit(self, *, cov_type: str | None = None, maxiter: int | None = None) -> HurdleResults:
+        """Estimate both families.
+
+        Parameters
+        ----------
+        cov_type, maxiter : optional
+            As in `FitnessStateSpace.fit`. For more control, fit ``links`` and ``amounts``
+            yourself, and join their results with `HurdleResults`.
+
+        Returns
+        -------
+        HurdleResults
+        """
+        options: dict[str, Any] = {"cov_type": cov_type, "maxiter": maxiter}
+        return HurdleResults(self.links.fit(**options), self.amounts.fit(**options))
+
+    def smooth(self, params: Any, *, cov_type: str | None = None) -> HurdleResults:
+        """Give results at given parameters.
+
+        Parameters
+        ----------
+        params : Series or dict
+            Each family's parameters under "links" and "amounts", as in `HurdleResults.params`.
+        cov_type : str, optional
+            As in `FitnessStateSpace.fit`.
+
+        Returns
+        -------
+        HurdleResults
+        """
+        if not (isinstance(params, Mapping | pd.Series) and all(x in params for x in FAMILIES)):
+            raise ValueError(
+                "params must hold each family's parameters under 'links' and 'amounts', as the "
+                "params of a fitted HurdleModel do."
+            )
+        return HurdleResults(
+            self.links.smooth(params["links"], cov_type=cov_type),
+            self.amounts.smooth(params["amounts"], cov_type=cov_type),
+        )
+
+    def __repr__(self) -> str:
+        return f"<HurdleModel of links {self.links!r} and amounts {self.amounts!r}>"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> HurdleModel:
+        return persistence.deep_copy(self, memo)
+
+    def __copy__(self) -> HurdleModel:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {"links": self.links._to_state(), "amounts": self.amounts._to_state()}
+        return persistence.reduced("hurdle model", state)
+
+    def _build(
+        self,
+        make: Callable[..., FitnessStateSpace],
+        endog: Any,
+        exog: Any,
+        links: Mapping[str, Any] | None,
+        amounts: Mapping[str, Any] | None,
+        options: dict[str, Any],
+    ) -> None:
+        if "family" in options:
+            raise TypeError("HurdleModel has both families, so it takes no family.")
+        if "initialization" in options:
+            raise ValueError(
+                "The two families have states of their own. Give initialization to one of them, as "
+                "in links={'initialization': ...}."
+            )
+        if not isinstance(endog, TemporalNetwork | pd.DataFrame):
+            endog = TemporalNetwork(endog, weighted=True)
+        if isinstance(endog, TemporalNetwork):
+            endog.parts.require_amounts("HurdleModel")
+        of_links = options | _own(links, "links")
+        shared = {name: value for name, value in options.items() if name not in _OF_LINKS}
+        if options.get("link_formula") is not None:
+            terms = [term.name() for term in parse(options["link_formula"])]
+            shared["link_formula"] = " + ".join(t for t in terms if t != "reverse") or None
+        self.amounts = make(endog, exog, family="lognormal", **shared | _own(amounts, "amounts"))
+        self.links = make(endog, exog, **of_links)
+
+
+def _own(options: Mapping[str, Any] | None, family: str) -> dict[str, Any]:
+    if not isinstance(options, Mapping | None):
+        raise ValueError(f"{family} must be a dict of options, such as {{'dynamics': 'own'}}.")
+    for name in (*_INPUTS, "family"):
+        if name in (options or {}):
+            raise ValueError(
+                f"{name} cannot be set for the {family} alone. Take it out of {family}."
+            )
+    return dict(options or {})
+
+
+def _restore(state: dict[str, Any]) -> HurdleModel:
+    model = object.__new__(HurdleModel)
+    model.links, model.amounts = (persistence.restore("model", state[x]) for x in FAMILIES)
+    return model
+
+
+persistence.register("hurdle model", _restore)

@@ -1,0 +1,371 @@
+"""The results of a hurdle model."""
+
+from __future__ import annotations
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from ...irf.amounts.hurdle import BothShocks
+from ...irf.amounts.response import HurdleIRF
+from ...irf.history.record import History
+from ...irf.result import NetworkIRF
+from ...network.container import TemporalNetwork
+from ...network.metrics import names_amounts
+from ..history import HistoryMethods
+from ..results import FitnessResultsWrapper
+from ..saving import persistence
+from .joint import Joint
+from .summary import Stacked
+
+FAMILIES = ("links", "amounts")
+
+
+class HurdleResults(HistoryMethods):
+    """A fit of the links and one of their amounts, which answer together.
+
+    Get one from `HurdleModel.fit` or from `load`. A metric of amounts, or a function, sees the
+    matrix of amounts. A metric of links, such as ``"density"``, is answered by ``links`` alone.
+
+    Parameters
+    ----------
+    links, amounts : FitnessResults
+        A binary and a lognormal fit of the same network.
+
+    Attributes
+    ----------
+    links, amounts : FitnessResults
+        The two fits, each with its own diagnostics, states and plots.
+    """
+
+    def __init__(self, links: Any, amounts: Any) -> None:
+        fits = [getattr(results, "_fit", None) for results in (links, amounts)]
+        if [getattr(fit, "family", None) for fit in fits] != ["binary", "lognormal"]:
+            raise ValueError(
+                "links and amounts must be the results of a binary and of a lognormal model, in "
+                "that order. HurdleModel(net).fit() gives both."
+            )
+        if not _same_links(links.model.network, amounts.model.network):
+            raise ValueError("links and amounts must be fitted to the same network.")
+        self.links, self.amounts = links, amounts
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, indexed by family and name."""
+        return self._by_family(self.links.params, self.amounts.params)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors. The two families' estimates are independent."""
+        return self._by_family(self.links.bse, self.amounts.bse)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The p-values of the estimates against zero."""
+        return self._by_family(self.links.pvalues, self.amounts.pvalues)
+
+    @property
+    def llf(self) -> float:
+        """The sum of the two log-likelihoods."""
+        return float(self.links.llf + self.amounts.llf)
+
+    @property
+    def aic(self) -> float:
+        """The sum of the two families' AIC."""
+        return float(self.links.aic + self.amounts.aic)
+
+    @property
+    def bic(self) -> float:
+        """The sum of the two families' BIC, each of which counts its own observations."""
+        return float(self.links.bic + self.amounts.bic)
+
+    @property
+    def nobs(self) -> int:
+        """The number of periods."""
+        return int(self.links.nobs)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give the parameters' intervals at the level ``1 - alpha``, by family and name."""
+        return self._by_family(self.links.conf_int(alpha), self.amounts.conf_int(alpha))
+
+    def summary(self, alpha: float = 0.05, *, full: bool = False) -> Summary:
+        """Give the two families' summaries, one after the other.
+
+        Parameters
+        ----------
+        alpha, full
+            As in `FitnessResults.summary`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        links = self.links.summary(alpha, title="Hurdle model: links", full=full)
+        return Stacked(links, self.amounts.summary(alpha, title="Hurdle model: amounts", full=full))
+
+    def irf_network(
+        self,
+        metric: Any,
+        shock: Any = None,
+        tau: Any = -1,
+        *,
+        link_shock: Any = None,
+        **options: Any,
+    ) -> NetworkIRF:
+        """Compute how a metric responds to a shock to the amounts, to the links, or to both.
+
+        Parameters
+        ----------
+        metric : str, tuple or callable
+            ``"volume"``, ``"herfindahl"``, ``("out_strength", node)`` and the like; a function
+            of a matrix of amounts; or the name of a metric of links.
+        shock : optional
+            A shock to the amounts, in logs, so that -0.3 is a cut of about 26%. It takes every form
+            of `FitnessResults.irf_network`. Its removals, cuts and moves of drivers act on the
+            links too. ``"factor"`` is that of the amounts.
+        tau : int or label, optional
+            The period of the shock.
+        link_shock : optional
+            A shock to the links, in log-odds.
+        **options
+            The keyword arguments of `FitnessResults.irf_network`, such as ``steps``.
+
+        Returns
+        -------
+        NetworkIRF
+            For a metric of amounts it also has ``links`` and ``amounts``, which split the response
+            into links lost and amounts shrunk.
+        """
+        shocks = BothShocks(shock, link_shock)
+        if shock is None and link_shock is None:
+            raise ValueError("Give a shock to the amounts, a link_shock, or both.")
+        if _of_amounts(metric):
+            return HurdleIRF.of(self._joint().irf_network(metric, shocks, tau, **options))
+        if shocks.of_links is None:
+            raise ValueError(
+                f"{metric!r} describes links, which a shock to the amounts does not move. Pass "
+                "link_shock=, or choose a metric of amounts such as 'volume'."
+            )
+        return self.links.irf_network(metric, shocks.of_links, tau, **options)
+
+    def systemic_importance(
+        self, metric: Any = "volume", size: float = -1.0, tau: Any = -1, **options: Any
+    ) -> pd.DataFrame:
+        """Rank the fitnesses or the nodes by the response to the same shock to each.
+
+        Parameters
+        ----------
+        metric : str, tuple or callable, optional
+            As in `irf_network`, with one value for the network.
+        size : float, optional
+            The shock: to the amounts in logs, or for a metric of links to those in log-odds.
+        tau, **options
+            As in `FitnessResults.systemic_importance`. ``shock="remove"`` acts on both families.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._answering(metric).systemic_importance(metric, size, tau, **options)
+
+    def forecast_network(self, metric: Any, steps: int = 1, **options: Any) -> pd.DataFrame:
+        """Forecast a metric of the networks that follow the sample.
+
+        Parameters
+        ----------
+        metric : str, tuple or callable
+            As in `irf_network`.
+        steps, **options
+            As in `FitnessResults.forecast_network`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._answering(metric).forecast_network(metric, steps, **options)
+
+    def simulate_network(self, nobs: int, **options: Any) -> TemporalNetwork:
+        """Simulate links and amounts that continue the sample.
+
+        Parameters
+        ----------
+        nobs, **options
+            As in `FitnessResults.simulate_network`.
+
+        Returns
+        -------
+        TemporalNetwork
+        """
+        return self._joint().simulate_network(nobs, **options)
+
+    def predict_links(self, t: Any = None, horizon: int = 1, **inputs: Any) -> pd.DataFrame:
+        """Give the link probabilities of period ``t`` from the data up to ``t - horizon``.
+
+        Parameters
+        ----------
+        t, horizon, **inputs
+            As in `FitnessResults.predict_links`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self.links.predict_links(t, horizon, **inputs)
+
+    def predict_amounts(
+        self, t: Any = None, horizon: int = 1, log: bool = False, **inputs: Any
+    ) -> pd.DataFrame:
+        """Give the expected amounts of period ``t``, in which a missing link counts as 0.
+
+        Parameters
+        ----------
+        t, horizon, **inputs
+            As in `FitnessResults.predict_links`.
+        log : bool, optional
+            Give instead the mean log amount, given a link.
+
+        Returns
+        -------
+        DataFrame
+        """
+        given = self.amounts.predict_amounts(t, horizon, log, **inputs)
+        return given if log else given * self.predict_links(t, horizon, **inputs).to_numpy()
+
+    def append(
+        self, endog: Any, exog: Any = None, refit: bool = False, **options: Any
+    ) -> HurdleResults:
+        """Give results for the sample followed by new snapshots with amounts.
+
+        Parameters
+        ----------
+        endog, exog, refit, **options
+            As in `FitnessResults.append`.
+
+        Returns
+        -------
+        HurdleResults
+        """
+        amounts = self.amounts.append(endog, exog, refit, **options)
+        later = amounts.model.network[self.nobs :]
+        return HurdleResults(self.links.append(later, exog, refit, **options), amounts)
+
+    def extend(self, endog: Any, exog: Any = None, **inputs: Any) -> HurdleResults:
+        """Give results for new snapshots alone, filtering on from the end of the sample.
+
+        Parameters
+        ----------
+        endog, exog, **inputs
+            As in `FitnessResults.extend`.
+
+        Returns
+        -------
+        HurdleResults
+        """
+        amounts = self.amounts.extend(endog, exog, **inputs)
+        return HurdleResults(self.links.extend(amounts.model.network, exog, **inputs), amounts)
+
+    def apply(
+        self, endog: Any, exog: Any = None, refit: bool = False, **options: Any
+    ) -> HurdleResults:
+        """Give results for another sample of the same nodes.
+
+        Parameters
+        ----------
+        endog, exog, refit, **options
+            As in `FitnessResults.apply`.
+
+        Returns
+        -------
+        HurdleResults
+        """
+        amounts = self.amounts.apply(endog, exog, refit, **options)
+        links = self.links.apply(amounts.model.network, exog, refit, **options)
+        return HurdleResults(links, amounts)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results as a pickle of plain data, which later releases can read.
+
+        Parameters
+        ----------
+        fname, remove_data
+            As in `FitnessResults.save`.
+        """
+        saved = copy(self)
+        if remove_data:
+            saved.remove_data()
+        persistence.write(saved, fname)
+
+    @classmethod
+    def load(cls, fname: Any) -> HurdleResults:
+        """Load results from a path or a binary file. Only load files that you trust."""
+        return persistence.read(fname, HurdleResults)
+
+    def remove_data(self) -> None:
+        """Drop the network and the states, and keep the parameters and the summary."""
+        self.links.remove_data()
+        self.amounts.remove_data()
+
+    def __repr__(self) -> str:
+        return f"<HurdleResults of links {self.links!r} and amounts {self.amounts!r}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def __copy__(self) -> HurdleResults:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), links=copy(self.links), amounts=copy(self.amounts))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> HurdleResults:
+        return persistence.deep_copy(self, memo)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: getattr(self, name)._to_state() for name in FAMILIES}
+        return persistence.reduced("hurdle results", state)
+
+    @staticmethod
+    def _by_family(*parts: Any) -> Any:
+        return pd.concat(parts, keys=FAMILIES)
+
+    def _histories(self) -> list[History]:
+        return [*self.links._histories(), *self.amounts._histories()]
+
+    def _joint(self) -> Joint:
+        # Copies, so that removing the data later leaves a response whole.
+        both = (self.links, self.amounts)
+        return Joint(
+            *(copy(x._results if isinstance(x, FitnessResultsWrapper) else x) for x in both)
+        )
+
+    def _answering(self, metric: Any) -> Any:
+        return self._joint() if _of_amounts(metric) else self.links
+
+
+def _same_links(one: TemporalNetwork, other: TemporalNetwork) -> bool:
+    """Tell whether two networks have the same labels, and the same pairs and links throughout."""
+    first, second = one.parts, other.parts
+    labelled_alike = first.fitness_names == second.fitness_names and one.index.equals(other.index)
+    return first is second or (
+        labelled_alike
+        and all(
+            np.array_equal(first.link_ends(t), second.link_ends(t))
+            and np.array_equal(first.seen_at(t).mask, second.seen_at(t).mask)
+            for t in range(one.nobs)
+        )
+    )
+
+
+def _of_amounts(metric: Any) -> bool:
+    return callable(metric) or names_amounts(metric)
+
+
+def _restore(state: dict[str, Any]) -> HurdleResults:
+    results = object.__new__(HurdleResults)
+    results.links, results.amounts = (persistence.restore("results", state[x]) for x in FAMILIES)
+    return results
+
+
+persistence.register("hurdle results", _restore)
