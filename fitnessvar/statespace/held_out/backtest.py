@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from ..._parallel import run_tasks, spawn_seeds
 from ...diagnostics.forecasts import future_values
 from ...estimation.fit import Fit, fit_at
 from ...estimation.fitting import Estimate
+from ...irf.amounts.hurdle import joined
 from ...irf.request import path_mean, path_quantiles
 from .windows import read_horizons, split, train_on
 
@@ -22,7 +24,7 @@ _PARTS = 8
 
 
 def forecasts(
-    model: Any,
+    models: Sequence[Any],
     metric: Any,
     horizons: Any,
     train: float,
@@ -33,7 +35,11 @@ def forecasts(
     rng: Any,
     n_jobs: int,
 ) -> pd.DataFrame:
-    """Give every forecast that `FitnessStateSpace.backtest` describes."""
+    """Give every forecast that `FitnessStateSpace.backtest` describes.
+
+    ``models`` holds one model, or those of the links and of their amounts.
+    """
+    model = models[-1]
     network, alpha, rng = model.network, proportion(alpha, "alpha"), np.random.default_rng(rng)
     nobs, windows = network.nobs, split(network.parts, train, refit_every)
     ahead = read_horizons(horizons, nobs - min(windows))
@@ -47,16 +53,18 @@ def forecasts(
             "a metric of the whole network."
         )
     observed, rows = series.to_numpy(float), []
-    ends = [*windows, nobs]
-    for fitted, following in zip(train_on(model, windows, n_jobs), ends[1:], strict=True):
-        origins = [t for t in range(fitted.end - 1, following - 1) if np.isfinite(observed[t])]
+    trained = [train_on(family, windows, n_jobs) for family in models]
+    for end, following, *fitted in zip(windows, [*windows, nobs][1:], *trained, strict=True):
+        origins = [t for t in range(end - 1, following - 1) if np.isfinite(observed[t])]
         if not origins:
             continue
-        fit = fitted.through(model, min(origins[-1] + ahead[-1] + 1, nobs))._fit
-        training = fitted.through(model, fitted.end)
-        draws = training._forecast_draws(parameter_uncertainty, repetitions, rng)
-        paths = _simulate(fit, draws, origins, metric, ahead[-1], repetitions, rng, n_jobs)
-        intercept, slope = _autoregression(observed[: fitted.end])
+        fits, draws = [], []
+        for family, own in zip(models, fitted, strict=True):
+            fits.append(own.through(family, min(origins[-1] + ahead[-1] + 1, nobs))._fit)
+            training = own.through(family, end)
+            draws.append(training._forecast_draws(parameter_uncertainty, repetitions, rng))
+        paths = _simulate(fits, draws, origins, metric, ahead[-1], repetitions, rng, n_jobs)
+        intercept, slope = _autoregression(observed[:end])
         for t, values in paths.items():
             bounds = path_quantiles(values, [alpha / 2, 1 - alpha / 2])
             mean = path_mean(values)[0]
@@ -83,8 +91,8 @@ def by_horizon(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _simulate(
-    fit: Fit,
-    draws: np.ndarray | None,
+    fits: list[Fit],
+    draws: list[np.ndarray | None],
     origins: list[int],
     metric: Any,
     steps: int,
@@ -93,29 +101,35 @@ def _simulate(
     n_jobs: int,
 ) -> dict[int, np.ndarray]:
     """Give each origin's paths, (paths, horizons). One pass of the filter serves a whole task."""
-    if draws is None:
+    if all(own is None for own in draws):
         shares = np.array_split(origins, min(_PARTS, len(origins)))
-        work = [(fit.estimate, share.tolist(), repetitions) for share in shares]
+        work = [([fit.estimate for fit in fits], share.tolist(), repetitions) for share in shares]
     else:
-        count = -(-repetitions // len(draws))
-        work = [(replace(fit.estimate, params=params), origins, count) for params in draws]
+        size = min(len(own) for own in draws if own is not None)
+        estimates = [
+            [
+                fit.estimate if own is None else replace(fit.estimate, params=own[i])
+                for i in range(size)
+            ]
+            for fit, own in zip(fits, draws, strict=True)
+        ]
+        count = -(-repetitions // size)
+        work = [(list(both), origins, count) for both in zip(*estimates, strict=True)]
     tasks = [(*task, seed) for task, seed in zip(work, spawn_seeds(rng, len(work)), strict=True)]
-    task = partial(_from_origins, fit.problem, metric, steps)
+    task = partial(_from_origins, [fit.problem for fit in fits], metric, steps)
     done, _ = run_tasks(task, tasks, n_jobs=n_jobs, description="Backtest")
     return {t: np.concatenate([paths[t] for paths in done if t in paths]) for t in origins}
 
 
 def _from_origins(
-    problem: Any, metric: Any, steps: int, task: tuple[Estimate, list[int], int, Any]
+    problems: list[Any], metric: Any, steps: int, task: tuple[list[Estimate], list[int], int, Any]
 ) -> dict[int, np.ndarray]:
-    estimate, origins, count, seed = task
-    fit, rng = fit_at(problem, estimate), np.random.default_rng(seed)
-    scenarios = (
-        fit.scenario(t, min(steps, fit.nobs - 1 - t), state_uncertainty=True) for t in origins
-    )
-    return {
-        t: future_values(s, metric, count, rng) for t, s in zip(origins, scenarios, strict=True)
-    }
+    estimates, origins, count, seed = task
+    fits, rng, paths = list(map(fit_at, problems, estimates)), np.random.default_rng(seed), {}
+    for t in origins:
+        ways = [f.scenario(t, min(steps, f.nobs - 1 - t), state_uncertainty=True) for f in fits]
+        paths[t] = future_values(joined(*ways) if ways[1:] else ways[0], metric, count, rng)
+    return paths
 
 
 def _autoregression(series: np.ndarray) -> np.ndarray:

@@ -102,5 +102,11 @@ class HeldOutMixin:
         [15, 12]
         """
         simulation = alpha, repetitions, parameter_uncertainty, rng, n_jobs
-        table = forecasts(self, metric, horizons, train, refit_every, *simulation)
+        table = forecasts(
+            self._forecasting(metric), metric, horizons, train, refit_every, *simulation
+        )
         return table if full else by_horizon(table)
+
+    def _forecasting(self, metric: Any) -> list[Any]:
+        """Give the models whose forecasts make up that of a metric."""
+        return [self]

@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ...network.container import TemporalNetwork
+from ..held_out.methods import HeldOutMixin
 from ..inputs.formula import parse
 from ..model import FitnessStateSpace
 from ..saving import persistence
-from .results import FAMILIES, HurdleResults
+from .results import FAMILIES, HurdleResults, sees_amounts
 
 # Options of the links' likelihood, which mean nothing for amounts.
 _OF_LINKS = (
@@ -27,7 +28,7 @@ _OF_LINKS = (
 _INPUTS = ("exog", "node_exog", "dyads", "link_formula")
 
 
-class HurdleModel:
+class HurdleModel(HeldOutMixin):
     """Whether each link exists, and its amount if it does, each with fitnesses of its own.
 
     The two likelihoods factorise, so this is a binary and a lognormal `FitnessStateSpace` that are
@@ -145,6 +146,21 @@ class HurdleModel:
             self.amounts.smooth(params["amounts"], cov_type=cov_type),
         )
 
+    def evaluate(self, **options: Any) -> pd.DataFrame:
+        """Score both families' predictions out of sample, beside simple baselines.
+
+        Parameters
+        ----------
+        **options
+            As in `FitnessStateSpace.evaluate`.
+
+        Returns
+        -------
+        DataFrame
+            The rows of "links" and then those of "amounts", each NaN in the other's columns.
+        """
+        return pd.concat({name: getattr(self, name).evaluate(**options) for name in FAMILIES})
+
     def __repr__(self) -> str:
         return f"<HurdleModel of links {self.links!r} and amounts {self.amounts!r}>"
 
@@ -159,6 +175,9 @@ class HurdleModel:
     def __reduce__(self) -> tuple[Any, ...]:
         state = {"links": self.links._to_state(), "amounts": self.amounts._to_state()}
         return persistence.reduced("hurdle model", state)
+
+    def _forecasting(self, metric: Any) -> list[Any]:
+        return [self.links, self.amounts] if sees_amounts(metric) else [self.links]
 
     def _build(
         self,

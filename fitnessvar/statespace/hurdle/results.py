@@ -142,7 +142,7 @@ class HurdleResults(HistoryMethods):
         shocks = BothShocks(shock, link_shock)
         if shock is None and link_shock is None:
             raise ValueError("Give a shock to the amounts, a link_shock, or both.")
-        if _of_amounts(metric):
+        if sees_amounts(metric):
             return HurdleIRF.of(self._joint().irf_network(metric, shocks, tau, **options))
         if shocks.of_links is None:
             raise ValueError(
@@ -341,7 +341,7 @@ class HurdleResults(HistoryMethods):
         )
 
     def _answering(self, metric: Any) -> Any:
-        return self._joint() if _of_amounts(metric) else self.links
+        return self._joint() if sees_amounts(metric) else self.links
 
 
 def _same_links(one: TemporalNetwork, other: TemporalNetwork) -> bool:
@@ -358,7 +358,8 @@ def _same_links(one: TemporalNetwork, other: TemporalNetwork) -> bool:
     )
 
 
-def _of_amounts(metric: Any) -> bool:
+def sees_amounts(metric: Any) -> bool:
+    """Tell whether a hurdle model measures this on the amounts, as it does any function."""
     return callable(metric) or names_amounts(metric)
 
 

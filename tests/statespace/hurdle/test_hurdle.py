@@ -226,6 +226,18 @@ def test_new_snapshots_reach_both_families():
     np.testing.assert_allclose(early.append(amounts()[12:]).predict_amounts(), whole)
 
 
+def test_a_backtest_forecasts_from_the_training_periods_alone():
+    options = {"dynamics": "own", "intercept": "common", "error_cov_type": "scalar"}
+    model, early = (fv.HurdleModel(net, **options) for net in (network(), network()[:14]))
+    table = model.backtest("volume", train=14 / T, repetitions=2000, full=True, rng=0)
+    forecast = early.fit().forecast_network("volume", repetitions=2000, rng=0)
+    columns = ["mean", "lower", "upper"]
+    np.testing.assert_allclose(table[columns].iloc[0], forecast[columns].iloc[0], rtol=0.1)
+    np.testing.assert_allclose(table["observed"], amounts()[14:].sum(axis=(1, 2)))
+    scores = model.evaluate(train=14 / T)
+    assert scores.loc["amounts", "rmse"].notna().all() and scores.loc["links", "rmse"].isna().all()
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
