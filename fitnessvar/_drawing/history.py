@@ -22,6 +22,8 @@ _COLOURS = (
     *("#332288", "#882255", "#999933"),
 )
 _HATCHES = ("", "////", "....")
+# More lines than this would hide the bars.
+_MOST_BREAKS = 6
 
 
 def draw_decomposition(
@@ -30,6 +32,7 @@ def draw_decomposition(
     baseline: pd.Series,
     total: pd.Series,
     observed: pd.Series,
+    breaks: pd.Index,
     metric: str,
     ax: Axes | None,
 ) -> Figure:
@@ -58,6 +61,11 @@ def draw_decomposition(
         for bar in bars:
             bar.sticky_edges.y.clear()
         above, below = above + values.clip(min=0), below + values.clip(max=0)
+    if 0 < len(breaks) <= _MOST_BREAKS:
+        edges = places[baseline.index.isin(breaks)] - width / 0.85 / 2
+        for number, edge in enumerate(edges):
+            label = "_" * bool(number) + "observed pairs change"
+            ax.axvline(edge, color="0.4", linewidth=0.8, linestyle="-.", label=label)
     _finish(ax, metric, f"What moved {metric} from its baseline")
     return figure
 

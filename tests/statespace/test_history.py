@@ -39,6 +39,7 @@ def test_a_decomposition_leads_to_the_fitted_path_which_follows_the_observed_one
     np.testing.assert_allclose(parts.baseline + parts.contributions.sum(axis=1), parts.total)
     assert parts.total.isna().tolist() == [t == 20 for t in range(32)]
     assert not parts.contributions.iloc[0].any()
+    assert parts.breaks.equals(INDEX[[6, 20, 21]])
     np.testing.assert_allclose(parts.observed, network().metric("density"))
     assert parts.total.corr(parts.observed) > 0.7
     np.testing.assert_allclose(results.counterfactual("density", [], rng=0)["mean"], parts.total)
@@ -90,6 +91,8 @@ def test_plots_name_the_largest_sources_and_stack_to_the_total():
     heights = np.sum([[bar.get_height() for bar in bars] for bars in ax.containers], axis=0)
     np.testing.assert_allclose(heights, parts.total - parts.baseline)
     assert str(parts.ranking.index[0]) in repr(parts)
+    assert "pairs change in 2005Q1, 2005Q2." in repr(parts)
+    assert ax.get_legend_handles_labels()[1].count("observed pairs change") == 1
     path = pickle.loads(pickle.dumps(results.counterfactual("density", ["b", "rate"], rng=0)))
     assert path.plot().axes[0].get_title() == "Without the moves of b, rate"
 

@@ -85,6 +85,7 @@ def decompose(
         baseline=course.series(start, "baseline"),
         total=course.series(total, "total"),
         observed=course.observed,
+        breaks=course.breaks,
         mc_stderr=frame(errors),
         total_stderr=course.series(total_error, "total_stderr"),
         links=None if course.links is None else frame(means[0]),

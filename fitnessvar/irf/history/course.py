@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class Course:
         Without a model of the links, they are held at those observed in each period.
     meters : list
         The metric on each period's pairs; None in a period that has none.
+    breaks : Index
+        The periods whose observed pairs are not those of the period before.
     """
 
     def __init__(self, histories: Sequence[History], metric: Any, window: range) -> None:
@@ -42,6 +45,9 @@ class Course:
             for m, t in zip(self.meters, window, strict=True)
         ]
         self.observed = self.series(np.array(observed), "observed")
+        masks = (parts.seen_at(t).mask for t in range(max(window.start - 1, 0), window.stop))
+        changed = [not np.array_equal(*both) for both in pairwise(masks)]
+        self.breaks = self.index[len(window) - len(changed) :][np.array(changed, bool)]
         self.links: Margin | None = None
         self.amounts: Margin | None = None
         for history in histories:

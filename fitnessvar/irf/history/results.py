@@ -38,6 +38,9 @@ class Decomposition:
         The fitted metric: its expectation given each period's states and the links before it.
     observed : Series
         The metric of the observed networks.
+    breaks : Index
+        The periods whose observed pairs differ from the last period's, as when a node starts to
+        report. What that does to the metric is nobody's shock, and shows in the baseline.
     mc_stderr, total_stderr : DataFrame, Series
         The standard errors that simulation leaves in ``contributions`` and in ``total``.
     links, amounts : DataFrame or None
@@ -51,6 +54,7 @@ class Decomposition:
     baseline: pd.Series
     total: pd.Series
     observed: pd.Series
+    breaks: pd.Index
     mc_stderr: pd.DataFrame
     total_stderr: pd.Series
     links: pd.DataFrame | None = None
@@ -74,11 +78,23 @@ class Decomposition:
         parts = self._pooled(order, top)
         parts += [("Baseline", self.baseline), ("Total", self.total), ("Observed", self.observed)]
         rows = [["", "mean", "lowest", "highest", "last"]]
+        # Sums of money share one format, so that a column can be read at a glance.
+        largest = self.total.abs().max()
+        show = "{:,.0f}".format if 1e4 <= largest < 1e11 else number
         for name, x in parts:
-            rows.append([str(name), *map(number, (x.mean(), x.min(), x.max(), x.iloc[-1]))])
+            rows.append([str(name), *map(show, (x.mean(), x.min(), x.max(), x.iloc[-1]))])
         overview = [["Periods:", describe_span(self.total.index), "Method:", self.method]]
         title = f"Decomposition of {self.metric}"
         notes = ["mc_stderr has the error that simulation leaves."] * (self.method == "simulate")
+        if len(self.breaks):
+            more = f" and {len(self.breaks) - 3:,} more periods" * (len(self.breaks) > 3)
+            named = ", ".join(
+                describe_span(self.breaks[i : i + 1]) for i in range(3)[: len(self.breaks)]
+            )
+            notes.append(
+                f"The observed pairs change in {named}{more}. That moves the baseline, and is "
+                "credited to no source."
+            )
         return FitnessSummary(title, overview, [rows], notes)
 
     def plot(self, *, top: int = 7, ax: Axes | None = None) -> Figure:
@@ -98,7 +114,8 @@ class Decomposition:
         order = (-self.contributions.abs().mean().to_numpy()).argsort(kind="stable")
         parts = self._pooled(order, top)
         lines = self.baseline, self.total, self.observed
-        return draw_decomposition(parts, len(parts) < len(order), *lines, self.metric, ax)
+        pooled = len(parts) < len(order)
+        return draw_decomposition(parts, pooled, *lines, self.breaks, self.metric, ax)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
