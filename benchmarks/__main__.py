@@ -4,7 +4,7 @@ import argparse
 import sys
 import time
 
-from . import fits, reading, report, responses, scale, snapshots, workers
+from . import fits, history, reading, report, responses, scale, snapshots, workers
 from .measure import Cost
 
 BENCHMARKS = {
@@ -15,6 +15,7 @@ BENCHMARKS = {
     "density": responses.density,
     "transitivity": responses.transitivity,
     "importance": responses.importance,
+    "decomposition": history.decomposition,
     "bernoulli": fits.bernoulli,
     "memory": scale.memory,
     "periods": scale.periods,
