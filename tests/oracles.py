@@ -35,6 +35,18 @@ def assert_same_filter(filtered, oracle):
     assert_allclose(filtered.errors[seen], oracle.forecasts_error.T[seen], atol=1e-7)
 
 
+def assert_same_gaussian_passes(problem, params):
+    oracle, smoothed = dense_smoother(problem.gaussian_form(params)), problem.smooth(params)
+    assert_allclose(smoothed.llf_obs, oracle.llf_obs, atol=1e-8)
+    assert_allclose(smoothed.mean, oracle.smoothed_state.T, atol=1e-8)
+    assert_allclose(smoothed.var, oracle.smoothed_state_cov.diagonal(), atol=1e-8)
+    assert_allclose(smoothed.cov(5), oracle.smoothed_state_cov[..., 5], atol=1e-8)
+    filtered = problem.filter(params)
+    assert_same_filter(filtered, oracle)
+    squares = np.nansum(oracle.standardized_forecasts_error**2, axis=0)
+    assert_allclose(np.nansum(filtered.standardized**2, axis=1), squares, atol=1e-7)
+
+
 def assert_exact_score(problem, params):
     score, rng = problem.score(params), np.random.default_rng(2)
     for group, where in problem.spec.slices.items():

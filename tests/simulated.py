@@ -44,6 +44,24 @@ def draw_network(rng, fitness, directed, *, memory=0.0, reverse=0.0, offset=0.0,
     return TemporalNetwork(np.array(snapshots), directed=directed, active=active)
 
 
+def draw_two_modes(rng, fitness, sources, active=None):
+    odds = fitness[:, :sources, None] + fitness[:, None, sources:]
+    links = rng.random(odds.shape) < expit(odds)
+    if active is not None:
+        links &= active[:, :sources, None] & active[:, None, sources:]
+    names = [f"b{i}" for i in range(sources)], [f"f{i}" for i in range(odds.shape[2])]
+    return TemporalNetwork(links, bipartite=True, sources=names[0], targets=names[1], active=active)
+
+
+def small_two_modes(seed, *, nobs=16, absent=False):
+    rng, active = np.random.default_rng(seed), np.ones((nobs, 11), bool)
+    active[7] = False
+    if absent:
+        active[:5, [0, 5, 6]] = active[-4:, 7] = False
+    fitness = fitness_paths(rng, nobs, 0.0, 0.6 * np.eye(11), 0.3 * np.eye(11))
+    return draw_two_modes(rng, fitness, 4, active)
+
+
 def small_network(seed, directed, *, n=6, nobs=30, absent=False):
     rng = np.random.default_rng(seed)
     k = n * (1 + directed)

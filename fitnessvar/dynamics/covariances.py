@@ -15,6 +15,7 @@ from .structure import (
     Layout,
     Structure,
     require_information_memory,
+    require_one_mode,
 )
 
 
@@ -22,27 +23,31 @@ class Covariance(Structure):
     """A structure that must stay positive semidefinite; ``root`` keeps it so."""
 
     root: Root = Squares()
+    is_covariance = True
+
+    @property
+    def owners(self) -> np.ndarray:
+        """For a diagonal matrix, which parameter is each fitness's variance."""
+        return np.arange(self.layout.k) if self.bulky else (self.layout.signs < 0) * (self.size - 1)
 
 
-class Scalar(ExchangeableCombination, Covariance):
+class Scalar(Covariance, ExchangeableCombination):
     """Independent shocks of one variance."""
 
     def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
-        super().__init__(layout, {prefix: (np.eye(layout.sides), 1)})
+        super().__init__(layout, {prefix: (np.eye(len(layout.sizes)), 1)})
 
 
 def _own_blocks(layout: Layout, prefix: str) -> dict[str, tuple[Any, float]]:
     """Give the blocks of the covariance between one node's own shocks."""
     if not layout.directed:
         return {prefix: (1, 1)}
-    return {
-        f"{prefix}.out": ([1, 0, 0, 0], 0.5),
-        f"{prefix}.in": ([0, 0, 0, 1], 0.5),
-        "cov.own": ([0, 1, 1, 0], 1),
-    }
+    share = layout.sizes[1] / layout.k
+    sides = {f"{prefix}.out": ([1, 0, 0, 0], share), f"{prefix}.in": ([0, 0, 0, 1], 1 - share)}
+    return sides | ({"cov.own": ([0, 1, 1, 0], 1)} if layout.sides == 2 else {})
 
 
-class Independent(ExchangeableCombination, Covariance):
+class Independent(Covariance, ExchangeableCombination):
     """One variance a side, and nothing between nodes.
 
     Directed, ``cov.own`` is the covariance between a node's own two shocks.
@@ -50,15 +55,17 @@ class Independent(ExchangeableCombination, Covariance):
 
     def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
         super().__init__(layout, _own_blocks(layout, prefix))
-        if layout.directed:
+        if layout.sides == 2:
             self.root = SymmetricRoot(self.deviations)
 
 
-class Equicorrelated(ExchangeableCombination, Covariance):
+class Equicorrelated(Covariance, ExchangeableCombination):
     """As `Independent`, with one covariance ``cov`` between any two nodes."""
 
     def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
         between = -np.ones(layout.sides**2), layout.k - layout.sides
+        if layout.sources is not None:
+            between = -np.eye(2), 4 / (1 / layout.sizes).sum() - 1
         super().__init__(layout, _own_blocks(layout, prefix) | {"cov": between})
         self.root = SymmetricRoot(np.array(list(map(block_diag, self.deviations, self.levels))))
 
@@ -75,6 +82,7 @@ class Unstructured(Entries, Covariance):
     """Every variance and covariance is free."""
 
     def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
+        require_one_mode(layout, 'error_cov_type="unstructured"', '"diagonal" or "equicorrelated"')
         k, labels = layout.k, layout.names
         require_information_memory(k * (k + 1) // 2, f"An unstructured covariance of {k} shocks")
         rows, columns = np.tril_indices(k)
@@ -96,4 +104,11 @@ COVARIANCES: dict[str, CovarianceMaker] = {
     "diagonal": Variances,
     "unstructured": Unstructured,
 }
-NOISES: dict[str, CovarianceMaker] = {"scalar": Scalar, "diagonal": Variances}
+
+
+def _shared_noise(layout: Layout, prefix: str, normalised: bool) -> Covariance:
+    """Give one variance, or one a mode, whose estimates rest on unequal numbers of pairs."""
+    return (Scalar if layout.sources is None else Independent)(layout, prefix, normalised)
+
+
+NOISES: dict[str, CovarianceMaker] = {"scalar": _shared_noise, "diagonal": Variances}

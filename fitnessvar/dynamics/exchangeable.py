@@ -115,21 +115,8 @@ def gauge(n: int) -> np.ndarray:
     return np.repeat([1.0, -1.0], n) / np.sqrt(2 * n)
 
 
-def block_sums(matrix: Matrix, n: int) -> Exchangeable:
-    """Turn a gradient with respect to a dense matrix into one with respect to its two blocks.
-
-    An `Exchangeable` is taken to be such a gradient already.
-    """
-    if isinstance(matrix, Exchangeable):
-        return matrix
-    sides = len(matrix) // n
-    blocks = matrix.reshape(sides, n, sides, n)
-    deviation = np.einsum("aibi->ab", blocks) - blocks.sum(axis=(1, 3)) / n
-    return Exchangeable(n, deviation, float(matrix.sum()) / len(matrix))
-
-
 def outer_sum(left: np.ndarray, right: np.ndarray, like: Matrix) -> Matrix:
-    """Give ``left.T @ right`` for rows of fitness vectors, as `block_sums` if ``like`` is."""
+    """Give ``left.T @ right`` for rows of fitness vectors, summed by block if ``like`` has them."""
     if not isinstance(like, Exchangeable):
         return left.T @ right
     (left_deviations, left_level), (right_deviations, right_level) = (

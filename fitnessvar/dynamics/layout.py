@@ -57,6 +57,18 @@ class Layout:
         return self.n if self.sources is None else self.sources
 
     @property
+    def sizes(self) -> np.ndarray:
+        """The number of fitnesses on each side."""
+        return np.array([self.split, self.k - self.split][: 1 + self.directed])
+
+    @property
+    def modes(self) -> list[tuple[slice, slice]]:
+        """For each kind of node, where its fitnesses stand and which sides they are."""
+        if self.sources is None:
+            return [(slice(0, self.k), slice(0, self.sides))]
+        return [(slice(0, self.split), slice(0, 1)), (slice(self.split, self.k), slice(1, 2))]
+
+    @property
     def signs(self) -> np.ndarray:
         """The direction of the k fitnesses that links cannot see: +1 out, -1 in; else zeros."""
         return np.where(np.arange(self.k) < self.split, 1.0, -1.0) * self.directed
@@ -69,6 +81,10 @@ class Layout:
     def normalise(self, fitnesses: np.ndarray) -> np.ndarray:
         """Shift fitnesses (..., k), without changing any link, so that mean(out) = mean(in)."""
         return fitnesses - (fitnesses @ self.imbalance)[..., None] * self.signs / 2
+
+    def normalise_slopes(self, slopes: np.ndarray) -> np.ndarray:
+        """Turn derivatives by normalised fitnesses into ones by the fitnesses as they were."""
+        return slopes - (slopes @ self.signs)[..., None] * self.imbalance / 2
 
     def pad(self, values: np.ndarray, axes: int = 1) -> np.ndarray:
         """Extend the last ``axes`` axes from the fitnesses to all states, with zeros."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from .exchangeable import Exchangeable, Matrix
+from .sided import Sided
 
 
 def spectral_radius(transition: Matrix) -> float:
@@ -34,6 +35,8 @@ def persistent_roots(transition: Matrix) -> Iterator[tuple[float, Matrix]]:
 
 def long_run(transition: Matrix) -> Matrix:
     """Give ``(I - B)^-1``, which turns an intercept into the steady state."""
+    if isinstance(transition, Sided):
+        return transition.map(long_run)
     if isinstance(transition, Exchangeable):
         deviation = np.asarray(long_run(transition.deviation))
         return Exchangeable(transition.n, deviation, 1 / (1 - transition.level))
@@ -42,6 +45,8 @@ def long_run(transition: Matrix) -> Matrix:
 
 def stationary_cov(transition: Matrix, cov: Matrix) -> Matrix:
     """Solve ``P = B P B' + Q``. The caller makes sure that the spectral radius is below 1."""
+    if isinstance(transition, Sided):
+        return transition.map(stationary_cov, cov)
     if isinstance(transition, Exchangeable) and isinstance(cov, Exchangeable):
         deviation = np.asarray(stationary_cov(transition.deviation, cov.deviation))
         return Exchangeable(cov.n, deviation, cov.level / (1 - transition.level**2))

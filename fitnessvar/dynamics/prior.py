@@ -12,15 +12,18 @@ No covariance is inverted, so the score stays exact where a variance is zero.
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._compile import kernel
 from .equation import System
-from .exchangeable import Exchangeable, Matrix, join, outer_sum, split
+from .exchangeable import Exchangeable, Matrix, join, split
+from .layout import Layout
 from .moments import long_run, stationary_cov
+from .sided import Sided, combine, outer_sum, separate
 
 Initial = tuple[np.ndarray, Matrix]
 
@@ -37,6 +40,14 @@ def _accumulate(transition: np.ndarray, values: np.ndarray) -> None:
 
 def accumulate(transition: Matrix, inputs: np.ndarray) -> np.ndarray:
     """Run ``x_t = inputs_t + transition @ x_(t-1)`` from ``x_0 = inputs_0``."""
+    if isinstance(transition, Sided):
+        deviations, core = separate(transition.layout, inputs)
+        for states, sides in transition.layout.modes:
+            block = np.array(transition.deviation[sides, sides], order="C")
+            part = np.array(deviations[:, states], order="C").reshape(len(inputs), len(block), -1)
+            _accumulate(block, part)
+            deviations[:, states] = part.reshape(len(inputs), -1)
+        return combine(transition.layout, deviations, accumulate(transition.core, core))
     if isinstance(transition, Exchangeable):
         deviations, level = split(inputs, transition.n)
         deviations = np.ascontiguousarray(deviations)
@@ -70,6 +81,8 @@ class Prior:
         at the first row of the drivers, with any trend at zero.
     dense : bool
         Whether to hold the matrices as arrays, even if they are exchangeable.
+    sided : Layout or None
+        If given, the matrices are held as `Sided` ones of this layout, which they must be.
     driven_start : bool
         Whether the drivers move a given first state. They must not move a wide prior, which would
         then restrict their coefficients and depend on their origin.
@@ -82,26 +95,50 @@ class Prior:
         initial: Initial | None,
         *,
         dense: bool,
+        sided: Layout | None = None,
         driven_start: bool = True,
     ) -> None:
         self.system, self.loadings, self.stationary = system, loadings, initial is None
         self.nobs, self.first_loadings = len(loadings), loadings[0] * driven_start
-        self.transition, self.cov = system.transition, system.cov
-        if dense:
-            self.transition, self.cov = (
-                np.array(m, order="C") for m in (self.transition, self.cov)
-            )
+
+        def held(matrix: Matrix) -> Any:
+            if sided is not None:
+                return Sided.sums(sided, matrix).per_node()
+            return np.array(matrix, order="C") if dense else matrix
+
+        self.transition, self.cov = held(system.transition), held(system.cov)
         if initial is None:
             self.long_run = self._settled(long_run(self._settled(self.transition)))
             self.initial_mean = self.long_run @ system.intercepts(loadings[:1], 1)[0]
             self.initial_cov = stationary_cov(*map(self._settled, (self.transition, self.cov)))
         else:
             self.initial_mean = initial[0] + system.drivers @ self.first_loadings
-            self.initial_cov = np.array(initial[1], order="C") if dense else initial[1]
+            self.initial_cov = held(initial[1])
 
-    def _settled(self, matrix: Matrix) -> Matrix:
+    def _settled(self, matrix: Any) -> Any:
         """Clear the row and the column of a trend, which has no part in the stationary start."""
-        return np.pad(np.asarray(matrix)[:-1, :-1], (0, 1)) if self.system.trend else matrix
+        if not self.system.trend:
+            return matrix
+        if isinstance(matrix, Sided):
+            return replace(matrix, core=self._settled(matrix.core))
+        return np.pad(matrix[:-1, :-1], (0, 1))
+
+    def restricted(self, basis: np.ndarray, noise: np.ndarray) -> Prior:
+        """Give a filter the law of ``x @ basis``, for orthonormal columns that B keeps to."""
+        other = copy(self)
+        other.path = self.path @ basis
+        other.initial_mean = other.path[0]
+        for name in ["transition", "cov", "initial_cov"] + ["long_run"] * self.stationary:
+            setattr(other, name, basis.T @ (getattr(self, name) @ basis))
+        other.system = replace(
+            self.system,
+            noise=noise,
+            intercept=self.system.intercept @ basis,
+            transition=other.transition,
+            cov=other.cov,
+        )
+        other.loadings = self.loadings @ basis
+        return other
 
     def response(self, drive: np.ndarray) -> np.ndarray:
         """Give the change of the mean path when ``drive`` (T, k_states) joins the intercepts."""

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from .._memory import require_memory
-from .exchangeable import Exchangeable, Matrix, block_sums, gauge, normalise, normalise_matrix
+from .exchangeable import Exchangeable, Matrix, gauge, normalise, normalise_matrix
 from .layout import Layout
 from .moments import persistent_roots, spectral_radius
+from .sided import Sided
 
 Choice = TypeVar("Choice")
 
@@ -36,6 +38,15 @@ def require_information_memory(size: int, what: str) -> None:
         'Use dynamics="meanfield" with error_cov_type="equicorrelated", intercept="common", or '
         "fewer nodes, as with network.top(k).",
     )
+
+
+def require_one_mode(layout: Layout, what: str, instead: str) -> None:
+    """Refuse a structure whose every entry is free, which two modes give no unique form."""
+    if layout.sources is not None:
+        raise ValueError(
+            f"{what} is not available with two modes: the direction that links cannot see, up for "
+            f"sources and down for targets, would leave its entries undetermined. Use {instead}."
+        )
 
 
 class Structure(ABC):
@@ -132,34 +143,73 @@ class Combination(Structure):
 
 
 class ExchangeableCombination(Combination):
-    """A weighted sum of a few exchangeable matrices, which never needs the dense form."""
+    """A weighted sum of a few matrices that treat all nodes alike.
+
+    Each of ``blocks`` gives the ``deviation`` and the ``level`` of an `Exchangeable`, which never
+    needs the dense form. With two modes of s sources and t targets, the level is the mean of the
+    sides' two means, ``l' x``, and moves all fitnesses alike. A transition's level is then the
+    matrix ``1 l'``, and a covariance's ``1 1' (1/s + 1/t) / 4``, as independent shocks give it.
+    """
+
+    is_covariance = False
 
     def __init__(self, layout: Layout, blocks: dict[str, tuple[Any, float]]) -> None:
-        shape = (layout.sides, layout.sides)
+        shape = (len(layout.sizes),) * 2
         self.deviations = np.array([np.reshape(d, shape) for d, _ in blocks.values()], float)
         self.levels = np.array([level for _, level in blocks.values()], float)
-        self.normalised = layout.directed
+        self.layout, self.normalised = layout, layout.directed
+        # The level's matrix among the sides' means, in the coordinates of `Sided`.
+        ones = np.sqrt(layout.sizes)
+        mean = 1 / (len(ones) * ones)
+        self.core = np.outer(ones, ones * (mean @ mean) if self.is_covariance else mean)
+        self._reader = np.outer(mean, mean / (mean @ mean) if self.is_covariance else ones)
         matrices = zip(blocks, self.deviations, self.levels, strict=True)
-        super().__init__(layout, {name: Exchangeable(layout.n, d, m) for name, d, m in matrices})
+        super().__init__(layout, {name: self._build(d, m) for name, d, m in matrices})
 
-    def matrix(self, params: np.ndarray) -> Exchangeable:
+    def _build(self, deviation: np.ndarray, level: float) -> Any:
+        if self.layout.sources is None:
+            return Exchangeable(self.layout.n, deviation, level)
+        return Sided(replace(self.layout, factor=False), deviation, level * self.core)
+
+    def blocks(self, params: np.ndarray) -> tuple[np.ndarray, float]:
+        """Give the matrix's deviation and level."""
+        return (self.deviations.T @ params).T, float(params @ self.levels)
+
+    def matrix(self, params: np.ndarray) -> Matrix:
         """Build the matrix."""
-        deviation = (self.deviations.T @ params).T
-        return Exchangeable(self.layout.n, deviation, float(params @ self.levels))
+        matrix = self._build(*self.blocks(params))
+        return np.asarray(matrix) if isinstance(matrix, Sided) else matrix
+
+    def radius(self, params: np.ndarray) -> float:
+        """Give the spectral radius of the matrix."""
+        return spectral_radius(Exchangeable(self.layout.n, *self.blocks(params)))
+
+    def persistent_roots(self, params: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        """Give each eigenvalue modulus above 0.9, with its gradient by the parameters."""
+        roots = persistent_roots(Exchangeable(self.layout.n, *self.blocks(params)))
+        return [(size, self.pullback(gradient)) for size, gradient in roots]
 
     def pullback(self, gradient: Matrix) -> np.ndarray:
         """Turn a gradient with respect to the matrix into one with respect to the parameters."""
-        sums = block_sums(gradient, self.layout.n)
-        return (self.deviations * sums.deviation).sum(axis=(1, 2)) + self.levels * sums.level
+        if not isinstance(gradient, Exchangeable):
+            sums = Sided.sums(replace(self.layout, factor=False), gradient)
+            gradient = Exchangeable(self.layout.n, sums.deviation, np.vdot(sums.core, self.core))
+        by_node = (self.deviations * gradient.deviation).sum(axis=(1, 2))
+        return by_node + self.levels * gradient.level
+
+    def from_blocks(self, deviation: np.ndarray, level: float) -> np.ndarray:
+        """Give the parameters whose matrix is closest to that of these blocks."""
+        copies, flat = self.layout.sizes[:, None] - 1, self.deviations.reshape(self.size, -1)
+        weighted = (self.deviations * copies).reshape(flat.shape)
+        gram = weighted @ flat.T + np.outer(self.levels, self.levels)
+        return np.linalg.solve(gram, weighted @ deviation.ravel() + self.levels * level)
 
     def nearest(self, matrix: Matrix) -> np.ndarray:
         """Give the parameters whose matrix is closest to ``matrix``."""
-        copies = self.layout.n - 1
-        if isinstance(matrix, Exchangeable):
-            matrix = Exchangeable(matrix.n, matrix.deviation * copies, matrix.level)
-        flat = self.deviations.reshape(self.size, -1)
-        gram = copies * flat @ flat.T + np.outer(self.levels, self.levels)
-        return np.linalg.solve(gram, self.pullback(matrix))
+        if isinstance(matrix, Exchangeable) and self.layout.sources is None:
+            return self.from_blocks(matrix.deviation, matrix.level)
+        blocks = Sided.sums(replace(self.layout, factor=False), matrix).per_node()
+        return self.from_blocks(blocks.deviation, np.vdot(blocks.core, self._reader))
 
 
 class Entries(Structure):
@@ -179,7 +229,7 @@ class Entries(Structure):
         super().__init__(layout, names)
         self.rows, self.columns = entries
         self.mirrored = symmetric & (self.rows != self.columns)
-        self.normalised = normalised and layout.directed
+        self.normalised = normalised and layout.sides == 2
 
     def _project(self, matrix: np.ndarray) -> np.ndarray:
         return normalise_matrix(matrix) if self.normalised else matrix

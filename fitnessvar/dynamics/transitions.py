@@ -16,6 +16,7 @@ from .structure import (
     Layout,
     Structure,
     require_information_memory,
+    require_one_mode,
 )
 
 
@@ -25,6 +26,7 @@ class MeanField(ExchangeableCombination):
     Undirected, B has ``a`` on the diagonal and ``b`` elsewhere. Directed, five coefficients are
     identified: ``a.out.in`` is the effect of a node's lagged in-fitness on its out-fitness, both
     as deviations from the mean over nodes, and ``a.level`` is the persistence of that mean.
+    With two modes no node has both sides, which leaves three.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -32,10 +34,9 @@ class MeanField(ExchangeableCombination):
         if layout.directed:
             names = ["a.out", "a.out.in", "a.in.out", "a.in"]
             blocks = {name: (unit, 0) for name, unit in zip(names, np.eye(4), strict=True)}
+            if layout.sources is not None:
+                del blocks["a.out.in"], blocks["a.in.out"]
             blocks["a.level"] = (np.zeros(4), 1)
-            # When a node's two shocks are almost perfectly correlated, the likelihood can rise
-            # for ever as these grow and mimic a second lag.
-            self.limits = np.array([np.inf, 5.0, 5.0, np.inf, np.inf])
         super().__init__(layout, blocks)
 
 
@@ -43,7 +44,7 @@ class Own(ExchangeableCombination):
     """B = a I: one persistence for all fitnesses, and none moves another."""
 
     def __init__(self, layout: Layout) -> None:
-        super().__init__(layout, {"a": (np.eye(layout.sides), 1)})
+        super().__init__(layout, {"a": (np.eye(len(layout.sizes)), 1)})
 
 
 class Diagonal(Entries):
@@ -60,6 +61,7 @@ class Full(Entries):
     limits = 10.0
 
     def __init__(self, layout: Layout) -> None:
+        require_one_mode(layout, 'dynamics="full"', '"diagonal" or "network"')
         require_information_memory(layout.k**2, f"A full B for {layout.k} fitnesses")
         names = [f"B.{row}.{column}" for row in layout.names for column in layout.names]
         entries = np.divmod(np.arange(layout.k**2), layout.k)
@@ -122,7 +124,7 @@ class AlongLinks(_Weighted):
             )
         self.weights = weights
         by_side = sparse.csr_array(sparse.block_diag([weights] * layout.sides))
-        super().__init__(layout, {"a": sparse.eye_array(layout.k, format="csr"), "b": by_side})
+        super().__init__(layout, {"a": sparse.csr_array(sparse.identity(layout.k)), "b": by_side})
 
 
 TRANSITIONS: dict[str, Callable[[Layout], Structure]] = {

@@ -36,5 +36,5 @@ def usual_links(network: TemporalNetwork) -> sparse.csr_array:
     cells = rows, columns + n - parts.pairs.shape[1]
     shares = sparse.csr_array((counts.data / periods, cells), (n, n))
     either = shares + shares.T
-    weights = either + sparse.diags_array((either.sum(axis=1) == 0) * 1.0)
-    return sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)
+    weights = sparse.csr_array(either + sparse.diags((either.sum(axis=1) == 0) * 1.0))
+    return sparse.csr_array(sparse.diags(1 / weights.sum(axis=1)) @ weights)

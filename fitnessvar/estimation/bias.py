@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..dynamics.exchangeable import normalise
 from .estimators import Estimator
 from .fitting import fit
 from .problem import Problem
@@ -43,24 +42,23 @@ def _matching_bias(problem: Problem) -> np.ndarray:
     The intercepts absorb a bias, so one fit without it gives the smoothed fitnesses at any.
     With a common intercept only a common bias can be absorbed, and it matches the total.
     """
-    spec, links = problem.spec, problem.sample.links
+    spec, sample = problem.spec, problem.sample
     mean, var = problem.smooth(fit(problem).params).totals(spec.layout)
-    observed = links.degrees.sum(axis=0)
-    pairs = np.tile((links.used.sum(axis=1) - 1) @ links.used, spec.layout.sides)
+    observed, pairs = sample.network.parts.degrees().sum(axis=0), sample.partners.sum(axis=0)
     # No finite fitness expects no link at all, or every link: half a link is the closest.
     target = np.clip(observed, np.minimum(0.5, pairs / 2), np.maximum(pairs - 0.5, pairs / 2))
-    by_side = target.reshape(spec.layout.sides, -1)
-    by_side *= observed.sum() / spec.layout.sides / by_side.sum(axis=1, keepdims=True)
+    sides = np.split(target, [spec.layout.split])[: len(spec.layout.sizes)]
+    for side in sides:
+        side *= observed.sum() / len(sides) / side.sum()
     bias = np.zeros(spec.layout.k)
     for _ in range(500):
-        terms = links.terms_separable(mean - bias, var, np.empty(0))
-        excess = observed - terms.gradient.sum(axis=0) - target
-        weight = terms.weight.sum(axis=0)
+        expected, weight = (x.sum(axis=0) for x in sample.expected_degrees(mean - bias, var))
+        excess = expected - target
         common = excess.sum() / (2 * weight.sum())
         step = excess / np.maximum(weight, 1e-300) - common if spec.node_intercepts else common
         bias += np.clip(0.8 * step, -1, 1)
         if np.abs(step).max() < 1e-7:
-            return normalise(bias) if spec.layout.directed else bias
+            return spec.layout.normalise(bias)
     raise ValueError(
         'bias="match" found no finite bias, because the observed degrees force some links to be '
         'always present or absent. Give a number, or use estimator="bernoulli".'

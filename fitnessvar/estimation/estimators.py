@@ -9,20 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from ..dynamics.exchangeable import normalise
+from ..dynamics.layout import Layout
 from ..filters.bernoulli import BernoulliLikelihood
 from ..filters.gaussian import GaussianLikelihood
+from ..filters.grouped import GroupedLikelihood
 from ..filters.likelihood import Likelihood
 from ..filters.rotated import RotatedLikelihood
 from ..links.likelihood import LinkData
-from ..links.snapshots import estimate_snapshots
+from ..links.probabilities import expected_among
+from ..links.snapshots import estimate_network
 from ..network.container import TemporalNetwork
 from .regressors import Regressors
 from .specification import Specification
-from .start import pooled_fitness
+from .start import rough_fitness
 
 # Up to this many fitnesses, posterior="auto" keeps full covariances under the mean field.
 FULL_POSTERIOR = 24
+_FEW_PAIRS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +68,25 @@ class Sample:
         others = np.where(np.arange(pairs.k) < pairs.shape[0], targets, sources)
         return present * (others - (not pairs.bipartite))
 
+    def expected_degrees(self, mean: np.ndarray, var: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the degrees (T, k) that independent fitnesses expect, and roughly their slopes."""
+        parts = self.network.parts
+        # The series is far quicker on a large network, but takes seconds to compile.
+        if not parts.pairs.bipartite and parts.pairs.count * len(mean) > _FEW_PAIRS:
+            terms = self.links.terms_separable(mean, var, [])
+            return self.links.degrees - terms.gradient, terms.weight
+        degrees, slopes = np.empty((2, *mean.shape))
+        for t in range(len(mean)):
+            pairs = parts.pairs_at(t)
+            chances = expected_among(pairs, mean[t], pairs.sums(var[t]))
+            degrees[t], slopes[t] = pairs.totals(chances), pairs.totals(chances * (1 - chances))
+        return degrees, slopes
+
     @cached_property
     def estimates(self) -> np.ndarray:
         """The snapshot estimates less the bias, NaN where there is none."""
         net = self.network
-        fitness, found = estimate_snapshots(
-            net.parts.degrees(), net.active, net.directed, self.correction
-        )
+        fitness, found = estimate_network(net.parts, self.correction)
         if not found.all():
             raise ValueError(
                 f"With correction={self.correction}, {np.sum(~found)} of the snapshots (first: "
@@ -105,7 +120,7 @@ class Estimator(ABC):
         """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
 
     @abstractmethod
-    def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    def rough_means(self, sample: Sample, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """Give rough long-run means, and mark those that the data leave free or infinite."""
 
 
@@ -116,17 +131,18 @@ class SnapshotEstimator(Estimator):
         """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
         seen = ~np.isnan(sample.estimates)
         whole = (seen.all(axis=1) == seen.any(axis=1)).all()
-        rotates = spec.exchangeable and exchangeable and whole
-        kind = RotatedLikelihood if rotates else GaussianLikelihood
+        kind = GroupedLikelihood if spec.structures_alike and exchangeable else GaussianLikelihood
+        if spec.exchangeable and exchangeable and whole:
+            kind = RotatedLikelihood
         return kind(sample.estimates, spec.layout)
 
-    def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    def rough_means(self, sample: Sample, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """Give rough long-run means, and mark those that the data leave free or infinite."""
         periods = (~np.isnan(sample.estimates)).sum(axis=0)
         totals = np.nansum(sample.estimates, axis=0)
         overall = totals.sum() / max(periods.sum(), 1)
         means = np.where(periods > 0, totals / np.maximum(periods, 1), overall)
-        return normalise(means) if sample.network.directed else means, periods == 0
+        return layout.normalise(means), periods == 0
 
 
 class LinkEstimator(Estimator):
@@ -150,11 +166,11 @@ class LinkEstimator(Estimator):
         dense = small or self.posterior == "full" or not spec.exchangeable
         return BernoulliLikelihood(sample.links, spec.layout, dense=dense)
 
-    def rough_means(self, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    def rough_means(self, sample: Sample, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """Give rough long-run means, and mark those that the data leave free or infinite."""
         used, totals = sample.links.used, sample.links.degrees.sum(axis=0)
-        pairs = np.tile((used.sum(axis=1) - 1) @ used, 1 + sample.network.directed)
-        return pooled_fitness(sample.links.degrees, used), (totals == 0) | (totals == pairs)
+        pairs = sample.links.partners.sum(axis=0)
+        return rough_fitness(sample.links.degrees, used), (totals == 0) | (totals == pairs)
 
 
 ESTIMATORS: dict[str, Estimator] = {

@@ -16,8 +16,9 @@ import numpy as np
 from scipy import linalg
 
 from ..dynamics.exchangeable import Exchangeable
+from ..dynamics.sided import Sided
 from ..dynamics.structure import Combination, Entries, ExchangeableCombination
-from ..filters.likelihood import Evaluation
+from ..filters.likelihood import Evaluation, Exposure
 from .specification import Specification
 from .spectral import spectral_information
 
@@ -37,8 +38,21 @@ def expected_information(spec: Specification, evaluation: Evaluation) -> np.ndar
 
 def _from_covariances(spec: Specification, evaluation: Evaluation) -> np.ndarray:
     prior, structures, layout = evaluation.prior, list(spec.structures.values()), spec.layout
+    blocks = cast(list[ExchangeableCombination], structures)
+    changes: list[tuple[int, np.ndarray | Entries]]
+    if not spec.exchangeable and isinstance(prior.transition, Sided):
+        b, q = cast(list[Sided], [prior.transition, prior.cov])
+        nodes, core = evaluation.side_exposure()
+        changes = [
+            (i, layout.pad(s.levels[:, None, None] * s.core, 2)) for i, s in enumerate(blocks)
+        ]
+        information = _with_factor(spec, prior.nobs, b.core, q.core, core, changes)
+        by_node = list(enumerate(s.deviations for s in blocks))
+        own = spectral_information(b.deviation, q.deviation, nodes, by_node)
+        information[: len(own), : len(own)] += own
+        return information
     if not spec.exchangeable:
-        changes: list[tuple[int, np.ndarray | Entries]] = [
+        changes = [
             (
                 role,
                 layout.pad(p.dense_basis(), 2) if isinstance(p, Combination) else cast(Entries, p),
@@ -46,16 +60,9 @@ def _from_covariances(spec: Specification, evaluation: Evaluation) -> np.ndarray
             for role, structure in enumerate(structures)
             for p in structure.parts()
         ]
-        transition = np.array(prior.transition)
-        if layout.factor:
-            last = Entries(layout, ["factor"], (np.array([layout.k]),) * 2)
-            changes += [(role, last) for role in range(spec.trend, 2)]
-        if spec.trend:
-            # A random walk has no spectrum; over this sample it is much like this AR(1).
-            transition[-1, -1] = prior.nobs / (prior.nobs + 3)
-        cov, exposure = np.asarray(prior.cov), evaluation.exposure()
-        return spectral_information(transition, cov, exposure, changes)
-    blocks = cast(list[ExchangeableCombination], structures)
+        return _with_factor(
+            spec, prior.nobs, prior.transition, prior.cov, evaluation.exposure(), changes
+        )
     b, q = cast(list[Exchangeable], [prior.system.transition, prior.system.cov])
     nodes, level = evaluation.node_exposure()
     by_node = list(enumerate(s.deviations for s in blocks))
@@ -63,6 +70,25 @@ def _from_covariances(spec: Specification, evaluation: Evaluation) -> np.ndarray
     information = spectral_information(b.deviation, q.deviation, nodes, by_node)
     scalars = np.array([[b.level]]), np.array([[q.level]])
     return information + spectral_information(*scalars, level, by_level)
+
+
+def _with_factor(
+    spec: Specification,
+    nobs: int,
+    transition: np.ndarray,
+    cov: np.ndarray,
+    exposure: Exposure,
+    changes: list[tuple[int, np.ndarray | Entries]],
+) -> np.ndarray:
+    """Give `spectral_information`, with the parameters of a factor in the last state added."""
+    if spec.layout.factor:
+        last = Entries(spec.layout, ["factor"], (np.array([len(cov) - 1]),) * 2)
+        changes = changes + [(role, last) for role in range(spec.trend, 2)]
+    if spec.trend:
+        # A random walk has no spectrum; over this sample it is much like this AR(1).
+        transition = transition.copy()
+        transition[-1, -1] = nobs / (nobs + 3)
+    return spectral_information(transition, cov, exposure, changes)
 
 
 def _from_means(spec: Specification, evaluation: Evaluation) -> np.ndarray:

@@ -6,8 +6,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..dynamics.exchangeable import Exchangeable, Matrix, outer_sum
+from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..dynamics.prior import Prior
+from ..dynamics.sided import outer_sum
 from ..dynamics.structure import Layout
 from ..dynamics.transitions import MeanField
 from .information import independent_rows
@@ -82,7 +83,7 @@ class Anchors(MeanPenalty):
 
     def _cost(self, means: np.ndarray, layout: Layout) -> tuple[float, np.ndarray]:
         gaps = self.held * (layout.normalise(means) - self.centres)
-        return 0.5 * float(gaps @ gaps), gaps - (gaps @ layout.signs) * layout.imbalance / 2
+        return 0.5 * float(gaps @ gaps), layout.normalise_slopes(gaps)
 
     def _weight(self, layout: Layout) -> Matrix:
         rows = np.zeros((self.held.sum(), layout.k))

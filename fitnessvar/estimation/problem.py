@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..dynamics.covariances import Equicorrelated, Scalar
+from ..dynamics.covariances import NOISES, Equicorrelated
 from ..dynamics.exchangeable import Exchangeable
 from ..dynamics.prior import Initial, Prior
 from ..dynamics.transitions import AlongLinks, MeanField
@@ -98,7 +98,7 @@ class Problem:
     @cached_property
     def likelihood(self) -> Likelihood:
         """The cheapest likelihood that suits the structures and the sample."""
-        exchangeable = self.initial is None or isinstance(self.initial[1], Exchangeable)
+        exchangeable = self.given_start is None or isinstance(self.given_start[1], Exchangeable)
         return self.estimator.likelihood(self.sample, self.spec, exchangeable)
 
     @cached_property
@@ -108,7 +108,7 @@ class Problem:
             return None
         if self.sample.memory:
             return Pooling()
-        means, unbounded = self.estimator.rough_means(self.sample)
+        means, unbounded = self.estimator.rough_means(self.sample, self.spec.layout)
         return Anchors(unbounded, means) if unbounded.any() else None
 
     @property
@@ -141,7 +141,7 @@ class Problem:
         simpler = spec.with_structures(
             MeanField(layout),
             Equicorrelated(layout, "sigma2", True) if spec.cov.bulky else spec.cov,
-            spec.noise and Scalar(layout, "sigma2.obs", False),
+            spec.noise and NOISES["scalar"](layout, "sigma2.obs", False),
         )
         return replace(plain, spec=simpler)
 
@@ -154,7 +154,7 @@ class Problem:
 
     def start_params(self) -> np.ndarray:
         """Give rough parameters from the moments of the snapshot estimates."""
-        means, method = self.estimator.rough_means(self.sample)[0], self.estimator
+        means, method = self.estimator.rough_means(self.sample, self.spec.layout)[0], self.estimator
         noisy = method.has_noise or not method.uses_snapshots
         return moment_start(self.spec, self.endog, means, noisy=noisy)
 
@@ -168,6 +168,7 @@ class Problem:
             self.loadings[:nobs],
             self.initial,
             dense=self.likelihood.dense,
+            sided=self.spec.layout if self.likelihood.sided else None,
             driven_start=self.initial is self.given_start,
         )
 
@@ -235,13 +236,20 @@ class Problem:
     def fitted_density(self, smoothed: Smoothed) -> tuple[float, float]:
         """Give the observed density, and that which the smoothed fitnesses imply."""
         periods = self.likelihood.seen.any(axis=1)
-        links = self.sample.links
-        nodes = links.used.sum(axis=1)[periods]
-        pairs = max((nodes * (nodes - 1)).sum() * self.spec.layout.sides / 2, 1)
-        expected = smoothed.links
+        sample = self.sample
+        degrees, partners, expected = (
+            sample.network.parts.degrees(),
+            sample.partners,
+            smoothed.links,
+        )
         if expected is None:
-            expected = links.terms_separable(*smoothed.totals(self.spec.layout), []).links
-        return links.degrees[periods].sum() / 2 / pairs, expected[periods].sum() / pairs
+            expected = (
+                sample.expected_degrees(*smoothed.totals(self.spec.layout))[0].sum(axis=1) / 2
+            )
+        else:
+            degrees, partners = sample.links.degrees, sample.links.partners
+        pairs = max(partners[periods].sum() / 2, 1)
+        return degrees[periods].sum() / 2 / pairs, expected[periods].sum() / pairs
 
     def gaussian_form(self, params: np.ndarray) -> GaussianForm:
         """Give the dense Gaussian state space model whose filter equals ours.

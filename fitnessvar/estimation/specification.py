@@ -16,6 +16,7 @@ from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.moments import long_run
 from ..dynamics.roots import Root, Squares
+from ..dynamics.sided import Sided
 from ..dynamics.structure import (
     ExchangeableCombination,
     Layout,
@@ -89,11 +90,11 @@ class Specification:
     @property
     def exchangeable(self) -> bool:
         """Whether all matrices treat the states alike, so that no k x k array is needed."""
-        return self.structures_alike and not self.layout.factor
+        return self.structures_alike and not self.layout.factor and self.layout.sources is None
 
     @property
     def structures_alike(self) -> bool:
-        """Whether the fitnesses' own matrices treat all nodes alike."""
+        """Whether the fitnesses' own matrices treat the nodes of each side alike."""
         return all(isinstance(s, ExchangeableCombination) for s in self.structures.values())
 
     def positions(self, *groups: str) -> np.ndarray:
@@ -136,26 +137,28 @@ class Specification:
             intercept = np.append(intercept, drift)
             transition = block_diag(np.asarray(transition), phi)
             cov = block_diag(np.asarray(cov), variance)
-        noise = np.zeros(k) if self.noise is None else part["noise"] * np.ones(k)
+        noise = np.zeros(k) if self.noise is None else part["noise"][self.noise.owners]
         return System(intercept, part["exog"], transition, cov, noise, part["link"], self.trend)
 
     def pullback(self, gradient: System) -> np.ndarray:
         """Turn a gradient with respect to the matrices into the score."""
         layout, score = self.layout, np.zeros(self.size)
-        intercept = self._project(gradient.intercept[: layout.k])
+        intercept = gradient.intercept[: layout.k]
+        if self.transition.normalised:
+            intercept = layout.normalise_slopes(intercept)
+        by_transition, by_cov = (
+            np.asarray(m.per_node()) if isinstance(m, Sided) else m
+            for m in (gradient.transition, gradient.cov)
+        )
         score[self.slices["intercept"]] = intercept if self.node_intercepts else intercept.sum()
         score[self.slices["exog"]] = gradient.drivers
-        score[self.slices["transition"]] = self.transition.pullback(
-            layout.corner(gradient.transition)
-        )
-        score[self.slices["cov"]] = self.cov.pullback(layout.corner(gradient.cov))
+        score[self.slices["transition"]] = self.transition.pullback(layout.corner(by_transition))
+        score[self.slices["cov"]] = self.cov.pullback(layout.corner(by_cov))
         if self.noise is not None:
-            score[self.slices["noise"]] = (
-                gradient.noise if self.noise.bulky else gradient.noise.sum()
-            )
+            score[self.slices["noise"]] = np.bincount(self.noise.owners, gradient.noise)
         score[self.slices["link"]] = gradient.link
         if layout.factor:
-            phi, variance = (m.diagonal()[-1] for m in (gradient.transition, gradient.cov))
+            phi, variance = (m.diagonal()[-1] for m in (by_transition, by_cov))
             score[self.slices["factor"]] = gradient.intercept[-1] if self.trend else phi, variance
         return score
 

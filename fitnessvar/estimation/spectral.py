@@ -104,9 +104,11 @@ def spectral_information(
         for role, change in changes:
             left, right = factors[role]
             if isinstance(change, Entries):
-                hidden = change.layout.pad(change.layout.signs) * change.normalised
-                projection = identity - np.outer(hidden, hidden) / change.layout.k
-                parts.append(_Listed(change, left @ projection, projection @ right))
+                if change.normalised:
+                    hidden = change.layout.pad(change.layout.signs)
+                    projection = identity - np.outer(hidden, hidden) / change.layout.k
+                    left, right = left @ projection, projection @ right
+                parts.append(_Listed(change, left, right))
             else:
                 half = left @ change[:, None] @ right
                 parts.append(w @ (half + _adjoint(half)))

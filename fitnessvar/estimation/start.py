@@ -15,7 +15,7 @@ from .specification import Specification
 _SMALLEST_VARIANCE = 1e-3
 
 
-def pooled_fitness(degrees: np.ndarray, present: np.ndarray) -> np.ndarray:
+def rough_fitness(degrees: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Give rough constant fitnesses from the degrees (T, k) of the present nodes (T, n)."""
     sides = degrees.shape[1] // present.shape[1]
     pairs = np.tile((present.sum(axis=1) - 1) @ present, sides)

@@ -22,7 +22,7 @@ from .kalman import KalmanFilter
 from .likelihood import DriftInformation
 
 
-def _response(prior: Prior, transition: np.ndarray, drive: np.ndarray) -> np.ndarray:
+def chain_response(prior: Prior, transition: np.ndarray, drive: np.ndarray) -> np.ndarray:
     """Give the change of a chain's mean path when ``drive`` (T, side) enters its equation."""
     inputs = drive.copy()
     steady = np.eye(len(transition)) - transition
@@ -76,12 +76,14 @@ def chain_drift(
     n, each = k // sides, np.arange(k // sides)
     shape = (prior.nobs, sides, nodes.weight.shape[2])
     block = nodes.transition[:sides, :sides]
-    paths = [_response(prior, block, np.tile(unit, (prior.nobs, 1))) for unit in chains.mixing.T]
+    paths = [
+        chain_response(prior, block, np.tile(unit, (prior.nobs, 1))) for unit in chains.mixing.T
+    ]
     duals = [nodes.means(np.broadcast_to(path[:, :, None], shape).copy())[0][2] for path in paths]
     own = np.array([[np.tensordot(path, dual, 2) for dual in duals] for path in paths])
     own = np.broadcast_to(own, (sides, sides, n))
 
-    columns = [_response(prior, level.transition[:1, :1], f[:, None]) for f in functions.T]
+    columns = [chain_response(prior, level.transition[:1, :1], f[:, None]) for f in functions.T]
     level_paths = np.stack(columns, axis=2)
     common = k * level_paths[:, 0].T @ level.means(level_paths)[0][2][:, 0]
     weights = own.diagonal().T + 1e-300

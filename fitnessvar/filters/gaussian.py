@@ -48,7 +48,8 @@ class GaussianLikelihood(Likelihood):
 
     def _hidden(self, seen: np.ndarray) -> np.ndarray:
         """Give the unit vectors that directed snapshots cannot see; zeros if undirected."""
-        return seen * self.layout.signs / np.sqrt(np.maximum(seen.sum(axis=1, keepdims=True), 1))
+        signs = seen * self.layout.signs
+        return signs / np.maximum(np.linalg.norm(signs, axis=1, keepdims=True), 1)
 
     def residuals(self, means: np.ndarray) -> np.ndarray:
         """Give ``y - Z H means``, with zeros where nothing was seen."""
@@ -72,7 +73,7 @@ class GaussianLikelihood(Likelihood):
         if not self.layout.factor:
             return offsets, designs
         offsets = self.layout.pad(offsets, 2)
-        offsets[:, -1, :-1], offsets[:, -1, -1] = -0.5, 1.0
+        offsets[:, -1] = np.append(-self.layout.total(np.eye(len(noise) + 1)[-1]), 1.0)
         return offsets, np.pad(self.layout.spread(designs), [(0, 0), (0, 1), (0, 0)])
 
     def node_exposure(self, noise: float) -> tuple[Exposure, Exposure]:
@@ -86,11 +87,11 @@ class GaussianLikelihood(Likelihood):
 
     def evaluate(self, prior: Prior, accuracy: float) -> Evaluation:
         """Evaluate the log-likelihood exactly."""
-        return _DenseEvaluation(self, prior, keep_cov=False)
+        return DenseEvaluation(self, prior, keep_cov=False)
 
     def smooth(self, prior: Prior) -> Smoothed:
         """Run both passes."""
-        result = _DenseEvaluation(self, prior, keep_cov=True)
+        result = DenseEvaluation(self, prior, keep_cov=True)
         cov = result.backward.cov
         return Smoothed(result.mean, np.einsum("tii->ti", cov), cov.__getitem__, result.llf_obs)
 
@@ -135,7 +136,9 @@ class GaussianLikelihood(Likelihood):
         return data, designs, offsets - np.eye(offsets.shape[1]) + designs
 
 
-class _DenseEvaluation(Evaluation):
+class DenseEvaluation(Evaluation):
+    """Both passes of the dense filter at one point."""
+
     def __init__(self, likelihood: GaussianLikelihood, prior: Prior, *, keep_cov: bool) -> None:
         self.likelihood, self.prior = likelihood, prior
         self.forward = likelihood.forward(prior)
@@ -147,6 +150,7 @@ class _DenseEvaluation(Evaluation):
         self.llf_obs = -0.5 * (constant + self.forward.logdet + squares)
 
     def gradient(self) -> System:
+        """Give the exact gradient with respect to the matrices."""
         dual = self.backward.dual
         noise = 0.5 * ((dual**2).sum(axis=0) - self.backward.noise_curvature)
         noise = noise[: self.likelihood.layout.k]
@@ -155,12 +159,15 @@ class _DenseEvaluation(Evaluation):
         )
 
     def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
+        """Give the information on functions (T, r) times vectors, and on drives (T, state, m)."""
         return dense_drift(self.forward, functions, drives)
 
     def node_exposure(self) -> tuple[Exposure, Exposure]:
+        """Describe the observations of a node's deviations, and of the common level."""
         return self.likelihood.node_exposure(self.prior.system.noise[0])
 
     def exposure(self) -> Exposure:
+        """Describe the observations of the whole state by a few typical patterns of presence."""
         seen = self.likelihood.seen[self.likelihood.observed]
         stretches = np.array_split(seen, min(len(seen), _TYPICAL_PATTERNS))
         # One period with everyone in it keeps some information on nodes that are rarely there.

@@ -73,6 +73,10 @@ class Evaluation(ABC):
     def node_exposure(self) -> tuple[Exposure, Exposure]:
         """Describe the observations of a node's deviations, and of the common level."""
 
+    def side_exposure(self) -> tuple[Exposure, Exposure]:
+        """Describe the observations of the two blocks of `Sided` matrices, if it has those."""
+        raise NotImplementedError
+
     def exposure(self) -> Exposure:
         """Describe the observations of the whole state; only dense likelihoods can."""
         raise NotImplementedError
@@ -154,8 +158,8 @@ class Likelihood(ABC):
 
     Attributes
     ----------
-    dense : bool
-        Whether it needs the prior's matrices as arrays.
+    dense, sided : bool
+        Whether it needs the prior's matrices as arrays, or as `Sided` ones.
     seen : ndarray (T, k)
         Which fitnesses the data speak of in each period.
     count : int
@@ -163,6 +167,7 @@ class Likelihood(ABC):
     """
 
     dense: bool
+    sided = False
     seen: np.ndarray
     count: int
 
@@ -196,9 +201,9 @@ def require_dense_memory(arrays: int, nobs: int, k: int) -> None:
     require_memory(
         8.0 * arrays * nobs * k**2,
         f"A filter with full covariances, for {k} fitnesses and {nobs} periods,",
-        'Use dynamics="meanfield" with scalar or equicorrelated shocks and no common factor (and, '
-        'if nodes enter or leave, estimator="bernoulli"), FitnessStateSpace.recommended, or fewer '
-        "nodes, as with network.top(k).",
+        'Use dynamics="meanfield" or "own" with equicorrelated shocks (and, if nodes enter or '
+        'leave at many different times, estimator="bernoulli" without a factor), '
+        "FitnessStateSpace.recommended, or fewer nodes, as with network.top(k).",
     )
 
 

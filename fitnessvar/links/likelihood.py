@@ -159,6 +159,11 @@ class LinkData:
         return len(self.used)
 
     @property
+    def partners(self) -> np.ndarray:
+        """How many used pairs each fitness has in each period, (T, k)."""
+        return np.tile(self.used * (self.used.sum(axis=1, keepdims=True) - 1), 1 + self.directed)
+
+    @property
     def k_coefs(self) -> int:
         """The number of link coefficients."""
         return self.statistics.shape[1]

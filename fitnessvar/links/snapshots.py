@@ -9,8 +9,9 @@ import pandas as pd
 
 from .._warnings import ConvergenceWarning, DataWarning, ReliabilityWarning, warn
 from ..network.container import TemporalNetwork
-from ..network.labels import fitness_names
+from ..network.parts import Parts
 from .degree_equations import solve_classes
+from .two_modes import estimate_two_modes
 
 # Two nodes have one pair, which cannot tell their fitnesses apart.
 _FEWEST_NODES = 3
@@ -21,7 +22,8 @@ def snapshot_fitness(net: TemporalNetwork, *, correction: float = 0.5) -> pd.Dat
 
     The estimates make every expected degree equal its target, to within 1e-8. Among n present
     nodes, the target for an observed degree d is ``(d + c)(n - 1) / (n - 1 + 2c)``, with c the
-    correction.
+    correction. With two modes of s and t nodes, each cell gains ``c / sqrt(s t)`` links and as many
+    non-links.
 
     Parameters
     ----------
@@ -51,15 +53,20 @@ def snapshot_fitness(net: TemporalNetwork, *, correction: float = 0.5) -> pd.Dat
     """
     if not isinstance(net, TemporalNetwork):
         net = TemporalNetwork(net)
-    fitness, converged = estimate_snapshots(
-        net.parts.degrees(), net.active, net.directed, correction
-    )
+    if not (net.parts.possible is None and net.parts.hidden is None) or net.parts.one_sided:
+        raise ValueError(
+            "Snapshot estimates need every pair of present nodes, and this network has impossible "
+            "or unobserved pairs, or nodes that are present on one side only. Fit it with "
+            'FitnessStateSpace(network, estimator="bernoulli").'
+        )
+    fitness, converged = estimate_network(net.parts, correction)
     present = net.active.sum(axis=1)
     missing = np.isnan(fitness).all(axis=1)
     problems: list[tuple[np.ndarray, str, type[Warning]]] = [
         (
-            (present > 0) & (present < _FEWEST_NODES),
-            "Fewer than three nodes are present in {}, too few to tell fitnesses apart.",
+            (present > 0) & missing & converged,
+            ("Fewer than two nodes of a mode" if net.bipartite else "Fewer than three nodes")
+            + " are present in {}, too few to tell fitnesses apart.",
             DataWarning,
         ),
         (
@@ -80,7 +87,30 @@ def snapshot_fitness(net: TemporalNetwork, *, correction: float = 0.5) -> pd.Dat
             where = f"{affected.sum()} of {len(net)} snapshots (first: {net.index[affected][0]})"
             warn(message.format(where) + " Those rows are NaN.", category)
     fitness[~converged] = np.nan
-    return pd.DataFrame(fitness, index=net.index, columns=fitness_names(net.nodes, net.directed))
+    return pd.DataFrame(fitness, index=net.index, columns=net.parts.fitness_names)
+
+
+def estimate_network(parts: Parts, correction: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give `estimate_snapshots` for a network of one mode or two, ignoring any masks of pairs."""
+    degrees, pairs = parts.degrees(), parts.pairs
+    if not pairs.bipartite:
+        return estimate_snapshots(degrees, parts.active, pairs.directed, correction)
+    _check_correction(correction)
+    fitness, converged = np.full(degrees.shape, np.nan), np.ones(len(degrees), dtype=bool)
+    for t, present in enumerate(parts.present):
+        sent, received = (
+            d[kept] for d, kept in zip(*map(pairs.ends, (degrees[t], present)), strict=True)
+        )
+        if min(len(sent), len(received)) > 1:
+            fitness[t, present], converged[t] = estimate_two_modes(sent, received, correction)
+    return fitness, converged
+
+
+def _check_correction(correction: float) -> None:
+    if not isinstance(correction, numbers.Real) or not 0 <= float(correction) < np.inf:
+        raise ValueError(
+            f"correction must be a finite number, 0 or more, not {correction!r}. Try 0.5."
+        )
 
 
 def estimate_snapshots(
@@ -92,10 +122,7 @@ def estimate_snapshots(
     A snapshot whose estimate does not exist is NaN and not converged. One that merely did not
     converge holds the last iterate.
     """
-    if not isinstance(correction, numbers.Real) or not 0 <= float(correction) < np.inf:
-        raise ValueError(
-            f"correction must be a finite number, 0 or more, not {correction!r}. Try 0.5."
-        )
+    _check_correction(correction)
     nobs, n = active.shape
     by_side = np.asarray(degrees, dtype=np.int64).reshape(nobs, 1 + directed, n)
     present = active.sum(axis=1)

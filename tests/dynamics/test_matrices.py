@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg
+from simulated import problem_for, small_network
 
 from fitnessvar.dynamics import moments
 from fitnessvar.dynamics.covariances import COVARIANCES
 from fitnessvar.dynamics.exchangeable import Exchangeable, gauge
 from fitnessvar.dynamics.structure import Layout
-from fitnessvar.dynamics.transitions import TRANSITIONS, make_transition
+from fitnessvar.dynamics.transitions import TRANSITIONS, Full, MeanField, Spillover
 
 
 def random_pair(seed, sides, n=5):
@@ -42,7 +43,7 @@ def test_exchangeable_algebra_and_moments_equal_the_dense_ones(seed, sides):
 
 
 def test_the_mean_field_has_a_on_the_diagonal_and_b_elsewhere():
-    matrix = make_transition(layout(False), "meanfield").matrix(np.array([0.6, 0.05]))
+    matrix = MeanField(layout(False)).matrix(np.array([0.6, 0.05]))
     assert_allclose(matrix, np.where(np.eye(4), 0.6, 0.05))
 
 
@@ -64,7 +65,7 @@ def test_every_structure_is_a_linear_map_with_the_stated_adjoint(directed):
     rng, shape = np.random.default_rng(0), layout(directed)
     structures = [make(shape) for make in TRANSITIONS.values()]
     structures += [make(shape, "sigma2", True) for make in COVARIANCES.values()]
-    for structure in [*structures, make_transition(shape, rng.random((4, 4)))]:
+    for structure in [*structures, Spillover(shape, rng.random((4, 4)))]:
         basis = np.array([np.asarray(structure.matrix(unit)) for unit in np.eye(structure.size)])
         gradient, vector = rng.normal(size=(shape.k, shape.k)), rng.normal(size=shape.k)
         assert_allclose(structure.pullback(gradient), np.tensordot(basis, gradient, 2), atol=1e-12)
@@ -84,9 +85,9 @@ def test_every_structure_is_a_linear_map_with_the_stated_adjoint(directed):
 )
 def test_bad_dynamics_are_refused_with_the_cause(dynamics, cause):
     with pytest.raises(ValueError, match=cause):
-        make_transition(layout(False), dynamics)
+        problem_for(small_network(0, False, n=4), dynamics=dynamics)
 
 
 def test_a_full_matrix_too_large_for_memory_is_refused_with_an_alternative():
     with pytest.raises(ValueError, match=r"GB of memory.*meanfield"):
-        make_transition(layout(True, 1000), "full")
+        Full(layout(True, 1000))

@@ -2,8 +2,13 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from oracles import assert_exact_score, assert_same_filter, dense_smoother, random_point
+from oracles import (
+    assert_exact_score,
+    assert_same_filter,
+    assert_same_gaussian_passes,
+    dense_smoother,
+    random_point,
+)
 from scipy import linalg, stats
 from simulated import problem_for, small_network
 
@@ -38,15 +43,7 @@ def model_at_random_point(directed, estimator, dynamics, cov, absent, factor, st
 @pytest.mark.parametrize("model", MODELS)
 def test_gaussian_filters_equal_statsmodels(directed, estimator, model):
     problem, params = model_at_random_point(directed, estimator, *model)
-    oracle, smoothed = dense_smoother(problem.gaussian_form(params)), problem.smooth(params)
-    assert_allclose(smoothed.llf_obs, oracle.llf_obs, atol=1e-8)
-    assert_allclose(smoothed.mean, oracle.smoothed_state.T, atol=1e-7)
-    assert_allclose(smoothed.var, oracle.smoothed_state_cov.diagonal(), atol=1e-7)
-    assert_allclose(smoothed.cov(5), oracle.smoothed_state_cov[..., 5], atol=1e-7)
-    filtered = problem.filter(params)
-    assert_same_filter(filtered, oracle)
-    squares = np.nansum(oracle.standardized_forecasts_error**2, axis=0)
-    assert_allclose(np.nansum(filtered.standardized**2, axis=1), squares, atol=1e-7)
+    assert_same_gaussian_passes(problem, params)
 
 
 @pytest.mark.parametrize("directed", [False, True])

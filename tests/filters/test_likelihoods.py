@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from oracles import assert_exact_score, assert_same_filter, dense_smoother, random_point
+from oracles import (
+    assert_exact_score,
+    assert_same_filter,
+    assert_same_gaussian_passes,
+    dense_smoother,
+    random_point,
+)
 from simulated import problem_for, small_network
 
 STRUCTURES = [
@@ -34,15 +40,7 @@ def test_gaussian_filters_equal_statsmodels(directed, estimator, structure):
     problem, params = problem_at_random_point(
         directed, *structure, drivers=True, estimator=estimator, bias=0.1
     )
-    oracle, smoothed = dense_smoother(problem.gaussian_form(params)), problem.smooth(params)
-    assert_allclose(smoothed.llf_obs, oracle.llf_obs, atol=1e-8)
-    assert_allclose(smoothed.mean, oracle.smoothed_state.T, atol=1e-8)
-    assert_allclose(smoothed.var, oracle.smoothed_state_cov.diagonal(), atol=1e-8)
-    assert_allclose(smoothed.cov(5), oracle.smoothed_state_cov[..., 5], atol=1e-8)
-    filtered = problem.filter(params)
-    assert_same_filter(filtered, oracle)
-    squares = np.nansum(oracle.standardized_forecasts_error**2, axis=0)
-    assert_allclose(np.nansum(filtered.standardized**2, axis=1), squares, atol=1e-7)
+    assert_same_gaussian_passes(problem, params)
 
 
 def test_directed_likelihood_is_a_density_in_2n_minus_1_dimensions():

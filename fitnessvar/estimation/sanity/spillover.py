@@ -8,11 +8,9 @@ the other, so the other stories are fitted, and the variance is raised to cover 
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...dynamics.exchangeable import Exchangeable
+from ...dynamics.covariances import Equicorrelated
 from ...dynamics.transitions import MeanField
 from ..objective import ROUGH, Objective, Position
 
@@ -28,21 +26,23 @@ def widened(objective: Objective, point: Position, cov: np.ndarray) -> np.ndarra
     """
     spec, params = objective.spec, point.params
     which = spec.slices["transition"].stop - 1
-    fitted = spec.fitness_transition(params)
-    applies = spec.layout.factor and isinstance(spec.transition, MeanField)
-    if not (applies and isinstance(fitted, Exchangeable)) or which in objective.fixed:
+    if (
+        not (spec.layout.factor and isinstance(spec.transition, MeanField))
+        or which in objective.fixed
+    ):
         return cov
+    deviation, fitted = spec.transition.blocks(params[spec.slices["transition"]])
     phi = 0.98 if spec.trend else params[spec.slices["factor"].start]
     held = Objective(objective.problem, [*objective.fixed, which], None)
-    for level in (phi, float(fitted.deviation.diagonal().mean())):
+    for level in (phi, float(deviation.diagonal().mean())):
         other = params.copy()
-        other[spec.slices["transition"]] = spec.transition.nearest(replace(fitted, level=level))
+        other[spec.slices["transition"]] = spec.transition.from_blocks(deviation, level)
         distance = abs(other[which] - params[which])
         if distance**2 <= _COVERED**2 * cov[which, which]:
             continue
         # Start from the swap, with the fitnesses settling where they did.
         if level == phi:
-            other = _swapped(objective, params, other, fitted.level)
+            other = _swapped(objective, params, other, fitted)
         if spec.stationary:
             other = held.coordinates.keeping_mean(params, other)
         other[objective.fixed] = params[objective.fixed]
@@ -61,10 +61,13 @@ def _swapped(
 ) -> np.ndarray:
     """Give the factor the level's persistence and variance, and the level the factor's."""
     spec, other = objective.spec, other.copy()
-    cov, factor = spec.cov.matrix(params[spec.slices["cov"]]), spec.slices["factor"]
-    if isinstance(cov, Exchangeable) and "cov" in spec.cov.names:
-        # The factor is twice the mean fitness, whose shocks have the variance level / k.
-        scale = spec.layout.k / 4
-        other[spec.slices["cov"]] = spec.cov.nearest(replace(cov, level=scale * params[factor][1]))
-        other[factor] = params[factor][0] if spec.trend else level, max(cov.level, 0.0) / scale
+    if isinstance(spec.cov, Equicorrelated):
+        (deviation, own), factor = (
+            spec.cov.blocks(params[spec.slices["cov"]]),
+            spec.slices["factor"],
+        )
+        # The factor is twice the mean fitness, whose shocks have the variance own * scale / 4.
+        scale = (4 / spec.layout.sizes).mean() / len(spec.layout.sizes)
+        other[spec.slices["cov"]] = spec.cov.from_blocks(deviation, params[factor][1] / scale)
+        other[factor] = params[factor][0] if spec.trend else level, max(own, 0.0) * scale
     return other

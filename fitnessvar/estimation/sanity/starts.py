@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ...dynamics.exchangeable import Exchangeable, Matrix
+from ...dynamics.structure import ExchangeableCombination
 from ...dynamics.transitions import MeanField
 from ..objective import ROUGH, Objective
 from ..problem import Problem
@@ -21,15 +23,22 @@ _FEW_DRIVERS = 3
 def first_start(problem: Problem) -> np.ndarray:
     """Start a rich model at the mean-field fit, which is quick and has few local optima."""
     spec = problem.spec
-    if spec.exchangeable:
+    if spec.structures_alike and not spec.layout.factor:
         return _with_fitted_means(problem)
     simpler = problem.mean_field()
     point, _ = Objective(simpler, (), None).climb(_with_fitted_means(simpler), 100, ROUGH)
     system, means = point.evaluation.prior.system, point.evaluation.prior.path.mean(axis=0)
     transition, cov, factor = system.transition, system.cov, None
     if spec.layout.factor:
-        states = point.evaluation.mean
-        transition, cov, factor = _level_as_factor(spec, transition, cov, 2 * states.mean(axis=1))
+        # The factor takes the common movement, and the fitnesses' level a node's own dynamics.
+        states, transition = (
+            point.evaluation.mean,
+            _own_level(simpler.spec, "transition", point.params),
+        )
+        cov, factor = (
+            _own_level(simpler.spec, "cov", point.params),
+            _factor_start(spec, 2 * states.mean(axis=1)),
+        )
         if spec.trend:
             means = states.mean(axis=0) + states[0].mean() - states.mean()
     params = pack(spec, means, transition, cov, system.noise[0])
@@ -41,18 +50,19 @@ def first_start(problem: Problem) -> np.ndarray:
     return params
 
 
-def _level_as_factor(
-    spec: Specification, transition: Matrix, cov: Matrix, level: np.ndarray
-) -> tuple[Matrix, Matrix, tuple[float, float]]:
-    """Hand the common movement ``level`` to the factor, and give the rest a node's dynamics."""
-    if isinstance(transition, Exchangeable) and isinstance(cov, Exchangeable):
-        transition, cov = (
-            replace(m, level=float(m.deviation.diagonal().mean())) for m in (transition, cov)
-        )
+def _own_level(spec: Specification, group: str, params: np.ndarray) -> Matrix:
+    """Give a mean field's matrix with a level that is like a node's deviations."""
+    structure = cast(ExchangeableCombination, spec.structures[group])
+    deviation = structure.blocks(params[spec.slices[group]])[0]
+    return structure.matrix(structure.from_blocks(deviation, deviation.diagonal().mean()))
+
+
+def _factor_start(spec: Specification, level: np.ndarray) -> tuple[float, float]:
+    """Give the factor's parameters from the moments of the common movement ``level``."""
     gaps = level - level.mean()
     phi = float(np.clip(gaps[1:] @ gaps[:-1] / max(gaps @ gaps, 1e-12), 0.5, 0.97))
     shocks = np.diff(level) if spec.trend else gaps[1:] - phi * gaps[:-1]
-    return transition, cov, (shocks.mean() if spec.trend else phi, max(0.7 * shocks.var(), 1e-3))
+    return shocks.mean() if spec.trend else phi, max(0.7 * shocks.var(), 1e-3)
 
 
 def _with_fitted_means(problem: Problem) -> np.ndarray:
@@ -74,7 +84,9 @@ def nested(problem: Problem) -> Problem | None:
     if not common + by_node:
         quick = spec.layout.factor and spec.structures_alike and problem.given_start is None
         return problem.without_factor() if quick else None
-    if common + by_node > (_FEW_DRIVERS if spec.exchangeable else 1):
+    if common + by_node > (
+        _FEW_DRIVERS if not problem.likelihood.dense or spec.exchangeable else 1
+    ):
         common = by_node = 0
     else:
         common, by_node = common - (not by_node), max(by_node - 1, 0)

@@ -99,6 +99,11 @@ def layout_of(network: TemporalNetwork, options: Options) -> Layout:
         raise ValueError(f"Fitnesses need at least 3 nodes; the network has {len(network.nodes)}.")
     pairs, names = network.parts.pairs, tuple(network.parts.fitness_names)
     sources = pairs.shape[0] if pairs.bipartite else None
+    if min(pairs.shape) < 2:
+        raise ValueError(
+            f"Fitnesses need at least 2 nodes of each mode; the network has {pairs.shape[0]} "
+            f"sources and {pairs.shape[1]} targets."
+        )
     return Layout(names, network.directed, sources, bool(options.common_factor))
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics.persistence import excess_survival, link_half_life
-from ...dynamics.exchangeable import Exchangeable
 from ...dynamics.transitions import MeanField
 from ...estimation.fit import Fit
 from ...network.parts import Parts
@@ -80,9 +79,8 @@ def _spillover_share(fit: Fit) -> float | None:
     """
     if not isinstance(fit.spec.transition, MeanField):
         return None
-    matrix = fit.spec.fitness_transition(fit.params)
-    assert isinstance(matrix, Exchangeable)
-    whole = np.sum(matrix.level ** np.arange(_HORIZONS))
-    powers = (np.linalg.matrix_power(matrix.deviation, h) for h in range(_HORIZONS))
-    direct = sum(power.sum() for power in powers) / len(matrix.deviation)
+    deviation, level = fit.spec.transition.blocks(fit.params[fit.spec.slices["transition"]])
+    whole = np.sum(level ** np.arange(_HORIZONS))
+    powers = (np.linalg.matrix_power(deviation, h) for h in range(_HORIZONS))
+    direct = sum(power.sum() for power in powers) / len(deviation)
     return float(1 - direct / whole) if whole else None
