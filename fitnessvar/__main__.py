@@ -18,6 +18,14 @@ from .network.metrics import get_metric
 
 _READER_KEYWORDS = list(inspect.signature(read_edgelist).parameters)[1:]
 _FILE_KEYWORDS = ("sep", "encoding", "sheet")
+_MODEL_KEYWORDS = (
+    "family",
+    "estimator",
+    "dynamics",
+    "common_factor",
+    "pair_effects",
+    "link_memory",
+)
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 
 
@@ -62,16 +70,21 @@ def _parser() -> _Parser:
     add("--top", type=int, metavar="K", help="keep the K nodes with the most links")
 
     add = parser.add_argument_group("the model").add_argument
-    add("--estimator", default="kf-ssi", help="kf-ssi (the default), n-ssi or bernoulli")
-    add("--dynamics", default="meanfield", help="meanfield (the default), diagonal or full")
-    add("--link-memory", action="store_true", help="links persist (bernoulli only)")
+    add("--recommended", action="store_true", help="the model to publish with, not the paper's")
+    add("--family", help="binary (the default) for links, or lognormal for their amounts")
+    add("--estimator", help="kf-ssi (the default), n-ssi or bernoulli")
+    add("--dynamics", help="meanfield (the default), own, network, diagonal or full")
+    switch = {"action": argparse.BooleanOptionalAction}
+    add("--common-factor", **switch, help="one cause moves all the nodes")
+    add("--pair-effects", **switch, help="pairs have relationships (bernoulli or lognormal)")
+    add("--link-memory", **switch, help="links persist (bernoulli only)")
 
     add = parser.add_argument_group("the response").add_argument
     add("--shock", type=float, default=-0.3, metavar="SIZE", help="default: %(default)s")
     add("--node", help="the node shocked (default: the one with the most links at --tau)")
     add("--side", choices=["out", "in", "both"], help="of a directed node (default: out)")
     add("--tau", type=_time, default=-1, help="a time, or -1 (the default) for the last period")
-    add("--metric", default="density", help="default: %(default)s")
+    add("--metric", help="default: density, or volume for amounts")
     add("--steps", type=int, default=20, help="default: %(default)s")
     add("--seed", type=int, default=0, help="for a simulated response (default: %(default)s)")
     return parser
@@ -109,9 +122,12 @@ def _check_output(output: Path, files: list[str]) -> None:
         raise ValueError(f"There is no folder {output.parent} for the plot. Create it first.")
 
 
+def _given(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
 def _read(args: argparse.Namespace) -> TemporalNetwork:
-    given = {name: getattr(args, name) for name in _READER_KEYWORDS}
-    options = {name: value for name, value in given.items() if value is not None}
+    options = _given(args, _READER_KEYWORDS)
     if not args.files:
         for name in set(_FILE_KEYWORDS) & set(options):
             raise ValueError(f"--{name} is about a file, but none was given. Put its name first.")
@@ -144,12 +160,12 @@ def _run(args: argparse.Namespace) -> None:
     network = _read(args)
     print(network, end="\n\n")  # with what the reader guessed, before anything rests on it
     # Mistyped names are found before the fit, which may be long.
-    get_metric(args.metric, network.nodes, network.parts.pairs)
+    metric = args.metric or ("volume" if args.family == "lognormal" else "density")
+    get_metric(metric, network.nodes, network.parts.pairs)
     shock = _shock(args, network)
-    results = FitnessStateSpace(
-        network, estimator=args.estimator, dynamics=args.dynamics, link_memory=args.link_memory
-    ).fit()
-    response = results.irf_network(args.metric, shock, args.tau, steps=args.steps, rng=args.seed)
+    build = FitnessStateSpace.recommended if args.recommended else FitnessStateSpace
+    results = build(network, **_given(args, _MODEL_KEYWORDS)).fit()
+    response = results.irf_network(metric, shock, args.tau, steps=args.steps, rng=args.seed)
     print(results.summary(), response.summary(), sep="\n\n")
 
     import matplotlib

@@ -87,6 +87,22 @@ def test_the_readers_new_keywords(folder, capsys):
     assert f"links: {len(rows) - 7:,}" in capsys.readouterr().out
 
 
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("", ["pair_effects=True", "link_memory=True", "density"]),
+    ],
+)
+def test_the_recommended_model(folder, capsys, options, expected):
+    rows = pd.read_csv("links.txt", sep=" ", names=["from", "to", "t"])
+    rows = rows.query("`from` < 88 and to < 88 and t < 1962").sample(frac=0.8, random_state=0)
+    rows.assign(weight=1.0 + rows.index % 7).to_csv("small.csv", index=False)
+    main(["small.csv", "--recommended", "--steps", "3", *options.split()])
+    printed = capsys.readouterr().out
+    assert [word for word in ["recommended model", *expected] if word not in printed] == []
+
+
 def test_every_keyword_of_the_reader_is_an_option(capsys):
     with pytest.raises(SystemExit):
         main(["--help"])
