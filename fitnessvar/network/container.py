@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._memory import require_memory
 from . import display, graphs, selection
@@ -17,7 +15,6 @@ from .coercion import check_flag, coerce
 from .labels import as_nodes, label_index
 from .masks import with_masks
 from .measuring import measure
-from .pairs import Pairs
 from .parts import Parts
 from .presence import as_presence
 from .reading.edgelist import from_frame
@@ -522,34 +519,6 @@ class TemporalNetwork:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state.get("attributes", {}), _parts=Parts.from_state(state))
-
-    # Earlier spellings of what `parts` offers.
-    @classmethod
-    def _from_snapshots(
-        cls, snapshots: Iterable[Any], *, directed: bool, nodes: Any, index: Any, active: Any = None
-    ) -> TemporalNetwork:
-        pairs = Pairs.square(len(nodes), directed)
-        nodes, index = (x if isinstance(x, pd.Index) else pd.Index(x) for x in (nodes, index))
-        return cls._from_parts(Parts.from_snapshots(snapshots, pairs, nodes, index, active))
-
-    def _with(self, **changes: Any) -> TemporalNetwork:
-        return self._from_parts(replace(self._parts, **changes))
-
-    def _snapshot(self, t: int) -> sparse.csr_array:
-        return self._parts.snapshot(t)
-
-    def _degree_array(self) -> np.ndarray:
-        return self._parts.degrees()
-
-    def _align(self, other: Any) -> TemporalNetwork:
-        from .alignment import align
-
-        return align(self, other)
-
-    def _concat(self, other: Any) -> TemporalNetwork:
-        from .alignment import concatenate
-
-        return concatenate(self, other)
 
     def _to_state(self) -> dict[str, Any]:
         return self._parts.to_state()

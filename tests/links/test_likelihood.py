@@ -2,7 +2,6 @@ import itertools
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import sparse, special
 
@@ -25,9 +24,7 @@ def random_case(n, directed, seed, density=0.1):
         covariates += covariates.swapaxes(1, 2)
     links &= ~np.eye(n, dtype=bool)
     links[1:] &= active[:, :, None] & active[:, None, :]
-    net = TemporalNetwork._from_snapshots(
-        links[1:], directed=directed, nodes=pd.RangeIndex(n), index=pd.RangeIndex(6), active=active
-    )
+    net = TemporalNetwork(links[1:], directed=directed, active=active)
     k = n * (1 + directed)
     root = rng.normal(size=(6, k, k)) / np.sqrt(k)
     return net, links, covariates, rng.normal(-1, 1.5, (6, k)), root @ root.swapaxes(1, 2)

@@ -13,6 +13,10 @@ from scipy import sparse
 
 from fitnessvar import TemporalNetwork
 from fitnessvar._warnings import ReliabilityWarning
+from fitnessvar.network.alignment import align, concatenate
+from fitnessvar.network.container import from_parts
+from fitnessvar.network.pairs import Pairs
+from fitnessvar.network.parts import Parts
 
 NODES = list("abcdef")
 either_kind = pytest.mark.parametrize("directed", [True, False])
@@ -48,7 +52,7 @@ def test_every_form_gives_the_same_network(convert, directed):
     net = TemporalNetwork(convert(links))
     assert (net.directed, net.nobs, len(net)) == (directed, 5, 5)
     assert_array_equal(net.to_numpy(), links)
-    assert_array_equal(net._snapshot(-1).toarray(), links[-1])
+    assert_array_equal(net.parts.snapshot(-1).toarray(), links[-1])
     degrees = np.hstack([links.sum(2), links.sum(1)]) if directed else links.sum(2)
     assert_array_equal(net.degrees(), degrees)
 
@@ -212,18 +216,18 @@ def test_new_snapshots_are_aligned_by_label():
     links = draw()
     net = TemporalNetwork(links, nodes=NODES, index=range(1990, 2015, 5))
     for new in (net[3:].subset(NODES[::-1]), links[3:], shuffled_frames(links[3:])):
-        joined = net[:3]._concat(new)
+        joined = concatenate(net[:3], new)
         assert_array_equal(joined.to_numpy(), links)
         pd.testing.assert_index_equal(joined.index, net.index, exact=True)
-    assert net._concat(links[0]).index[-1] == 2015
-    assert net._align(TemporalNetwork(draw(False), nodes=NODES)).directed
+    assert concatenate(net, links[0]).index[-1] == 2015
+    assert align(net, TemporalNetwork(draw(False), nodes=NODES)).directed
 
 
 @pytest.mark.parametrize(("presence", "present"), [("always", 6), ("span", 2)])
 def test_an_edge_list_need_not_name_every_node(presence, present):
     frame = pd.DataFrame({"time": [5], "source": "e", "target": "b"})
     new = TemporalNetwork.from_edgelist(frame, presence=presence)
-    joined = TemporalNetwork(draw(), nodes=NODES)._concat(new)
+    joined = concatenate(TemporalNetwork(draw(), nodes=NODES), new)
     assert np.argwhere(joined.to_numpy()[-1]).tolist() == [[4, 1]]
     assert joined.active[-1].sum() == present
 
@@ -236,9 +240,9 @@ def test_state_is_plain_and_complete(density, directed):
     net = TemporalNetwork(links, directed=directed, active=active, index=list("vwxyz"))
     state = {
         key: value if isinstance(value, np.ndarray) else json.loads(json.dumps(value))
-        for key, value in net._to_state().items()
+        for key, value in net.parts.to_state().items()
     }
-    for again in (TemporalNetwork._from_state(state), pickle.loads(pickle.dumps(net))):
+    for again in (from_parts(Parts.from_state(state)), pickle.loads(pickle.dumps(net))):
         assert repr(again) == repr(net)
         assert_array_equal(again.to_numpy(), net.to_numpy())
         assert_array_equal(again.active, active)
@@ -253,7 +257,7 @@ def test_a_saved_network_takes_at_most_a_bit_a_pair(density):
 def test_trusted_snapshots_are_read_lazily():
     links = draw(False)
     snapshots = (sparse.csr_array(a) if t % 2 else a > 0 for t, a in enumerate(links))
-    net = TemporalNetwork._from_snapshots(
-        snapshots, directed=False, nodes=pd.Index(NODES), index=pd.RangeIndex(5)
+    net = from_parts(
+        Parts.from_snapshots(snapshots, Pairs.square(6, False), pd.Index(NODES), pd.RangeIndex(5))
     )
     assert_array_equal(net.to_numpy(), links)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 import fitnessvar as fv
 from fitnessvar import TemporalNetwork
+from fitnessvar.network.alignment import align, concatenate
 
 HEADER = "time,source,target\n"
 WEIGHTED = "time,source,target,weight\n"
@@ -186,12 +187,12 @@ def test_constructor(adjacency, options, message):
         (lambda: QUARTERS.subset([0, True]), "no node True"),
         (lambda: YEARS.top(1), "at least 2"),
         (lambda: YEARS.core(100), "min_degree below"),
-        (lambda: YEARS._align(QUARTERS), "nodes that the sample lacks"),
-        (lambda: YEARS._align(YEARS.top(2)), "lacks the nodes"),
-        (lambda: QUARTERS._align(TemporalNetwork(0 * ONE_WAY, directed=False)), "directed=True"),
-        (lambda: QUARTERS._concat(QUARTERS[3:]), "must come after"),
-        (lambda: QUARTERS[:2]._concat(QUARTERS[3:]), "next is 2014Q3"),
-        (lambda: QUARTERS._concat(TemporalNetwork(ONE_WAY, index=YEARS.index)), "same freq"),
+        (lambda: align(YEARS, QUARTERS), "nodes that the sample lacks"),
+        (lambda: align(YEARS, YEARS.top(2)), "lacks the nodes"),
+        (lambda: align(QUARTERS, TemporalNetwork(0 * ONE_WAY, directed=False)), "directed=True"),
+        (lambda: concatenate(QUARTERS, QUARTERS[3:]), "must come after"),
+        (lambda: concatenate(QUARTERS[:2], QUARTERS[3:]), "next is 2014Q3"),
+        (lambda: concatenate(QUARTERS, TemporalNetwork(ONE_WAY, index=YEARS.index)), "same freq"),
     ],
 )
 def test_methods(call, message):

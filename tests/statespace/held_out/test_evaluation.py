@@ -89,7 +89,7 @@ def test_constant_fitnesses_are_a_pooled_logit(directed):
     trials = (sample.active[:, i] & sample.active[:, j]).sum(axis=0) + 1 / 7
     links = sample.to_numpy()[:, i, j].sum(axis=0) + 0.5 / 7
     logit = sm.GLM(links / trials, design, sm.families.Binomial(), var_weights=trials).fit()
-    fitness = pooled_fitness(sample._degree_array(), sample.active, directed)
+    fitness = pooled_fitness(sample.parts.degrees(), sample.active, directed)
     np.testing.assert_allclose(link_probabilities(fitness, directed)[i, j], logit.mu, atol=1e-5)
 
 
