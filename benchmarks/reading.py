@@ -31,7 +31,7 @@ def reading(rows=_ROWS, names=tuple(_SPELLINGS)):
     source = rng.integers(0, _NODES, rows)
     target = (source + rng.integers(1, _NODES, rows)) % _NODES
     keys = np.sort((seconds // (7 * 86_400) * _NODES + source) * _NODES + target)
-    links = 1 + np.count_nonzero(np.diff(keys))
+    links = 1 + int(np.count_nonzero(np.diff(keys)))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         for name in names:

@@ -136,5 +136,5 @@ def read_edgelist(
       density: 0.1667
       read as: sep=';'; time='Date', source='Lender', target='Borrower'; time as date, day first
     """
-    rules, log = Rules.among(locals()), Log()
+    rules, log = Rules.among(locals()).with_time_parts(), Log()
     return from_parts(build(load(path, FileOptions(sep, encoding, sheet), rules, log), rules, log))

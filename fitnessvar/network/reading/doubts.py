@@ -20,11 +20,14 @@ from .rules import Rules
 from .shapes import Edges
 from .table import Column
 from .times.parts import part_named
+from .times.spellings import MONTHS, time_likeness
+from .weights import as_number
 
 _NO_VALUE = USUAL_MISSING | {".", "..", "...", ":", "-", "n.a."}
 _NO_AMOUNT = re.compile(
-    r"(?i)^$|^unnamed|^(index|key|row|x|n[or]\.?)$|(^|[\W_])(id|code)$|[a-z](?-i:Id|ID|Code)$"
+    r"(?i)^$|^unnamed|^(index|key|row|n[or]\.?)$|(^|[\W_])(id|code)$|[a-z](?-i:Id|ID|Code)$"
 )
+_TIES = re.compile(r"(?i)tie|link|edge|activ|exist|present|connect|friend")
 _SERIES = {"flow", "tradeflow", "flowcode", "flowdesc", "stkflow", "direction", "indicator"}
 _SERIES |= {"measure", "unit", "element", "position", "lposition", "variable"}
 _FORWARD = re.compile(r"(?i)(re-?)?exp(orts?\b.*)?|out(flows?|ward|going)|claims|assets|sent")
@@ -36,8 +39,22 @@ _TOTALS = re.compile(
     r"|(eu|ea)[- _]?[12]\d(_\d{4})?|(ext|int)_e[ua].*|oecd( members| countries)?|monde|welt|mundo"
     r"|(high|low|(\w+ )?middle) income)|All|all|WLD|W00|WRL|_T|5J"
 )
+# Groups of countries, which are the proper nodes of a network of regions.
+_GROUPS = re.compile(
+    r"(?i)((north|south|east|west|central|latin)(ern)? |sub-saharan )?"
+    r"(africa|americas?|asia|europe|oceania)(?<!south africa)( (&|and) .*)?|european union.*"
+    r"|(advanced|emerging|develop(ed|ing)|offshore) .*(economies|countries|centres)|asean|nafta"
+)
+_YEARS = {"year", "yr", "fy", "fiscalyear", "jahr", "annee", "année", "anno", "ano", "año"}
+# A time that starts again each year or day: 7, Q3, Jan or 09:30.
+_PART = re.compile(rf"(?i)[qhsmw]?\d{{1,3}}|{'|'.join(MONTHS)}|\d\d?:\d\d(:\d\d(\.\d+)?)?")
 # Fewer links than these follow any pattern by chance.
 FEW_BOTH_WAYS, _FEW_TWO_MODE, _FEW_ONE_WAY = 6, 5, 30
+
+
+def _either_number(text: str) -> float:
+    number = as_number(text, ".")
+    return as_number(text, ",") if np.isnan(number) else number
 
 
 def _doubt_amounts(column: Column, log: Log) -> None:
@@ -49,9 +66,14 @@ def _doubt_amounts(column: Column, log: Log) -> None:
     else:
         texts = pd.Index(column.distinct().texts())
         column, gaps = column.distinct(), texts.isin(_NO_VALUE)
-        plain = texts.str.replace(",", "").str.replace(r"(?i)^true$", "1", regex=True)
-        plain = plain.str.replace(r"(?i)^false$", "0", regex=True)
-        numbers = np.asarray(pd.to_numeric(plain, errors="coerce"), dtype=float)
+        # Many a column says yes or no of something else than the link.
+        if texts.str.casefold().isin(["yes", "no"]).any() and not _TIES.search(str(column.name)):
+            return
+        numbers = np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float).copy()
+        unread = np.flatnonzero(np.isnan(numbers) & ~gaps)
+        if np.isnan([*map(_either_number, texts[unread[:100]])]).sum() > 50:
+            return
+        numbers[unread] = [*map(_either_number, texts[unread])]
         if column.sample(np.isnan(numbers) & ~gaps).mean() > 0.1:
             return
     none = column.spread(~(numbers > 0))
@@ -69,6 +91,8 @@ def _doubt_series(column: Column, texts: list[str], rules: Rules, log: Log) -> N
     """Doubt rows that report different things, such as exports and imports."""
     backward = [text for text in texts if _BACKWARD.fullmatch(text)]
     forward = [text for text in texts if _FORWARD.fullmatch(text)]
+    if {"X", "M"} <= set(texts) <= {"X", "M", "RX", "RM", "DX", "FM"}:  # Comtrade's codes
+        forward, backward = ["X"], ["M"]
     name = str(column.name)
     mixed = len(texts) > 1 and (header_key(name) in _SERIES or (backward and forward))
     if mixed and name not in (rules.query or ""):
@@ -87,59 +111,92 @@ def _doubt_series(column: Column, texts: list[str], rules: Rules, log: Log) -> N
         )
 
 
-def _doubt_time(edges: Edges, column: Column, texts: list[str], rules: Rules, log: Log) -> None:
-    time = edges.column("time")
-    if isinstance(rules.time, list) or edges.layout != "long":
-        return
-    if (
-        rules.time is None
-        and rules.until is None
-        and _SPELL_ENDS.fullmatch(header_key(column.name))
-    ):
+def _doubt_spells(edges: Edges, column: Column, rules: Rules, log: Log) -> None:
+    unsaid = rules.time is None and rules.until is None and edges.layout == "long"
+    if unsaid and _SPELL_ENDS.fullmatch(header_key(column.name)):
         log.doubt(
             "until",
             f"The column {column.name!r} is unused. If the rows are spells that end then, pass "
-            f"until={column.name!r}; if not, time={time.name!r}.",
+            f"until={column.name!r}; if not, time={edges.column('time').name!r}.",
         )
-    named = part_named(column.name) == "year"
-    years = len(texts) > 1 and (named or all(re.fullmatch(r"(19|20)\d\d", x) for x in texts))
-    if not years or part_named(time.name) in (None, "year"):
+
+
+def _few_texts(column: Column, most: int) -> list[str]:
+    """Return a column's distinct values as text; none if there are more than ``most``."""
+    if column.values.dtype == object and not all(
+        map(pd.api.types.is_scalar, column.values[:: len(column.values) // 999 + 1])
+    ):
+        return []
+    if len(column.take(slice(2000)).distinct().values) > most:
+        return []
+    return column.texts() if len((column := column.distinct()).values) <= most else []
+
+
+def _wider_unit(column: Column, part: str | None) -> tuple[str, bool] | None:
+    """Say which longer unit a column seems to hold, and whether its name says so too."""
+    if len(texts := _few_texts(column, 20_000)) < 2:
+        return None
+    own = part_named(column.name)
+    years = all(re.fullmatch(r"(19|20)\d\d", x) for x in texts)
+    if part is None:  # beside a plain "period", a birth_year is no part of the time
+        return ("year", False) if years and header_key(column.name) in _YEARS else None
+    if own == "year" or years:
+        return "year", own == "year"
+    if part in ("hour", "minute") and all(time_likeness(x) > 2 for x in texts[:50]):
+        return "date", False
+    return ("month", False) if own == "month" and part == "day" else None
+
+
+def doubt_merged_times(edges: Edges, rules: Rules, log: Log) -> None:
+    """Doubt a time that is a month or a clock alone, beside a column of years or of dates."""
+    time = edges.column("time")
+    if isinstance(rules.time, list) or edges.layout != "long" or not edges.unused():
+        return
+    if not all(map(_PART.fullmatch, time.take(slice(50)).texts())):
         return
     time = time.distinct()
-    if len(time.values) > 366 or not all(re.fullmatch(r"\d{1,3}", x) for x in time.texts()):
+    texts = time.texts()
+    part = "hour" if ":" in texts[0] else part_named(time.name)
+    if part == "year" or not all(map(_PART.fullmatch, texts)):
         return
-    # A month that counts on from year to year is a time by itself.
-    counts = time.spread(np.array(time.texts(), dtype=int))
-    spans = pd.Series(counts).groupby(column.spread(np.array(texts))).agg(["min", "max"])
-    if (spans["min"].to_numpy()[1:] > spans["max"].to_numpy()[:-1]).all() and counts.max() > 12:
-        return
-    message = (
-        f"The time is column {time.name!r} alone, so the years in column {column.name!r} merge. "
-        f"Pass time={[column.name, time.name]} to keep them apart, or time={[time.name]} to merge "
-        "them."
-    )
-    if named and rules.time is None:
-        raise ValueError(message)
-    log.doubt("years", message)
+    for column in edges.unused():
+        if (wider := _wider_unit(column, part)) is None:
+            continue
+        if all(map(str.isdigit, texts)):  # a month that counts on is a time by itself
+            counts, column = time.spread(np.array(texts, dtype=int)), column.distinct()
+            spans = pd.Series(counts).groupby(column.spread(np.array(column.texts())))
+            spans = spans.agg(["min", "max"]).sort_values("min").to_numpy()
+            if (spans[1:, 0] > spans[:-1, 1]).all() and (counts.max() > 12 or part is None):
+                continue
+        message = (
+            f"The time is column {time.name!r} alone, so the {wider[0]}s in column "
+            f"{column.name!r} merge. Pass time={[column.name, time.name]} to keep them apart, or "
+            f"time={[time.name]} to merge them."
+        )
+        if wider[1] and rules.time is None:
+            raise ValueError(message)
+        log.doubt("years", message)
 
 
 def doubt_columns(edges: Edges, rules: Rules, log: Log) -> None:
     """Look at the columns that were not used, in the rows that were."""
+    if "weight" in edges.roles and rules.source is None:
+        weight, source = (edges.column(role).name for role in ("weight", "source"))
+        if header_key(source) == "reporter" and _BACKWARD.fullmatch(str(weight)):
+            log.doubt(
+                "series",
+                f"The weights are {weight!r}, which flow from the target to the source. Pass "
+                "source= and target= to swap them, or to confirm them.",
+            )
     for column in edges.unused():
-        kind = column.values.dtype.kind
-        if kind not in "Oiufb" or isinstance(column.values, pd.PeriodIndex):
-            kind = ""
-        elif column.codes is None and not all(
-            map(pd.api.types.is_scalar, column.values[:: len(column) // 999 + 1])
-        ):
+        _doubt_spells(edges, column, rules, log)
+        if column.values.dtype.kind not in "Oiufb" or isinstance(column.values, pd.PeriodIndex):
             continue
-        if kind and "weight" not in edges.roles and rules.weight is None and edges.table.headed:
+        if not all(map(pd.api.types.is_scalar, column.values[:: len(column.values) // 999 + 1])):
+            continue
+        if "weight" not in edges.roles and rules.weight is None and edges.table.headed:
             _doubt_amounts(column, log)
-        few = kind and len(column.take(slice(2000)).distinct().values) <= 300
-        column = column.distinct() if few else column
-        texts = column.texts() if few and len(column.values) <= 300 else []
-        _doubt_time(edges, column, texts, rules, log)
-        if texts := sorted(set(texts) - {""}):
+        if texts := sorted(set(_few_texts(column, 300)) - {""}):
             _doubt_series(column, texts, rules, log)
         if (
             rules.directed is None
@@ -219,11 +276,28 @@ def _sum_of_the_rest(links: Links) -> list[int]:
 def doubt_totals(links: Links, nodes: pd.Index, log: Log) -> None:
     """Look for nodes that are sums of others, by name or by their amounts."""
     found = [x for x in nodes if isinstance(x, str) and _TOTALS.fullmatch(x)]
+    groups = [x for x in nodes if isinstance(x, str) and _GROUPS.fullmatch(x)]
+    # A group that sends links of its own, such as the European Union as a lender, is an actor.
+    sends = nodes[np.flatnonzero(links.degrees()[:, : links.shape[0]].any(axis=0))]
+    if 2 * len(groups) < len(nodes):
+        found += [x for x in groups if x not in sends or len(groups) > 2]
     if found := list(dict.fromkeys([*found, *nodes[_sum_of_the_rest(links)].tolist()])):
         log.doubt(
             "totals",
             f"Some nodes look like aggregates of the others: {listing(found)}. Leave them out "
             f"with exclude={found[:8]}, or keep them with exclude=[].",
+        )
+
+
+def doubt_negative_sums(count: int, links: int, rules: Rules, log: Log) -> None:
+    """Doubt a few negative amounts; many are plainly net flows, of which the positive are links."""
+    log.note("negative sums", f"pairs with a negative sum left unlinked: {count:,}")
+    if rules.na_values is None and rules.min_weight is None and count <= max(1, 0.05 * links):
+        log.doubt(
+            "negative",
+            f"The weights of {count:,} of the pairs sum to a negative amount, and these pairs are "
+            "read as unlinked. If the flow runs the other way, swap the row's ends. If the value "
+            "is missing, name it in na_values=; if there is no link, pass na_values=[].",
         )
 
 

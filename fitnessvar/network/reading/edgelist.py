@@ -149,6 +149,7 @@ def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
     """Make a network of rows that must all be readable, unless a filter leaves them out."""
     table, two_modes = edges.table, bool(rules.bipartite)
     until = edges.column("until") if "until" in edges.roles else None
+    doubts.doubt_merged_times(edges, rules, log)
     schedule = make_schedule(edges.column("time"), until, rules, log)
     wanted = schedule.inside & ~_left_out(table, ends)
     if table.overfull is not None and (wanted & table.overfull).any():
@@ -179,6 +180,8 @@ def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
         )
     if sums.partial:
         log.note("partial", f"links with part of their weight missing: {sums.partial:,}")
+    if sums.negative:
+        doubts.doubt_negative_sums(sums.negative, len(sums.keys), rules, log)
     binary = (
         edges.layout == "matrix"
         and weights is not None
@@ -265,5 +268,6 @@ def build(edges: Edges, rules: Rules, log: Log) -> Parts:
 
 def from_frame(frame: Any, rules: Rules) -> Parts:
     """Turn a user's frame into the parts of a network."""
-    log = Log()
-    return build(arrange(Table.of(frame), rules, log), rules, log)
+    table, log = Table.of(frame), Log()
+    rules = rules.with_time_parts(table.names)
+    return build(arrange(table, rules, log), rules, log)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..labels import as_nodes, label_index, listing, match_labels, nearest
 from .log import Log
 from .rules import Rules
-from .table import Column, NeedsKeyword
+from .table import SPREADSHEET_ERROR, Column, NeedsKeyword
 
 # In place of a position among the labels.
 _UNLISTED, _EXCLUDED, _BLANK = -1, -2, -3
@@ -52,6 +52,12 @@ def doubt_labels(nodes: pd.Index, log: Log) -> None:
             "spoilt labels",
             f"The labels are whole numbers except for {listing(odd)}, so all are kept as text. "
             "If these are not nodes, mend their rows, or leave them out with exclude=.",
+        )
+    if errors := [text for text in odd if SPREADSHEET_ERROR.fullmatch(text)]:
+        log.doubt(
+            "spoilt labels",
+            f"A spreadsheet's errors are read as nodes: {listing(errors)}. Mend their rows, or "
+            f"leave them out with exclude={errors}.",
         )
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,6 +88,11 @@ class Rules:
     def choices(self) -> dict[str, Any]:
         """The user's choice of a column for each role."""
         return {role: getattr(self, role) for role in ROLES}
+
+    def with_time_parts(self, names: Sequence[Any] = ()) -> Rules:
+        """Take a tuple for the parts of a time, unless it is one of these columns' names."""
+        parts = isinstance(self.time, tuple) and self.time not in names
+        return replace(self, time=list(self.time)) if parts else self
 
     def lists(self, mode: str) -> bool:
         """Whether ``nodes`` says which nodes are the "sources", or the "targets"."""

@@ -129,6 +129,19 @@ def _melt(edges: Edges, cells: list[Column], role: str, headers: list[Any], name
     return edges.with_column("weight", replace(weights, name=name))
 
 
+def _filled_down(edges: Edges, log: Log) -> Edges:
+    """Repeat a time that is written once for each matrix, as merged cells leave it."""
+    time = edges.column("time").distinct()
+    blank = time.spread(time.blank())
+    starts = np.flatnonzero(~blank)
+    if not blank.any() or blank[0] or len(time.take(starts).values) < len(starts):
+        return edges
+    log.note("merged", "each time filled down")
+    columns = list(edges.table.columns)
+    columns[edges.roles["time"]] = time.take(starts[np.cumsum(~blank) - 1])
+    return replace(edges, table=replace(edges.table, columns=columns))
+
+
 def _with_roles(table: Table, choices: dict[str, Any], log: Log) -> Edges:
     """Find the columns, and put a time in parts together."""
     parts = choices["time"] if isinstance(choices["time"], list) else []
@@ -194,6 +207,8 @@ def arrange(table: Table, rules: Rules, log: Log, time: str | None = None) -> Ed
     if headers:
         columns = edges.table.columns
         edges = Edges(replace(edges.table, columns=columns[: -len(headers)]), edges.roles, layout)
+        if layout == "matrix" and "time" in edges.roles:
+            edges = _filled_down(edges, log)
         name = rules.weight if isinstance(rules.weight, str) else "weight"
         edges = _melt(edges, [*columns[-len(headers) :]], role, [*headers.values()], name)
     if time is not None:

@@ -23,6 +23,8 @@ class Sums:
     hidden: np.ndarray | None = None
     #: How many links stand although the weight of one of their rows is missing.
     partial: int = 0
+    #: How many pairs have a sum below 0, and no link for that reason.
+    negative: int = 0
 
 
 def sum_rows(
@@ -72,4 +74,5 @@ def sum_rows(
     # The known rows of a pair can prove its link, but never that there is none.
     linked &= ~(incomplete & (slack == 0))
     hidden = keys[incomplete & ~linked]
-    return Sums(keys[linked], totals[linked], hidden, int((incomplete & linked).sum()))
+    partial, negative = (incomplete & linked).sum(), (~linked & (totals < -slack)).sum()
+    return Sums(keys[linked], totals[linked], hidden, int(partial), int(negative))

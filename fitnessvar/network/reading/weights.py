@@ -26,6 +26,7 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'", "$\u20ac\u00a3\u00a5")
 # Statistical offices mark a number as provisional, estimated and so on. "bn" is a unit.
 _FLAG = re.compile(r"(?<=\S)(?: +(?!bn$)[bcdefnprsuz]{1,3}| *[(\[][A-Za-z]{1,2}[)\]]| *\*+| @\w+)$")
 _CODE = re.compile(r"-(7+|8+|9+[6-8]?)(\.9+)?")
+_TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _REMEDY = "name it in na_values=, as in na_values=[{!r}], and its pair is unobserved then"
 
 
@@ -38,15 +39,15 @@ class Weights:
     rounding: float
 
 
-def _number(cell: object, mark: str) -> float:
+def as_number(cell: object, mark: str) -> float:
     """Return a cell's value, or NaN if it is not a number with this decimal mark."""
     if not isinstance(cell, str):
         return float(cell) if hasattr(cell, "__float__") else np.nan
     if mark == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
-    if text.casefold() in ("true", "false"):
-        return float(text.casefold() == "true")
+    if text.casefold() in _TRUTHS:
+        return _TRUTHS[text.casefold()]
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # accountants' minus
         text = f"-{text[:-1].lstrip('(').strip()}"
     if not _NUMBER[mark].fullmatch(text) or not re.match(r"[+-]?[.,]?\d", text):
@@ -69,7 +70,7 @@ def _of_text(
     """Read the cells with the decimal mark that suits most of them."""
     commas = separator == ";" or any("," in cell for cell in cells if isinstance(cell, str))
     possible = rules.decimal or (".," if commas else ".")
-    readings = {mark: np.array([_number(x, mark) for x in cells]) for mark in possible}
+    readings = {mark: np.array([as_number(x, mark) for x in cells]) for mark in possible}
     failures = {mark: np.isnan(values).sum() for mark, values in readings.items()}
     marks = [mark for mark in readings if failures[mark] == min(failures.values())]
     mark = marks[-1] if separator == ";" else marks[0]
@@ -102,12 +103,13 @@ def _doubt_negatives(column: Column, values: np.ndarray, used: np.ndarray, log: 
     # A code is a whole number, written with a plain minus, and is the exception among the rows.
     whole = [text for text in texts if re.fullmatch(r"-\d+([.,]0*)?", text)]
     signed = len(texts) > 1 and negative.sum() > 0.2 * used.sum()
-    if codes or (whole and not signed):
+    rare = texts if negative.sum() <= 0.1 * used.sum() else []
+    if suspects := codes or (whole if not signed else []) or rare:
         log.doubt(
             "negative",
-            f"Column {column.name!r} has negative weights ({listing(codes or whole, 4)}), which "
+            f"Column {column.name!r} has negative weights ({listing(suspects, 4)}), which "
             "are summed with the rest and can cancel a link. If one stands for a missing value, "
-            f"{_REMEDY.format((codes or whole)[0])}. If they are amounts, pass na_values=[].",
+            f"{_REMEDY.format(suspects[0])}. If they are amounts, pass na_values=[].",
         )
 
 

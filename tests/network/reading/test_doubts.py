@@ -36,6 +36,32 @@ MONTHLY = table(
     [
         (ring("tie", "1", "0", "1", "1"), {}, "'tie'", {"weight": "tie"}),
         (ring("tie", "TRUE", "FALSE", "TRUE", "TRUE"), {}, "'tie'", {"weight": "tie"}),
+        (ring("tie", "yes", "no", "yes", "yes"), {}, "'tie'", {"weight": "tie"}),
+        (ring("x", "$1", "$0", "$1 200", "$3"), {}, "1 of 4.*'x'", {"weight": "x"}),
+        (ring("rg", "X", "M", "X", "X"), {}, "rg == 'X'", {"query": "rg == 'X'"}),
+        (ring("weight", "3", "-0.5", "2", "1"), {}, "negative amount", {"na_values": []}),
+        (
+            ring("imports", "1", "2", "3", "4", header="year,reporter,partner"),
+            {"weight": "imports"},
+            "swap",
+            {"source": "partner", "target": "reporter"},
+        ),
+        ("t,i,j\n1,A,B\n1,B,A\n1,B,#REF!", {}, "errors.*'#REF!'", {"exclude": "#REF!"}),
+        ("t,i,j\n1,A,B\n1,B,A\n1,B,European Union", {}, "aggregates", {"exclude": []}),
+        ("yr,period,i,j\n2019,1,A,B\n2020,1,B,C", {}, "years.*merge", {"time": ["period"]}),
+        ("mon,day,i,j\n1,5,A,B\n2,5,B,C", {}, "months.*merge", {"time": ["day"]}),
+        (
+            "dt,hour,i,j\n2020-01-01,23,A,B\n2020-01-02,23,B,C",
+            {},
+            "dates.*merge",
+            {"time": ("dt", "hour")},
+        ),
+        (
+            "datum,time,i,j\n2020-01-01,01:00:00,A,B\n2020-01-02,01:00:00,B,C",
+            {},
+            "dates.*merge",
+            {"time": ["datum", "time"]},
+        ),
         (ring("usd", "1.5", "", "2", "0.0"), {}, "2 of 4.*'usd'", {"weight": False}),
         (
             ring("kind", "Exports", "Imports", "Exports", "Exports"),
@@ -94,13 +120,26 @@ def test_a_doubt_is_one_warning_that_a_keyword_settles(text, options, message, r
         ring("note", "a", "", "0", "b"),
         ring("flow", *["Export"] * 4),
         ring("type", *["Directed"] * 4),
-        ring("weight", "3", "-0.5", "2", "1"),
+        ring("secured", "yes", "no", "no", "yes"),
+        ring("birth_year", "1980", "1990", "1980", "1990", header="t,source,target"),
+        "yr,period,from,to\n2019,1,A,B\n2020,2,B,C",
+        "year,from,to\n2020,European Union,Chad\n2021,Chad,South Africa",
+        "year,from,to\n2020,Africa,Asia\n2021,Asia,Europe",
         "year,from,to\n2020,World Bank,TotalEnergies\n2021,TotalEnergies,Allianz",
         "yr,month,from,to\n2019,12,A,B\n2020,13,B,C",
     ],
 )
 def test_ordinary_tables_are_silent(text):
     assert counts(read(text))[0] == 2
+
+
+@pytest.mark.parametrize("part", ["quarter\nQ4\nQ1", "month\nDec\nJan"])
+def test_a_named_month_or_quarter_asks_for_its_year(part):
+    name, last, first = part.split()
+    frame = pd.DataFrame({"yr": [2019, 2020], name: [last, first], "i": [1, 2], "j": [2, 3]})
+    with pytest.raises(ValueError, match=rf"time=\['yr', '{name}'\]"):
+        fv.TemporalNetwork.from_edgelist(frame)
+    assert fv.TemporalNetwork.from_edgelist(frame, time=("yr", name)).nobs == 2
 
 
 def test_a_frame_is_doubted_as_a_file_is():

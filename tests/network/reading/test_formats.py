@@ -97,6 +97,21 @@ def test_matrices_without_labels_and_as_r_writes_them(tmp_path):
     assert not net.weighted
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2019,A,B,C\nA,0,1,0\nB,0,0,2\nC,0,0,0\n\n2020,C,A\nC,0,3\nA,0,0",
+        "Loans\nYear 2019\n,A,B,C\nA,,1\nB,,,2\nC,,,0\nYear 2020\n,A,C\nA,0,0\nC,3,0\nSource: us",
+        "year,,A,B,C\n2019,A,0,1,0\n,B,0,0,2\n,C,0,0,0\n2020,A,0,0,0\n,B,0,0,0\n,C,3,0,0",
+    ],
+    ids=["corners", "titles", "merged cells"],
+)
+def test_matrices_one_below_another(text):
+    expected = {("2019", "A", "B"): 1, ("2019", "B", "C"): 2, ("2020", "C", "A"): 3}
+    for content in (text, workbook([line.split(",") for line in text.split("\n")])):
+        assert amounts(read(content, na_values=[])) == expected
+
+
 def test_a_symmetric_matrix_holds_each_amount_once():
     net = read("year,,A,B,C\n2020,A,-,5,0\n2020,B,5,-,2\n2020,C,0,2,-\n", directed=False)
     assert net.amounts()[0].tolist() == [[0, 5, 0], [5, 0, 2], [0, 2, 0]]
@@ -122,9 +137,10 @@ def test_a_separator_of_the_users_own(between, sep):
     assert links(read(text, sep=sep)) == {("1", "a b", "c"), ("2", "c", "d")}
 
 
-def test_an_error_in_a_workbook_is_no_open_end():
-    rows = [["start", "stop", "from", "to"], [2001, 2003, "A", "B"], [2002, "#REF!", "B", "C"]]
-    with pytest.raises(ValueError, match="row 3, column 'stop' has '#REF!'"):
+@pytest.mark.parametrize("cell", ["#REF!", "=B2"], ids=["error", "formula without a result"])
+def test_an_error_in_a_workbook_is_no_open_end(cell):
+    rows = [["start", "stop", "from", "to"], [2001, 2003, "A", "B"], [2002, cell, "B", "C"]]
+    with pytest.raises(ValueError, match=f"row 3, column 'stop' has '{cell}'"):
         read(workbook(rows), until="stop")
 
 

@@ -18,8 +18,10 @@ from ..log import Log
 from ..rules import Rules
 from ..table import Column, Table
 from ..times.spellings import recognise, time_likeness
+from .blocks import join_blocks
 from .layout import COMMENT, HEAD_ROWS, find_header, is_link_with_marker, tidy, width
 from .separators import as_one_character, find_separator, split
+from .workbooks import sheet_table
 
 _BLOCK = 2**22
 #: Below this many bytes every cell is kept as typed, for the sake of the error messages.
@@ -155,6 +157,10 @@ def read_delimited(data: bytes, sep: Any, rules: Rules, log: Log) -> Table:
     if sep is None:
         separator = find_separator(lines, rules.choices, log)
     log.note("separator", f"sep={separator if sep is None else sep!r}")
+    every = (split(line.decode().rstrip("\n"), separator) for line in io.BytesIO(data))
+    if blocks := join_blocks(enumerate(every, start=1), rules.choices, log):
+        table = sheet_table(blocks, rules.choices, log)
+        return replace(table, place="line {0}", separator=separator)
     rows = [split(line, separator) for line in lines]
     names, start = find_header(rows, rules.choices, log)
     body = [row for row in rows[start:] if any(row) and not row[0].startswith(COMMENT)]

@@ -13,13 +13,12 @@ import pandas as pd
 
 from ..columns import heads_matrix, is_header
 from ..log import Log
-from ..table import Column, Table
+from ..table import SPREADSHEET_ERROR, Column, Table
 from ..times.spellings import time_likeness
 
 #: How many rows are searched for the header and the separator.
 HEAD_ROWS = 500
 COMMENT = ("#", "%")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 
 
 def width(cells: Sequence[str]) -> int:
@@ -36,7 +35,7 @@ def _uncomment(cells: list[str], size: int) -> list[str]:
 
 def is_link_with_marker(row: list[str], size: int, others: list[list[str]]) -> bool:
     """Tell a link whose first node is such as ``#python`` from a comment or a disabled row."""
-    if width(row) == size and _SPREADSHEET_ERROR.fullmatch(row[0]):
+    if width(row) == size and SPREADSHEET_ERROR.fullmatch(row[0]):
         return True
     numbers_first = others and all(time_likeness(other[0]) for other in others[-20:])
     return width(row) == size and bool(row[0][1:2].strip()) and not numbers_first

@@ -20,6 +20,7 @@ from ..shapes import Edges, arrange, stack
 from ..table import Table
 from ..times.parts import times_in_names
 from . import typed, workbooks
+from .blocks import join_blocks
 from .decoding import decode
 from .delimited import read_delimited
 from .sources import File, open_files
@@ -143,7 +144,8 @@ def _sheets(file: File, kind: str, sheet: Any, rules: Rules, log: Log) -> dict[s
     tables = {name: found[name] for name in names}
     for name in names if kind in _WORKBOOKS else []:
         with _within(f"Sheet {name!r}", len(names) > 1):
-            tables[name] = workbooks.sheet_table(found[name], rules.choices, log)
+            rows = join_blocks(found[name].items(), rules.choices, log) or found[name]
+            tables[name] = workbooks.sheet_table(rows, rules.choices, log)
     return tables
 
 

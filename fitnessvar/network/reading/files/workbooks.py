@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -19,6 +21,8 @@ from .layout import HEAD_ROWS, find_header, tidy, width
 #: The filled rows of a sheet by number, each cut after its last filled cell.
 Rows = dict[int, Sequence[Any]]
 _BYTES_A_CELL = 16
+# A formula with no stored result; one whose result is empty text is marked t="str".
+_UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 def _filled(rows: Iterable[Sequence[Any]], name: str) -> Rows:
@@ -44,14 +48,27 @@ def new_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
     """
     openpyxl = require("openpyxl", "files", "Reading a workbook")
 
-    def read(sheet: Any) -> Rows:
-        sheet.reset_dimensions()
-        return _filled(sheet.iter_rows(values_only=True), sheet.title)
+    def cells(book: Any, title: str) -> Iterator[Sequence[Any]]:
+        book[title].reset_dimensions()
+        return book[title].iter_rows(values_only=True)
 
+    def read(title: str) -> Rows:
+        rows = cells(values, title)
+        if formulas is not None:  # so that a result that was never stored is no empty cell
+            rows = (
+                [typed if value is None else value for value, typed in zip(*pair, strict=True)]
+                for pair in zip(rows, cells(formulas, title), strict=True)
+            )
+        return _filled(rows, title)
+
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    sheets = (archive.read(x) for x in archive.namelist() if x.startswith("xl/worksheets/"))
+    uncomputed = any(b"</f>" in sheet and _UNCOMPUTED.search(sheet) for sheet in sheets)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles, which are not read
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    return {sheet.title: partial(read, sheet) for sheet in book.worksheets}
+        values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if uncomputed else None
+    return {sheet.title: partial(read, sheet.title) for sheet in values.worksheets}
 
 
 def old_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:

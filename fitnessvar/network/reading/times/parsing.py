@@ -27,6 +27,7 @@ from .fields import KINDS, NO_OFFSET, Fields
 from .numeric import names_weeks, of_numbers
 
 _FISCAL, _WEEKS = "fiscal year, labelled by its first year", "year and ISO week"
+_SPANS = "span of years, labelled by its first"
 
 
 def _is_text(column: Column) -> bool:
@@ -119,7 +120,7 @@ def _of_years(column: Column, fields: Fields) -> Times:
     if length <= 1:
         return of_days(days, "Y", _FISCAL if length else "year")
     step = apart if 0 < apart <= length + 1 else length + (apart % length != 0 or not apart)
-    return of_days(days, f"{step}Y", "span of years, labelled by its first")
+    return of_days(days, f"{step}Y", _SPANS)
 
 
 def _is_fiscal(fields: Fields, options: TimeOptions) -> bool:
@@ -143,6 +144,11 @@ def _of_months(column: Column, fields: Fields, options: TimeOptions) -> Times:
         )
         years = of_days(civil_days(fields.year, 1, 1)[0], "Y", _FISCAL)
         return replace(years, doubt=doubt if undecided and valid.all() else None)
+    lengths = (fields.month - fields.year) % 100
+    spans = fields.marked.all() and np.ptp(fields.year) and not np.ptp(lengths) and not valid.all()
+    if spans and 1 < lengths[0] <= 25:  # 1990-94, 1995-99
+        fields.final = fields.year + lengths
+        return _of_years(column, fields)
     weeks = options.style == _WEEKS if options.style else names_weeks(column, fields.month, options)
     if weeks and fields.marked.all():
         days, valid = iso_mondays(fields.year, fields.month)

@@ -36,7 +36,7 @@ _PATTERNS = [
         ("date", rf"{_WEEKDAY}{_DAY}\.?[-/ ]?{_NAME}[-/, ]*{_SHORT_YEAR}{_CLOCK}"),
         ("date", rf"{_YEAR}[-/ ]?{_NAME}[-/ ]?{_DAY}{_CLOCK}"),
         ("date", rf"{_YEAR}m(?P<m>\d\d)d(?P<d>\d\d)"),
-        ("quarter", rf"{_YEAR}[-/:_ ]?q(?P<p>\d)"),
+        ("quarter", rf"(?:{_FISCAL})?{_YEAR}[-/:_ ]?q(?P<p>\d)"),
         ("quarter", rf"q(?P<p>\d)[-/' ]*{_SHORT_YEAR}"),
         ("quarter", rf"(?P<p>\d)q[-/' ]*{_SHORT_YEAR}"),
         ("half-year", rf"{_YEAR}[-/:_ ]?[hs](?P<p>\d)"),
@@ -44,6 +44,7 @@ _PATTERNS = [
         ("half-year", rf"(?P<p>\d)h[-/' ]*{_SHORT_YEAR}"),
         ("year", rf"{_FISCAL}{_SHORT_YEAR}(?: ?[-/] ?(?P<e>\d{{4}}|\d\d))?"),
         ("year", rf"{_YEAR} ?(?:[-/_]|to) ?(?P<e>\d{{4}})"),
+        ("year", rf"{_YEAR} \[yr\d{{4}}\]"),  # the World Bank's
         ("month", rf"{_YEAR}(?P<mark>[-/]){_MONTH}"),
         ("month", rf"{_YEAR}[- ]?m{_MONTH}"),
         ("month", rf"{_MONTH}[-/]{_YEAR}"),
