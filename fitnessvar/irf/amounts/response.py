@@ -2,24 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._drawing.responses import draw_responses
+from ..report.summary import in_words
 from ..result import NetworkIRF
+from ..shocks import warn_if_extreme
 from .hurdle import HurdleShock
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class HurdleIRF(NetworkIRF):
     """A `NetworkIRF` of a metric of amounts, whose ``response`` is `links` plus `amounts`."""
 
     @classmethod
-    def of(cls, response: NetworkIRF) -> HurdleIRF:
-        """Add the split to a response of a `HurdleScenario`."""
+    def of(
+        cls, response: NetworkIRF, notes: Sequence[str], surprises: Callable[[], np.ndarray]
+    ) -> HurdleIRF:
+        """Add the split to a response of a `HurdleScenario`, and the cautions of the links' fit.
+
+        ``surprises()`` gives the sample's estimated shocks to the links' states.
+        """
         split = object.__new__(cls)
         vars(split).update(vars(response))
+        warn_if_extreme(split._scenario.binary, [split._request.shock.linked], surprises)
+        split._record.notes += [f"Of the links: {note}" for note in notes]
         return split
 
     @property
@@ -31,6 +46,27 @@ class HurdleIRF(NetworkIRF):
     def amounts(self) -> Any:
         """The rest: what the amounts on the links that remain have shrunk or grown."""
         return self._by_horizon(self._record.response - self._through_links, "amounts")
+
+    def plot_split(self, *, ax: Axes | None = None) -> Figure:
+        """Draw the response beside its parts, `links` and `amounts`.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        if self._record.columns is not None:
+            raise ValueError(
+                f"{self.metric!r} has a value for each node. For one node's split, ask "
+                f"irf_network for ({self.metric!r}, node)."
+            )
+        parts = {"Through links": self.links, "Through amounts": self.amounts}
+        label, title = f"Response of {in_words(self.metric)}", f"Shock: {self._record.shock}"
+        return draw_responses({"Response": (self.response, [])}, label, title, ax, parts)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "links": self._through_links}

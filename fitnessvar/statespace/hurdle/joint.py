@@ -9,7 +9,10 @@ import numpy as np
 
 from ...diagnostics.bootstrap_results import corrected_draws
 from ...irf.amounts.hurdle import HurdleScenario, joined
+from ...irf.amounts.response import HurdleIRF
+from ...irf.result import NetworkIRF
 from ...irf.source import Estimated
+from ..report.summary import response_notes
 from ..responses import Given, ResponseMixin, Scenarios
 
 
@@ -25,6 +28,11 @@ class Joint(ResponseMixin):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Joint, self._families
+
+    def split(self, response: NetworkIRF) -> HurdleIRF:
+        """Complete a response with what only the links' results know."""
+        links = self._families[0]
+        return HurdleIRF.of(response, response_notes(links._fit), links._surprises)
 
     def _scenarios(self, t: int, steps: int, inputs: Given, state_uncertainty: bool) -> Scenarios:
         ways = [family._scenarios(t, steps, inputs, state_uncertainty) for family in self._families]

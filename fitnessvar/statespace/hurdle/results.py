@@ -10,7 +10,6 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from ...irf.amounts.hurdle import BothShocks
-from ...irf.amounts.response import HurdleIRF
 from ...irf.history.record import History
 from ...irf.result import NetworkIRF
 from ...network.container import TemporalNetwork
@@ -143,7 +142,8 @@ class HurdleResults(HistoryMethods):
         if shock is None and link_shock is None:
             raise ValueError("Give a shock to the amounts, a link_shock, or both.")
         if sees_amounts(metric):
-            return HurdleIRF.of(self._joint().irf_network(metric, shocks, tau, **options))
+            joint = self._joint()
+            return joint.split(joint.irf_network(metric, shocks, tau, **options))
         if shocks.of_links is None:
             raise ValueError(
                 f"{metric!r} describes links, which a shock to the amounts does not move. Pass "

@@ -191,7 +191,15 @@ def test_a_split_response_is_drawn_summarised_and_pickled():
     irf = fitted().irf_network("volume", SHOCK, link_shock=SHOCK, steps=2, repetitions=20, rng=0)
     assert "amounts: -0.3 to b (out); links: -0.3 to b (out)" in " ".join(repr(irf).split())
     assert irf.plot().axes and irf.plot_network().axes
+    lines = {line.get_label(): line.get_ydata() for line in irf.plot_split().axes[0].lines}
+    np.testing.assert_allclose(lines["Through links"] + lines["Through amounts"], irf.response)
     assert pickle.loads(pickle.dumps(irf)).links.equals(irf.links)
+
+
+@pytest.mark.parametrize("name", ["shock", "link_shock"])
+def test_a_shock_far_outside_the_sample_is_called_so_in_either_family(name):
+    with pytest.warns(UserWarning, match="extrapolation"):
+        fitted().irf_network("volume", **{name: {"b": -10}})
 
 
 def test_saving_pickling_and_copying_keep_the_answers(tmp_path):
