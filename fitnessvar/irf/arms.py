@@ -62,7 +62,7 @@ class Arm(NamedTuple):
 
 def baseline(scenario: Scenario) -> Arm:
     """Give the arm without a shock."""
-    return Arm(np.zeros((scenario.steps + 1, len(scenario.visible))))
+    return Arm(np.broadcast_to(0.0, (scenario.steps + 1, len(scenario.visible))))
 
 
 def as_arms(arms: Iterable[Arm | np.ndarray]) -> list[Arm]:

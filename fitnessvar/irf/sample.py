@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from .._memory import require_memory
 from ..links.chain import LinkLaw, realise, settle
 from ..links.draws import Draws
 from ..links.stepping import Cells, Drawn
@@ -48,6 +50,11 @@ def draw_sample(
     """
     scenario = replace(scenario, present=None)
     require_pair_memory(scenario.all_pairs.shape)
+    require_memory(
+        24 * (scenario.steps + 1) * len(scenario.mean) + 8 * len(index) * _first_links(scenario),
+        f"Simulating {len(index):,} periods of {len(scenario.nodes):,} nodes",
+        "Use fewer periods or nodes.",
+    )
     draws = scenario.draws(rng)
     states = np.concatenate(list(scenario.paths(1, draws)))
     skip = len(states) - len(index)
@@ -58,6 +65,15 @@ def draw_sample(
     )
     names = scenario.fitness_names + ["factor"] * scenario.factor
     return Simulation(network, pd.DataFrame(states[skip:], index=index, columns=names))
+
+
+def _first_links(scenario: Scenario) -> int:
+    """Guess how many links a snapshot holds, from the mean states of horizon 0."""
+    linking = scenario.linking
+    if linking.network is not None:
+        return int(linking.network.sum())
+    log_odds = linking.pairs.sums(scenario.fitness(scenario.mean)) + next(linking.moments(0))[0]
+    return int(special.expit(log_odds).sum() / (2 - scenario.directed))
 
 
 def _snapshots(

@@ -1,4 +1,4 @@
-"""Links carried forward along given paths of the fitnesses, a period at a time, in kernels.
+"""Links carried forward along given paths of the fitnesses, a period at a time.
 
 Everywhere ``ends`` is (paths, k), the fitnesses.
 """
@@ -73,10 +73,15 @@ class Drawn:
 
     def step(self, ends: np.ndarray, cells: Cells, uniforms: np.ndarray | None = None) -> None:
         """Move on by one period."""
-        memory, reverse = float(self._effects.memory), float(self._effects.reverse)
-        own = self.links.view(np.uint8)
-        other = np.ascontiguousarray(own.swapaxes(1, 2)) if reverse else own
-        _step_drawn(ends, cells.log_odds, memory, reverse, own, other, self.probabilities)
+        rows, columns = self.probabilities.shape[1:]
+        odds = np.add(-ends[:, :rows, None], -ends[:, None, -columns:], out=self.probabilities)
+        odds -= cells.log_odds
+        if self._effects.dynamic:
+            odds -= self._effects.lagged(self.links)
+        # In place, with NumPy's vectorised exp, this is several times as fast as scipy's expit.
+        with np.errstate(over="ignore"):
+            np.exp(odds, out=odds)
+        np.reciprocal(np.add(odds, 1.0, out=odds), out=odds)
         self.links = uniforms < self.probabilities
 
 
@@ -164,28 +169,6 @@ def _step_together(
                 mutual[i, j] = none * a0 * b0 + own * a1 * b2 + other * a2 * b1 + two * a3 * b3
             for j in range(i):
                 law[j, i] = back[j]
-
-
-@kernel
-def _step_drawn(
-    ends: np.ndarray,
-    cells: np.ndarray,
-    memory: float,
-    reverse: float,
-    own: np.ndarray,
-    other: np.ndarray,
-    probabilities: np.ndarray,
-) -> None:
-    """Give the next links' probabilities after the links ``own``, whose transpose is ``other``."""
-    count, rows, columns = probabilities.shape
-    for path in range(count):
-        targets = ends[path, ends.shape[1] - columns :]
-        for i in range(rows):
-            source, cell, row = ends[path, i], cells[path % len(cells), i], probabilities[path, i]
-            forth, back = own[path, i], other[path, i]
-            for j in range(columns):
-                z = source + targets[j] + cell[j] + memory * forth[j] + reverse * back[j]
-                row[j] = 1.0 / (1.0 + _exp(-z)) if z > -_WIDEST else 0.0
 
 
 @kernel
