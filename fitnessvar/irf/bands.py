@@ -12,44 +12,60 @@ from scipy import stats
 
 from .._parallel import run_tasks
 from .._warnings import ReliabilityWarning, warn
-from .request import Outcome, path_quantiles
-from .source import Question
+from ..links.draws import Mirrored
+from .request import Outcome, path_mean, path_quantiles
+from .source import Estimated, Question
+from .surface import interpolated
+
+# How many draws keep their paths, to show how much of the spread is simulation error.
+_CHECKED = 8
 
 
 def redrawn_responses(
     scenario: Any,
     request: Question,
     response: np.ndarray,
-    at: Callable[[np.ndarray], Any],
+    estimated: Estimated,
     parameters: np.ndarray,
     repetitions: int,
 ) -> np.ndarray:
     """Give the response under each row of ``parameters``, (draws, horizons[, n])."""
-    inner = replace(request, repetitions=repetitions, n_jobs=1)
-    results, failures = run_tasks(
-        partial(_answer, inner, at),
-        parameters,
-        n_jobs=request.n_jobs,
-        description="Redrawing parameters",
-        tolerate_failures=True,
-    )
+    inner = replace(request, repetitions=repetitions, seed=Mirrored(request.seed), n_jobs=1)
+    lost = np.zeros(len(parameters), bool)
+    failures: list[str] = []
+    paths: list[np.ndarray] = []
+
+    def compute(rows: np.ndarray) -> np.ndarray:
+        outcomes, failed = run_tasks(
+            partial(_answer, inner, estimated.at),
+            zip(parameters[rows], rows < _CHECKED, strict=True),
+            n_jobs=request.n_jobs,
+            description="Redrawing parameters",
+            tolerate_failures=True,
+        )
+        failures.extend(failed.values())
+        lost[rows[list(failed)]] = True
+        paths.extend(x.differences for x in outcomes if x and x.differences is not None)
+        return np.array([x.response if x else np.full(response.shape, np.nan) for x in outcomes])
+
+    if estimated.common is None:
+        responses = compute(np.arange(len(parameters)))
+    else:
+        responses = interpolated(compute, parameters, estimated.common)
     if failures:
         report = (
-            f"The response failed for {len(failures)} of {len(results)} draws of the parameters, "
-            f"first with {next(iter(failures.values()))}"
+            f"The response failed for {len(failures)} of {len(parameters)} draws of the "
+            f"parameters, first with {failures[0]}"
         )
-        if 2 * len(failures) > len(results):
+        if 2 * len(failures) > len(parameters):
             raise ValueError(f"No interval can be given. {report}")
         warn(f"The interval leaves out some draws. {report}", ReliabilityWarning)
-    outcomes = [outcome for outcome in results if outcome is not None]
-    responses = np.array([outcome.response for outcome in outcomes])
     if request.method != "simulate":
-        return responses
+        return responses[~lost]
     # Every draw uses the same few paths, so most of their error is common, and is taken out by
-    # running those paths at the estimate too. A second seed shows how much is left.
-    responses += response - inner.answer(scenario).response
-    _check_noise(replace(inner, seed=inner.seed + 1), at, parameters, results)
-    return responses
+    # running those paths at the estimate too.
+    _check_noise(np.array(paths), repetitions)
+    return responses[~lost] + (response - inner.answer(scenario).response)
 
 
 def interval(responses: np.ndarray, alpha: float) -> np.ndarray:
@@ -96,23 +112,26 @@ def _between(values: np.ndarray, tail: float) -> np.ndarray:
     return path_quantiles(values, [tail, 1 - tail], "weibull")
 
 
-def _answer(request: Question, at: Callable[[np.ndarray], Any], params: np.ndarray) -> Outcome:
-    return request.answer(at(params))._replace(differences=None)
+def _answer(
+    request: Question, at: Callable[[np.ndarray], Any], task: tuple[np.ndarray, bool]
+) -> Outcome:
+    outcome = request.answer(at(task[0]))
+    return outcome if task[1] else outcome._replace(differences=None)
 
 
-def _check_noise(
-    reseeded: Question, at: Callable[[np.ndarray], Any], parameters: np.ndarray, results: list
-) -> None:
-    """Warn if simulation error makes up most of the spread between the draws."""
-    sample = [row for row, outcome in enumerate(results) if outcome is not None][:8]
-    first = np.array([results[row].response for row in sample])
-    second = np.array([_answer(reseeded, at, parameters[row]).response for row in sample])
-    spread = np.nansum(first.var(axis=0) + second.var(axis=0))
-    noise = np.nansum((first - second).var(axis=0))
-    if noise > spread / 2:
+def _check_noise(paths: np.ndarray, repetitions: int) -> None:
+    """Warn if simulation error makes up most of the spread between (draws, paths, ...)."""
+    if len(paths) < 2 or paths.shape[1] < 2:
+        return
+    # A path and its mirror image count as one.
+    pairs = paths.shape[1] // 2
+    if pairs > 1:
+        paths = (paths[:, : 2 * pairs : 2] + paths[:, 1 : 2 * pairs : 2]) / 2
+    apart = paths - path_mean(paths)[0]
+    means, errors = path_mean(apart.swapaxes(0, 1))
+    if np.nansum(errors**2) > np.nansum(means**2) / 2:
         warn(
-            f"With {reseeded.repetitions} paths for each draw of the parameters, simulation error "
-            "makes up most of the interval's width, so it is wider than it need be. Raise "
-            "repetitions.",
+            f"With {repetitions} paths for each draw of the parameters, simulation error makes up "
+            "most of the interval's width, so it is wider than it need be. Raise repetitions.",
             ReliabilityWarning,
         )

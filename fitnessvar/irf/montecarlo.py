@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import require_work
 from .._memory import require_memory
 from .._parallel import run_tasks, spawn_seeds
 from ..links.chain import LinkLaw, realise, settle
-from ..links.draws import Draws
+from ..links.draws import Draws, Mirrored
 from ..links.linking import Linking
 from ..links.stepping import Cells, Chain, Drawn, counterfactual, is_chain
 from ..network.metrics import Metric
@@ -90,8 +91,11 @@ def in_batches(
     """
     shape, effects = scenario.linking.pairs.shape, scenario.effects
     require_pair_memory(shape)
+    require_work(steps=scenario.steps, repetitions=repetitions, shocks=max(arms - 1, 1))
     cells = shape[0] * shape[1]
     batch = int(np.clip(_BATCH_PAIRS // cells, 1, _TASK_PATHS[1]))
+    mirrored = isinstance(seed, Mirrored)
+    batch += mirrored and batch % 2
     per_task = batch * -(-_TASK_PATHS[0] // batch)
     if add:
         per_task = -(-repetitions // _GROUPS)
@@ -103,7 +107,7 @@ def in_batches(
     counts = [min(per_task, repetitions - start) for start in range(0, repetitions, per_task)]
     scenario.roots  # noqa: B018 - computed once here, not by every worker
     results, _ = run_tasks(
-        partial(_task, scenario, function, batch, add),
+        partial(_task, scenario, function, batch, add, mirrored),
         zip(counts, spawn_seeds(seed, len(counts)), strict=True),
         n_jobs=n_jobs,
         description=f"Simulating {name}",
@@ -149,9 +153,10 @@ def _task(
     function: Callable[[int, Draws], Any],
     batch: int,
     add: bool,
+    mirrored: bool,
     task: tuple[int, Any],
 ) -> list[Any]:
-    count, draws = task[0], scenario.draws(task[1])
+    count, draws = task[0], scenario.draws(task[1], mirrored)
     parts = (function(min(batch, count - start), draws) for start in range(0, count, batch))
     return [sum(parts)] if add else list(parts)
 

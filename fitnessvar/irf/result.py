@@ -155,7 +155,8 @@ class NetworkIRF(Curves):
         cumulative: bool = False,
         simultaneous: bool = False,
         draws: int = 400,
-        repetitions: int = 50,
+        repetitions: int | None = None,
+        interpolate: bool = True,
         rng: Any = None,
         bootstrap: Any = None,
     ) -> pd.DataFrame:
@@ -176,7 +177,11 @@ class NetworkIRF(Curves):
         draws : int, optional
             The number of draws from the estimates' asymptotic distribution.
         repetitions : int, optional
-            The number of paths for each draw, if the response is simulated.
+            The number of paths for each draw, if the response is simulated. The default is 12 for
+            density, links and degrees, and 50 for other metrics.
+        interpolate : bool, optional
+            Where filtering is slow, as for the Bernoulli estimator, compute about 40 of the draws
+            and interpolate the others, if a check finds that accurate. False computes them all.
         rng : int or Generator, optional
             The source of the draws. By default they follow from the response's own ``rng``, and
             are the same in every call.
@@ -189,25 +194,14 @@ class NetworkIRF(Curves):
             The columns ``lower`` and ``upper``, one row a horizon.
         """
         alpha, record = proportion(alpha, "alpha"), self._record
-        sizes = whole_number(draws, "draws", 2), whole_number(repetitions, "repetitions", 2)
-        default = rng is None and bootstrap is None
-        responses = record.redrawn.get(sizes) if default else None
+        paths = None if repetitions is None else whole_number(repetitions, "repetitions", 2)
+        draws, default = whole_number(draws, "draws", 2), rng is None and bootstrap is None
+        key = (draws, paths) if interpolate else (draws, paths, False)
+        responses = record.redrawn.get(key) if default else None
         if responses is None:
-            estimated = self._live().estimated
-            if estimated is None:
-                raise ValueError(
-                    "A FitnessProcess has known parameters, so its response has no confidence "
-                    "interval. Use quantile for the spread over paths, or irf_network of a fit."
-                )
-            paths = {"repetitions": sizes[1]} if self.method == "simulate" else {}
-            require_work(draws=sizes[0], steps=len(record.response) - 1, **paths)
-            source = np.random.default_rng([self._request.seed, 1] if rng is None else rng)
-            redraw = estimated.at, estimated.draw(sizes[0], source, bootstrap)
-            responses = redrawn_responses(
-                self._scenario, self._request, record.response, *redraw, sizes[1]
-            )
+            responses = self._redrawn(draws, paths, interpolate, rng, bootstrap)
             if default:
-                record.redrawn[sizes] = responses
+                record.redrawn[key] = responses
         curves = responses.cumsum(axis=1) if cumulative else responses
         lower, upper = (envelope if simultaneous else interval)(curves, alpha)
         return self._side_by_side({"lower": lower, "upper": upper})
@@ -342,6 +336,23 @@ class NetworkIRF(Curves):
                 "numbers that had been computed by then. For others, call irf_network again."
             )
         return self._source
+
+    def _redrawn(
+        self, draws: int, paths: int | None, interpolate: bool, rng: Any, bootstrap: Any
+    ) -> np.ndarray:
+        (scenario, request, estimated, _), response = self._live(), self._record.response
+        if estimated is None:
+            raise ValueError(
+                "A FitnessProcess has known parameters, so its response has no confidence "
+                "interval. Use quantile for the spread over paths, or irf_network of a fit."
+            )
+        paths = paths or (12 if request.metric.linear else 50)
+        simulated = {"repetitions": paths} if self.method == "simulate" else {}
+        require_work(draws=draws, steps=len(response) - 1, **simulated)
+        source = np.random.default_rng([request.seed, 1] if rng is None else rng)
+        parameters = estimated.draw(draws, source, bootstrap)
+        estimated = estimated if interpolate else estimated._replace(common=None)
+        return redrawn_responses(scenario, request, response, estimated, parameters, paths)
 
     def _known_direct(self) -> np.ndarray | None:
         lost = self._record.direct is None and self._source is None

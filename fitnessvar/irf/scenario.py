@@ -191,7 +191,7 @@ class Scenario:
         for mean, offset, var in self.pair_moments():
             yield self.linking.pairs.sums(mean) + offset, var
 
-    def draws(self, rng: Any) -> Draws:
+    def draws(self, rng: Any, mirrored: bool = False) -> Draws:
         """Start a stream of random numbers for these nodes."""
         sides = [self.nodes] * self.sides
         if self.bipartite:
@@ -199,7 +199,7 @@ class Scenario:
             sides = [self.nodes[:sources], self.nodes[sources:]]
         shown = zip(sides, self.all_pairs.ends(self._shown), strict=False)
         linking = sides if self.present is None else [labels[flags] for labels, flags in shown]
-        return Draws(rng, sides, linking, self.factor)
+        return Draws(rng, sides, linking, self.factor, mirrored)
 
     def paths(self, count: int, draws: Draws) -> Iterator[np.ndarray]:
         """Yield ``count`` draws of all states, (count, states), at each horizon."""

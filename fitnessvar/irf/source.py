@@ -12,10 +12,15 @@ from .request import Outcome
 
 
 class Estimated(NamedTuple):
-    """How a fit varies: ``draw(size, rng, bootstrap)`` gives parameters, ``at`` their scenario."""
+    """How a fit varies: ``draw(size, rng, bootstrap)`` gives parameters, ``at`` their scenario.
+
+    ``common`` holds the positions of the parameters that belong to no single node. It is None if
+    ``at`` is so cheap that no draw need be interpolated.
+    """
 
     draw: Callable[[int, Any, Any], np.ndarray]
     at: Callable[[np.ndarray], Any]
+    common: np.ndarray | None = None
 
 
 class Question(Protocol):

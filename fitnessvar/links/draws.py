@@ -27,6 +27,13 @@ def _normal_quantiles() -> np.ndarray:
     return np.asarray(values / values.std())
 
 
+class Mirrored(int):
+    """A seed for antithetic paths: every second path has the normals of the one before, negated.
+
+    Their mean has no error of the first order, but they are not independent.
+    """
+
+
 class Draws:
     """A stream of random numbers, dealt in the sorted order of the labels.
 
@@ -36,9 +43,14 @@ class Draws:
     """
 
     def __init__(
-        self, rng: Any, sides: Sequence[pd.Index], linking: Sequence[pd.Index], factor: bool = False
+        self,
+        rng: Any,
+        sides: Sequence[pd.Index],
+        linking: Sequence[pd.Index],
+        factor: bool = False,
+        mirrored: bool = False,
     ) -> None:
-        self.rng, self._factor = np.random.default_rng(rng), factor
+        self.rng, self._factor, self.mirrored = np.random.default_rng(rng), factor, mirrored
         self._directed = len(sides) == 2
         self._shape = len(linking[0]), len(linking[-1])
         self._sides = [(len(labels), label_ranks(labels)) for labels in sides]
@@ -46,13 +58,7 @@ class Draws:
 
     def normals(self, paths: int) -> np.ndarray:
         """Draw (paths, states) independent standard normals."""
-        values = self.rng.standard_normal((paths, sum(n for n, _ in self._sides) + self._factor))
-        start = 0
-        for n, ranks in self._sides:
-            if ranks is not None:
-                values[:, start : start + n] = values[:, start + ranks]
-            start += n
-        return values
+        return self._symmetric(self._state_normals, paths)
 
     def uniforms(self, paths: int) -> np.ndarray:
         """Draw a uniform for each pair and path."""
@@ -61,8 +67,8 @@ class Draws:
     def pair_normals(self, paths: int) -> np.ndarray:
         """Draw a standard normal for each pair and path, to 16 bits."""
         # A look-up is five times as fast as NumPy's normals, which would take most of the time.
-        points = self._by_pair(partial(self.rng.integers, 0, 2**16, dtype=np.uint16), paths)
-        return _normal_quantiles().take(points)
+        points = partial(self._by_pair, partial(self.rng.integers, 0, 2**16, dtype=np.uint16))
+        return self._symmetric(lambda count: _normal_quantiles().take(points(count)), paths)
 
     def leading(self) -> np.ndarray:
         """Mark one of the two links of each pair, for drawing them one after the other."""
@@ -81,6 +87,22 @@ class Draws:
         if self._directed:
             return rows[:, None] * len(columns) + columns
         return triangle_places(rows)
+
+    def _symmetric(self, draw: Callable[[int], np.ndarray], paths: int) -> np.ndarray:
+        if not self.mirrored:
+            return draw(paths)
+        values = draw((paths + 1) // 2).repeat(2, axis=0)[:paths]
+        values[1::2] *= -1
+        return values
+
+    def _state_normals(self, paths: int) -> np.ndarray:
+        values = self.rng.standard_normal((paths, sum(n for n, _ in self._sides) + self._factor))
+        start = 0
+        for n, ranks in self._sides:
+            if ranks is not None:
+                values[:, start : start + n] = values[:, start + ranks]
+            start += n
+        return values
 
     def _by_pair(self, draw: Callable[..., np.ndarray], paths: int) -> np.ndarray:
         rows, columns = self._shape

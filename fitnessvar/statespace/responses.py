@@ -361,7 +361,14 @@ class ResponseMixin(ResultsBase):
     def _varying(self, at: Scenarios) -> Estimated:
         """Give what an interval needs: draws of the parameters, and their scenarios."""
         # A copy of the results, so that removing their data later leaves the response whole.
-        return Estimated(partial(_parameter_draws, copy(self)), at)
+        return Estimated(partial(_parameter_draws, copy(self)), at, self._common_params())
+
+    def _common_params(self) -> np.ndarray | None:
+        """Give `Estimated.common`. The filter of snapshot estimates is cheap to repeat."""
+        if self._fit.estimator.uses_snapshots:
+            return None
+        groups = [group for group in self._fit.groups().values() if not group["bulky"]]
+        return np.array([i for group in groups for i in range(group["start"], group["stop"])], int)
 
 
 def _parameter_draws(results: ResultsBase, size: int, rng: Any, bootstrap: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import fitnessvar as fv
 from fitnessvar.irf.bands import envelope, interval
+from fitnessvar.irf.surface import interpolated
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +66,41 @@ def test_plot_of_a_cumulative_response(irf):
 def test_a_fitted_mean_field_admits_a_common_cause(irf):
     assert irf.spillover.sum() / irf.response.sum() > 0.25
     assert "test_spillover()" in str(irf.summary()) and "common factor" in irf._repr_html_()
+
+
+def decays(x):
+    rate, size = 0.7 + 0.06 * x[:, :1] + 0.03 * x[:, 1:2], -1 + 0.1 * x[:, 20:21]
+    return size * rate ** np.arange(10)
+
+
+def counted(function, x):
+    asked = []
+    found = interpolated(lambda rows: asked.extend(rows) or function(x[rows]), x, np.arange(5))
+    assert len(asked) == len(set(asked))
+    return found, len(asked)
+
+
+def test_interpolation_finds_a_nodes_own_parameter_and_the_skew():
+    x = np.random.default_rng(0).normal(size=(400, 60))
+    (found, count), true = counted(decays, x), decays(x)
+    bounds, expected = interval(found.cumsum(1), 0.1), interval(true.cumsum(1), 0.1)
+    assert count < 60 and (np.abs(bounds - expected) < 0.05 * np.ptp(expected, axis=0)).all()
+    assert (found < 0).all()
+
+
+@pytest.mark.parametrize(
+    "function", [lambda x: x[:, :3] * x[:, 3:6], lambda x: np.where(x[:, :2] > 1, np.nan, x[:, :2])]
+)
+def test_what_cannot_be_interpolated_is_computed(function):
+    x = np.random.default_rng(0).normal(size=(400, 8))
+    assert_allclose(counted(function, x)[0], function(x))
+
+
+def test_an_interpolated_interval_is_near_that_of_every_draw():
+    process = fv.FitnessProcess.meanfield(8, 0.5, 0.02, -0.1, 0.3, memory=1.0)
+    network = process.simulate(40, rng=0).network
+    model = fv.FitnessStateSpace(network, estimator="bernoulli", link_memory=True)
+    irf = model.fit().irf_network("links", {0: -1}, steps=3, repetitions=50, rng=0)
+    fast, full = (irf.conf_int(0.2, draws=100, interpolate=flag) for flag in (True, False))
+    assert not fast.equals(full)
+    assert ((fast - full).abs().max(axis=1) < 0.15 * (full["upper"] - full["lower"])).all()

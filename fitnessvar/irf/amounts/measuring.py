@@ -125,7 +125,7 @@ def _measured(
     draws: Draws,
 ) -> np.ndarray:
     values = np.empty((len(shifts), count, shifts.shape[1], *_width(metric)))
-    own = scenario.draws(draws.rng)
+    own = scenario.draws(draws.rng, draws.mirrored)
     drawn = (logs for _, logs in drawn_log_amounts(scenario, count, own))
     paths = map(amounts, drawn if draw else _mean_log_amounts(scenario, count, own))
     for horizon, position, chances, links in scenario.link_paths(link_arms, count, draws, draw):

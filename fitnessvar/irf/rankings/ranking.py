@@ -24,7 +24,7 @@ from .ranks import rank_interval
 _UNITS, _SHOCKS = ("fitness", "node"), ("impulse", "remove")
 # Under drawn parameters an effect needs far fewer digits and paths than at the estimate.
 _DRAW_TOLERANCE = 1e-5
-_PATHS_PER_DRAW_PATH = 20
+_PATHS_PER_DRAW_PATH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +96,10 @@ class Ranking:
 
     def answer(self, scenario: Scenario, direct: bool = False) -> Outcome:
         """Give each unit's cumulative response, as a response with a single horizon."""
-        cumulative = self._responses(scenario, direct)[1].responses.sum(axis=0, keepdims=True)
-        return Outcome(0 * cumulative, cumulative, 0 * cumulative)
+        responses, paths = self._responses(scenario, direct)[1]
+        cumulative = responses.sum(axis=0, keepdims=True)
+        paths = None if paths is None else measures.cumulative_paths(paths, responses)[:, -1:]
+        return Outcome(0 * cumulative, cumulative, 0 * cumulative, paths)
 
     def table(
         self,
@@ -133,11 +135,10 @@ class Ranking:
         if alpha is not None and estimated is not None:
             attrs["alpha"] = alpha
             rough = replace(self, tolerance=_DRAW_TOLERANCE)
-            paths = max(self.repetitions // _PATHS_PER_DRAW_PATH, 2)
-            point = cumulative[None]
-            effects = redrawn_responses(scenario, rough, point, estimated.at, parameters, paths)[
-                :, 0
-            ]
+            paths = 2 * max(self.repetitions // (2 * _PATHS_PER_DRAW_PATH), 1)
+            # The order of the nodes turns on small differences, which interpolation would blur.
+            each_draw = estimated._replace(common=None), parameters, paths
+            effects = redrawn_responses(scenario, rough, cumulative[None], *each_draw)[:, 0]
             columns["lower"], columns["upper"] = interval(effects, alpha)
             best, worst = rank_interval(effects, alpha)
             columns["rank_lower"] = np.minimum(best, columns["rank"])

@@ -42,7 +42,7 @@ class Record:
     confounded: bool = False
     direct: np.ndarray | None = None
     paths: np.ndarray | None = None
-    redrawn: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
+    redrawn: dict[tuple, np.ndarray] = field(default_factory=dict)
 
 
 def write_state(record: Record, model: Any) -> dict[str, Any]:

@@ -69,17 +69,6 @@ class Intervention:
         delay = whole_number(horizons, "horizons", 0)
         return Intervention(tuple(replace(step, start=step.start + delay) for step in self.steps))
 
-    def closing(self) -> Intervention | None:
-        """Give the removals and cuts alone.
-
-        Returns
-        -------
-        Intervention or None
-            None if there are none.
-        """
-        steps = tuple(step for step in self.steps if step.kind in ("remove", "cut"))
-        return Intervention(steps) if steps else None
-
     def __add__(self, other: Intervention | Mapping[Any, float]) -> Intervention:
         other = impulse(other) if isinstance(other, Mapping) else other
         if not isinstance(other, Intervention):
