@@ -12,7 +12,8 @@ from scipy import sparse
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from .._escape import for_html
-from ..network.container import TemporalNetwork
+from ..network.container import TemporalNetwork, from_parts
+from ..network.parts import Parts
 from .compat.dense import DenseModelMixin, initial_moments
 from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
@@ -372,7 +373,7 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
         inputs, carried = self._inputs, self._carried
         weights = None if carried.weights is None else sparse.coo_array(carried.weights)
         return {
-            "network": self._network._to_state(),
+            "network": self._network.parts.to_state(),
             "options": vars(self._options),
             "drivers": inputs.drivers.to_state(),
             "node_drivers": inputs.node_drivers.to_state(),
@@ -387,7 +388,7 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> FitnessStateSpace:
-        network = TemporalNetwork._from_state(state["network"])
+        network = from_parts(Parts.from_state(state["network"]))
         previous, weights = state["previous"], state.get("weights")
         if previous is not None:
             shape = network.parts.pairs.shape
