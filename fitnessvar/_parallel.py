@@ -7,7 +7,6 @@ import numbers
 import sys
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import joblib
@@ -18,7 +17,6 @@ from tqdm import tqdm
 Item = TypeVar("Item")
 
 _QUIET_SECONDS = 3.0
-_MOST_THREADS = 4
 _MOST_WORKERS = 1024
 
 
@@ -69,15 +67,6 @@ def progress(
         leave=False,
         disable=_BLAS.running > 0 or sys.stderr is None or getattr(sys.stderr, "closed", False),
     )
-
-
-def in_threads(function: Callable[[Item], Any], items: Iterable[Item]) -> list[Any]:
-    """Call a function that spends its time in kernels on a few threads, unless in a task."""
-    workers = min(joblib.cpu_count(), _MOST_THREADS)
-    if _BLAS.running or workers == 1:
-        return list(map(function, items))
-    with _BLAS, ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, items))
 
 
 def spawn_seeds(rng: Any, count: int) -> list[np.random.SeedSequence]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -56,7 +55,7 @@ class Dynamics(ABC):
         return np.einsum("aij,aij->ij", basis, np.tensordot(cov, basis, 1))
 
 
-class Own(Dynamics):
+class Apart(Dynamics):
     """B = a I."""
 
     parameters = [_persistence("a")]  # noqa: RUF012
@@ -84,12 +83,16 @@ class Along(Dynamics):
         self._row_sum = float(matrix.sum() / matrix.shape[0])
         matrix = sparse.csr_array(sparse.block_diag([matrix] * (layout.k // matrix.shape[0])))
         self._matrix = matrix.toarray() if matrix.nnz > _DENSE * layout.k**2 else matrix
-        bounding = np.append(self._roots, [self._row_sum, largest / 100])
-        bounding = bounding[abs(bounding) > 1e-6 * largest]
-        self.parameters = [
-            _persistence("a"),
-            _Spillover("b", "transition", width=1.0, roots=bounding),
-        ]
+        self._reach = max(float(abs(self._roots).max()), abs(self._row_sum), largest / 100)
+        self.parameters = [_persistence("a"), Share("b", "transition", width=1.0, unit=self._room)]
+
+    def _room(self, values: Values) -> float:
+        """Bound the size of b, either way, by where it would make B explosive one way.
+
+        For a positive a this is the usual range of a spatial autoregression's coefficient, here
+        the long-run one, ``b / (1 - a)``.
+        """
+        return (1 - abs(values["a"])) / self._reach
 
     def level(self, values: Values) -> float:
         """Give a plus b times W's mean row sum."""
@@ -105,30 +108,7 @@ class Along(Dynamics):
         return float(abs(values["a"] + values["b"] * self._roots).max())
 
 
-@dataclass(frozen=True, eq=False)
-class _Spillover(Parameter):
-    """The b of ``a I + b W``: 0 at a coordinate of 0, and within the stationary range for a."""
-
-    roots: Any = None
-
-    def room(self, a: float) -> tuple[float, float]:
-        """Give how far b may fall and rise: until ``|a + b r| = 1`` for one of W's ``roots``."""
-        square, real = abs(self.roots) ** 2, a * self.roots.real
-        reach = np.sqrt(real**2 + square * (1 - a * a))
-        return float(((reach + real) / square).min()), float(((reach - real) / square).min())
-
-    def value(self, x: float, earlier: Values) -> float:
-        (down, up), y = self.room(earlier["a"]), np.tanh(x) * (1 - 1e-9)
-        return float(2 * down * up * y / (down + up + (down - up) * y))
-
-    def coordinate(self, value: float, earlier: Values) -> float:
-        down, up = self.room(earlier["a"])
-        if not -down < value < up:
-            return np.nan
-        return float(np.arctanh(value * (down + up) / (2 * down * up - (down - up) * value)))
-
-
-class MeanField(Dynamics):
+class Pooled(Dynamics):
     """A block for a node's deviations from its side's mean, and a rate for the overall level."""
 
     def __init__(self, layout: Layout) -> None:

@@ -15,7 +15,7 @@ from ...dynamics.equation import System
 from ...filters.likelihood import Filtered, LazyState, Smoothed
 from ...filters.sequential.forward import Filter
 from ...filters.sequential.law import Law
-from ...filters.sequential.record import Record, States, pair_effects, smoothed_pairs
+from ...filters.sequential.record import NodeBeliefs, Passage, pair_effects, smoothed_pairs
 from ...irf.amounts.scenario import with_amounts
 from ...irf.history.record import History
 from ...irf.process import FitnessProcess
@@ -53,10 +53,10 @@ class SequentialFit(Fit):
         return type(self), (self.problem, self.estimate)
 
     @cached_property
-    def record(self) -> Record:
+    def record(self) -> Passage:
         """The whole forward pass."""
         with np.errstate(all="ignore"):
-            record = Record(self.problem.forward(self.params), self.layout)
+            record = Passage(self.problem.forward(self.params), self.layout)
         if not np.isfinite(record.llf_obs).all():
             raise ValueError("At these parameters the likelihood is not finite.")
         return record
@@ -115,7 +115,7 @@ class SequentialFit(Fit):
         if params is None:
             return self._system_with(self.law, self.record.filtered.lasting[t])
         forward = self._standings.after(t % self.nobs, params)
-        return self._system_with(forward.law, States.row(forward)[0])
+        return self._system_with(forward.law, NodeBeliefs.row(forward)[0])
 
     def _system_with(self, law: Law, lasting: np.ndarray) -> System:
         layout, means = self.layout, law.mean + lasting
@@ -144,7 +144,7 @@ class SequentialFit(Fit):
         """Give the filtered mean of period ``t``, and a function for its covariance."""
         if params is None:
             return super().state(t)
-        states = States.of(self.layout, [States.row(self._standings.after(t, params))])
+        states = NodeBeliefs.of(self.layout, [NodeBeliefs.row(self._standings.after(t, params))])
         return states.mean[0], partial(states.cov, 0)
 
     def scenario(
@@ -212,7 +212,7 @@ class SequentialFit(Fit):
         forward = Filter(self.law, panel, loadings, start)
         forward.run(0, horizon - 1)
         forward.enter(horizon - 1)
-        return forward.index()
+        return forward.moments()
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
@@ -271,11 +271,11 @@ class SequentialFit(Fit):
 
     def first_start(self) -> tuple:
         """Give the ``initial`` that holds the first period's belief as it is."""
-        return self.record.first.values()
+        return tuple(self.record.first)
 
     def next_start(self) -> tuple[Any, Any]:
         """Give the ``initial`` of a sample that continues this one; it holds the last links."""
-        return self.record.last.values(), None
+        return tuple(self.record.last), None
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ import numpy as np
 from statsmodels.tools.numdiff import approx_fprime
 
 from ...dynamics.structure import choose
-from .objective import Point
+from .objective import Place
 from .parameters import Variance
 from .problem import SequentialProblem
 
@@ -24,9 +24,6 @@ _KINDS = {
     "robust": "a sandwich of the likelihood's curvature and the periods' scores",
     "opg": "the outer product of the periods' scores",
 }
-# Where the objective is flat or convex in some direction, it is given this share of the rough
-# curvature, which widens the intervals in that direction about fivefold.
-_FLATTEST = 0.04
 
 
 class SequentialUncertainty:
@@ -39,40 +36,42 @@ class SequentialUncertainty:
         self.objective = problem.objective({position: params[position] for position in fixed})
         free = self.objective.free
         self.position, self.df_model = self.spec.unconstrain(params)[free], len(free)
-        self._roots = np.array([isinstance(self.spec.parameters[i], Variance) for i in free], bool)
+        self._roots, self._fixed = self.objective.roots, tuple(fixed)
         self.at_boundary: list[int] = free[self._roots & (self.position == 0)].tolist()
         self.undetermined: list[int] = []
         self._covs: dict[str, np.ndarray] = {}
 
     @cached_property
-    def point(self) -> Point:
+    def point(self) -> Place:
         """The objective at the estimates."""
-        point = self.objective.at(self.position)
-        if point is None:
-            raise ValueError("The likelihood is not finite at these parameters.")
-        return point
+        return self.problem.point(self.params, self._fixed)
 
     @cached_property
-    def _inverse(self) -> tuple[np.ndarray, bool]:
-        """The inverse curvature, and whether the objective is concave."""
-        back = np.linalg.inv(np.linalg.cholesky(self.point.rough_curvature))
-        values, vectors = np.linalg.eigh(back @ self.point.curvature @ back.T)
-        concave = bool((values > 0).all())
-        values = np.where(
-            values > 0, np.maximum(values, _FLATTEST**2), np.maximum(-values, _FLATTEST)
-        )
-        root = back.T @ vectors / np.sqrt(values)
-        return root @ root.T, concave
+    def _inverse(self) -> np.ndarray:
+        """The inverse curvature.
+
+        Near zero the objective is quartic in a variance's root, so its Hessian there is too flat.
+        Such a root gets the curvature of the parabola that has fallen by a half where it has.
+        """
+        point, curvature = self.point, self.point.curvature.copy()
+        for i in np.flatnonzero(self._roots & (self.position**2 * curvature.diagonal() < 4)):
+            unit, width = np.eye(self.df_model)[i], curvature[i, i] ** -0.5
+            for _ in range(4):
+                if (fall := min(-point.gain(width * unit), 1e3)) < 0.75:
+                    break
+                width *= (0.5 / fall) ** (1 / 3)
+            curvature[i, i] = width**-2
+        return np.linalg.inv(curvature)
 
     def spread(self, kind: str) -> np.ndarray:
         """Give C, the covariance of the coordinates."""
         choose("cov_type", kind, _KINDS)
         if kind not in self._covs:
-            self._covs[kind] = self._inverse[0] if kind == "oim" else self._from_scores(kind)
+            self._covs[kind] = self._inverse if kind == "oim" else self._from_scores(kind)
         return self._covs[kind]
 
     def _from_scores(self, kind: str) -> np.ndarray:
-        scores = self.point.scores[:-1]
+        scores = self.point.scores
         scores = scores[scores.any(axis=1)]
         if len(scores) < 2 * self.df_model:
             raise ValueError(
@@ -83,7 +82,7 @@ class SequentialUncertainty:
         products += np.diag(self.spec.widths[self.objective.free] ** -2.0)
         if kind == "opg":
             return np.linalg.inv(products)
-        return self._inverse[0] @ products @ self._inverse[0]
+        return self._inverse @ products @ self._inverse
 
     def cov(self, kind: str = "oim") -> np.ndarray:
         """Give the covariance of the parameters, which is zero for fixed ones."""
@@ -99,7 +98,7 @@ class SequentialUncertainty:
     def describe(self, kind: str = "oim") -> str:
         """Say where the standard errors come from."""
         text = f"Standard errors come from {choose('cov_type', kind, _KINDS)}."
-        if self.df_model and kind != "opg" and not self._inverse[1]:
+        if self.df_model and kind != "opg" and not self.point.concave:
             text += " It is not concave in every direction here, so some of them are only rough."
         return text
 

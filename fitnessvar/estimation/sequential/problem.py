@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ...network.container import TemporalNetwork
 from ..estimability import require_distinct
 from ..estimators import Sample
 from .dynamics import Along
-from .objective import Objective
+from .objective import Place, Posterior
 from .specification import Design, SequentialSpecification
 from .thinning import thinned
 
@@ -159,11 +159,11 @@ class SequentialProblem:
         """The pairs on which the parameters are estimated, and how many each stands for."""
         return thinned(self.panel, self._ranks())
 
-    def objective(self, fixed: Mapping[int, float]) -> Objective:
+    def objective(self, fixed: Mapping[int, float]) -> Posterior:
         """Give what a fit maximises."""
         return self._objective(*self.estimated_on, fixed)
 
-    def rough_objective(self, fixed: Mapping[int, float]) -> Objective | None:
+    def rough_objective(self, fixed: Mapping[int, float]) -> Posterior | None:
         """Give the same on few pairs, if that is much quicker."""
         kept, counts = thinned(self.panel, self._ranks(), _ROUGH)
         if _SEVERAL * len(kept) > len(self.estimated_on[0]):
@@ -172,10 +172,29 @@ class SequentialProblem:
 
     def _objective(
         self, kept: np.ndarray, counts: np.ndarray, fixed: Mapping[int, float]
-    ) -> Objective:
+    ) -> Posterior:
         start = None if self.given_start is None else Belief(*self.given_start).take(kept)
         filters = partial(self._filter, self.panel.take(kept, counts), start)
-        return Objective(self.spec, filters, fixed)
+        return Posterior(self.spec, filters, fixed, float(counts.sum()))
+
+    def point(self, params: np.ndarray, fixed: Sequence[int]) -> Place:
+        """Give the objective at an estimate. The search's last one serves the standard errors."""
+        key, known = (params.tobytes(), *sorted(fixed)), self._last_point
+        if (point := known.get(key)) is None:
+            objective = self.objective({position: params[position] for position in fixed})
+            point = objective.at(self.spec.unconstrain(params)[objective.free])
+            if point is None:
+                raise ValueError("The likelihood is not finite at these parameters.")
+            known.clear()
+            known[key] = point
+        return point
+
+    @cached_property
+    def _last_point(self) -> dict[tuple, Place]:
+        return {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.design, self.sample, self.given_start)
 
     def _ranks(self) -> np.ndarray:
         """Give each fitness's place in the order of the labels on its side."""

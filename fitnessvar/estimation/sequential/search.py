@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..fitting import Estimate, fit
-from ..optimise import Progress
-from .objective import Objective, Point
-from .parameters import Variance
+from .objective import Place, Posterior
 from .problem import SequentialProblem
 
 _MAXITER = 200
-# The search ends when a Newton step would gain half of this, at about 0.1 standard errors.
-_TOLERANCE = 0.02
+# A climb ends when a Newton step would gain half of this, at about 0.1 standard errors. BFGS may
+# misjudge that, so the Hessian itself must then promise less than the second figure.
+_TOLERANCE, _CONFIRMED = 0.01, 0.1
 # Nearer than this, the sweeps are frozen, as a change in their number is a small jump.
-_NEAR = 4.0
+_NEAR = 2.0
+# The gradient is that of the filter swept to convergence, so it and the value differ a little.
+_BLUR = 0.3
 # Zero is a stationary point of a variance's root, so no search starts nearer to it than this.
 _SMALLEST_ROOT = 0.02
-_FEWEST_PERIODS = 3
+_FEWEST_PERIODS, _ROUNDS, _LONGEST = 3, 5, 1.0
 
 
 @fit.register(SequentialProblem)
@@ -35,23 +37,49 @@ def search(
     spec, fixed = problem.spec, dict(fixed or {})
     if len(fixed) < spec.size:
         problem.require_estimable(_FEWEST_PERIODS, list(fixed))
-    objective, left = problem.objective(fixed), _MAXITER if maxiter is None else maxiter
-    coordinates = spec.starts if start is None else spec.unconstrain(start)
-    roots = np.array([isinstance(one, Variance) for one in spec.parameters])
-    position = np.where(roots, np.maximum(coordinates, _SMALLEST_ROOT), coordinates)[objective.free]
+    objective = problem.objective(fixed)
+    climber = _Climber(_MAXITER if maxiter is None else maxiter, callback)
+    position = (spec.starts if start is None else spec.unconstrain(start))[objective.free]
+    if start is None:
+        point, curvature = _rough_start(problem, objective, position, climber)
+    else:
+        point = _first_point(objective, position)
+        curvature = point.curvature
+    for _ in range(_ROUNDS):
+        point, curvature = climber.climb(point, curvature, _TOLERANCE)
+        params = objective.params(_at_zero(point, curvature))
+        top = problem.point(params, tuple(fixed))
+        promise, exit_step = top.slope @ np.linalg.solve(top.curvature, top.slope), _exit(top)
+        if (converged := promise < _CONFIRMED and not exit_step.any()) or not climber.left:
+            break
+        point, curvature = objective.at(top.position + exit_step) or top, top.curvature
+    message = "converged" if converged else f"the likelihood could still rise by {promise / 2:.2g}"
+    return Estimate(params, converged, climber.steps, message, None, tuple(fixed), top.value)
 
-    spent = 0
-    if start is None and (rough := problem.rough_objective(fixed)) is not None:
-        point, progress = _climb(_first_point(rough, position), left // 2, _NEAR / 2)
-        position, spent = point.position, progress.iterations
-    point, progress = _climb(_first_point(objective, position), left - spent, _TOLERANCE, callback)
-    params = objective.params(_at_zero(point, roots[objective.free]))
-    iterations = spent + progress.iterations
-    return Estimate(params, progress.converged, iterations, progress.message, None, tuple(fixed))
+
+def _rough_start(
+    problem: SequentialProblem, objective: Posterior, position: np.ndarray, climber: _Climber
+) -> tuple[Place, np.ndarray]:
+    """Climb on few pairs, with the drivers at zero first, so that adding them cannot lose."""
+    rough = problem.rough_objective(objective.fixed) or objective
+    point = _first_point(rough, position)
+    curvature, drivers = point.curvature, np.isin(objective.free, problem.spec.positions("exog"))
+    if drivers.any():
+        point, _ = climber.climb(point, curvature, _NEAR / 10, held=drivers)
+        curvature = point.curvature
+    if rough is objective:
+        return point, curvature
+    point, curvature = climber.climb(point, curvature, _NEAR / 4)
+    # What the priors add does not grow with the pairs.
+    priors = np.diag(problem.spec.widths[objective.free] ** -2.0)
+    values, vectors = np.linalg.eigh(point.curvature - priors)
+    scaled = vectors * np.maximum(values, 0.0) @ vectors.T * objective.weight / rough.weight
+    return _first_point(objective, point.position), scaled + priors + 1e-3 * np.eye(len(priors))
 
 
-def _first_point(objective: Objective, position: np.ndarray) -> Point:
+def _first_point(objective: Posterior, position: np.ndarray) -> Place:
     """Start at ``position``, or nearer the coordinates' origin if the fixed values need that."""
+    position = np.where(objective.roots, np.maximum(abs(position), _SMALLEST_ROOT), position)
     for share in (1.0, 0.5, 0.1):
         if (point := objective.at(share * position)) is not None:
             return point
@@ -59,51 +87,66 @@ def _first_point(objective: Objective, position: np.ndarray) -> Point:
     raise ValueError(f"No valid starting point was found. {fault} Check any fixed values.")
 
 
-def _climb(
-    point: Point,
-    maxiter: int,
-    tolerance: float,
-    callback: Callable[[np.ndarray], object] | None = None,
-) -> tuple[Point, Progress]:
-    curvature, fresh, frozen = point.rough_curvature, True, False
-    for iteration in range(maxiter + 1):
-        direction = np.linalg.solve(curvature, point.slope)
-        promise = direction @ point.slope
-        if promise < tolerance:
-            return point, Progress(iteration, True, "converged")
-        if iteration == maxiter:
-            break
-        frozen |= promise < _NEAR
-        trial = _step(point, direction, point.sweeps if frozen else None)
-        if trial is None and fresh and frozen:
-            # What is left is below the error of the differences, if it is small at all.
-            return point, Progress(iteration, promise < 1, "no step raises the likelihood")
-        if trial is None:
-            curvature, fresh, frozen = point.rough_curvature, True, frozen or fresh
-            continue
-        curvature = _updated(curvature, trial.position - point.position, point.slope - trial.slope)
-        point, fresh = trial, False
-        if callback is not None:
-            callback(point.objective.params(point.position))
-    return point, Progress(maxiter, False, f"stopped after {maxiter} iterations")
+@dataclass
+class _Climber:
+    """Takes BFGS steps out of one budget."""
+
+    left: int
+    callback: Callable[[np.ndarray], object] | None
+    steps: int = 0
+
+    def climb(
+        self, point: Place, curvature: np.ndarray, tolerance: float, held: np.ndarray | None = None
+    ) -> tuple[Place, np.ndarray]:
+        """Go on until a step promises less than ``tolerance``, without moving what is ``held``."""
+        moving = np.ones(len(curvature), bool) if held is None else ~held
+        frozen, direction = False, np.zeros(len(moving))
+        while self.left:
+            direction[moving], promise = _direction(
+                curvature[moving][:, moving], point.slope[moving]
+            )
+            frozen |= promise < _NEAR
+            if promise < tolerance:
+                break
+            trial = _step(point, direction, point.sweeps if frozen else None)
+            if trial is None and frozen:
+                break
+            if trial is None:
+                frozen = True
+                continue
+            move, change = trial.position - point.position, point.slope - trial.slope
+            point, curvature = trial, _updated(curvature, move, change)
+            self.left, self.steps = self.left - 1, self.steps + 1
+            if self.callback is not None:
+                self.callback(point.objective.params(point.position))
+        return point, curvature
 
 
-def _step(point: Point, direction: np.ndarray, sweeps: np.ndarray | None) -> Point | None:
-    """Find a good length along ``direction``. A pass is cheap beside a gradient, so try several."""
-    promise, longest = direction @ point.slope, 1 / abs(direction).max()
+def _direction(curvature: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give a Newton step held to `_LONGEST` by Levenberg's damping, and the free step's promise."""
+    values, vectors = np.linalg.eigh(curvature)
+    pulls = vectors.T @ slope
+    steps = (vectors @ (pulls / (values + extra)) for extra in [0, *1.5 ** np.arange(-8.0, 80)])
+    return next(step for step in steps if step @ step <= _LONGEST**2), pulls @ (pulls / values)
+
+
+def _step(point: Place, direction: np.ndarray, sweeps: np.ndarray | None) -> Place | None:
+    """Find a length along ``direction`` that gains, by the value or, within its blur, the slope."""
+    promise, longest = direction @ point.slope, 2 * _LONGEST / np.linalg.norm(direction)
     length, best = min(1.0, longest), None
     for _ in range(8):
         trial = point.objective.at(point.position + length * direction, sweeps)
         gain = -np.inf if trial is None else trial.value - point.value
-        if best is not None and not gain > best.value - point.value:
+        left = -np.inf if trial is None else direction @ trial.slope / promise
+        if gain > 0 or (gain > -_BLUR and left > -0.8):
+            if left < 0.7 or length >= longest:
+                return trial
+            best, length = trial, min(length * min(1 / max(1 - left, 1e-9), 5.0), longest)
+        elif best is not None:
             break
-        # The top of the parabola through what is known, as a multiple of this length.
-        top = np.clip(0.5 / max(1 - gain / (length * promise), 1e-9), 0.1, 4.0)
-        if gain > 0:
-            best = trial
-            if 0.7 < top < 1.4 or (top > 1 and length >= longest):
-                break
-        length = min(length * top, longest)
+        else:
+            # The top of the parabola through what is known.
+            length *= np.clip(0.5 / (1 - gain / (length * promise)), 0.1, 0.5)
     return best
 
 
@@ -118,8 +161,18 @@ def _updated(curvature: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.
     )
 
 
-def _at_zero(point: Point, roots: np.ndarray) -> np.ndarray:
+def _at_zero(point: Place, curvature: np.ndarray) -> np.ndarray:
     """Put at exactly zero each variance that fits no worse there."""
-    near = np.flatnonzero(roots & (point.position**2 * point.rough_curvature.diagonal() < 1))
+    near = point.objective.roots & (point.position**2 * curvature.diagonal() < 0.3)
     steps = -np.diag(point.position)[near]
-    return point.position + steps[point.changes(steps).sum(axis=1) > -_TOLERANCE / 2].sum(axis=0)
+    return point.position + sum(step for step in steps if point.gain(step) > -_TOLERANCE / 2)
+
+
+def _exit(point: Place) -> np.ndarray:
+    """Give a step off a saddle that gains, or zeros if there is none."""
+    if not point.concave:
+        step = point.flattest()
+        for length in (1.0, -1.0, 0.3, -0.3):
+            if point.gain(length * step) > _CONFIRMED / 2:
+                return length * step
+    return np.zeros(len(point.position))

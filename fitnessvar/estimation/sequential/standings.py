@@ -53,6 +53,5 @@ class Standings:
 
 def _moved_on(forward: Filter) -> Belief:
     twin = copy(forward)
-    twin.belief = Belief(*forward.belief.values())
     twin.leave()
     return twin.belief

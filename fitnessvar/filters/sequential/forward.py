@@ -2,12 +2,13 @@
 
 After each period the posterior is replaced by a Gaussian that keeps each node's and each pair's own
 covariance. The log-likelihood is the sum of the periods' predictive log-probabilities, so nothing
-computed for a period has seen a later one.
+computed for a period has seen a later one. No array is changed once it is part of a `Belief` or
+of a step's record, so the backward pass can read them.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +17,19 @@ from . import nodes, pairs, sites
 from .law import Law
 from .panel import Panel
 
-# Links' sites are improved twice or more, until a sweep gains less than this for each fitness.
-_SETTLED, _MOST_SWEEPS = 0.05, 40
+# Links' sites are improved until two sweeps in a row move all the way, and the second gains less
+# than this for each fitness.
+_SETTLED, _MOST_SWEEPS, _FIRST_SWEEPS = 0.05, 40, 8
 # Steps of conjugate gradients after each sweep. Amounts have one sweep, as their sites are exact.
-_LINK_STEPS, _AMOUNT_STEPS = 3, 10
-# Log-odds are far from quadratic over longer moves than this, so a sweep is held to it.
-_LONGEST_MOVE = 2.0
+LINK_STEPS, AMOUNT_STEPS = 4, 40
+# A link's likelihood is far from quadratic over longer moves than this, so a sweep is held to it.
+# Variance in the log-odds stretches the likelihood, and the limit with it.
+_LONGEST_MOVE = 2.5
 # A pair's size is its log amount from the reference, squashed to within this.
-_WIDEST_SIZE = 8.0
+WIDEST_SIZE = 8.0
 
 
-@dataclass(eq=False)
-class Belief:
+class Belief(NamedTuple):
     """All that the filter knows. Vectors are by `Panel.slots`.
 
     Attributes
@@ -37,8 +39,8 @@ class Belief:
     factor : float
     effects : ndarray (5, P)
         As in `pairs`.
-    links : ndarray (P + 1,)
-        The last links, with a probability where unseen, and then a zero for missing reverses.
+    links : ndarray (P,)
+        The last links, with a probability where unseen.
     known : ndarray (k,)
         Which ends were present then.
     reference : float
@@ -54,15 +56,53 @@ class Belief:
     known: np.ndarray
     reference: float
 
-    def values(self) -> tuple:
-        """Give copies of the fields, from which the constructor builds the same belief."""
-        return tuple(np.copy(getattr(self, field.name))[()] for field in fields(self))
-
     def take(self, kept: np.ndarray) -> Belief:
-        """Give a copy for some of the pairs."""
-        belief = Belief(*self.values())
-        belief.effects, belief.links = self.effects.take(kept, axis=1), self.links[[*kept, -1]]
-        return belief
+        """Give the belief about some of the pairs."""
+        return self._replace(effects=self.effects.take(kept, axis=1), links=self.links[kept])
+
+
+class Prediction(NamedTuple):
+    """What a ``belief`` expects of a period.
+
+    Attributes
+    ----------
+    index : ndarray (2, P)
+        Each pair's log-odds or log amount, and its variance without the fitnesses' or any noise.
+    lags : ndarray (terms, P)
+        The last link and its reverse; ``certain`` if none is a probability.
+    cov, shared
+        S and c of `nodes`.
+    """
+
+    belief: Belief
+    index: np.ndarray
+    lags: np.ndarray
+    certain: bool
+    cov: np.ndarray
+    shared: float
+
+    @property
+    def fitness_var(self) -> np.ndarray:
+        """Variances, by slot, whose sum over a pair is that of its two fitnesses."""
+        return self.cov[::2].ravel() + 2 * self.shared
+
+
+class Sweep(NamedTuple):
+    """Sites, and what `nodes.solve` makes of them."""
+
+    sites: np.ndarray
+    found: np.ndarray
+    duals: np.ndarray
+    posterior: np.ndarray
+
+
+class Update(NamedTuple):
+    """One use of data. The first sweep stands for the prediction; ``worth`` is 1 if it counts."""
+
+    prediction: Prediction
+    counts: np.ndarray
+    sweeps: list[Sweep]
+    worth: float
 
 
 class Filter:
@@ -74,12 +114,10 @@ class Filter:
 
     Attributes
     ----------
-    predicted : ndarray (2, P)
-        Each pair's index before the period's data, and its variance without the fitnesses'.
-    counted : ndarray (P,)
-        The pairs that the period's log-likelihood counts.
-    sites, change, duals
-        The period's sites, and the ``belief`` and ``duals`` of `nodes.solve`.
+    prediction, updates
+        The period's prediction before its data, and how the data were used.
+    scale : ndarray (P,)
+        What multiplies each pair's next variances; ``outlook`` is the prediction behind it.
     """
 
     def __init__(
@@ -92,26 +130,19 @@ class Filter:
     ) -> None:
         self.law, self.panel, self.drive = law, panel, law.drivers @ loadings
         self.sweeps = np.zeros(panel.nobs, int) if sweeps is None else sweeps
-        size, slots = len(panel), 2 * panel.width
-        self.predicted, self.sites = np.empty((2, size)), np.zeros((2, size))
-        self.cov, self.scale = np.empty((3, panel.width)), np.ones(size)
-        self.change, self.duals = np.zeros((3, slots)), np.zeros(slots + 1)
-        self.lagged = bool(law.lags.size)
-        self._offset, self._lags = (
-            law.covariates @ panel.covariates[0],
-            np.zeros((len(law.lags), size)),
-        )
-        real = np.tile(np.isin(np.arange(slots), panel.slots).reshape(2, -1).T, 2)
-        self._real = real[:, :, None] & real[:, None]
+        self.scale, self._offset = np.ones(len(panel)), law.covariates @ panel.covariates[0]
+        self.outlook: Prediction | None = None
         self.shocks = self._blocks(law.drift * np.eye(2), law.shocks)
         self.rates = np.array([law.transition.level, law.factor[1]])
         self.common_shocks = np.diag([law.level_shock, law.factor[2]])
-        self.belief = self._first() if start is None else Belief(*start.values())
+        self._steps = np.outer(self.rates, self.rates)
+        self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 1)
+        self.belief = self._first() if start is None else start
 
     def _blocks(self, lasting: np.ndarray, moving: np.ndarray) -> np.ndarray:
         block = np.zeros((4, 4))
         block[:2, :2], block[2:, 2:] = lasting, moving
-        return block * self._real
+        return block * self.panel.real
 
     def _first(self) -> Belief:
         """Give the stationary law, before the first period's drivers add their effect."""
@@ -120,13 +151,24 @@ class Filter:
         if drive.any():
             means[1, panel.slots] = law.transition.settled(drive) - drive
         effects[2], effects[4] = law.lasting, law.fading
-        moving = np.asarray(stationary_cov(law.transition.own, law.shocks))
+        blocks = self._blocks(
+            law.spread, np.asarray(stationary_cov(law.transition.own, law.shocks))
+        )
         room = 1 - self.rates**2
         common = self.common_shocks / np.where(room > 0, room, np.inf)
-        unknown = np.zeros(panel.pairs.k, bool)
-        links = np.zeros(len(panel) + 1)
-        blocks = self._blocks(law.spread, moving)
-        return Belief(means, blocks, common, 0.0, effects, links, unknown, np.nan)
+        unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
+        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, np.nan)
+        if not law.lags.size:
+            return belief
+        # With no earlier snapshot, links are taken to have been about as likely as they are now.
+        return belief._replace(links=self.chances(self.predict(self._driven(belief, 0))))
+
+    def _driven(self, belief: Belief, t: int) -> Belief:
+        if not self.law.drivers.size:
+            return belief
+        means = belief.means.copy()
+        means[1, self.panel.slots] += self.drive[t]
+        return belief._replace(means=means)
 
     def run(self, first: int, stop: int) -> np.ndarray:
         """Pass through these periods, and give each one's log-likelihood."""
@@ -139,124 +181,144 @@ class Filter:
 
     def enter(self, t: int) -> None:
         """Add what is known of period ``t`` beforehand, and predict its pairs."""
-        law, panel = self.law, self.panel
-        if law.drivers.size:
-            self.belief.means[1, panel.slots] += self.drive[t]
+        panel, self.belief = self.panel, self._driven(self.belief, t)
         if len(panel.covariates) > 1:
-            self._offset = law.covariates @ panel.covariates[t]
-        if self.lagged and not (t or self.belief.links.any() or self.belief.known.any()):
-            # With no earlier snapshot, links are taken to have been as likely as they are now.
-            for _ in range(2):
-                self.repredict()
-                self.belief.links[:-1] = self.chances()
-        self.repredict(certain=t > 0 and panel.complete[t - 1])
+            self._offset = self.law.covariates @ panel.covariates[t]
+        self.prediction = self.predict(self.belief, certain=t > 0 and panel.complete[t - 1])
 
-    def fitness(self) -> np.ndarray:
-        """Give the total fitnesses, by slot."""
-        belief = self.belief
-        return belief.means[0] + belief.means[1] + (self.law.mean + belief.factor / 2)
+    def predict(self, belief: Belief, *, certain: bool = True) -> Prediction:
+        """Predict the pairs of the period last entered; ``certain`` if no last link was unseen."""
+        law, offset, lags, common = self.law, self._offset, belief.links[None], belief.common
+        if law.lags.size:
+            if law.lags.size == 2:
+                lags = np.append(belief.links, 0.0).take(self.panel.lag_positions)
+            offset = offset + law.lags @ lags
+        fitness = belief.means[0] + belief.means[1] + (law.mean + belief.factor / 2)
+        index = pairs.predict_pairs(self.panel.ends, fitness, belief.effects, offset)
+        if law.lags.size and not certain:
+            index[1] += law.lags**2 @ (lags * (1 - lags))
+        shared = common[0, 0] + common[0, 1] + common[1, 1] / 4
+        return Prediction(belief, index, lags, certain, nodes.whole_cov(belief.blocks), shared)
 
-    def repredict(self, *, certain: bool = True) -> None:
-        """Predict the pairs from the belief as it is; ``certain`` if no last link was unseen."""
-        law, panel, belief, lags = self.law, self.panel, self.belief, self._lags
-        for term in np.flatnonzero(law.lags):
-            lags[term] = belief.links[panel.mates] if term else belief.links[:-1]
-        inputs = self.fitness(), belief.effects, self._offset, lags, law.lags
-        pairs.predict_pairs(panel.ends, *inputs, self.predicted)
-        if self.lagged and not certain:
-            self.predicted[1] += law.lags**2 @ (lags * (1 - lags))
-        nodes.whole_cov(belief.blocks, self.cov)
-        common = belief.common
-        self.shared = common[0, 0] + common[0, 1] + common[1, 1] / 4
-
-    def fitness_var(self) -> np.ndarray:
-        """Give, by slot, variances whose sum over a pair is that of its predicted fitnesses."""
-        return self.cov[::2].ravel() + 2 * self.shared
-
-    def index(self) -> tuple[np.ndarray, np.ndarray]:
+    def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and the whole variance of each pair's predicted log-odds or log amount."""
-        mean, var = self.predicted[0].copy(), self.fitness_var()[self.panel.ends].sum(axis=0)
-        noise = self.law.noise and self.law.noise * self.sizes(mean)
-        return mean, var + self.predicted[1] + noise
+        prediction = prediction or self.prediction
+        mean, var = prediction.index
+        if self.law.noise:
+            var = var + self.law.noise * self.scales(prediction)
+        return mean, var + sites.pair_sums(self.panel.ends, prediction.fitness_var)
 
-    def chances(self) -> np.ndarray:
+    def chances(self, prediction: Prediction | None = None) -> np.ndarray:
         """Give each pair's predicted probability of a link."""
-        return np.exp(sites.look_up(sites.link_table(), *self.index())[0])
+        return np.exp(sites.look_up(sites.link_tables()[0], *self.moments(prediction))[0])
 
-    def sizes(self, index: np.ndarray) -> np.ndarray:
-        """Give what multiplies the new variances of pairs with these log amounts."""
-        if np.isnan(self.belief.reference):
-            return np.ones(len(index))
-        size = (index - self.belief.reference) / _WIDEST_SIZE
-        return np.exp(self.law.size * _WIDEST_SIZE * size / np.sqrt(1 + size * size))
+    def sizes(self, prediction: Prediction) -> np.ndarray:
+        """Give the pairs' sizes as shares of `WIDEST_SIZE`; zeros before any link is known."""
+        gap = np.nan_to_num((prediction.index[0] - prediction.belief.reference) / WIDEST_SIZE)
+        return gap / np.sqrt(1 + gap * gap)
+
+    def scales(self, prediction: Prediction) -> np.ndarray:
+        """Give what multiplies the new variances of pairs of the predicted sizes."""
+        return np.exp(self.law.size * WIDEST_SIZE * self.sizes(prediction))
 
     def observe(self, t: int) -> float:
         """Update the belief by the data of period ``t``, and give their log-likelihood."""
-        panel, belief, signs = self.panel, self.belief, self.panel.signs[t]
+        panel, signs, prediction = self.panel, self.panel.signs[t], self.prediction
         counts = panel.counts if panel.complete[t] else panel.counts * np.abs(signs)
+        self.updates: list[Update] = []
         if panel.logs is not None:
             return self._observe_amounts(panel.logs[t], counts)
-        links = signs > 0 if panel.complete[t] else np.where(signs, signs > 0, self.chances())
-        if self.lagged and (panel.present[t] > belief.known).any():
+        links = (
+            (signs > 0) * 1.0 if panel.complete[t] else np.where(signs, signs > 0, self.chances())
+        )
+        if self.law.lags.size and (panel.present[t] > self.belief.known).any():
             # A pair whose last link is unknown is conditioned on, as the first snapshot is.
-            sources, targets = panel.pairs.ends(belief.known)
+            sources, targets = panel.pairs.ends(self.belief.known)
             follows = sources[panel.rows] & targets[panel.columns]
-            self._observe_links(signs, counts * ~follows, _MOST_SWEEPS // 4)
-            self.repredict(certain=False)
-            counts = counts * follows
-        value, self.sweeps[t] = self._observe_links(signs, counts, self.sweeps[t])
-        self.counted = counts
-        belief.links[:-1], belief.known = links, panel.present[t]
+            self._observe_links(prediction, signs, counts * ~follows, _FIRST_SWEEPS, 0.0)
+            prediction, counts = self.predict(self.belief, certain=False), counts * follows
+        value = self._observe_links(prediction, signs, counts, self.sweeps[t], 1.0)
+        self.sweeps[t] = len(self.updates[-1].sweeps) - 1
+        self.belief = self.belief._replace(links=links, known=panel.present[t])
         return value
 
     def _observe_links(
-        self, signs: np.ndarray, counts: np.ndarray, sweeps: int
-    ) -> tuple[float, int]:
-        panel, table = self.panel, sites.link_table()
-        self.change[0], self.change[1], self.duals[:], self.sites[:] = 0, self.fitness_var(), 0, 0
-        for done in range(1, (sweeps or _MOST_SWEEPS) + 1):
-            value = sites.link_sites(
-                panel.ends, signs, counts, self.predicted, self.change, table, self.sites
+        self,
+        prediction: Prediction,
+        signs: np.ndarray,
+        counts: np.ndarray,
+        fixed: int,
+        worth: float,
+    ) -> float:
+        panel, table, sweeps = self.panel, sites.link_tables()[0], [self._no_sweep(prediction)]
+        var = prediction.index[1].sum() / max(len(panel), 1) + 2 * sweeps[0].found[1].max()
+        longest, whole = _LONGEST_MOVE * np.sqrt(1 + np.pi * var / 8), 0
+        for _ in range(fixed or _MOST_SWEEPS):
+            last = sweeps[-1]
+            new, value = sites.link_sites(
+                panel.ends, signs, counts, prediction.index, last.found, last.sites, table
             )
-            evidence, gain = self._solve(counts, _LINK_STEPS, _LONGEST_MOVE)
-            if not sweeps and done > 1 and not gain > _SETTLED * panel.pairs.k:
+            evidence, gain, share = self._sweep(
+                prediction, counts, new, sweeps, LINK_STEPS, longest
+            )
+            whole = 0 if share < 1 else whole + 1
+            if not fixed and whole > 1 and not gain > _SETTLED * panel.pairs.k:
                 break
-        self._update()
-        return value + evidence, done
-
-    def _observe_amounts(self, logs: np.ndarray, counts: np.ndarray) -> float:
-        law, belief, self.counted = self.law, self.belief, counts
-        self.predicted[1] += law.noise * self.sizes(self.predicted[0])
-        value = sites.amount_sites(logs, counts, self.predicted, self.sites)
-        self.change[:], self.duals[:] = 0, 0
-        evidence, _ = self._solve(counts, _AMOUNT_STEPS, 1e100)
-        self._update()
-        if np.isnan(belief.reference) and counts.any():
-            belief.reference = float(logs[counts > 0].mean())
-        self.repredict()
-        self.scale = self.sizes(self.predicted[0])
+        self._update(Update(prediction, counts, sweeps, worth))
         return value + evidence
 
-    def _solve(self, counts: np.ndarray, steps: int, longest: float) -> tuple[float, float]:
-        panel = self.panel
-        prior = self.cov, self.shared, 1 + panel.pairs.directed
-        out = self.change, self.duals
-        return nodes.solve(
-            panel.bounds, panel.ends[1], counts, self.sites, *prior, steps, longest, *out
-        )
+    def _observe_amounts(self, logs: np.ndarray, counts: np.ndarray) -> float:
+        prediction, index = self.prediction, self.prediction.index.copy()
+        index[1] += self.law.noise * self.scales(prediction)
+        exact, value = sites.amount_sites(logs, counts, index)
+        sweeps = [self._no_sweep(prediction)]
+        evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
+        self._update(Update(prediction, counts, sweeps, 1.0))
+        if np.isnan(self.belief.reference) and counts.any():
+            self.belief = self.belief._replace(reference=float(logs[counts > 0].mean()))
+        self.outlook = self.predict(self.belief)
+        self.scale = self.scales(self.outlook)
+        return value + evidence
 
-    def _update(self) -> None:
-        belief = self.belief
-        belief.factor += nodes.update_nodes(
-            self.cov, self.change[2], self.duals, belief.means, belief.blocks, belief.common
+    def _no_sweep(self, prediction: Prediction) -> Sweep:
+        found = np.zeros((3, 2 * self.panel.width))
+        found[1] = prediction.fitness_var
+        return Sweep(self._no_sites, found, self._no_duals, prediction.cov)
+
+    def _sweep(
+        self,
+        prediction: Prediction,
+        counts: np.ndarray,
+        new: np.ndarray,
+        sweeps: list[Sweep],
+        steps: int,
+        longest: float,
+    ) -> list[float]:
+        """Add to ``sweeps`` the posterior under ``new`` sites; give the rest of `nodes.solve`."""
+        panel, start = self.panel, (sweeps[-1].found[0], sweeps[-1].duals)
+        prior = prediction.cov, prediction.shared, 1 + panel.pairs.directed
+        found, duals, posterior, *rest = nodes.solve(
+            panel.bounds, panel.ends[1], counts, new, *prior, steps, longest, *start
         )
-        pairs.update_pairs(self.panel.ends, self.sites, self.change, belief.effects)
+        sweeps.append(Sweep(new, found, duals, posterior))
+        return rest
+
+    def _update(self, update: Update) -> None:
+        belief, last = self.belief, update.sweeps[-1]
+        own = belief.means.copy(), belief.blocks.copy(), belief.common.copy()
+        moved = nodes.update_nodes(update.prediction.cov, last.found[2], last.duals, *own)
+        effects = pairs.update_pairs(self.panel.ends, last.sites, last.found[0], belief.effects)
+        self.belief = Belief(*own, belief.factor + moved, effects, *belief[5:])
+        self.updates.append(update)
 
     def leave(self) -> None:
         """Move the belief on to the next period, before its drivers."""
         law, belief, slots = self.law, self.belief, self.panel.slots
-        belief.means[1, slots] = law.transition @ belief.means[1, slots]
-        belief.factor = law.factor[0] + law.factor[1] * belief.factor
-        belief.common = belief.common * self.rates * self.rates[:, None] + self.common_shocks
-        nodes.predict_blocks(law.transition.own, self.shocks, belief.blocks)
-        pairs.advance_pairs(law.persistence, law.pair_shock, law.walk, self.scale, belief.effects)
+        means, blocks = belief.means.copy(), belief.blocks.copy()
+        means[1, slots] = law.transition @ means[1, slots]
+        nodes.predict_blocks(law.transition.own, self.shocks, blocks)
+        common = belief.common * self._steps + self.common_shocks
+        factor = law.factor[0] + law.factor[1] * belief.factor
+        own = law.persistence, law.pair_shock, law.walk, self.scale
+        effects = pairs.advance_pairs(*own, belief.effects)
+        self.belief = Belief(means, blocks, common, factor, effects, *belief[5:])

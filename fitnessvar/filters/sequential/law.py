@@ -38,17 +38,26 @@ class Transition:
     pooled: np.ndarray | None = None
     spillover: Any = None
 
-    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
-        layout = self.layout
+    def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
+        """Multiply a vector of k fitnesses, or the columns of a matrix."""
+        layout, sides = self.layout, self.layout.sides
         if layout.sources is None:
-            by_side = vector.reshape(layout.sides, -1)
-            moved = (self.own[: layout.sides, : layout.sides] @ by_side).ravel()
+            moved = (self.own[:sides, :sides] @ vectors.reshape(sides, -1)).reshape(vectors.shape)
         else:
-            moved = np.repeat(self.own.diagonal(), self._sizes) * vector
+            moved = (np.repeat(self.own.diagonal(), self._sizes) * vectors.T).T
         if self.pooled is not None:
-            sources, targets = vector[: layout.split], vector[-self._sizes[1] :]
-            moved += np.repeat(self.pooled @ [sources.mean(), targets.mean()], self._sizes)
-        return moved if self.spillover is None else moved + self.spillover @ vector
+            means = [vectors[: layout.split].mean(axis=0), vectors[-self._sizes[1] :].mean(axis=0)]
+            moved += np.repeat(self.pooled @ means, self._sizes, axis=0)
+        return moved if self.spillover is None else moved + self.spillover @ vectors
+
+    @property
+    def T(self) -> Transition:
+        """The transpose."""
+        pooled, sizes = self.pooled, np.array(self._sizes)
+        if pooled is not None and self.layout.directed:
+            pooled = pooled.T * sizes / sizes[:, None]
+        spillover = None if self.spillover is None else self.spillover.T
+        return Transition(self.layout, self.own.T, self.level, pooled, spillover)
 
     @property
     def _sizes(self) -> list[int]:

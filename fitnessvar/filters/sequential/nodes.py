@@ -23,16 +23,19 @@ import numpy as np
 
 from ..._compile import kernel
 
-_TINY = 1e-14
+TINY = 1e-14
 
 
 @kernel
-def whole_cov(blocks: np.ndarray, cov: np.ndarray) -> None:
-    """Write S: each node's out-variance, covariance and in-variance, in rows."""
+def whole_cov(blocks: np.ndarray) -> np.ndarray:
+    """Give S: each node's out-variance, covariance and in-variance, in rows."""
+    cov = np.empty((3, len(blocks)))
     for i in range(len(blocks)):
         for entry in range(3):
-            a, b, block = entry // 2, (entry + 1) // 2, blocks[i]
-            cov[entry, i] = block[a, b] + block[a, b + 2] + block[a + 2, b] + block[a + 2, b + 2]
+            a, b = entry // 2, (entry + 1) // 2
+            cov[entry, i] = blocks[i, a, b] + blocks[i, a, b + 2]
+            cov[entry, i] += blocks[i, a + 2, b] + blocks[i, a + 2, b + 2]
+    return cov
 
 
 @kernel
@@ -55,7 +58,7 @@ def _precondition(
     """Answer a residual as if H were diagonal: ``move = V (residual - lambda)``, with its dual."""
     n = posterior.shape[1]
     _times(posterior, residual, move)
-    v0, v1, v2, first, second = _TINY, 0.0, _TINY, 0.0, 0.0
+    v0, v1, v2, first, second = TINY, 0.0, TINY, 0.0, 0.0
     for i in range(n):
         v0, v1, v2 = v0 + posterior[0, i], v1 + posterior[1, i], v2 + posterior[2, i]
         first, second = first + move[i], second + move[n + i]
@@ -96,7 +99,7 @@ def _spread(
         total += w0 + w2
     mimicked = 0.0
     for side in range(sides):
-        before = after = weights = pull = square = _TINY
+        before = after = weights = pull = square = TINY
         for i in range(n):
             var, w = posterior[2 * side, i], weight[side * n + i]
             before, after, weights = before + cov[2 * side, i], after + var, weights + w
@@ -104,7 +107,75 @@ def _spread(
         logdet += math.log(after / before)
         uneven = min(max(square - pull * pull / after, 0.0), weights * (1.0 - 1e-9))
         mimicked += (1.0 / (weights - uneven) - 1.0 / weights) / sides**2
-    return logdet + math.log1p(shared / (0.5 / (total + _TINY) + mimicked))
+    return logdet + math.log1p(shared / (0.5 / (total + TINY) + mimicked))
+
+
+@kernel
+def add_crossed(
+    rows: np.ndarray,
+    targets: np.ndarray,
+    precisions: np.ndarray,
+    vector: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add ``(H - W) vector`` to ``out``. ``rows`` says where each source's pairs begin."""
+    for i in range(len(rows) - 1):
+        own, total = vector[i], 0.0
+        for p in range(rows[i], rows[i + 1]):
+            total += precisions[p] * vector[targets[p]]
+            out[targets[p]] += precisions[p] * own
+        out[i] += total
+
+
+@kernel
+def answer(
+    rows: np.ndarray,
+    targets: np.ndarray,
+    precisions: np.ndarray,
+    weight: np.ndarray,
+    posterior: np.ndarray,
+    shared: float,
+    residual: np.ndarray,
+    pull: float,
+    steps: int,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Solve for the change and the duals that answer a slope, by conjugate gradients.
+
+    ``residual`` is the slope for the nodes' own parts, and is overwritten; ``pull`` is that for
+    the shared part, which is solved for exactly at every step. Also gives twice the gain.
+    """
+    k, stiffness = len(weight), 1.0
+    change, duals, work = np.empty(k), np.zeros(k + 1), np.zeros((5, k))
+    dual, move, dual_step, step, image = work[0], work[1], work[2], work[3], work[4]
+    for i in range(k):
+        stiffness += 2.0 * shared * weight[i]
+    duals[k] = pull / stiffness
+    gain, before = shared * pull * duals[k], np.inf
+    for i in range(k):
+        change[i] = shared * duals[k]
+        residual[i] -= 2.0 * weight[i] * change[i]
+    for _ in range(steps):
+        size = _precondition(posterior, weight, residual, dual, move)
+        if not size > 1e-10 * gain + 1e-30:
+            break
+        beta = curvature = 0.0
+        for i in range(k):
+            step[i] = move[i] + size / before * step[i]
+            dual_step[i] = dual[i] + size / before * dual_step[i]
+            beta -= 2.0 * weight[i] * step[i] / stiffness
+        for i in range(k):
+            image[i] = dual_step[i] + weight[i] * (step[i] + 2.0 * shared * beta)
+        add_crossed(rows, targets, precisions, step, image)
+        for i in range(k):
+            curvature += step[i] * image[i]
+        length, before = size / curvature, size
+        gain += length * size
+        duals[k] += length * beta
+        for i in range(k):
+            change[i] += length * (step[i] + shared * beta)
+            duals[i] += length * dual_step[i]
+            residual[i] -= length * image[i]
+    return change, duals, gain
 
 
 @kernel
@@ -118,33 +189,23 @@ def solve(
     sides: int,
     steps: int,
     longest: float,
-    belief: np.ndarray,
-    duals: np.ndarray,
-) -> tuple[float, float]:
-    """Move ``belief`` and ``duals`` toward the posterior, by ``steps`` of conjugate gradients.
+    start: np.ndarray,
+    start_duals: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float, float]:
+    """Move from the change ``start`` toward the posterior, but no fitness by more than ``longest``.
 
-    The rows of ``belief`` are each fitness's change, its variance and its W. ``duals`` holds alpha
-    and then beta. Returns the log of the integral of the prior times the sites' slope and
-    precision terms, and twice what this call gained of it.
+    Returns each fitness's change, variance and W, in rows; alpha and then beta; V; the log of the
+    integral of the prior times the sites' slope and precision terms; twice the gain of the whole
+    move; and the share of it that was made.
     """
-    n, k = cov.shape[1], belief.shape[1]
-    change, weight, posterior = belief[0], belief[2], np.empty((3, n))
-    work = np.zeros((6, k))
-    residual, dual, move, dual_step, step, image = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
-    value, precisions = 0.0, np.empty(len(counts))
-    weight[:] = 0.0
+    n, k = cov.shape[1], len(start)
+    found, posterior, residual = np.zeros((3, k)), np.empty((3, n)), np.zeros(k)
+    value, weight, precisions = 0.0, found[2], np.empty(len(counts))
     for i in range(n):
         own_slope = own_weight = 0.0
         for p in range(rows[i], rows[i + 1]):
             j, slope, precision = targets[p], counts[p] * sites[0, p], counts[p] * sites[1, p]
-            pair, precisions[p] = change[i] + change[j], precision
+            pair, precisions[p] = start[i] + start[j], precision
             value += pair * (slope - 0.5 * precision * pair)
             slope -= precision * pair
             own_slope, own_weight = own_slope + slope, own_weight + precision
@@ -152,60 +213,24 @@ def solve(
             weight[j] += precision
         residual[i] += own_slope
         weight[i] += own_weight
-    logdet = _spread(cov, shared, weight, sides, posterior)
-
-    stiffness, pull = 1.0, -duals[k]
+    value -= 0.5 * (_spread(cov, shared, weight, sides, posterior) + shared * start_duals[k] ** 2)
+    pull = -start_duals[k]
     for i in range(k):
-        stiffness += 2.0 * shared * weight[i]
         pull += residual[i]
-        value -= 0.5 * duals[i] * (change[i] - shared * duals[k])
-    value -= 0.5 * shared * duals[k] ** 2
-    # The shared part is solved for exactly, here and in answer to every later step.
-    new_change, new_duals = np.empty(k), np.zeros(k + 1)
-    new_duals[k] = pull / stiffness
-    gain = shared * pull * pull / stiffness
-    for i in range(k):
-        new_change[i] = shared * new_duals[k]
-        residual[i] -= duals[i] + 2.0 * weight[i] * new_change[i]
-    before = np.inf
-    for _ in range(steps):
-        size = _precondition(posterior, weight, residual, dual, move)
-        if not size > 1e-18:
-            break
-        beta = 0.0
-        for i in range(k):
-            step[i] = move[i] + size / before * step[i]
-            dual_step[i] = dual[i] + size / before * dual_step[i]
-            beta -= 2.0 * weight[i] * step[i] / stiffness
-        for i in range(k):
-            image[i] = dual_step[i] + weight[i] * (step[i] + 2.0 * shared * beta)
-        for i in range(n):
-            own, total = step[i], 0.0
-            for p in range(rows[i], rows[i + 1]):
-                total += precisions[p] * step[targets[p]]
-                image[targets[p]] += precisions[p] * own
-            image[i] += total
-        curvature = 0.0
-        for i in range(k):
-            curvature += step[i] * image[i]
-        length, before = size / curvature, size
-        gain += length * size
-        new_duals[k] += length * beta
-        for i in range(k):
-            new_change[i] += length * (step[i] + shared * beta)
-            new_duals[i] += length * dual_step[i]
-            residual[i] -= length * image[i]
-
+        residual[i] -= start_duals[i]
+        value -= 0.5 * start_duals[i] * (start[i] - shared * start_duals[k])
+    change, duals, gain = answer(
+        rows, targets, precisions, weight, posterior, shared, residual, pull, steps
+    )
     reach = longest
     for i in range(k):
-        reach = max(reach, abs(new_change[i]) * (weight[i] > 0.0))
+        reach = max(reach, abs(change[i]) * (weight[i] > 0.0))
     share = longest / reach
-    duals[k] += share * new_duals[k]
+    for i in range(k + 1):
+        duals[i] = start_duals[i] + share * duals[i]
     for i in range(k):
-        change[i] += share * new_change[i]
-        duals[i] += share * new_duals[i]
-        belief[1, i] = posterior[2 * (i // n), i % n]
-    return value + gain * share * (1.0 - share / 2) - 0.5 * logdet, gain
+        found[0, i], found[1, i] = start[i] + share * change[i], posterior[2 * (i // n), i % n]
+    return found, duals, posterior, value + gain * share * (1.0 - share / 2), gain, share
 
 
 @kernel

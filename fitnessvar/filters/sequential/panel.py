@@ -99,9 +99,16 @@ class Panel:
         return np.searchsorted(self.rows, np.arange(self.width + 1)).astype(np.uint32)
 
     @cached_property
-    def mates(self) -> np.ndarray:
-        """The position of each pair's reverse, or P if it has none."""
-        return self.matrix(np.arange(len(self)), len(self))[self.columns, self.rows]
+    def real(self) -> np.ndarray:
+        """Mark the entries of the nodes' 4 x 4 blocks that stand for fitnesses, not for padding."""
+        flags = np.tile(np.isin(np.arange(2 * self.width), self.slots).reshape(2, -1).T, 2)
+        return flags[:, :, None] & flags[:, None]
+
+    @cached_property
+    def lag_positions(self) -> np.ndarray:
+        """Each pair's own position and that of its reverse, or P if it has none; (2, P)."""
+        own = np.arange(len(self))
+        return np.array([own, self.matrix(own, len(self))[self.columns, self.rows]])
 
     @cached_property
     def complete(self) -> np.ndarray:

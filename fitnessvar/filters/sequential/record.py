@@ -19,12 +19,12 @@ from ..._memory import require_memory
 from ...dynamics.layout import Layout
 from ...links.pair_effects import PairEffects
 from ..likelihood import Filtered, Smoothed
-from .forward import Belief, Filter
+from .forward import Filter
 from .law import centred_cov, centred_var
 
 
 @dataclass(frozen=True, eq=False)
-class States:
+class NodeBeliefs:
     """The nodes' part of beliefs, with periods on the first axis. The vectors have k entries."""
 
     layout: Layout
@@ -36,14 +36,14 @@ class States:
 
     @staticmethod
     def row(forward: Filter) -> tuple:
-        """Copy what one period needs."""
+        """Give what one period needs."""
         belief = forward.belief
         lasting, moving = belief.means[:, forward.panel.slots]
         moving += forward.law.mean
-        return lasting, moving, belief.factor, belief.blocks.copy(), belief.common.copy()
+        return lasting, moving, belief.factor, belief.blocks, belief.common
 
     @classmethod
-    def of(cls, layout: Layout, rows: list[tuple]) -> States:
+    def of(cls, layout: Layout, rows: list[tuple]) -> NodeBeliefs:
         """Stack rows."""
         return cls(layout, *map(np.array, zip(*rows, strict=True)))
 
@@ -83,7 +83,7 @@ class _Filtered(Filtered):
         return np.vstack([self.in_sample, self.after])
 
 
-class Record:
+class Passage:
     """One whole pass. ``predicted`` has one more period than ``filtered``.
 
     Attributes
@@ -96,7 +96,7 @@ class Record:
 
     def __init__(self, forward: Filter, layout: Layout) -> None:
         panel, self.law, self._layout = forward.panel, forward.law, layout
-        self.first, self._slots = Belief(*forward.belief.values()), panel.slots
+        self.first, self._slots = forward.belief, panel.slots
         self._shocks = forward.shocks, forward.common_shocks
         self._rates = np.diag(forward.rates)
         before, after, self.count = [], [], 0
@@ -104,23 +104,24 @@ class Record:
         self._errors, self._error_var, self._whitened = np.empty((3, panel.nobs, layout.k))
         for t in range(panel.nobs):
             forward.enter(t)
-            before.append(States.row(forward))
+            before.append(NodeBeliefs.row(forward))
             if panel.logs is None:
                 self.links[t] = forward.chances() @ np.abs(panel.signs[t])
-            var = forward.fitness_var()[panel.slots]
+            var = forward.prediction.fitness_var[panel.slots]
             self.llf_obs[t] = forward.observe(t)
-            self.count += np.count_nonzero(forward.counted)
+            self.count += np.count_nonzero(forward.updates[-1].counts)
             self._note_errors(t, forward, var)
-            after.append(States.row(forward))
+            after.append(NodeBeliefs.row(forward))
             forward.leave()
-        self.predicted = States.of(layout, [*before, States.row(forward)])
-        self.filtered, self.last = States.of(layout, after), forward.belief
+        self.predicted = NodeBeliefs.of(layout, [*before, NodeBeliefs.row(forward)])
+        self.filtered, self.last = NodeBeliefs.of(layout, after), forward.belief
 
     def _note_errors(self, t: int, forward: Filter, var: np.ndarray) -> None:
         """Sum up a fitness's sites as one observation of it, with their total precision."""
-        (change, _, weight), slots = forward.change[:, self._slots], self._slots
+        last, slots = forward.updates[-1].sweeps[-1], self._slots
+        change, _, weight = last.found[:, slots]
         noise = 1 / np.where(weight > 0, weight, np.nan)
-        slope = forward.duals[slots] + forward.duals[-1] * weight / max(weight.sum(), 1e-300)
+        slope = last.duals[slots] + last.duals[-1] * weight / max(weight.sum(), 1e-300)
         self._errors[t], self._error_var[t] = change + slope * noise, var + noise
         self._whitened[t] = slope * np.sqrt(var + noise)
 
@@ -142,7 +143,7 @@ class Record:
         )
 
     @cached_property
-    def smoothed(self) -> States:
+    def smoothed(self) -> NodeBeliefs:
         """The nodes' states given the whole sample."""
         predicted, filtered, slots = self.predicted, self.filtered, self._slots
         nobs, width = filtered.blocks.shape[:2]
@@ -205,7 +206,7 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
     )
     for row, t in enumerate(range(first, panel.nobs)):
         forward.enter(t)
-        predicted = forward.belief.effects[:2].copy()
+        predicted = forward.belief.effects[:2]
         forward.observe(t)
         effects[row], scales[row] = forward.belief.effects, forward.scale
         updates[row] = (effects[row, :2] - predicted).T

@@ -12,9 +12,9 @@ has the log-probability L(c), with g = L' and w = -L'', then at the point c + v 
 from __future__ import annotations
 
 import functools
-import math
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 from ..._compile import kernel
 from ...links.logistic.integral import logistic_normal
@@ -23,24 +23,39 @@ _REACH, _PER_UNIT = 32, 8
 # Rows are even in v / (v + _BEND), as the integral grows smoother with the variance.
 _ROWS, _BEND = 128, 6.0
 _COLUMNS = 2 * _REACH * _PER_UNIT + 1
-# Pairs handled at a time, few enough to stay in the fastest cache.
-_CHUNK = 256
+# One site may take at most this share of the variance that the others leave.
+_MOST_SHARE = 0.9
 
 
 @functools.cache
-def link_table() -> np.ndarray:
-    """Tabulate ``L = log E s(Z)`` for normal Z, with L' and -L'' in the mean."""
-    means = (np.arange(-1, _COLUMNS + 1) / _PER_UNIT - _REACH)[None]
-    rows = np.arange(_ROWS)[:, None]
+def link_tables() -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate ``L = log E s(Z)`` for normal Z with g and w; and 0 with w's two derivatives.
+
+    ``E s`` obeys the heat equation, so ``dL/dv = (g^2 - w) / 2``, and two more derivatives in the
+    mean give ``dw/dv = g w' - w^2 + w'' / 2``.
+    """
+    means, rows = np.arange(-5, _COLUMNS + 5) / _PER_UNIT - _REACH, np.arange(_ROWS)[:, None]
     value = np.log(logistic_normal(means, _BEND * rows / (_ROWS - rows)))
-    below, at, above = value[:, :-2], value[:, 1:-1], value[:, 2:]
-    bend = np.maximum(2 * at - below - above, 0.0) * _PER_UNIT**2
-    return np.stack([at, (above - below) * _PER_UNIT / 2, bend], axis=-1).ravel()
+    slope, bend = _derivative(value, 1), np.maximum(-_derivative(value, 2), 0.0)
+    by_mean = _derivative(bend, 1)
+    by_var = slope * by_mean - bend**2 + _derivative(bend, 2) / 2
+    # A chord misses a curve by a twelfth of its second difference on average. Over a million pairs
+    # that adds up, so the entries make up for it. `look_up` sees to the value along the means.
+    tables = np.dstack([value, slope, bend, 0 * bend, by_mean, by_var])
+    tables[:, 1:-1, 1:] -= np.diff(tables[..., 1:], 2, axis=1) / 12
+    tables[1:-8] -= np.diff(tables[:-7], 2, axis=0) / 12
+    return tables[:, 5:-5, :3].ravel(), tables[:, 5:-5, 3:].ravel()
+
+
+def _derivative(values: np.ndarray, order: int) -> np.ndarray:
+    """Differentiate along the means by five points; the two columns at each end are not valid."""
+    weights = [1, -8, 0, 8, -1] if order == 1 else [-1, 16, -30, 16, -1]
+    return correlate1d(values, np.array(weights) / 12 * _PER_UNIT**order)
 
 
 @kernel
 def look_up(table: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Interpolate `link_table` to about 1e-4, giving its three values in rows."""
+    """Interpolate one of `link_tables` to about 1e-4, giving its three values in rows."""
     size = len(means)
     out, cells = np.empty((3, size)), np.empty(size, np.int32)
     xs, ys, excess = out[0], out[1], out[2]
@@ -69,64 +84,140 @@ def look_up(table: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.n
 
 
 @kernel
+def pair_sums(ends: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Add up, for each pair, the values of its two ends."""
+    sums = np.empty(ends.shape[1])
+    for p in range(len(sums)):
+        sums[p] = values[ends[0, p]] + values[ends[1, p]]
+    return sums
+
+
+@kernel
+def add_to_ends(ends: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Add each pair's value to those of its two ends, which is `pair_sums` backward."""
+    row, total = ends[0, 0] if len(values) else np.uint32(0), 0.0
+    for p in range(len(values)):
+        # A source's pairs are adjacent, and a running total spares them waiting on one another.
+        if ends[0, p] != row:
+            out[row] += total
+            row, total = ends[0, p], 0.0
+        total += values[p]
+        out[ends[1, p]] += values[p]
+    out[row] += total
+
+
+@kernel
+def _cavities(
+    ends: np.ndarray, signs: np.ndarray, index: np.ndarray, found: np.ndarray, sites: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Give c and v, and the signed mean and the whole variance of the log-odds that they imply."""
+    cavity, var = pair_sums(ends, found[0]), pair_sums(ends, found[1])
+    means, variances = np.empty(len(var)), np.empty(len(var))
+    for p in range(len(var)):
+        var[p] *= 1.0 + min(var[p] * sites[1, p], 1.0)
+        cavity[p] -= var[p] * (sites[0, p] - sites[1, p] * cavity[p])
+    for p in range(len(var)):
+        means[p], variances[p] = signs[p] * (index[0, p] + cavity[p]), index[1, p] + var[p]
+    return cavity, var, means, variances
+
+
+@kernel
 def link_sites(
     ends: np.ndarray,
     signs: np.ndarray,
     counts: np.ndarray,
-    predicted: np.ndarray,
-    belief: np.ndarray,
+    index: np.ndarray,
+    found: np.ndarray,
+    earlier: np.ndarray,
     table: np.ndarray,
-    sites: np.ndarray,
-) -> float:
-    """Improve the ``sites`` (slope, precision) of links, and give the sum of their values.
+) -> tuple[np.ndarray, float]:
+    """Improve the ``earlier`` sites (slope, precision) of links; also give their summed values.
 
     ``signs`` is 1 for a link and -1 for none, ``counts`` the number of pairs that each stands for,
-    ``predicted`` the mean and own variance of its log-odds, and ``belief`` each fitness's change
-    and variance under the present sites.
+    ``index`` the predicted mean and own variance of its log-odds, and ``found`` each fitness's
+    change and variance under the earlier sites.
     """
-    total, changes, spreads = 0.0, belief[0], belief[1]
-    cavity, var, means, variances = (
-        np.empty(_CHUNK),
-        np.empty(_CHUNK),
-        np.empty(_CHUNK),
-        np.empty(_CHUNK),
+    cavity, var, means, variances = _cavities(ends, signs, index, found, earlier)
+    total, sites = 0.0, np.empty((2, len(var)))
+    looked = look_up(table, means, variances)
+    values, slopes, bends, new_slopes, precisions = (
+        looked[0],
+        looked[1],
+        looked[2],
+        sites[0],
+        sites[1],
     )
-    for start in range(0, len(counts), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        sources, targets, sign, count = ends[0][part], ends[1][part], signs[part], counts[part]
-        slopes, precisions = sites[0][part], sites[1][part]
-        odds, own, size = predicted[0][part], predicted[1][part], len(count)
-        for p in range(size):
-            cavity[p] = changes[sources[p]] + changes[targets[p]]
-            var[p] = spreads[sources[p]] + spreads[targets[p]]
-        for p in range(size):
-            var[p] *= 1.0 + min(var[p] * precisions[p], 1.0)
-            cavity[p] -= var[p] * (slopes[p] - precisions[p] * cavity[p])
-        for p in range(size):
-            means[p], variances[p] = sign[p] * (odds[p] + cavity[p]), own[p] + var[p]
-        found = look_up(table, means[:size], variances[:size])
-        values, gradients, bends = found[0], found[1], found[2]
-        for p in range(size):
-            slope, share = gradients[p] * sign[p], min(var[p] * bends[p], 0.9)
-            precision, point = bends[p] / (1.0 - share), cavity[p] + var[p] * slope
-            # The last term is -log(1 - share) / 2, to within share^3 / 24.
-            value = values[p] + 0.5 * var[p] * slope * slope + share / (2.0 - share)
-            total += count[p] * (value - point * (slope + 0.5 * precision * point))
-            used = min(count[p], 1.0)
-            slopes[p], precisions[p] = used * (slope + precision * point), used * precision
-    return total
+    for p in range(len(var)):
+        slope, share = slopes[p] * signs[p], min(var[p] * bends[p], _MOST_SHARE)
+        precision, point = bends[p] / (1.0 - share), cavity[p] + var[p] * slope
+        # The last term is -log(1 - share) / 2, to within share^3 / 24.
+        value = values[p] + 0.5 * var[p] * slope * slope + share / (2.0 - share)
+        total += counts[p] * (value - point * (slope + 0.5 * precision * point))
+        used = min(counts[p], 1.0)
+        new_slopes[p], precisions[p] = used * (slope + precision * point), used * precision
+    return sites, total
 
 
 @kernel
+def link_sites_back(
+    ends: np.ndarray,
+    signs: np.ndarray,
+    counts: np.ndarray,
+    index: np.ndarray,
+    found: np.ndarray,
+    earlier: np.ndarray,
+    table: np.ndarray,
+    second_table: np.ndarray,
+    worth: float,
+    by_sites: np.ndarray,
+    by_index: np.ndarray,
+) -> np.ndarray:
+    """Run `link_sites` backward; its summed values count ``worth`` times in the likelihood.
+
+    ``by_sites`` becomes the derivative by the earlier sites, and that by the index is added to
+    ``by_index``. Returns the derivative by the first two rows of ``found``.
+    """
+    cavity, var, means, variances = _cavities(ends, signs, index, found, earlier)
+    looked, second = look_up(table, means, variances), look_up(second_table, means, variances)
+    by_mean, by_whole, by_cavity, by_v = looked[0], second[0], means, variances
+    # Short loops vectorise, where one long one would not.
+    for p in range(len(var)):
+        n, used = worth * counts[p], min(counts[p], 1.0)
+        v, g, w, w_mean = var[p], looked[1, p] * signs[p], looked[2, p], second[1, p] * signs[p]
+        share = min(v * w, _MOST_SHARE)
+        widening, point = 1.0 / (1.0 - share), cavity[p] + v * g
+        precision, by_slope = w * widening, used * by_sites[0, p]
+        by_precision = used * by_sites[1, p] + point * (by_slope - 0.5 * n * point)
+        by_point = by_slope * precision - n * (g + precision * point)
+        by_share = 2.0 * n / ((2.0 - share) * (2.0 - share)) + by_precision * precision * widening
+        by_share = by_share if share < _MOST_SHARE else 0.0
+        by_g = by_slope + n * (v * g - point) + by_point * v
+        by_w = by_precision * widening + by_share * v
+        mean = n * g - by_g * w + by_w * w_mean
+        whole = 0.5 * n * (g * g - w) - by_g * (g * w + 0.5 * w_mean) + by_w * second[2, p]
+        by_mean[p], by_whole[p], by_cavity[p] = mean, whole, by_point + mean
+        by_v[p] = whole + 0.5 * n * g * g + by_point * g + by_share * w
+    for p in range(len(var)):
+        by_index[0, p] += by_mean[p]
+        by_index[1, p] += by_whole[p]
+    changes, spreads = pair_sums(ends, found[0]), pair_sums(ends, found[1])
+    for p in range(len(var)):
+        change, spread, before, pull = changes[p], spreads[p], earlier[1, p], by_cavity[p] * var[p]
+        by_var = by_v[p] - by_cavity[p] * (earlier[0, p] - before * change)
+        bent = by_var * spread if spread * before < 1.0 else 0.0
+        by_sites[0, p], by_sites[1, p] = -pull, pull * change + bent * spread
+        changes[p] = by_cavity[p] + pull * before
+        spreads[p] = by_var * (1.0 + min(spread * before, 1.0)) + bent * before
+    by_found = np.zeros((2, found.shape[1]))
+    add_to_ends(ends, changes, by_found[0])
+    add_to_ends(ends, spreads, by_found[1])
+    return by_found
+
+
 def amount_sites(
-    logs: np.ndarray, counts: np.ndarray, predicted: np.ndarray, sites: np.ndarray
-) -> float:
-    """Write the exact sites of log amounts, whose own variance includes their noise."""
-    total = 0.0
-    for p in range(len(counts)):
-        sites[0, p] = sites[1, p] = 0.0
-        if counts[p] > 0.0:
-            error, precision = logs[p] - predicted[0, p], 1.0 / predicted[1, p]
-            sites[0, p], sites[1, p] = precision * error, precision
-            total -= 0.5 * (precision * error * error + math.log(2 * math.pi * predicted[1, p]))
-    return total
+    logs: np.ndarray, counts: np.ndarray, index: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Give the exact sites of log amounts, whose own variance includes their noise."""
+    errors, precisions = logs - index[0], np.minimum(counts, 1.0) / index[1]
+    sites = np.array([precisions * errors, precisions])
+    return sites, -0.5 * float(sites[0] @ errors + counts @ np.log(2 * np.pi * index[1]))

@@ -13,7 +13,7 @@ from ...dynamics.transitions import checked_weights
 from ...dynamics.usual_links import usual_links
 from ...estimation.estimators import Sample
 from ...estimation.sequential import pieces
-from ...estimation.sequential.dynamics import Along, Dynamics, MeanField, Own, Shocks
+from ...estimation.sequential.dynamics import Along, Apart, Dynamics, Pooled, Shocks
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
 from .known import Inputs
@@ -97,5 +97,5 @@ def _dynamics(layout: Layout, dynamics: Any, sample: Sample, weights: Any) -> Dy
         found = usual_links(sample.network) if weights is None else weights
         return Along(layout, found, learned=True)
 
-    makers = {"meanfield": MeanField, "own": Own, "network": along_links}
+    makers = {"meanfield": Pooled, "own": Apart, "network": along_links}
     return choose("dynamics", dynamics, makers)(layout)

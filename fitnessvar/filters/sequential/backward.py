@@ -1,0 +1,224 @@
+"""The score of the sequential filter's likelihood, by running its steps backward.
+
+This is reverse-mode differentiation (Griewank and Walther, 2008): a name that starts with ``by_``
+holds the log-likelihood's derivative by that quantity, and each step passes the derivatives by its
+outputs back to its inputs. A gradient then costs about three passes, however many parameters there
+are. A solve counts as exact, so the score is that of the converged filter.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import nodes_back, pairs, sites
+from .forward import AMOUNT_STEPS, LINK_STEPS, WIDEST_SIZE, Belief, Filter, Prediction, Update
+
+# The shared part's variance c as a function of the covariance of the level and the factor.
+_SHARED = np.array([[1.0, 0.5], [0.5, 0.25]])
+
+
+class _Period(NamedTuple):
+    prediction: Prediction
+    updates: list[Update]
+    outlook: Prediction | None
+    scale: np.ndarray
+    belief: Belief
+
+
+class Trace:
+    """A whole forward pass, kept so that it can be run backward."""
+
+    def __init__(self, forward: Filter) -> None:
+        self.forward, self.first, self._periods = forward, forward.belief, list[_Period]()
+        self.llf_obs = np.empty(forward.panel.nobs)
+        for t in range(forward.panel.nobs):
+            forward.enter(t)
+            self.llf_obs[t] = forward.observe(t)
+            steps = forward.prediction, forward.updates, forward.outlook, forward.scale
+            self._periods.append(_Period(*steps, forward.belief))
+            forward.leave()
+
+    def tangent(self) -> Tangent:
+        """Run the pass backward, which uses it up."""
+        backward = _Backward(self.forward)
+        while self._periods:
+            backward.period(len(self._periods) - 1, self._periods.pop())
+        return Tangent(backward, self.forward, self.first)
+
+
+class Tangent:
+    """The log-likelihood as a linear function of the numbers that a filter starts with."""
+
+    def __init__(self, backward: _Backward, forward: Filter, first: Belief) -> None:
+        self._by, self._moving = backward.by, backward.moving
+        self._here = self._numbers(forward, first)
+
+    def change(self, other: Filter) -> float:
+        """Give the change to the likelihood of a nearby filter that has not yet run."""
+        there = self._numbers(other, other.belief)
+        return sum(np.vdot(self._by[name], there[name] - self._here[name]) for name in self._by)
+
+    def _numbers(self, forward: Filter, first: Belief) -> dict[str, Any]:
+        law = forward.law
+        return {
+            **first._asdict(),
+            **vars(law),
+            "factor": first.factor,
+            "factor_step": np.array(law.factor[:2]),
+            "own": law.transition.own,
+            "moved": law.transition @ self._moving,
+            "pair_shock": law.pair_shock,
+            **{
+                name: getattr(forward, name)
+                for name in ("drive", "shocks", "rates", "common_shocks")
+            },
+        }
+
+
+class _Backward:
+    """Holds in ``by`` the derivatives by the present belief and by the law's numbers."""
+
+    def __init__(self, forward: Filter) -> None:
+        self.forward, self.law, self.panel = forward, forward.law, forward.panel
+        self.by: dict[str, Any] = defaultdict(float)
+        for name in ("means", "blocks", "common", "effects", "links"):
+            self.by[name] = np.zeros(getattr(forward.belief, name).shape)
+        self.by["drive"], self.by["moved"] = (
+            np.zeros(forward.drive.shape),
+            np.zeros(forward.drive.T.shape),
+        )
+        self.moving, self._reverse = np.zeros(forward.drive.T.shape), self.law.transition.T
+        self.by["own"] = np.zeros((2, 2))
+
+    def period(self, t: int, period: _Period) -> None:
+        """Undo one period: leaving it, each use of its data, and entering it."""
+        by, panel = self.by, self.panel
+        self._leave(t, period)
+        by_links, by["links"] = by["links"], np.zeros(len(panel))
+        for update in reversed(period.updates):
+            self._update(t, update)
+        if self.law.lags.size and not panel.complete[t]:
+            self._chances(t, period.prediction, by_links * (panel.signs[t] == 0))
+        by["drive"][t] = by["means"][1, panel.slots]
+
+    def _leave(self, t: int, period: _Period) -> None:
+        by, law, slots, belief = self.by, self.law, self.panel.slots, period.belief
+        effects, rate, rates = by["effects"], law.persistence, self.forward.rates
+        by["walk"] += effects[2] @ period.scale
+        by["pair_shock"] += effects[4] @ period.scale
+        by["persistence"] += effects[1] @ belief.effects[1] + effects[3] @ belief.effects[3]
+        by["persistence"] += 2 * rate * (effects[4] @ belief.effects[4])
+        by_scale = (
+            None if period.outlook is None else law.walk * effects[2] + law.pair_shock * effects[4]
+        )
+        effects[1::2] *= rate
+        effects[4] *= rate * rate
+
+        self.moving[:, t], by["moved"][:, t] = belief.means[1, slots], by["means"][1, slots]
+        by["means"][1, slots] = self._reverse @ by["moved"][:, t]
+        by["shocks"] += by["blocks"]
+        nodes_back.predict_blocks_back(law.transition.own, belief.blocks, by["blocks"], by["own"])
+        by["common_shocks"] += by["common"]
+        by["rates"] += 2 * (by["common"] * belief.common) @ rates
+        by["common"] = by["common"] * rates * rates[:, None]
+        by["factor_step"] += by["factor"] * np.array([1.0, belief.factor])
+        by["factor"] *= law.factor[1]
+        if period.outlook is not None:
+            by_index = np.zeros((2, len(self.panel)))
+            by_index[0] = self._scales(period.outlook, by_scale * period.scale)
+            self._predict(t, period.outlook, by_index)
+
+    def _scales(self, prediction: Prediction, by_log_scale: np.ndarray) -> np.ndarray:
+        """Undo `Filter.scales`, and give the derivative by the predicted log amounts."""
+        sizes = self.forward.sizes(prediction)
+        self.by["size"] += WIDEST_SIZE * (by_log_scale @ sizes)
+        room, sized = 1 - sizes * sizes, not np.isnan(prediction.belief.reference)
+        return by_log_scale * (self.law.size * sized) * room * np.sqrt(room)
+
+    def _chances(self, t: int, prediction: Prediction, by_chances: np.ndarray) -> None:
+        value, slope, bend = sites.look_up(
+            sites.link_tables()[0], *self.forward.moments(prediction)
+        )
+        by_index = by_chances * np.exp(value) * np.array([slope, (slope * slope - bend) / 2])
+        self._predict(t, prediction, by_index)
+        by_var = np.zeros(2 * self.panel.width)
+        sites.add_to_ends(self.panel.ends, by_index[1], by_var)
+        self._prior(np.zeros(prediction.cov.shape), 0.0, by_var)
+
+    def _predict(self, t: int, prediction: Prediction, by_index: np.ndarray) -> None:
+        """Undo the prediction of the pairs."""
+        by, panel, lags, coefs = self.by, self.panel, prediction.lags, self.law.lags
+        by_fitness = np.zeros(2 * panel.width)
+        pairs.predict_pairs_back(panel.ends, by_index, by["effects"], by_fitness)
+        total = by_fitness.sum()
+        by["means"] += by_fitness
+        by["mean"] += total
+        by["factor"] += total / 2
+        by["covariates"] += panel.covariates[t % len(panel.covariates)] @ by_index[0]
+        if not coefs.size:
+            return
+        by["lags"] += lags @ by_index[0]
+        if not prediction.certain:
+            by["lags"] += 2 * coefs * ((lags * (1 - lags)) @ by_index[1])
+            by_lags = coefs[:, None] * (by_index[0] + coefs[:, None] * (1 - 2 * lags) * by_index[1])
+            by["links"] += by_lags[0]
+            if coefs.size == 2:
+                by["links"] += np.append(by_lags[1], 0.0)[panel.lag_positions[1]]
+
+    def _prior(self, by_cov: np.ndarray, by_shared: float, by_var: np.ndarray) -> None:
+        """Undo the sums that give S, c and the fitnesses' variances."""
+        nodes_back.whole_cov_back(by_cov, by_var, self.by["blocks"])
+        self.by["common"] += (by_shared + 2 * by_var.sum()) * _SHARED
+
+    def _update(self, t: int, update: Update) -> None:
+        """Undo one use of data: the beliefs' update, and then the sweeps from the last."""
+        by, panel, (prediction, counts, sweeps, worth) = self.by, self.panel, update
+        belief, last, prior = prediction.belief, sweeps[-1], (prediction.cov, prediction.shared)
+        by_sites, by_change = pairs.update_pairs_back(
+            panel.ends, last.sites, last.found[0], belief.effects, by["effects"]
+        )
+        solved = belief.blocks, belief.common, last.posterior, last.found[2], last.duals
+        by_duals, by_weight, by_cov, by_shared = nodes_back.update_nodes_back(
+            *solved, by["means"], by["factor"], by["blocks"], by["common"]
+        )
+        by_index, by_var = np.zeros((2, len(panel))), np.zeros(len(by_change))
+        if worth:
+            spread = last.posterior, last.found[2], 1 + panel.pairs.directed
+            by_shared += nodes_back.logdet_back(*prior, *spread, by_var, by_weight, by_cov)
+        steps = LINK_STEPS if panel.logs is None else AMOUNT_STEPS
+        for earlier, sweep in zip(sweeps[-2::-1], sweeps[:0:-1], strict=True):
+            change, _, weight = sweep.found
+            nodes_back.posterior_back(sweep.posterior, weight, by_var, by_weight, by_cov)
+            system = panel.bounds, panel.ends[1], counts * sweep.sites[1], weight, sweep.posterior
+            by_slopes, more = nodes_back.mean_back(
+                *system, *prior, steps, sweep.duals, worth, by_change, by_duals, by_cov
+            )
+            by_shared += more
+            pairs.solve_back(panel.ends, counts, worth, change, by_slopes, by_weight, by_sites)
+            if panel.logs is None:
+                inputs = panel.signs[t], counts, prediction.index, earlier.found, earlier.sites
+                by_change, by_var = sites.link_sites_back(
+                    panel.ends, *inputs, *sites.link_tables(), worth, by_sites, by_index
+                )
+            else:
+                by_index = self._amount_sites(prediction, sweep.sites, by_sites)
+                by_var[:] = 0.0
+            by_duals[:] = by_weight[:] = worth = 0.0
+        self._predict(t, prediction, by_index)
+        self._prior(by_cov, by_shared, by_var)
+
+    def _amount_sites(
+        self, prediction: Prediction, own: np.ndarray, by_sites: np.ndarray
+    ) -> np.ndarray:
+        """Undo the exact sites and their noise, and give the derivative by the index."""
+        slope, precision = own
+        by_var = (slope * slope - precision) / 2 - precision * (by_sites * own).sum(axis=0)
+        by_noise = by_var * self.forward.scales(prediction)
+        self.by["noise"] += by_noise.sum()
+        by_mean = (
+            slope - precision * by_sites[0] + self._scales(prediction, self.law.noise * by_noise)
+        )
+        return np.array([by_mean, by_var])
