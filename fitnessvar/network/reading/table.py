@@ -241,7 +241,8 @@ class Table:
         """Wrap a user's frame; named levels of its index count as further columns."""
         if type(frame).__module__.startswith(("polars", "pyarrow")):
             require("pyarrow", "files", "Converting a polars frame")
-            frame = (frame.collect() if hasattr(frame, "collect") else frame).to_pandas()
+            frame = frame.collect() if hasattr(frame, "collect") else frame
+            frame = frame.to_pandas(integer_object_nulls=True)  # floats would round long codes
         if not isinstance(frame, pd.DataFrame):
             raise ValueError(
                 f"frame must be a pandas or polars DataFrame, not a {type(frame).__name__}. For a "

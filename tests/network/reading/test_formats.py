@@ -11,6 +11,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyreadstat
@@ -19,6 +20,7 @@ from edge_lists import amounts, counts, links, read, unobserved
 
 import fitnessvar as fv
 from fitnessvar._warnings import DataWarning
+from fitnessvar.network.reading.files import sources
 
 YEARS = {"2019": "from,to\nA,B\nB,C\n", "2020": "To;From\nA;C\n", "2021": "from,to\nB,A\n"}
 LINKS = {("2019", "A", "B"), ("2019", "B", "C"), ("2020", "C", "A"), ("2021", "B", "A")}
@@ -260,6 +262,34 @@ def test_rows_are_counted_before_they_are_unpacked(monkeypatch, kind):
     monkeypatch.setenv("FITNESSVAR_MAX_GB", "0.01")
     with pytest.raises(ValueError, match="500,000 rows would need"):
         read(buffer.getvalue())
+
+
+@pytest.mark.parametrize("module", [gzip, bz2])
+def test_compressed_text_is_measured_before_it_is_kept(monkeypatch, module):
+    monkeypatch.setattr(sources, "_UNMEASURED", 1)
+    monkeypatch.setattr(sources, "_CHUNK", 2**14)
+    header, rows = module.compress(b"t,i,j,weight\n"), module.compress(b"1,a,b,1\n" * 10_000)
+    assert amounts(read(header + rows * 2)) == {("1", "a", "b"): 20_000}
+    monkeypatch.setenv("FITNESSVAR_MAX_GB", "0.1")
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="would need"):
+            read(header + rows * 200)
+        assert tracemalloc.get_traced_memory()[1] < 2e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("kind", ["polars", "parquet", "feather"])
+def test_long_codes_beside_a_gap_stay_apart(kind):
+    big, buffer = 2**60, io.BytesIO()
+    frame = pl.DataFrame({"t": [1, 1, 2], "i": [big + 1, big + 2, None], "j": [big + 2, 5, 5]})
+    if kind == "polars":
+        net = fv.TemporalNetwork.from_edgelist(frame, end=1)
+    else:
+        (frame.write_parquet if kind == "parquet" else frame.write_ipc)(buffer)
+        net = read(buffer.getvalue(), end=1)
+    assert net.nodes.tolist() == [5, big + 1, big + 2]
 
 
 def test_times_that_end_in_z_stay_within_the_memory_reckoned():

@@ -24,6 +24,9 @@ _DAMAGED = (zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, zlib.error, EO
 # Reading takes at most about this many bytes of memory for each byte of text.
 _EXPANSION = 10
 _DEEPEST = 3
+_CHUNK = 2**22
+# Beyond this many bytes, compressed data are measured before any more of them are kept.
+_UNMEASURED = 2**27
 # What lies beside the data in a folder or an archive.
 _NO_DATA = re.compile(
     r"(?i)^(\.|~\$|_|read_?me|licen[cs]e|codebook|thumbs\.db|desktop\.ini)"
@@ -89,11 +92,20 @@ class _Opener:
     def __init__(self) -> None:
         self.size = 0
 
-    def read(self, stream: Any) -> bytes:
+    def _chunks(self, stream: Any, done: int) -> Iterator[bytes]:
+        while chunk := stream.read(_CHUNK):
+            done += len(chunk)
+            require_room(_EXPANSION * (self.size + done))
+            yield chunk.encode() if isinstance(chunk, str) else chunk
+
+    def read(self, stream: Any, *, rewinds: bool = False) -> bytes:
         content = io.BytesIO()
-        while chunk := stream.read(2**22):
-            require_room(_EXPANSION * (self.size + content.tell() + len(chunk)))
-            content.write(chunk.encode() if isinstance(chunk, str) else chunk)
+        for chunk in self._chunks(stream, 0):
+            content.write(chunk)
+            if rewinds and content.tell() >= _UNMEASURED:
+                rest = sum(map(len, self._chunks(stream, content.tell())))
+                stream.seek(content.tell())
+                content.write(stream.read(rest))
         return content.getvalue()
 
     def _members(self, data: bytes, name: str) -> Iterator[tuple[Any, str]] | None:
@@ -129,7 +141,7 @@ class _Opener:
             files = []
             for stream, inner in members:
                 with stream:
-                    files += self.unpack(self.read(stream), inner, depth + 1)
+                    files += self.unpack(self.read(stream, rewinds=True), inner, depth + 1)
             return files
         except NotImplementedError as error:
             raise ValueError(f"The archive cannot be opened ({error}). Unpack it first.") from error

@@ -19,6 +19,8 @@ from .sources import require_room
 
 # Bytes that reading takes for each row, and for each cell of it.
 _ROW, _CELL = 40, 16
+# Otherwise integers with a gap become floats, which round long codes into one another.
+_NULLABLE: Any = "numpy_nullable"
 
 
 def _check_size(rows: int, columns: int) -> None:
@@ -32,7 +34,7 @@ def parquet(data: bytes) -> Table:
 
     about = pyarrow.parquet.read_metadata(pyarrow.BufferReader(data))
     _check_size(about.num_rows, about.num_columns)
-    return Table.of(pd.read_parquet(io.BytesIO(data)))
+    return Table.of(pd.read_parquet(io.BytesIO(data), dtype_backend=_NULLABLE))
 
 
 def feather(data: bytes) -> Table:
@@ -43,8 +45,7 @@ def feather(data: bytes) -> Table:
     if data.startswith(b"ARROW1"):  # the first version is not compressed
         file = pyarrow.dataset.IpcFileFormat().make_fragment(pyarrow.py_buffer(data))
         _check_size(file.count_rows(), len(file.physical_schema))
-        return Table.of(file.to_table().to_pandas())
-    return Table.of(pd.read_feather(io.BytesIO(data)))
+    return Table.of(pd.read_feather(io.BytesIO(data), dtype_backend=_NULLABLE))
 
 
 def stata(data: bytes) -> Table:

@@ -145,8 +145,8 @@ def _of_months(column: Column, fields: Fields, options: TimeOptions) -> Times:
         years = of_days(civil_days(fields.year, 1, 1)[0], "Y", _FISCAL)
         return replace(years, doubt=doubt if undecided and valid.all() else None)
     lengths = (fields.month - fields.year) % 100
-    spans = fields.marked.all() and np.ptp(fields.year) and not np.ptp(lengths) and not valid.all()
-    if spans and 1 < lengths[0] <= 25:  # 1990-94, 1995-99
+    even = np.ptp(fields.year) and not np.ptp(lengths) and 1 < lengths[0] <= 25
+    if fields.marked.all() and (options.style == _SPANS or (even and not valid.all())):  # 1990-94
         fields.final = fields.year + lengths
         return _of_years(column, fields)
     weeks = options.style == _WEEKS if options.style else names_weeks(column, fields.month, options)
