@@ -164,7 +164,8 @@ class Uncertainty:
         changes = np.empty_like(directions)
         for column, direction in enumerate(directions.T):
             below, above = (
-                self.objective.at(self.params + sign * _STEP * direction, 1e-9) for sign in (-1, 1)
+                self.objective.at(self.params + sign * _STEP * direction, 1e-9, self.point)
+                for sign in (-1, 1)
             )
             if below is None or above is None:
                 return None

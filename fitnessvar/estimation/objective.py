@@ -86,7 +86,7 @@ class Objective:
             )
             spent += progress.iterations
             better = self.escape(point) if progress.converged else None
-            lifted = None if better is None else self.at(better, tolerance)
+            lifted = None if better is None else self.at(better, tolerance, point)
             if lifted is None:
                 break
             point, progress = lifted, Progress(0, False, "a variance kept returning to zero")
@@ -94,11 +94,13 @@ class Objective:
             progress = Progress(0, False, "the posterior did not settle")
         return point, replace(progress, iterations=spent)
 
-    def at(self, params: np.ndarray, accuracy: float) -> Position | None:
+    def at(
+        self, params: np.ndarray, accuracy: float, near: Position | None = None
+    ) -> Position | None:
         """Evaluate at given parameters; None if they describe no valid model."""
         if self.spec.fault(params):
             return None
-        return self._evaluate(self.coordinates.position(params), params, accuracy)
+        return self._evaluate(self.coordinates.position(params), params, accuracy, near)
 
     def move(self, origin: Position, step: np.ndarray, accuracy: float) -> Position | None:
         """Evaluate a step away; None if that is no valid model, or nearly a unit root at once."""
@@ -113,7 +115,7 @@ class Objective:
             return None
         if (self._room(params) < _CLOSEST_APPROACH * self._room(origin.params)).any():
             return None
-        return self._evaluate(position, params, accuracy)
+        return self._evaluate(position, params, accuracy, origin)
 
     def _room(self, params: np.ndarray) -> np.ndarray:
         """Give each scalar parameter's distance from an end of its open range."""
@@ -123,7 +125,7 @@ class Objective:
         return room
 
     def _evaluate(
-        self, position: np.ndarray, params: np.ndarray, accuracy: float
+        self, position: np.ndarray, params: np.ndarray, accuracy: float, near: Position | None
     ) -> Position | None:
         # A trial step may make a covariance singular or overflow; it is then simply rejected.
         with np.errstate(all="ignore"):
@@ -132,7 +134,9 @@ class Objective:
                 spread = prior.initial_cov.diagonal().max()
                 if not (np.abs(prior.path).max() < _WILD_MEAN and spread < _WILD_VARIANCE):
                     return None
-                evaluation = self.problem.likelihood.evaluate(prior, accuracy)
+                evaluation = self.problem.likelihood.evaluate(
+                    prior, accuracy, near and near.evaluation
+                )
             except np.linalg.LinAlgError:
                 return None
             value, score = evaluation.llf_obs.sum(), self.spec.pullback(evaluation.gradient())

@@ -17,6 +17,8 @@ import numpy as np
 # The search ends when a Newton step would gain less than half of this in log-likelihood, which
 # puts the estimate within 1e-4 standard errors of the optimum.
 TOLERANCE = 1e-9
+# An objective that iterates may stop this share of a step's promised gain short of its value.
+_SLACK = 3e-3
 _MEMORY, _REFRESH, _HALVINGS = 30, 10, 40
 # This many iterations that gain almost nothing, yet never come near a maximum, end the search.
 _PATIENCE, _NEGLIGIBLE, _NEAR = 40, 0.05, 1e-5
@@ -93,7 +95,7 @@ def maximise(
             return point, Progress(iteration, False, _RIDGE)
         if iteration == maxiter:
             break
-        accuracy = float(np.clip(1e-4 * promise, tolerance / 100, 1.0))
+        accuracy = float(np.clip(_SLACK * promise, tolerance / 100, 10.0))
         trial, step = _search(evaluate, point, direction, accuracy)
         if trial is None:
             if not history and not age:

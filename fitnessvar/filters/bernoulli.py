@@ -46,7 +46,7 @@ class BernoulliLikelihood(Likelihood):
         nodes = data.used.sum(axis=1)
         self.count = int((nodes * (nodes - 1)).sum()) * self.sides // 2
         self._full_forward = dense or self.seen.shape[1] <= FULL_FORWARD
-        # The posterior of the best point so far, from which the next evaluation starts.
+        # The posterior of the best point so far, for evaluations that have no nearer one.
         self._warm: PathPosterior | None = None
         self._warm_bound = -np.inf
         if dense:
@@ -69,10 +69,11 @@ class BernoulliLikelihood(Likelihood):
         build = full if self.dense else partial(FactorisedPosterior, prior)
         return approximate(build, self.data, prior.system.link, accuracy, start)
 
-    def evaluate(self, prior: Prior, accuracy: float) -> BernoulliEvaluation:
+    def evaluate(self, prior: Prior, accuracy: float, near: Evaluation | None = None) -> Evaluation:
         """Evaluate the bound to within about ``accuracy``."""
-        result = self._approximate(prior, accuracy, self._warm)
-        if self._warm is not None and not result.gap <= accuracy:
+        warm = near.approximation.posterior if isinstance(near, BernoulliEvaluation) else self._warm
+        result = self._approximate(prior, accuracy, warm)
+        if warm is not None and not result.gap <= accuracy:
             cold = self._approximate(prior, accuracy, None)
             result = result if result.bound.sum() > cold.bound.sum() else cold
         # Points that the optimiser is about to reject would make poor starts.

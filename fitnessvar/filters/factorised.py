@@ -22,18 +22,8 @@ from ..links.likelihood import ExpectedLinks, LinkData
 from .chains import UNSEEN, ChainPair
 from .drift import chain_drift
 from .likelihood import DriftInformation
+from .mean_solve import MeanSolver, times_precision
 from .posteriors import PathPosterior, Posterior, Sites
-
-# The sites are about to change anyway, so each solve only has to shrink its residual this much.
-_REDUCTION, _MOST_STEPS = 1e-3, 60
-
-
-def times_precision(weight: np.ndarray, vectors: np.ndarray, sides: int) -> np.ndarray:
-    """Multiply rows of fitness vectors by the sites' precision."""
-    shape = (len(vectors), sides, -1)
-    by_side, values = weight.reshape(len(weight), sides, -1), vectors.reshape(shape)
-    means = (by_side * values).sum(axis=2) / np.maximum(by_side.sum(axis=2), 1e-300)
-    return (by_side * (values + means[:, ::-1, None])).reshape(vectors.shape)
 
 
 @cache
@@ -98,6 +88,7 @@ class NodeCov:
 class NodewiseSites(Posterior):
     """What the posteriors with one weight a fitness share."""
 
+    depth = 5
     sides: int
     separable: np.ndarray
 
@@ -105,10 +96,10 @@ class NodewiseSites(Posterior):
         """Give the expected log-likelihood of the links, and its derivatives."""
         return data.terms_separable(self.mean, self.separable, coefs)
 
-    def propose(self, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
+    def propose(self, mean: np.ndarray, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
         """Give the sites with the slope and curvature of ``terms``, the latter plus ``extra``."""
         weight = terms.weight + extra
-        return Sites(weight, terms.gradient + times_precision(weight, self.mean, self.sides))
+        return Sites(weight, terms.gradient + times_precision(weight, mean, self.sides))
 
     def _precisions(self, sites: Sites | None, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
         self.sites = sites or Sites(np.zeros(shape), np.zeros(shape))
@@ -129,7 +120,9 @@ class FactorisedPosterior(NodewiseSites, PathPosterior):
         node_var, level_var = chains.nodes.variances(chains.nodes.smoothed), chains.level.smoothed
         self._variances = node_var, level_var[:, 0, 0]
         self.separable = separable_variances(*self._variances)
-        gap, self.dual = self._solve(guess)
+        target = self.sites.shift - times_precision(self.weight, prior.path, self.sides)
+        nearby = None if guess is None else (guess.dual, guess.mean - prior.path)
+        gap, self.dual = MeanSolver(chains, *self._noise).solve(self.weight, target, nearby)
         self.mean = prior.path + gap
         by_node, by_level = (
             np.log(np.where(noise < UNSEEN, precision, 1.0)) - precision * var
@@ -140,44 +133,6 @@ class FactorisedPosterior(NodewiseSites, PathPosterior):
             + chains.copies * (chains.nodes.logdet + by_node.sum(axis=(1, 2)))
             + (chains.level.logdet + by_level)
         )
-
-    def _smooth(self, dual: np.ndarray, gap: np.ndarray | None = None) -> np.ndarray:
-        """Let the chains answer a pull ``dual`` at ``gap``; give their centred mean and dual."""
-        chains = self._chains
-        pull, level_pull = split(dual, chains.n)
-        observed, level = chains.unmixing.T @ pull * self._noise[0], level_pull * self._noise[1]
-        if gap is not None:
-            deviations, level_gap = split(gap, chains.n)
-            observed, level = observed + chains.mixing @ deviations, level + level_gap
-        by_node, by_level, _ = chains.means(observed, level)
-        answer = np.stack([chains.unmixing, chains.mixing.T])[:, None] @ by_node[1:]
-        return join(answer - answer.mean(axis=3, keepdims=True), by_level[1:])
-
-    def _solve(self, guess: Posterior | None) -> np.ndarray:
-        """Find the mean by conjugate gradients, with the chains as preconditioner.
-
-        Every vector is carried with its dual, so the prior's covariance is never inverted.
-        """
-        path = self._prior.path
-        if guess is None:
-            solution = np.zeros((2, *path.shape))
-        else:
-            solution = self._smooth(guess.dual, guess.mean - path)
-        pulled = times_precision(self.weight, path + solution[0], self.sides)
-        residual = self.sites.shift - pulled - solution[1]
-        direction = self._smooth(residual)
-        size = first = np.vdot(residual, direction[0])
-        for _ in range(_MOST_STEPS):
-            if size <= max(_REDUCTION * first, 1e-24):
-                break
-            image = direction[1] + times_precision(self.weight, direction[0], self.sides)
-            step = size / np.vdot(direction[0], image)
-            solution += step * direction
-            residual -= step * image
-            answer = self._smooth(residual)
-            size, before = np.vdot(residual, answer[0]), size
-            direction = answer + size / before * direction
-        return solution
 
     @property
     def var(self) -> np.ndarray:  # type: ignore[override]
@@ -209,33 +164,42 @@ class FactorisedUpdate(NodewiseSites):
         n, self.sides, _ = cov.blocks.shape
         by_node, level = self._precisions(sites, predicted.shape)
         mixing = pair_mixing(n, self.sides)
-        joint = np.eye(self.sides) + cov.blocks @ (mixing.T * by_node[0].T[:, None] @ mixing)
-        self.filtered = NodeCov(
-            np.linalg.solve(joint, cov.blocks), cov.level / (1 + level[0] * cov.level)
-        )
+        inverse, det = _invert(cov.blocks @ (mixing.T * by_node[0].T[:, None] @ mixing))
+        self.filtered = NodeCov(inverse @ cov.blocks, cov.level / (1 + level[0] * cov.level))
         node_var = np.einsum("iaa->ai", mixing @ self.filtered.blocks @ mixing.T)[None]
         self.separable = separable_variances(node_var, np.array([self.filtered.level]))
         self.dual = self._solve(predicted, cov)
         self.mean = predicted + cov.times(self.dual)
-        nodes = np.linalg.slogdet(joint)[1].sum() - (by_node * node_var).sum()
+        nodes = np.log(det).sum() - (by_node * node_var).sum()
         common = np.log1p(level * cov.level) - level * self.filtered.level
         moved = np.vdot(self.dual, self.mean - predicted)
         self.divergence = 0.5 * (moved + (1 - 1 / n) * nodes + common)
 
     def _solve(self, predicted: np.ndarray, cov: NodeCov) -> np.ndarray:
-        """Solve ``(I + L K) dual = shift - L predicted``: block diagonal but for a few columns.
+        """Solve ``(I + L K) v = shift - L predicted``: block diagonal but for a few columns.
 
-        The solution lies in the span of the blocks' answers to the right side and to those
-        columns, so a least-squares fit in that span is exact.
+        For the sides' means m of v, ``L K v`` is ``d_i (K_i (v_i - m) + c)`` at node i, where c
+        collects the centring, the level and the rank-one part of L. So v is linear in m and c,
+        and they are linear in v, which leaves two equations a side.
         """
         n, sides, _ = cov.blocks.shape
-        weight = self.weight.reshape(sides, n)
-        ones = np.kron(np.eye(sides), np.ones(n))
-        spread = cov.blocks.transpose(2, 1, 0).reshape(sides, -1)
+        weight, unit = self.weight.reshape(sides, n).T[:, :, None], np.eye(sides)
         target = self.sites.shift - times_precision(self.weight, predicted, sides)
-        columns = np.vstack([target, self.weight * ones, self.weight * spread])
-        joint = np.eye(sides) + weight.T[:, :, None] * cov.blocks
-        answers = np.linalg.solve(joint, columns.reshape(-1, sides, n).T).T.reshape(columns.shape)
-        span = np.linalg.qr(answers.T)[0].T
-        images = span + times_precision(self.weight, cov.times(span), sides)
-        return np.linalg.lstsq(images.T, target[0], rcond=None)[0][None] @ span
+        columns = [target.reshape(sides, n).T[:, :, None], weight * cov.blocks, -weight * unit]
+        answers = _invert(columns[1])[0] @ np.concatenate(columns, axis=2)
+        means, own = answers.sum(axis=0) / n, cov.blocks @ answers
+        own[:, :, 1 : 1 + sides] -= cov.blocks
+        common = cov.level * means.sum(axis=0) / sides - own.sum(axis=0) / n
+        pulled = (weight * (own + common)).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-300)
+        images = np.concatenate([means, common + pulled[::-1]])
+        shares = np.linalg.solve(np.eye(2 * sides) - images[:, 1:], images[:, 0])
+        return (answers[:, :, 0] + answers[:, :, 1:] @ shares).T.reshape(1, -1)
+
+
+def _invert(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the inverses and determinants of ``I + blocks``, which are 1 x 1 or 2 x 2."""
+    if blocks.shape[1] == 1:
+        return 1 / (1 + blocks), 1 + blocks[:, 0, 0]
+    trace = blocks[:, 0, 0] + blocks[:, 1, 1]
+    det = 1 + trace + blocks[:, 0, 0] * blocks[:, 1, 1] - blocks[:, 0, 1] * blocks[:, 1, 0]
+    return ((1 + trace)[:, None, None] * np.eye(2) - blocks) / det[:, None, None], det

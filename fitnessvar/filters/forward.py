@@ -170,12 +170,17 @@ class FactorisedForward:
         )
 
     def _nearby(self, prior: Prior) -> LazyState:
+        steps = self._steps[: prior.nobs]
+        shift = np.vstack([step.sites.shift for step in steps])
+        sites = Sites(np.vstack([step.weight for step in steps]), shift)
+        if prior.system.link.size:
+            means, var = np.vstack([s.mean for s in steps]), np.vstack([s.separable for s in steps])
+            terms = self._data.window(0, prior.nobs).terms_separable(means, var, prior.system.link)
+            sites = steps[0].propose(means, terms, np.zeros_like(means))
+
         def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
-            step, sites = self._steps[t], self._steps[t].sites
-            if prior.system.link.size:
-                terms = step.terms(self._data.window(t, t + 1), prior.system.link)
-                sites = step.propose(terms, np.zeros_like(mean))
-            return FactorisedUpdate(mean, cov, sites)
+            period = Sites(sites.precision[t : t + 1], sites.shift[t : t + 1])
+            return FactorisedUpdate(mean, cov, period)
 
         last = self._run(prior, update)[2][-1]
         return last.mean[0], last.filtered.dense

@@ -85,7 +85,7 @@ class GaussianLikelihood(Likelihood):
             Exposure(np.full((1, 1, 1), noise), np.ones((1, 1, 1)), np.array([periods])),
         )
 
-    def evaluate(self, prior: Prior, accuracy: float) -> Evaluation:
+    def evaluate(self, prior: Prior, accuracy: float, near: Evaluation | None = None) -> Evaluation:
         """Evaluate the log-likelihood exactly."""
         return DenseEvaluation(self, prior, keep_cov=False)
 

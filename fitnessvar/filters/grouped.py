@@ -89,7 +89,7 @@ class GroupedLikelihood(GaussianLikelihood):
         fitnesses = states[:, : self.layout.k]
         return fitnesses - fitnesses @ self._members @ self._members.T
 
-    def evaluate(self, prior: Prior, accuracy: float) -> Evaluation:
+    def evaluate(self, prior: Prior, accuracy: float, near: Evaluation | None = None) -> Evaluation:
         """Evaluate the log-likelihood exactly."""
         return _GroupedEvaluation(self, prior, keep_cov=False)
 

@@ -172,8 +172,8 @@ class Likelihood(ABC):
     count: int
 
     @abstractmethod
-    def evaluate(self, prior: Prior, accuracy: float) -> Evaluation:
-        """Evaluate the log-likelihood, to within about ``accuracy`` if that takes iterations."""
+    def evaluate(self, prior: Prior, accuracy: float, near: Evaluation | None = None) -> Evaluation:
+        """Evaluate the log-likelihood; any iterations start ``near`` and end at ``accuracy``."""
 
     @abstractmethod
     def filter(self, prior: Prior) -> Filtered:

@@ -75,8 +75,12 @@ class Posterior(ABC):
         The sites' counterpart of `ExpectedLinks.weight`.
     divergence : ndarray (T,)
         The Kullback-Leibler divergence from the prior, shared out over the periods.
+    depth : int
+        How many earlier iterates may speed up the search for the sites. Full precisions give
+        Newton steps, which need none.
     """
 
+    depth = 0
     sites: Sites
     mean: np.ndarray
     dual: np.ndarray
@@ -88,7 +92,7 @@ class Posterior(ABC):
         """Give the expected log-likelihood of the links, and its derivatives."""
 
     @abstractmethod
-    def propose(self, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
+    def propose(self, mean: np.ndarray, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
         """Give the sites with the slope and curvature of ``terms``, the latter plus ``extra``."""
 
 
@@ -133,12 +137,12 @@ class FullPosterior(PathPosterior):
         """Give the expected log-likelihood of the links, and its derivatives."""
         return state_terms(data, self.layout, self.mean, self._backward.cov, coefs)
 
-    def propose(self, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
+    def propose(self, mean: np.ndarray, terms: ExpectedLinks, extra: np.ndarray) -> Sites:
         """Give the sites with the slope and curvature of ``terms``, the latter plus ``extra``."""
         precision = np.asarray(terms.precision)
         if extra.any():
             precision = precision + extra[:, None] * np.eye(extra.shape[1])
-        return Sites.at(self.mean, terms.gradient, precision)
+        return Sites.at(mean, terms.gradient, precision)
 
     def cov(self, t: int) -> np.ndarray:
         """Give one period's covariance."""

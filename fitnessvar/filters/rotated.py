@@ -25,7 +25,7 @@ class RotatedLikelihood(GaussianLikelihood):
 
     dense = False
 
-    def evaluate(self, prior: Prior, accuracy: float) -> Evaluation:
+    def evaluate(self, prior: Prior, accuracy: float, near: Evaluation | None = None) -> Evaluation:
         """Evaluate the log-likelihood exactly."""
         return _RotatedEvaluation(self, prior)
 

@@ -3,12 +3,16 @@
 The bound is ``E log p(links | x) - KL(posterior, prior)``. At its maximum each site has the
 expected slope and curvature of its snapshot's log-likelihood, and setting it so is an ascent
 step, which is shortened whenever it overshoots.
+
+Where the sites keep only part of the curvature those steps converge linearly. They then start from
+the mixture of the last few iterates that has the smallest residual (Anderson acceleration).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -21,6 +25,8 @@ Kind = TypeVar("Kind", bound=Posterior)
 _MOST_ITERATIONS = 400
 # Log-odds are far from quadratic over longer moves than this, so Newton steps are held to it.
 _LONGEST_MOVE = 2.0
+# Iterates whose mean squared residual is larger say too little of the next ones to be mixed in.
+_NEARLY_LINEAR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,33 @@ def _assess(posterior: Kind, data: LinkData, coefs: np.ndarray) -> Approximation
     return Approximation(posterior, terms, terms.value - posterior.divergence, gap, residual)
 
 
+def _summary(point: Approximation) -> np.ndarray:
+    """Stack what a step depends on; weights in logs, so that any mixture stays positive."""
+    terms = point.terms
+    weight = np.log(np.maximum(terms.weight, 1e-300))
+    return np.stack([point.posterior.mean, point.posterior.dual, terms.gradient, weight])
+
+
+def _target(point: Approximation, changes: Sequence[tuple[np.ndarray, np.ndarray]]) -> Sites:
+    """Give the next sites. ``changes`` holds the last steps' changes of residual and summary."""
+    mean, dual, terms = point.posterior.mean, point.posterior.dual, point.terms
+    if changes:
+        residuals, mixture = (
+            np.array([residual.ravel() for residual, _ in changes]),
+            _summary(point),
+        )
+        gram = residuals @ residuals.T
+        gram += np.diag(1e-8 * gram.diagonal() + 1e-300)
+        shares = np.linalg.solve(gram, residuals @ point.residual.ravel())
+        for share, (_, change) in zip(shares, changes, strict=True):
+            mixture -= share * change
+        mean, dual, gradient, weight = mixture
+        weight = np.exp(np.minimum(weight, 30.0)) * (terms.weight > 0)
+        terms = replace(terms, gradient=gradient, weight=weight)
+    extra = np.abs(terms.gradient - dual) / _LONGEST_MOVE - terms.weight
+    return point.posterior.propose(mean, terms, np.maximum(extra, 0.0) * (terms.weight > 0))
+
+
 def approximate(
     build: Callable[[Sites | None, Kind | None], Kind],
     data: LinkData,
@@ -55,25 +88,26 @@ def approximate(
     ``build`` makes a posterior from sites (None for no data) and a nearby posterior.
     """
     best = _assess(build(None if start is None else start.sites, start), data, coefs)
-    step, target = 1.0, None
+    changes: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=best.posterior.depth)
+    step = 1.0
     for _ in range(_MOST_ITERATIONS):
         if best.gap <= accuracy or step < 1e-6:
             break
-        posterior, terms = best.posterior, best.terms
-        if target is None:
-            extra = np.abs(terms.gradient - posterior.dual) / _LONGEST_MOVE - terms.weight
-            target = posterior.propose(terms, np.maximum(extra, 0.0) * (terms.weight > 0))
-        trial = _assess(build(posterior.sites.towards(target, step), posterior), data, coefs)
-        rounding = 1e-11 * (1 + np.abs(terms.value).sum())
+        posterior = best.posterior
+        sites = posterior.sites.towards(_target(best, changes), 1.0 if changes else step)
+        trial = _assess(build(sites, posterior), data, coefs)
+        rounding = 1e-11 * (1 + np.abs(best.terms.value).sum())
         gain = trial.bound.sum() - best.bound.sum()
-        if gain >= -rounding or trial.gap < best.gap / 2:
+        if not (gain >= -rounding or trial.gap < best.gap / 2):
+            step = step if changes else step / 2
+            changes.clear()
+            continue
+        change = trial.residual - best.residual
+        if not changes:
             # A secant step on the residuals damps the oscillation of large variances.
-            change = trial.residual - best.residual
             secant = -np.vdot(best.residual, change) / max(np.vdot(change, change), 1e-300)
-            step = (
-                float(np.clip(step * secant, step / 2, 1.0)) if secant > 0 else min(2 * step, 1.0)
-            )
-            best, target = trial, None
-        else:
-            step /= 2
+            step = float(np.clip(step * secant, step / 2, 1) if secant > 0 else min(2 * step, 1))
+        if posterior.depth and best.gap < _NEARLY_LINEAR * best.residual.size:
+            changes.append((change, _summary(trial) - _summary(best)))
+        best = trial
     return best
