@@ -145,6 +145,18 @@ class Prior:
         first = self.long_run @ drive[0] if self.stationary else 0.0 * drive[0]
         return accumulate(self.transition, np.vstack([first, drive[1:]]))
 
+    def response_slopes(self, dual: np.ndarray) -> np.ndarray:
+        """Turn derivatives by the mean path into ones by the ``drive`` of `response`."""
+        pull = accumulate(self.transition.T, dual[::-1])[::-1]
+        pull[0] = self.long_run.T @ pull[0] if self.stationary else 0.0
+        return pull
+
+    def smoothed(self, dual: np.ndarray) -> np.ndarray:
+        """Give the mean path plus the paths' covariance times ``dual``."""
+        pull = accumulate(self.transition.T, dual[::-1])[::-1]
+        shocks = np.vstack([pull[:1] @ self.initial_cov, pull[1:] @ self.cov])
+        return self.path + accumulate(self.transition, shocks)
+
     def starting_from(self, initial_cov: Matrix) -> Prior:
         """Give the same prior with another covariance of the first state."""
         other = copy(self)

@@ -30,10 +30,10 @@ def choose(argument: str, value: Any, options: Mapping[str, Choice]) -> Choice:
     return options[value]
 
 
-def require_information_memory(size: int, what: str) -> None:
+def require_information_memory(size: int, what: str, copies: int = 8) -> None:
     """Refuse a model whose information matrix, with its working copies, would not fit."""
     require_memory(
-        8 * 8.0 * size**2,
+        copies * 8.0 * size**2,
         f"{what}, with {size:,} parameters,",
         'Use dynamics="meanfield" with error_cov_type="equicorrelated", intercept="common", or '
         "fewer nodes, as with network.top(k).",

@@ -62,7 +62,7 @@ class Full(Entries):
 
     def __init__(self, layout: Layout) -> None:
         require_one_mode(layout, 'dynamics="full"', '"diagonal" or "network"')
-        require_information_memory(layout.k**2, f"A full B for {layout.k} fitnesses")
+        require_information_memory(layout.k**2, f"A full B for {layout.k} fitnesses", copies=3)
         names = [f"B.{row}.{column}" for row in layout.names for column in layout.names]
         entries = np.divmod(np.arange(layout.k**2), layout.k)
         super().__init__(layout, names, entries, normalised=True)

@@ -12,8 +12,8 @@ import numpy as np
 from ..dynamics.layout import Layout
 from ..filters.bernoulli import BernoulliLikelihood
 from ..filters.gaussian import GaussianLikelihood
-from ..filters.grouped import GroupedLikelihood
 from ..filters.likelihood import Likelihood
+from ..filters.periodwise import PeriodwiseLikelihood
 from ..filters.rotated import RotatedLikelihood
 from ..links.likelihood import LinkData
 from ..links.probabilities import expected_among
@@ -131,7 +131,8 @@ class SnapshotEstimator(Estimator):
         """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
         seen = ~np.isnan(sample.estimates)
         whole = (seen.all(axis=1) == seen.any(axis=1)).all()
-        kind = GroupedLikelihood if spec.structures_alike and exchangeable else GaussianLikelihood
+        alike = spec.structures_alike and exchangeable
+        kind = PeriodwiseLikelihood if alike else GaussianLikelihood
         if spec.exchangeable and exchangeable and whole:
             kind = RotatedLikelihood
         return kind(sample.estimates, spec.layout)

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..dynamics.transitions import Full
 from .estimability import require_estimable, require_fixable, require_varying_drivers
-from .information import ConstrainedInverse
 from .objective import ROUGH, Objective, Position
 from .optimise import TOLERANCE, Progress
 from .problem import Problem
 from .sanity.starts import embedded, first_start, nested, other_stories
 from .sanity.story import busiest, linear_response, perverse_response
+from .shrunk import objective_for
 from .start import valid_start
 
 _MAXITER, _MOST_DOUBLINGS = 600, 8
@@ -90,10 +90,10 @@ def fit(
     strength, spent = None, 0
     if full and isinstance(penalty, str):
         # Chosen without the fixed values, so that fixing one can only lower the objective.
-        params, strength, spent = _choose_strength(problem, params, maxiter)
+        params, strength, spent = _choose_strength(problem, params, maxiter, callback)
     elif full:
         strength = float(penalty or 0)
-    objective = Objective(problem, tuple(fixed), strength, callback)
+    objective = objective_for(problem, tuple(fixed), strength, callback)
     climbs = [objective.climb(valid_start(spec, params, fixed), maxiter, TOLERANCE)]
     if start is None and len(fixed) < spec.size and climbs[0][1].iterations < maxiter:
         climbs = _from_other_starts(objective, climbs[0], fixed, strength, maxiter)
@@ -131,10 +131,10 @@ def _from_other_starts(
     def consider(start: np.ndarray, *, always: bool) -> None:
         best, ending = climbs[0]
         start[list(fixed)] = list(fixed.values())
-        point = objective.at(start, ROUGH)
+        point = objective.at(start, 1.0 if always else ROUGH)
         if point is None or not (always or point.value > best.value):
             return
-        point, progress = objective.climb(start, maxiter, ROUGH)
+        point, progress = objective.climb(start, maxiter, ROUGH, best if ending.converged else None)
         # Starts that reach one maximum must leave the first one's digits alone.
         margin = ROUGH if ending.converged else -ROUGH
         if point.value < best.value + margin:
@@ -183,7 +183,10 @@ def _rival(problem: Problem, climbs: list[Climb]) -> str | None:
 
 
 def _choose_strength(
-    problem: Problem, params: np.ndarray, maxiter: int
+    problem: Problem,
+    params: np.ndarray,
+    maxiter: int,
+    callback: Callable[[np.ndarray], object] | None,
 ) -> tuple[np.ndarray, float, int]:
     """Give the strength of shrinkage under which the data are most probable, with a rough fit.
 
@@ -198,12 +201,9 @@ def _choose_strength(
     def evidence(doublings: int, start: np.ndarray) -> float:
         if doublings not in trials:
             ratio = 2.0**doublings
-            objective = Objective(problem, (), (typical * ratio) ** -2)
+            objective = objective_for(problem, (), (typical * ratio) ** -2, callback)
             point, progress = objective.climb(start, min(maxiter, 60), ROUGH)
-            value = -np.inf
-            if progress.converged and objective.shrinkage is not None:
-                inverse = ConstrainedInverse(objective.information(point), objective.constraints)
-                value = point.value + objective.shrinkage.occam(inverse.matrix())
+            value = point.value + objective.occam(point) if progress.converged else -np.inf
             trials[doublings] = value + np.log(ratio) - ratio, point.params, progress.iterations
         return trials[doublings][0]
 

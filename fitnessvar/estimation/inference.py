@@ -11,18 +11,18 @@ the normalisation and the fixed parameters; see `ConstrainedInverse`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ..dynamics.structure import choose
 from ..dynamics.transitions import Full, MeanField
-from .information import ConstrainedInverse, expected_information, independent_rows
-from .objective import Objective, Position
+from .information import ConstrainedInverse, expected_information, independent_rows, normal_root
+from .objective import Position
 from .problem import Problem
 from .sanity.spillover import widened
+from .shrunk import ShrunkObjective, objective_for
 from .specification import Specification
 
 # Up to this many parameters besides the node intercepts, the exact score is differenced to give
@@ -54,7 +54,7 @@ class Uncertainty:
     ) -> None:
         self.problem, self.spec, self.params = problem, problem.spec, np.array(params, dtype=float)
         self.fixed = list(fixed)
-        self.objective = Objective(problem, self.fixed, penalty)
+        self.objective = objective_for(problem, self.fixed, penalty)
         self._covs: dict[str, np.ndarray] = {}
         self._roots: dict[str, np.ndarray] = {}
 
@@ -93,10 +93,7 @@ class Uncertainty:
         """
         free = self.spec.size - independent_rows(self.objective.constraints).shape[1]
         shrinkage = self.objective.shrinkage
-        if shrinkage is None:
-            return free
-        block = self._inverse[0][shrinkage.where, shrinkage.where]
-        return free - shrinkage.strength * float(np.trace(shrinkage.departure(block)))
+        return free if shrinkage is None else free - shrinkage.taken(self._inverse[0])
 
     def information(self) -> np.ndarray:
         """Give the expected information of the likelihood, without penalties."""
@@ -105,9 +102,7 @@ class Uncertainty:
     @cached_property
     def _inverse(self) -> tuple[np.ndarray, np.ndarray, str]:
         """The inverse information, which parameters are undetermined, and which kind it is."""
-        inverse = ConstrainedInverse(
-            self.objective.information(self.point), self.objective.constraints
-        )
+        inverse = self.objective.inverse(self.point)
         cov = inverse.matrix()
         cov[self.fixed], cov[:, self.fixed] = 0.0, 0.0
         vague = cov.diagonal() > _VAGUE**2
@@ -205,6 +200,7 @@ class Uncertainty:
         return (scores - scores.mean(axis=0)) * np.sqrt(len(parts) / (len(parts) - 1))
 
     def _sandwich(self) -> np.ndarray:
+        self.objective.require_memory()
         bread = self._inverse[0]
         spread = self._scores(_ROBUST_BLOCKS) @ bread
         cov = spread.T @ spread
@@ -219,6 +215,7 @@ class Uncertainty:
                 f"The outer product of {periods} periods' scores cannot measure the uncertainty "
                 f'of {self.df_model:.0f} parameters. Use cov_type="oim" or "robust".'
             )
+        self.objective.require_memory()
         scores = self._scores(periods)
         information = self.objective.with_curvature(scores.T @ scores, self.point)
         cov = ConstrainedInverse(information, self.objective.constraints).matrix()
@@ -234,6 +231,8 @@ class Uncertainty:
                 " Those of B include the shrinkage prior, at the strength shown. Differences of"
                 " penalised log likelihoods are no likelihood-ratio test."
             )
+            if isinstance(self.objective, ShrunkObjective):
+                text += " For a B this large, the information on its entries is approximate."
         elif isinstance(self.spec.transition, Full):
             text += " They are those of a B without shrinkage."
         if self.problem.mean_prior is not None:
@@ -273,28 +272,26 @@ class Uncertainty:
                 f"The data do not determine {self.spec.names[i]!r}, so the uncertainty of the "
                 "parameters has no finite size. Fit a simpler model."
             )
-        if kind not in self._roots:
-            self._roots[kind] = _root(self._finite_cov(kind)) * ~idle[:, None]
-        draws = draw_valid(self.spec, self.params, self._roots[kind], size, rng)
+        errors = self._errors(kind)
+        draws = draw_valid(self.spec, lambda: self.params + errors(size, rng) * ~idle, size)
         # A normal intercept over a normal 1 - B would give long-run means without any moments.
         return np.array([self.objective.coordinates.straighten(self.params, d) for d in draws])
 
+    def _errors(self, kind: str) -> Callable[[int, np.random.Generator], np.ndarray]:
+        """Give a source of normal errors with the estimates' covariance."""
+        if isinstance(self.objective, ShrunkObjective) and kind == "oim":
+            return self.objective.inverse(self.point).errors
+        if kind not in self._roots:
+            self._roots[kind] = normal_root(self._finite_cov(kind))
+        root = self._roots[kind]
+        return lambda size, rng: rng.standard_normal((size, root.shape[1])) @ root.T
 
-def _root(cov: np.ndarray) -> np.ndarray:
-    """Give F with F F' = cov, which may be singular."""
-    scale = np.sqrt(np.maximum(cov.diagonal(), 0.0))
-    unit = np.where(scale > 0, scale, 1.0)
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(cov / np.outer(unit, unit), lower=1, tol=1e-13)
-    return np.tril(factor)[np.argsort(pivots), :rank] * scale[:, None]
 
-
-def draw_valid(
-    spec: Specification, centre: np.ndarray, root: np.ndarray, size: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Draw normal vectors, set negative variances to zero, and reject explosive dynamics."""
+def draw_valid(spec: Specification, batch: Callable[[], np.ndarray], size: int) -> np.ndarray:
+    """Take batches of draws, set negative variances to zero, and reject explosive dynamics."""
     kept: list[np.ndarray] = []
     for _ in range(50):
-        for params in centre + rng.standard_normal((size, root.shape[1])) @ root.T:
+        for params in batch():
             for where, keeper in spec.roots:
                 if keeper.eigenvalues(params[where]).min() < 0:
                     params[where] = keeper.constrain(keeper.unconstrain(params[where]))

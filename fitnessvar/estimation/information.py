@@ -20,23 +20,26 @@ from ..dynamics.sided import Sided
 from ..dynamics.structure import Combination, Entries, ExchangeableCombination
 from ..filters.likelihood import Evaluation, Exposure
 from .specification import Specification
-from .spectral import spectral_information
+from .spectral import FINE, spectral_information, stationary_stand_in
 
 # Besides one for each driver, this many patterns in time describe a mean path closely enough.
 _PATH_PATTERNS = 4
 
 
-def expected_information(spec: Specification, evaluation: Evaluation) -> np.ndarray:
+def expected_information(
+    spec: Specification, evaluation: Evaluation, frequencies: int = FINE
+) -> np.ndarray:
     """Give the information matrix: what the means say, plus what the covariances say."""
     information = _from_means(spec, evaluation)
     where = spec.positions("transition", "cov", "noise")
     if spec.layout.factor:
         where = np.append(where, spec.positions("factor")[int(spec.trend) :])
-    information[np.ix_(where, where)] += _from_covariances(spec, evaluation)
+    information[np.ix_(where, where)] += _from_covariances(spec, evaluation, frequencies)
     return information
 
 
-def _from_covariances(spec: Specification, evaluation: Evaluation) -> np.ndarray:
+def _from_covariances(spec: Specification, evaluation: Evaluation, frequencies: int) -> np.ndarray:
+    """Give the trace term. Blocks of the states that are independent add their information."""
     prior, structures, layout = evaluation.prior, list(spec.structures.values()), spec.layout
     blocks = cast(list[ExchangeableCombination], structures)
     changes: list[tuple[int, np.ndarray | Entries]]
@@ -61,7 +64,13 @@ def _from_covariances(spec: Specification, evaluation: Evaluation) -> np.ndarray
             for p in structure.parts()
         ]
         return _with_factor(
-            spec, prior.nobs, prior.transition, prior.cov, evaluation.exposure(), changes
+            spec,
+            prior.nobs,
+            prior.transition,
+            prior.cov,
+            evaluation.exposure(),
+            changes,
+            frequencies,
         )
     b, q = cast(list[Exchangeable], [prior.system.transition, prior.system.cov])
     nodes, level = evaluation.node_exposure()
@@ -79,16 +88,14 @@ def _with_factor(
     cov: np.ndarray,
     exposure: Exposure,
     changes: list[tuple[int, np.ndarray | Entries]],
+    frequencies: int = FINE,
 ) -> np.ndarray:
     """Give `spectral_information`, with the parameters of a factor in the last state added."""
     if spec.layout.factor:
         last = Entries(spec.layout, ["factor"], (np.array([len(cov) - 1]),) * 2)
         changes = changes + [(role, last) for role in range(spec.trend, 2)]
-    if spec.trend:
-        # A random walk has no spectrum; over this sample it is much like this AR(1).
-        transition = transition.copy()
-        transition[-1, -1] = nobs / (nobs + 3)
-    return spectral_information(transition, cov, exposure, changes)
+    transition = stationary_stand_in(transition, spec.trend, nobs)
+    return spectral_information(transition, cov, exposure, changes, frequencies)
 
 
 def _from_means(spec: Specification, evaluation: Evaluation) -> np.ndarray:
@@ -154,6 +161,14 @@ def independent_rows(rows: np.ndarray) -> np.ndarray:
     if not len(rows):
         return rows.T
     return linalg.orth((rows / np.linalg.norm(rows, axis=1, keepdims=True)).T, rcond=1e-10)
+
+
+def normal_root(cov: np.ndarray) -> np.ndarray:
+    """Give F with F F' = cov, which may be singular."""
+    scale = np.sqrt(np.maximum(cov.diagonal(), 0.0))
+    unit = np.where(scale > 0, scale, 1.0)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(cov / np.outer(unit, unit), lower=1, tol=1e-13)
+    return np.tril(factor)[np.argsort(pivots), :rank] * scale[:, None]
 
 
 class ConstrainedInverse:

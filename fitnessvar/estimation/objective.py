@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..dynamics.structure import require_information_memory
 from ..filters.likelihood import Evaluation
 from .coordinates import Coordinates
 from .information import ConstrainedInverse, expected_information
-from .optimise import Progress, maximise
+from .optimise import Metric, Progress, maximise
 from .penalties import Penalty, Shrinkage
 from .problem import Problem
 from .sanity.restraints import Restraints
+from .spectral import COARSE, FINE
 
 # Curvature added for a unit change of B. Without it, a B that the data leave free, as when the
 # shocks have no variance, would take endless steps.
@@ -29,6 +31,10 @@ _WILD_MEAN, _WILD_VARIANCE = 1e3, 1e6
 # A step keeps this share of the distance to a unit root, as the way back from there is slow.
 _CLOSEST_APPROACH = 0.2
 _MOST_ESCAPES = 10
+# Above this many fitnesses, a precise metric would cost more than the steps that it saves.
+_FINE_FITNESSES = 40
+# A climb that comes this close to a known maximum, in value and in B, is on its way there.
+_SAME_VALUE, _SAME_DYNAMICS = 3.0, 0.05
 # A tolerance that is enough for a start, and for comparing maxima.
 ROUGH = 1e-3
 
@@ -71,9 +77,18 @@ class Objective:
         self.coordinates = Coordinates(problem, self._free)
 
     def climb(
-        self, params: np.ndarray, maxiter: int, tolerance: float
+        self, params: np.ndarray, maxiter: int, tolerance: float, known: Position | None = None
     ) -> tuple[Position, Progress]:
-        """Find the maximum above ``params``."""
+        """Find the maximum above ``params``, but give up on nearing the ``known`` one."""
+
+        def move(origin: Position, step: np.ndarray, accuracy: float) -> Position | None:
+            point = self.move(origin, step, accuracy)
+            if point and known and 0 < known.value - point.value < _SAME_VALUE:
+                gaps = (point.params - known.params)[self.spec.slices["transition"]]
+                if np.abs(gaps).max() < _SAME_DYNAMICS:
+                    point.dead_end = "it leads to a known maximum"
+            return point
+
         point, spent = self.at(params, ROUGH * tolerance**0.5), 0
         if point is None:
             raise ValueError(
@@ -82,7 +97,7 @@ class Objective:
             )
         for _ in range(_MOST_ESCAPES):
             point, progress = maximise(
-                self.move, self.metric, point, maxiter - spent, tolerance, self._report
+                move, self.metric, point, maxiter - spent, tolerance, self._report
             )
             spent += progress.iterations
             better = self.escape(point) if progress.converged else None
@@ -139,7 +154,7 @@ class Objective:
                 )
             except np.linalg.LinAlgError:
                 return None
-            value, score = evaluation.llf_obs.sum(), self.spec.pullback(evaluation.gradient())
+            value, score = evaluation.llf, self.spec.pullback(evaluation.gradient())
         if not (np.isfinite(value) and np.isfinite(score).all()):
             return None
         costs = [penalty.evaluate(self.spec, prior) for penalty in self.penalties]
@@ -163,9 +178,23 @@ class Objective:
         """Give the positions of the coefficients that only their limit holds back."""
         return np.flatnonzero(self._excess(params)).tolist()
 
-    def information(self, point: Position) -> np.ndarray:
+    def information(self, point: Position, frequencies: int = FINE) -> np.ndarray:
         """Give the expected information on the parameters, plus the penalties' curvature."""
-        return self.with_curvature(expected_information(self.spec, point.evaluation), point)
+        self.require_memory()
+        information = expected_information(self.spec, point.evaluation, frequencies)
+        return self.with_curvature(information, point)
+
+    def require_memory(self) -> None:
+        """Refuse to work with the whole information matrix if it would not fit."""
+        require_information_memory(self.spec.size, "The exact information of this model")
+
+    def inverse(self, point: Position) -> ConstrainedInverse:
+        """Give the inverse of the information."""
+        return ConstrainedInverse(self.information(point), self.constraints)
+
+    def occam(self, point: Position) -> float:
+        """Give the log of the share of the prior's volume that the data leave to a shrunk B."""
+        return self.shrinkage.occam(self.inverse(point).matrix()) if self.shrinkage else 0.0
 
     def with_curvature(self, information: np.ndarray, point: Position) -> np.ndarray:
         """Add the penalties' curvature to ``information``, in place."""
@@ -174,9 +203,10 @@ class Objective:
             penalty.add_curvature(information, self.spec, point.evaluation.prior)
         return information
 
-    def metric(self, point: Position, caution: float) -> ConstrainedInverse:
+    def metric(self, point: Position, caution: float) -> Metric:
         """Approximate the inverse of minus the Hessian; ``caution`` shortens the steps of B."""
-        information = self.information(point)
+        large = self.spec.layout.k > _FINE_FITNESSES
+        information = self.information(point, COARSE if large else FINE)
         self.coordinates.pull(point.position, information)
         self.coordinates.pull(point.position, information.T)
         for where, root in self.coordinates.roots:
@@ -207,5 +237,8 @@ class Objective:
                 change[where] = root.ascent(point.score[where] * self._free[where])
         if not change.any():
             return None
-        slope, curvature = change @ point.score, change @ self.information(point) @ change
+        slope, curvature = change @ point.score, self._curvature_along(point, change)
         return point.params + change * slope / curvature if slope**2 > 1e-6 * curvature else None
+
+    def _curvature_along(self, point: Position, change: np.ndarray) -> float:
+        return float(change @ self.information(point) @ change)

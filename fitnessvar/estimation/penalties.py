@@ -115,12 +115,12 @@ class Shrinkage:
     def __init__(self, spec: Specification, strength: float) -> None:
         self.strength, self.where, self.k = strength, spec.slices["transition"], spec.layout.k
         targets = MeanField(spec.layout).dense_basis()
-        self._targets = independent_rows(targets.reshape(len(targets), -1))
+        self.targets = independent_rows(targets.reshape(len(targets), -1))
         self._count = (self.k - spec.layout.directed) ** 2 - len(targets)
 
     def departure(self, values: np.ndarray) -> np.ndarray:
         """Take the nearest mean field off the entries of B, given as a vector or in columns."""
-        return values - self._targets @ (self._targets.T @ values)
+        return values - self.targets @ (self.targets.T @ values)
 
     def evaluate(self, spec: Specification, prior: Prior) -> tuple[float, np.ndarray]:
         """Give the penalty and its gradient."""
@@ -132,6 +132,11 @@ class Shrinkage:
     def add_curvature(self, information: np.ndarray, spec: Specification, prior: Prior) -> None:
         """Add the penalty's curvature."""
         information[self.where, self.where] += self.strength * self.departure(np.eye(self.k**2))
+
+    def taken(self, cov: np.ndarray) -> float:
+        """Give the number of parameters that shrinkage takes, ``tr(cov P)`` for its curvature P."""
+        block = cov[self.where, self.where]
+        return self.strength * float(block.trace() - np.vdot(self.targets, block @ self.targets))
 
     def occam(self, cov: np.ndarray) -> float:
         """Give the log of the share of the prior's volume that the fit's ``cov`` leaves.

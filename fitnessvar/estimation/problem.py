@@ -177,7 +177,7 @@ class Problem:
         try:
             with np.errstate(all="ignore"):
                 result = job(*arguments)
-            values = result.filtered_mean if isinstance(result, Filtered) else result.llf_obs
+            values = result.filtered_mean if isinstance(result, Filtered) else result.llf
             if np.isfinite(values).all():
                 return result
         except np.linalg.LinAlgError:
@@ -197,7 +197,7 @@ class Problem:
 
     def loglike(self, params: np.ndarray) -> float:
         """Give the log-likelihood."""
-        return float(self.loglikeobs(params).sum())
+        return self.evaluate(params).llf
 
     def score(self, params: np.ndarray) -> np.ndarray:
         """Give the exact gradient of the log-likelihood."""

@@ -23,6 +23,7 @@ from ..dynamics.structure import (
     Structure,
     require_information_memory,
 )
+from ..dynamics.transitions import Full
 from .regressors import Regressors
 
 
@@ -79,7 +80,10 @@ class Specification:
                 self.roots.append((slice(i, i + 1), Squares()))
         self._radii: dict[bytes, float] = {}
         self.trend = layout.factor and not self.blocks["factor"].intervals.any()
-        require_information_memory(self.size, "This model")
+        # A full B has checked its own size, as shrinkage can do without its information matrix.
+        require_information_memory(
+            self.size - transition.size * isinstance(transition, Full), "This model"
+        )
 
     def with_structures(
         self, transition: Structure, cov: Covariance, noise: Covariance | None

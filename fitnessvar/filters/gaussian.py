@@ -6,6 +6,8 @@ directions in which mean(out) = mean(in) among them. ``H x`` are the total fitne
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..dynamics.equation import System
@@ -61,7 +63,11 @@ class GaussianLikelihood(Likelihood):
         """Give ``Z R Z + I - Z`` and Z for each row of ``seen``."""
         hidden, identity = self._hidden(seen), np.eye(len(noise))
         designs = seen[:, None] * identity - hidden[:, :, None] * hidden[:, None]
-        return (designs * noise) @ designs + identity - designs, designs
+        # Z R Z, written out for Z = diag(seen) - u u' so that it costs k^2 a row.
+        pulled = hidden * noise - hidden * (hidden**2 @ noise)[:, None] / 2
+        cross = hidden[:, :, None] * pulled[:, None]
+        projected = (seen * noise)[:, None] * identity - cross - cross.swapaxes(1, 2)
+        return projected + identity - designs, designs
 
     def state_matrices(self, seen: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the A and C of `kalman` for each row of ``seen``.
@@ -104,7 +110,11 @@ class GaussianLikelihood(Likelihood):
 
     def filter(self, prior: Prior) -> Filtered:
         """Run the forward pass."""
-        forward = self.forward(prior)
+        return self.moments(self.forward(prior))
+
+    def moments(self, forward: KalmanFilter) -> Filtered:
+        """Collect the moments of a forward pass."""
+        prior = forward.prior
         errors, hidden = self.residuals(forward.predicted), self._hidden(self.seen)
         cov, noise = forward.predicted_cov, prior.system.noise
         k, total = self.layout.k, np.asarray(self.layout.total_cov(cov[:-1]))
@@ -112,13 +122,14 @@ class GaussianLikelihood(Likelihood):
         along = np.einsum("tij,tj->ti", total, hidden) + noise * hidden
         overlap = (along * hidden).sum(axis=1, keepdims=True)
         error_var = np.einsum("tii->ti", total) + noise - 2 * hidden * along + hidden**2 * overlap
+        stacks = zip(cov[:-1], forward.weight, strict=True)
         return Filtered(
             prior,
             forward.predicted,
             np.einsum("tii->ti", cov),
             cov.__getitem__,
             forward.predicted + np.einsum("tij,tj->ti", cov[:-1], forward.update),
-            np.maximum([forward.filtered_cov(t).diagonal() for t in range(prior.nobs)], 0.0),
+            np.maximum([p.diagonal() - (p @ w * p).sum(axis=1) for p, w in stacks], 0.0),
             forward.filtered_cov,
             np.where(self.seen, errors, np.nan),
             np.where(self.seen, error_var, np.nan),
@@ -142,12 +153,21 @@ class DenseEvaluation(Evaluation):
     def __init__(self, likelihood: GaussianLikelihood, prior: Prior, *, keep_cov: bool) -> None:
         self.likelihood, self.prior = likelihood, prior
         self.forward = likelihood.forward(prior)
-        self.backward = KalmanSmoother(self.forward, keep_cov=keep_cov)
-        self.mean = self.backward.mean
+        self._keep_cov = keep_cov
         errors = likelihood.layout.pad(likelihood.residuals(self.forward.predicted))
         squares = (errors * self.forward.update).sum(axis=1)
         constant = likelihood.dimensions * np.log(2 * np.pi)
         self.llf_obs = -0.5 * (constant + self.forward.logdet + squares)
+
+    @cached_property
+    def backward(self) -> KalmanSmoother:
+        """The backward pass."""
+        return KalmanSmoother(self.forward, keep_cov=self._keep_cov)
+
+    @property
+    def mean(self) -> np.ndarray:  # type: ignore[override]
+        """The smoothed states."""
+        return self.backward.mean
 
     def gradient(self) -> System:
         """Give the exact gradient with respect to the matrices."""

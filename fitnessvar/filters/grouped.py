@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -103,7 +104,7 @@ class GroupedLikelihood(GaussianLikelihood):
     def filter(self, prior: Prior) -> Filtered:
         """Run the forward pass."""
         result = _GroupedEvaluation(self, prior, keep_cov=False)
-        core = self.core.filter(result.core.prior)
+        core = self.core.moments(result.core.forward)
         predicted = result.states(core.in_sample, result.deviations[0])
         errors = self.residuals(predicted)
         own = self.centred(errors)
@@ -147,7 +148,35 @@ class _Mode:
         return part.reshape(len(part), self.width, part.shape[1] // self.width)
 
 
-class _GroupedEvaluation(Evaluation):
+class SidedEvaluation(Evaluation):
+    """What the evaluations under `Sided` matrices share."""
+
+    likelihood: GroupedLikelihood
+    layout: Layout
+
+    def node_exposure(self) -> tuple[Exposure, Exposure]:
+        """Describe the observations of a node's deviations, and of the common level."""
+        return self.likelihood.node_exposure(self.prior.system.noise[0])
+
+    def side_exposure(self) -> tuple[Exposure, Exposure]:
+        """Describe the observations of the two blocks, as if absent nodes were spread evenly."""
+        data, layout = self.likelihood, self.layout
+        noise = self.prior.system.noise[[0, -1]][: len(layout.sizes)]
+        periods, designs = (
+            data.observed.sum(),
+            np.zeros((len(layout.modes), len(noise), len(noise))),
+        )
+        for design, (_, sides) in zip(designs, layout.modes, strict=True):
+            design[sides, sides] = np.eye(layout.sides)
+        counts = [data.seen[:, states].sum() / layout.sides - periods for states, _ in layout.modes]
+        whole = GaussianLikelihood(np.zeros((1, len(noise))), _Means.of(layout, layout.sizes, 1))
+        return (
+            Exposure(designs * noise + np.eye(len(noise)) - designs, designs, np.array(counts)),
+            Exposure(*whole.state_matrices(whole.seen, noise), np.array([periods])),
+        )
+
+
+class _GroupedEvaluation(SidedEvaluation):
     def __init__(self, likelihood: GroupedLikelihood, prior: Prior, *, keep_cov: bool) -> None:
         self.likelihood, self.prior, self.layout = likelihood, prior, likelihood.layout
         noise = np.zeros(likelihood.core.layout.k)
@@ -160,10 +189,14 @@ class _GroupedEvaluation(Evaluation):
             np.nan_to_num(likelihood.estimates - prior.path[:, : self.layout.k])
         )
         self.deviations, squares = self._means(gaps)
-        self.mean = self.states(self.core.mean, self.deviations[1])
         dimensions = likelihood.dimensions - likelihood.core.dimensions
         logdet = sum(mode.logdet for mode in self.modes)
         self.llf_obs = self.core.llf_obs - 0.5 * (dimensions * np.log(2 * np.pi) + logdet + squares)
+
+    @cached_property
+    def mean(self) -> np.ndarray:  # type: ignore[override]
+        """The smoothed states."""
+        return self.states(self.core.mean, self.deviations[1])
 
     def _means(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give `Chains.means` for all modes, with a column a fitness."""
@@ -260,19 +293,3 @@ class _GroupedEvaluation(Evaluation):
 
         firsts = [t[:, : m.width, : m.width] for t, m in zip(tables, self.modes, strict=True)]
         return DriftInformation(self._dense(core.constant, firsts), apply, cross, own)
-
-    def node_exposure(self) -> tuple[Exposure, Exposure]:
-        return self.likelihood.node_exposure(self.prior.system.noise[0])
-
-    def side_exposure(self) -> tuple[Exposure, Exposure]:
-        data, layout = self.likelihood, self.layout
-        noise = self.prior.system.noise[[0, -1]][: len(layout.sizes)]
-        periods, designs = data.observed.sum(), np.zeros((len(self.modes), len(noise), len(noise)))
-        for design, mode in zip(designs, self.modes, strict=True):
-            design[mode.sides, mode.sides] = np.eye(mode.width)
-        counts = [data.seen[:, mode.states].sum() / mode.width - periods for mode in self.modes]
-        whole = GaussianLikelihood(np.zeros((1, len(noise))), _Means.of(layout, layout.sizes, 1))
-        return (
-            Exposure(designs * noise + np.eye(len(noise)) - designs, designs, np.array(counts)),
-            Exposure(*whole.state_matrices(whole.seen, noise), np.array([periods])),
-        )

@@ -61,6 +61,11 @@ class Evaluation(ABC):
     mean: np.ndarray
     settled = True
 
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return float(self.llf_obs.sum())
+
     @abstractmethod
     def gradient(self) -> System:
         """Give the exact gradient with respect to the matrices."""

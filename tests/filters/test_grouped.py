@@ -7,6 +7,7 @@ from oracles import assert_exact_score, assert_same_gaussian_passes, random_poin
 from simulated import problem_for, small_network, small_two_modes
 
 from fitnessvar.estimation.information import expected_information
+from fitnessvar.filters import periodwise
 from fitnessvar.filters.gaussian import GaussianLikelihood
 from fitnessvar.filters.grouped import GroupedLikelihood
 
@@ -47,6 +48,20 @@ def test_it_equals_statsmodels_and_our_dense_filter(kind, options):
         for p in (problem, dense)
     )
     assert_allclose(found, exact, atol=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["undirected", "directed", "two modes"])
+@pytest.mark.parametrize("options", OPTIONS)
+def test_working_by_periods_changes_no_answer(kind, options, monkeypatch):
+    problem, params = at_random_point(kind, True, options)
+    answers = []
+    for periods in (0, 100):
+        monkeypatch.setattr(periodwise, "_PERIODS_A_GROUP", periods)
+        at = problem.evaluate(params)
+        information = expected_information(problem.spec, at)
+        answers.append([at.llf, at.llf_obs, at.mean, problem.score(params), information])
+    for by_groups, by_periods in zip(*answers, strict=True):
+        assert_allclose(by_periods, by_groups, rtol=1e-7, atol=1e-7)
 
 
 @pytest.mark.parametrize("kind", ["undirected", "directed", "two modes"])
