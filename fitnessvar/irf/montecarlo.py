@@ -90,7 +90,6 @@ def in_batches(
     With ``add``, batches are summed as they come, into a few groups of about equal size.
     """
     shape, effects = scenario.linking.pairs.shape, scenario.effects
-    require_work(steps=scenario.steps, repetitions=repetitions)
     require_pair_memory(shape)
     require_work(steps=scenario.steps, repetitions=repetitions, shocks=max(arms - 1, 1))
     cells = shape[0] * shape[1]

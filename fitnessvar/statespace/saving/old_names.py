@@ -40,7 +40,7 @@ class TupleStandIn(tuple):
         return super().__new__(cls, items)
 
 
-class ResponseSummary(FitnessSummary):
+class ReleasedSummary(FitnessSummary):
     """The summary of a response, which had a class of its own."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -57,7 +57,7 @@ class ResponseSummary(FitnessSummary):
 _SUCCESSORS: dict[str, dict[str, Any]] = {
     "irf.bands": {"Estimated": TupleStandIn},
     "irf.request": {"Outcome": TupleStandIn},
-    "irf.summary": {"ResponseSummary": ResponseSummary},
+    "irf.summary": {"ResponseSummary": ReleasedSummary},
     "statespace.chi_squared": {"ChiSquaredTest": ChiSquaredTest},
     "statespace.gof": {"GoodnessOfFit": GoodnessOfFit},
     "statespace.tables": {"FitnessSummary": FitnessSummary},
