@@ -200,7 +200,11 @@ def _padded(rows: Rows) -> Rows:
 
 
 def _wrap(text: str, width: int, indent: int) -> list[str]:
-    return textwrap.wrap(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+    # A keyword's string stays on one line, so that a printed call can be pasted and run.
+    text = re.sub(r"""=("[^"]*"|'[^']*')""", lambda found: found[0].replace(" ", "\0"), text)
+    options = {"break_on_hyphens": False, "break_long_words": "\0" not in text}
+    lines = textwrap.wrap(text, width, subsequent_indent=" " * indent, **options)  # type: ignore[arg-type]
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _one_line(text: str) -> str:

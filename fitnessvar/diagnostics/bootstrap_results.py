@@ -186,6 +186,12 @@ class BootstrapResults:
                 "on the unknown truth and is not corrected: the truth may be nearer to 1, and an "
                 "upper bound of 0.999 stands for 1."
             )
+        if "mean" in self.params.columns:
+            yield (
+                "Every simulated network has the sample's own nodes and pairs, with their lasting "
+                "effects. So the errors of mean and of those effects' variances leave out how "
+                "other nodes would differ, which the fit's own standard errors include."
+            )
         if self._facts["penalty"]:
             yield (
                 "B is shrunk toward the mean field by the same penalty in every refit. The "

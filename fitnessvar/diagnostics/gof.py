@@ -107,6 +107,8 @@ class GoodnessOfFit:
             ["Estimator:", facts["estimator"], "Simulated samples:", f"{len(self.simulated):,}"],
             ["Link memory:", "yes" if facts["memory"] else "no", "Periods:", f"{facts['nobs']:,}"],
         ]
+        if "density" not in self.observed:
+            overview[1][:2] = "Pair effects:", "yes" if facts["pairs"] else "no"
         notes = list(self._advice(frame))
         if set(verdicts) == {"fits"}:
             notes.append("Every statistic lies within the range of the simulated networks.")
@@ -117,6 +119,13 @@ class GoodnessOfFit:
                 "persistence is the correlation of a node's degree with its own 1 to 8 periods "
                 'earlier, net of node and period means: see plot("degree_persistence").'
             )
+        else:
+            notes.append(
+                "Amounts are simulated on the observed links. A change is that of a pair's log "
+                "amount from one period to the next. Strength persistence is the correlation of a "
+                "node's log total with its own 1 to 8 periods earlier, net of node and period "
+                'means: see plot("strength_persistence").'
+            )
         return FitnessSummary("Goodness of Fit", overview, [rows], notes)
 
     def plot(self, statistic: str | None = None, *, ax: Axes | None = None) -> Figure:
@@ -126,7 +135,8 @@ class GoodnessOfFit:
         ----------
         statistic : str, optional
             One statistic, "degrees" for the degree distribution, or "degree_persistence" for that
-            at all lags. By default the degrees, and every statistic that has no lags.
+            at all lags ("strength_persistence" in a model of amounts). By default the degrees, and
+            every statistic that has no lags.
         ax : Axes, optional
             Where to draw a single statistic.
 
@@ -173,11 +183,13 @@ class GoodnessOfFit:
             yield (
                 f"A node's own moves last {'longer' if gap > 0 else 'less long'} than in the "
                 f"model, so its responses probably die out too {'fast' if gap > 0 else 'slowly'}."
-                + " Compare FitnessStateSpace.recommended(net)."
+                + " Compare FitnessStateSpace.recommended."
                 * (not self._facts.get("pairs"))
             )
         if "density" in self.observed:
             yield from self._link_advice(frame)
+        elif (frame.observed < frame.lower)["sd_log_change"] and not self._facts["pairs"]:
+            yield "A pair's amount is steadier than the model allows. Add pair_effects=True."
         undefined = self.simulated.isna().sum()
         for name, count in undefined[undefined > 0].items():
             yield f"{name} is undefined in {count} of {len(self.simulated)} simulated samples."

@@ -74,6 +74,6 @@ def block_test(fit: Fit, caused: Sequence[int], causing: Sequence[int]) -> tuple
     if not total:
         raise ValueError(
             "The data do not determine this block of B, so it cannot be tested. Name fewer "
-            "fitnesses as causing than there are periods."
+            "fitnesses as causing than there are periods, and ones that move by themselves."
         )
     return statistic, total

@@ -1,19 +1,46 @@
-"""The test of whether any node moves another, beyond a common factor."""
+"""Whether any node moves another, beyond a common factor, and how much a mean field says so."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._tables import FitnessSummary, number
-from ..dynamics.transitions import AlongLinks, Spillover
+from ..dynamics.transitions import AlongLinks, MeanField, Spillover
 from ..estimation.fit import Fit
-from ..estimation.sequential.dynamics import Along
+from ..estimation.sequential import dynamics
 from .chi_squared import ChiSquaredTest
+
+# The horizons over which a response is summed, as by default in `irf_network`.
+_HORIZONS = 21
+
+
+def is_mean_field(fit: Fit) -> bool:
+    """Tell whether every node depends on all the others alike."""
+    return isinstance(fit.spec.transition, MeanField | dynamics.MeanField)
+
+
+def mean_field_share(fit: Fit) -> float | None:
+    """Give the share of a mean field's cumulative response to one node that passes through others.
+
+    A shock to one fitness moves the sum of all by ``level ** h``. If no node moved another, it
+    would move the node's own fitnesses by the powers of the block that acts on deviations.
+    """
+    spec, structure = fit.spec, fit.spec.transition
+    if isinstance(structure, MeanField):
+        own, level = structure.blocks(fit.params[spec.slices["transition"]])
+    elif isinstance(structure, dynamics.MeanField):
+        transition = structure.transition(dict(zip(spec.names, fit.params, strict=True)))
+        own, level = transition.own, transition.level
+    else:
+        return None
+    whole = np.sum(level ** np.arange(_HORIZONS))
+    direct = sum(np.linalg.matrix_power(own, h).sum() for h in range(_HORIZONS)) / len(own)
+    return float(1 - direct / whole) if whole else None
 
 
 def can_tell(fit: Fit) -> bool:
     """Tell whether a fit has a common factor, and a free spillover ``b`` along a matrix W."""
-    along = isinstance(fit.spec.transition, AlongLinks | Spillover | Along)
+    along = isinstance(fit.spec.transition, AlongLinks | Spillover | dynamics.Along)
     return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
 
 

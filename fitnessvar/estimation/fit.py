@@ -44,6 +44,8 @@ from .resampling.error_scale import ErrorScale
 from .resampling.replicates import Refitter, Sampler
 
 Moments = Iterator[tuple[np.ndarray, Matrix]]
+# Draws (paths, states) standard normals, given the number of paths.
+Normals = Callable[[int], np.ndarray]
 # Links with memory, several periods ahead, are averaged over this many paths, always the same.
 _PATHS = 1000
 
@@ -210,6 +212,13 @@ class Fit:
         mean, state_cov = self.state(first - 1)
         moments = propagate(system.transition, system.cov, intercepts, mean, state_cov())
         return islice(moments, 1, None)
+
+    def pushes(self, first: int, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
+        """Draw what is random in the intercepts of the ``steps`` periods after ``first``: nothing.
+
+        ``gaps`` (paths, states) is how far each path is from its predicted mean at ``first``.
+        """
+        return np.zeros((steps, 1, 1))
 
     def process(self) -> FitnessProcess:
         """Give the process at the end of the sample, with any drivers at their mean."""

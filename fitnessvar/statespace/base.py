@@ -12,7 +12,7 @@ from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, warn
 from ..estimation.fit import Fit, fit_at
 from ..estimation.fitting import Estimate
-from ..estimation.origin import NO_FUTURE, Future
+from ..estimation.origin import NO_FUTURE, Future, last_observed
 from . import timing
 from .inference import Inference
 from .report.facts import describe_fit
@@ -74,7 +74,9 @@ class ResultsBase(MLEResults):
         whole_number(stop - self.nobs, "steps", 1)
         labels = timing.labels(index, self.nobs, stop)
         irregular = None if timing.is_regular(index) else index
-        later = self.model._inputs.following(labels, irregular=irregular, **given).regressors
+        parts = self._fit.parts
+        ends = parts.pairs, parts.present[last_observed(parts, self.nobs) or 0]
+        later = self.model._inputs.following(labels, *ends, irregular=irregular, **given).regressors
         return Future(self._fit.spec.loadings(later), later.covariates if later.dated else None)
 
     def _position(self, t: Any, name: str) -> int:

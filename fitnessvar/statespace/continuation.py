@@ -23,7 +23,10 @@ def unobserved(sample: TemporalNetwork, nobs: int, index: Any = None) -> Tempora
     """Give periods in which none of the sample's nodes is observed."""
     pairs, index = sample.parts.pairs, as_index(index, nobs)
     empty, absent = [np.zeros(pairs.shape, bool)] * nobs, np.zeros((nobs, pairs.n), bool)
-    return from_parts(Parts.from_snapshots(empty, pairs, sample.nodes, index, absent), sample)
+    parts = Parts.from_snapshots(
+        empty, pairs, sample.nodes, index, absent, weighted=sample.weighted
+    )
+    return from_parts(parts, sample)
 
 
 def as_network(model: Any, endog: Any, new_nodes: bool = False) -> TemporalNetwork:
@@ -124,7 +127,7 @@ class ContinuationMixin(ResultsBase):
         """Give results for another sample of the same nodes. Arguments are as in `append`."""
         network = as_network(self.model, endog)
         given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
-        inputs = self.model._inputs.restarted().following(network.index, **given)
+        inputs = self.model._inputs.anew(network.parts, **given)
         initial = self._fit.first_start() if copy_initialization else None
         carried = replace(self.model._carried, initial=initial, previous=None)
         return self._carry(network, inputs, carried, refit, fit_kwargs)
@@ -135,7 +138,9 @@ class ContinuationMixin(ResultsBase):
         """Give the next snapshots, labelled as they continue the sample, and their inputs."""
         new, sample = as_network(self.model, endog, new_nodes), self._fit.parts
         index = join_index(sample.index, new.index, sample.origin.zone)[self.nobs :]
-        inputs = self.model._inputs.following(index, **given)
+        # New nodes are refused later if the model has inputs by node, so none are read for them.
+        present = False if len(new.nodes) > len(sample.nodes) else new.parts.present
+        inputs = self.model._inputs.following(index, sample.pairs, present, **given)
         return from_parts(replace(new.parts, index=index), new), inputs
 
     def _with_new_nodes(self, network: TemporalNetwork, carried: Carried, refit: bool) -> Carried:

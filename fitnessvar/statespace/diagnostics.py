@@ -25,6 +25,7 @@ from ..network.labels import listing, node_names
 from .base import ResultsBase
 from .compat.var import LatentVARResults
 from .groups import locate_group
+from .inputs.recommended import SHORT
 
 if TYPE_CHECKING:
     from statsmodels.tsa.vector_ar.hypothesis_test_results import HypothesisTestResults
@@ -213,7 +214,10 @@ class VARMixin(ResultsBase):
             pvalue=lambda rows: 2 * stats.norm.sf(rows["z"].abs()), adjusted=np.nan
         )
         if not (tested := table["z"].notna()).any():
-            raise ValueError("These results have too few observed periods to test any pair.")
+            raise ValueError(
+                "No pair can be tested: these results have too few observed periods, or their "
+                "fitnesses all move as one."
+            )
         table.loc[tested, "adjusted"] = multipletests(table["pvalue"][tested], method=method)[1]
         table["reject"] = table["adjusted"] < signif
         return table.sort_values("pvalue", kind="stable")
@@ -250,6 +254,11 @@ class VARMixin(ResultsBase):
             )
             changes |= {"posterior": "auto", "previous": model._carried.previous}
             fit = model._rebuilt(relearn=True, **changes).fit(cov_type="none")._fit
+        if np.count_nonzero(fit.parts.seen_counts()) < SHORT:
+            notes.append(
+                f"With fewer than {SHORT} snapshots, a node's usual partners are too much the "
+                "outcomes themselves for this test to be trusted."
+            )
         if excess_survival(fit):
             notes.append(
                 "Links persist more than this model allows, which makes the test reject too "

@@ -268,7 +268,7 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
         network, initialization = as_network(self, endog), options.pop("initialization", None)
         changed = self._options.changed(**options).aligned(network)
         given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
-        inputs = self._inputs.restarted(network.parts.origin.zone).following(network.index, **given)
+        inputs = self._inputs.anew(network.parts, **given)
         carried = Carried(
             None if "bias" in options else self._carried.bias,
             None if "dynamics" in options else self._carried.weights,

@@ -10,6 +10,7 @@ from scipy import stats
 
 from .._checks import proportion
 from .._drawing.dynamics import draw_factor, draw_fitness, draw_transition
+from ..diagnostics.spillover import is_mean_field
 from ..dynamics.structure import choose
 from ..dynamics.transitions import MeanField
 from ..network.labels import node_names
@@ -87,7 +88,7 @@ class PlotMixin(ResultsBase):
         variance = structure.entry_variance(self._source.uncertainty.cov()[block, block])
         uncertain = ~(matrix**2 > quantile**2 * variance)  # so that NaN counts as uncertain
         note = f"faded where the {100 * (1 - alpha):g}% interval holds zero"
-        tied = structure.normalised or isinstance(structure, MeanField)
+        tied = is_mean_field(fit) or getattr(structure, "normalised", False)
         if tied and not pairs.bipartite:
             mean_field = MeanField(fit.layout)
             shared = np.asarray(mean_field.matrix(mean_field.nearest(matrix)))

@@ -75,3 +75,27 @@ def test_one_snapshot_has_no_persistence():
     assert check.summary_frame().loc["persistence"].isna().all()
     assert "persistence is undefined in 39 of 39" in repr(check)
     assert check.plot("persistence").axes[0].texts[0].get_text() == "undefined"
+
+
+def test_degree_persistence_is_that_of_a_two_way_regressions_residuals():
+    sample = network(directed=True, gaps=True)
+    residuals = []
+    for side in np.hsplit(sample.degrees().to_numpy(float), 2):
+        periods, nodes = np.nonzero(sample.active)
+        design = np.hstack([np.eye(40)[periods], np.eye(8)[nodes]])
+        values, rest = side[periods, nodes], np.full(side.shape, np.nan)
+        rest[periods, nodes] = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+        residuals.append(rest)
+    rest, statistics = np.hstack(residuals), gof_statistics.measure(sample)[0]
+    for lag in (1, 2, 4, 8):
+        both = np.isfinite(rest[lag:] + rest[:-lag])
+        x, y = rest[lag:][both], rest[:-lag][both]
+        expected = x @ y / np.sqrt((x @ x) * (y @ y))
+        assert statistics[f"degree_persistence_{lag}"] == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_fit_whose_shocks_fade_too_fast_is_told_so():
+    hasty = fv.FitnessStateSpace(network(20, 60)).fit_constrained({"a": 0.0, "b": 0.0})
+    check = hasty.gof(39, rng=0)
+    assert "die out too fast" in " ".join(repr(check).split())
+    assert len(check.plot("degree_persistence").axes) == 1

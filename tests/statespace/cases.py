@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from scipy.special import expit
 
 import fitnessvar as fv
@@ -53,3 +54,15 @@ def drivers(nobs=48):
     index = pd.period_range("2001Q1", periods=nobs, freq="Q")
     rate = np.random.default_rng(5).uniform(1, 3, nobs)
     return pd.DataFrame({"rate": rate, "season": [f"q{q}" for q in index.quarter]}, index)
+
+
+def shown(value):
+    """Give all that a terminal or a notebook would show."""
+    if isinstance(value, Figure):
+        value.canvas.draw()
+        return len(value.axes)
+    views = [repr(value), str(value), getattr(value, "_repr_html_", str)()]
+    summary = getattr(value, "summary", None)
+    if summary is not None and not hasattr(value, "is_stable"):
+        views.append(str(summary()))
+    return [len(view or "") for view in views if " at 0x" not in (view or "")]

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from statespace.cases import drivers, network
+from statespace.cases import drivers, network, shown
 
 import fitnessvar as fv
 
@@ -74,18 +74,6 @@ def fitted(kind):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return fv.FitnessStateSpace(WHOLE[:T], **options, **inputs).fit(), inputs
-
-
-def shown(value):
-    """Give all that a terminal or a notebook would show."""
-    if isinstance(value, Figure):
-        value.canvas.draw()
-        return len(value.axes)
-    views = [repr(value), str(value), getattr(value, "_repr_html_", str)()]
-    summary = getattr(value, "summary", None)
-    if summary is not None and not hasattr(value, "is_stable"):
-        views.append(str(summary()))
-    return [len(view or "") for view in views if " at 0x" not in (view or "")]
 
 
 @pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")

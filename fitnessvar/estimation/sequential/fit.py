@@ -24,12 +24,13 @@ from ...links.logistic.moments import link_moments
 from ...links.model import LinkModel
 from ...links.pair_effects import PairEffects
 from ...network.container import TemporalNetwork
-from ..fit import Fit, fit_at
+from ..fit import Fit, Moments, Normals, fit_at
 from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, spliced
 from ..resampling.replicates import Sampler
 from . import search  # noqa: F401  (registers itself with `fit`)
 from .inference import CoordinateScale, SequentialUncertainty
+from .means import Means
 from .pieces import PRIORS
 from .problem import SequentialProblem
 from .standings import Standings
@@ -147,6 +148,40 @@ class SequentialFit(Fit):
         states = NodeBeliefs.of(self.layout, [NodeBeliefs.row(self._standings.after(t, params))])
         return states.mean[0], partial(states.cov, 0)
 
+    def intercepts(
+        self, first: int, steps: int, future: Future = NO_FUTURE, params: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Give the intercepts of ``steps`` periods from ``first``, given the data before it."""
+        if first or params is not None:
+            return super().intercepts(first, steps, future, params)
+        system = self._system_with(self.law, self.record.predicted.lasting[0])
+        return system.intercepts(spliced(self.exog, future.exog, 0, steps), steps)
+
+    def ahead(self, first: int, steps: int, future: Future = NO_FUTURE) -> Moments:
+        """Yield the filter's own predictions, in which doubt about a node's mean does not fade."""
+        if not steps:
+            return
+        forward = self._unseen(first, steps, future)
+        for h in range(steps):
+            forward.enter(h)
+            states = NodeBeliefs.of(self.layout, [NodeBeliefs.row(forward)])
+            yield states.mean[0], states.cov(0)
+            forward.observe(h)
+            forward.leave()
+
+    def pushes(self, first: int, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
+        """Draw what the nodes' uncertain and drifting means add to the intercepts."""
+        return self._means(self.record.predicted.blocks[first]).pushes(gaps, steps, normals)
+
+    def _means(self, blocks: np.ndarray) -> Means:
+        return Means(self.layout, self.equation().transition, blocks, self.law.drift)
+
+    def _unseen(self, first: int, steps: int, future: Future) -> Filter:
+        """Give a filter about to enter period ``first``, which sees nothing from then on."""
+        panel = self.problem.panel.unseen(steps, self._covariates(first, steps, future))
+        loadings = spliced(self.exog, future.exog, first, steps)[..., : self.layout.k]
+        return Filter(self.law, panel, loadings, self._standings.before(first))
+
     def scenario(
         self,
         t: int,
@@ -203,13 +238,10 @@ class SequentialFit(Fit):
 
     def predict_index(self, t: int, horizon: int, future: Future) -> tuple[np.ndarray, np.ndarray]:
         """Give every pair's predicted log-odds or log amount in period ``t``, and its variance."""
-        first, layout = t - horizon + 1, self.layout
+        first = t - horizon + 1
         if first < 0:
             raise ValueError("No period lies that far before t. Choose a shorter horizon.")
-        start = self._standings.before(first)
-        panel = self.problem.panel.unseen(horizon, self._covariates(first, horizon, future))
-        loadings = spliced(self.exog, future.exog, first, horizon)[..., : layout.k]
-        forward = Filter(self.law, panel, loadings, start)
+        forward = self._unseen(first, horizon, future)
         forward.run(0, horizon - 1)
         forward.enter(horizon - 1)
         return forward.moments()
@@ -263,7 +295,7 @@ class SequentialFit(Fit):
         links = self.parts.links.dense() if self.family != "binary" else np.empty(0)
         own, scales = self.pair_path(0)
         scenario = self._completed(scenario, law, own(0), scales[0], dated, links)
-        return _DriftingSampler(scenario, self.parts, law.drift)
+        return _DriftingSampler(scenario, self.parts, self._means(self.record.smoothed.blocks[0]))
 
     def error_scale(self) -> CoordinateScale:  # type: ignore[override]
         """Give the coordinates in which the bootstrap measures errors."""
@@ -280,18 +312,19 @@ class SequentialFit(Fit):
 
 @dataclass(frozen=True, eq=False)
 class _DriftingSampler(Sampler):
-    """Lets the nodes' means walk: ``x - m`` follows the VAR, so ``m_t - B m_(t-1)`` is added."""
+    """Draws the nodes' means too, from what the sample says of them, and lets them drift."""
 
-    drift: float
+    means: Means
 
     def draw(self, seed: np.random.SeedSequence) -> TemporalNetwork:
-        scenario = self.scenario
-        rng = np.random.default_rng(seed)
-        steps = scenario.draws(rng).normals(scenario.steps) * self.drift**0.5
-        steps[:, scenario.all_pairs.k :] = 0.0
-        means = steps.cumsum(axis=0)
-        intercepts = scenario.intercepts + means - (means - steps) @ scenario.transition.T
-        return Sampler(replace(scenario, intercepts=intercepts), self.sample).draw(rng)  # type: ignore[arg-type]
+        scenario, rng = self.scenario, np.random.default_rng(seed)
+        draws = scenario.draws(rng)
+        first = next(scenario.paths(1, draws))
+        pushes = self.means.pushes(first - scenario.mean, scenario.steps, draws.normals)[:, 0]
+        own = replace(
+            scenario, mean=first[0], state_cov=None, intercepts=scenario.intercepts + pushes
+        )
+        return Sampler(own, self.sample).draw(rng)  # type: ignore[arg-type]
 
 
 def _added(coefficient: float, values: np.ndarray, t: int) -> np.ndarray:

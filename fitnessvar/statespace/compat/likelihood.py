@@ -11,6 +11,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from ...estimation.inference import Uncertainty
+from ...estimation.problem import Problem
 from ...network.labels import nearest
 
 _STEP = 1e-4
@@ -110,7 +111,13 @@ class LikelihoodMixin(MLEModel):
         return self._with_respect_to(params, scores, transformed, includes_fixed)
 
     def information(self, params: Any) -> np.ndarray:
-        """Give the expected information matrix of the whole sample, for all parameters."""
+        """Give the information matrix of the whole sample, for all parameters.
+
+        It is the expected one. A model that follows each pair has only the observed one, which is
+        minus the second derivatives of `loglike`.
+        """
+        if not isinstance(self._problem, Problem):
+            return -self.nobs * self.hessian(params)
         return np.array(Uncertainty(self._problem, self._valid(params, True, False)).information())
 
     def observed_information_matrix(self, params: Any) -> np.ndarray:
@@ -130,9 +137,12 @@ class LikelihoodMixin(MLEModel):
             # Next to a boundary, such as a variance of zero, only one side is a valid model.
             above, below = (at if problem.spec.fault(x) else x for x in (at + step, at - step))
             if above is below:
+                remedy = "cov_params() of the results"
+                if isinstance(problem, Problem):
+                    remedy = "observed_information_matrix, which gives their expectation"
                 raise ValueError(
                     "The likelihood has no second derivatives here, where Q is singular. Use "
-                    "observed_information_matrix, which gives their expectation."
+                    f"{remedy}."
                 )
             rows.append((problem.score(above) - problem.score(below)) / (above - below).sum())
         return (np.array(rows) + np.transpose(rows)) / (2 * self.nobs)

@@ -16,6 +16,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from statsmodels.tsa.statespace.news import NewsResults
 
 from ..._checks import whole_number
+from ...estimation.problem import Problem
 from .. import timing
 from ..base import ResultsBase
 from ..continuation import unobserved
@@ -118,6 +119,11 @@ class NewsMixin(ResultsBase):
         -------
         statsmodels.tsa.statespace.news.NewsResults
         """
+        if not isinstance(self._fit.problem, Problem):
+            raise NotImplementedError(
+                "News needs a dense filter of the fitnesses, and this model follows each pair. Use "
+                "decompose() for who moved a metric, or compare states.smoothed of two vintages."
+            )
         other = getattr(comparison, "_results", comparison)
         if not isinstance(other, MLEResults):
             other = self.apply(other, exog, copy_initialization=True, node_exog=node_exog)._results

@@ -46,7 +46,8 @@ class SimulationMixin(ResultsBase):
             The number of periods.
         measurement_shocks, state_shocks : array_like, optional
             Values to use for the noise and for the shocks, each ``nsimulations`` x k. As in
-            statsmodels, row t of ``state_shocks`` moves period t + 1.
+            statsmodels, row t of ``state_shocks`` moves period t + 1. Given them, the nodes' means
+            stay at their estimates, where a model with pair effects would draw those too.
         initial_state : array_like, optional
             The fitnesses of the first period, k or k x ``repetitions``. By default they are drawn
             given the data before ``anchor``.
@@ -86,14 +87,18 @@ class SimulationMixin(ResultsBase):
             return _checked(given, [(rows, size)], name)[:, None]
 
         values = np.empty((steps, paths, k))
+        mean, cov = next(fit.ahead(first, 1, future))
         if initial_state is None:
-            mean, cov = next(fit.ahead(first, 1, future))
             values[0] = mean + draw(cov, 1)[0]
         else:
             if isinstance(initial_state, pd.Series) and set(initial_state.index) == set(names):
                 initial_state = initial_state[names]
             values[0] = _checked(initial_state, [(k,), (k, 1), (k, paths)], "initial_state").T
         shocks = draw(system.cov, steps, state_shocks, "state_shocks")
+        if state_shocks is None:
+            shocks[:-1] += fit.pushes(
+                first, values[0] - mean, steps - 1, lambda size: rng.standard_normal((size, k))
+            )
         for t in range(1, steps):
             values[t] = intercepts[t] + values[t - 1] @ system.transition.T + shocks[t - 1]
         names, values = list(fit.layout.names), fit.layout.total(values)

@@ -182,6 +182,12 @@ class LatentVARResults(VARResults):
             self.coefs[0], self.sigma_u
         )
 
+    def long_run_effects(self) -> np.ndarray:
+        """Give the sums of all responses, which are NaN if those never die out, as a trend's."""
+        if spectral_radius(self.coefs[0]) >= 1:
+            return np.full((self.neqs, self.neqs), np.nan)
+        return VARResults.long_run_effects(self)
+
     def reorder(self, order: Sequence[int | str]) -> LatentVARResults:
         """Give the same VAR with its fitnesses, by name or position, in another Cholesky order."""
         positions = [self.names.index(item) if item in self.names else item for item in order]

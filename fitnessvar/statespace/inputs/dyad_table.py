@@ -54,8 +54,6 @@ class DyadTable:
         Each row's positions among ``sources`` and ``targets``.
     times, time : Index, ndarray
         The distinct times, if the table has any, and each row's position among them.
-    needed : ndarray
-        Marks the pairs that periods after the sample must have.
     """
 
     sources: pd.Index
@@ -66,7 +64,6 @@ class DyadTable:
     target: np.ndarray
     times: pd.Index | None
     time: np.ndarray
-    needed: np.ndarray
 
     @classmethod
     def read(
@@ -84,17 +81,16 @@ class DyadTable:
             codes, times = pd.Index(time)[keep].factorize(sort=True)
             if (codes < 0).any():
                 raise ValueError('A "time" in dyads is missing. Give every row one, or drop it.')
-        nothing = np.zeros((0, 0), bool)
-        return cls(sources, targets, directed, dyads[keep], source, target, times, codes, nothing)
+        return cls(sources, targets, directed, dyads[keep], source, target, times, codes)
 
     @property
     def dated(self) -> bool:
         """Whether the rows have times."""
         return self.times is not None
 
-    def keeping(self, columns: pd.Index, needed: np.ndarray) -> DyadTable:
-        """Keep a copy of some columns, and note the pairs that later periods need."""
-        return replace(self, frame=self.frame[columns].reset_index(drop=True), needed=needed)
+    def keeping(self, columns: pd.Index) -> DyadTable:
+        """Keep a copy of some columns."""
+        return replace(self, frame=self.frame[columns].reset_index(drop=True))
 
     def like(self, dyads: Any) -> DyadTable:
         """Read another table of the same columns and nodes."""
@@ -103,7 +99,7 @@ class DyadTable:
             raise ValueError(
                 f"dyads needs the columns {['time', 'source', 'target', *self.frame.columns]}."
             )
-        return replace(other, needed=self.needed)
+        return other
 
     def select(self, needed: np.ndarray, periods: Periods | None = None) -> DyadRows:
         """Give the rows of ``periods``, one for each ``needed`` (T, sources, targets)."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...network.container import TemporalNetwork
+from ...network.pairs import Pairs
 from .dyad_table import DyadTable
 from .formula import Formula, names_in, parse
 from .periods import Periods
@@ -22,7 +23,8 @@ class PairTerms:
     Attributes
     ----------
     covariates : ndarray or None
-        (c, sources, targets), or (T, c, sources, targets) if the table has times.
+        (c, sources, targets), or (T, c, sources, targets) if the table has times. A pair with an
+        absent end then keeps its last values.
     table : DyadTable or None
         The table, if it has times: it may hold those of later periods.
     """
@@ -56,19 +58,19 @@ class PairTerms:
         pairs = network.parts.pairs
         table = DyadTable.read(dyads, *pairs.split(network.nodes), pairs.directed)
         if table.dated:
-            sources, targets = pairs.ends(network.parts.present)
-            needed = pairs.mask & sources[:, :, None] & targets[:, None]
-            rows = table.select(needed, Periods.of(network))
+            rows = table.select(_needed(pairs, network.parts.present), Periods.of(network))
         else:
             rows = table.select(pairs.mask[None])
         formula, design = Formula.bind(" + ".join(t.name() for t in others), rows.frame, visible)
         names, covariates = tuple(design.columns), rows.scatter(design)
         if not table.dated:
             return cls(reverse, names, covariates[0])
-        table = table.keeping(formula.training.columns, rows.covered[-1])
-        return cls(reverse, names, covariates, formula, table)
+        table = table.keeping(formula.training.columns)
+        return cls(reverse, names, _carried(covariates, rows.covered), formula, table)
 
-    def following(self, dyads: Any, periods: Periods) -> PairTerms:
+    def following(
+        self, dyads: Any, periods: Periods, pairs: Pairs, present: np.ndarray
+    ) -> PairTerms:
         """Give the covariates of ``periods``, from ``dyads`` or else the model's own table."""
         table, formula = self.table, self.formula
         if table is None or formula is None:
@@ -80,9 +82,8 @@ class PairTerms:
             return self
         if dyads is not None:
             table = table.like(dyads)
-        needed = np.broadcast_to(table.needed, (len(periods), *table.needed.shape))
         try:
-            rows = table.select(needed, periods)
+            rows = table.select(_needed(pairs, present), periods)
         except ValueError as error:
             if dyads is not None:
                 raise
@@ -91,7 +92,10 @@ class PairTerms:
                 f"{periods}: pass dyads= with the columns "
                 f"{['time', 'source', 'target', *formula.training.columns]}."
             ) from error
-        return replace(self, covariates=rows.scatter(formula.evaluate(rows.frame)))
+        assert self.covariates is not None
+        shape = len(periods), *self.covariates.shape[1:]
+        values = rows.scatter(formula.evaluate(rows.frame)) if len(rows.frame) else np.zeros(shape)
+        return replace(self, covariates=_carried(values, rows.covered, *self.covariates[-1:]))
 
     def to_state(self) -> dict[str, Any]:
         """Give the terms as data."""
@@ -110,3 +114,15 @@ class PairTerms:
         return replace(
             terms, formula=Formula(**dated["formula"]), table=DyadTable(**dated["table"])
         )
+
+
+def _needed(pairs: Pairs, present: np.ndarray) -> np.ndarray:
+    sources, targets = pairs.ends(present)
+    return pairs.mask & sources[:, :, None] & targets[:, None]
+
+
+def _carried(covariates: np.ndarray, covered: np.ndarray, last: Any = 0.0) -> np.ndarray:
+    """Fill in what is not ``covered``, which a response reads if a node leaves during it."""
+    for now, known in zip(covariates, covered, strict=True):
+        now[...] = last = np.where(known, now, last)
+    return covariates

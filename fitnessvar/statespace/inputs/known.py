@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...estimation.regressors import Regressors
+from ...network.pairs import Pairs
+from ...network.parts import Parts
 from .drivers import Drivers
 from .dyads import PairTerms
 from .node_drivers import NodeDrivers
@@ -31,6 +34,8 @@ class Inputs:
     def following(
         self,
         index: pd.Index,
+        pairs: Pairs,
+        present: Any,
         *,
         exog: Any = None,
         node_exog: Any = None,
@@ -39,19 +44,23 @@ class Inputs:
     ) -> Inputs:
         """Read the user's values for the periods ``index``, which come next.
 
+        Only the ends that are ``present``, (periods, k) or (k,), need values of their own.
         ``irregular`` is the sample's index, if those labels had to be guessed from it.
         """
         periods = Periods(index, self.zone, irregular)
+        present = np.broadcast_to(present, (len(index), pairs.k))
         return Inputs(
             self.drivers.following(exog, periods),
-            self.node_drivers.following(node_exog, periods),
-            self.pair_terms.following(dyads, periods),
+            self.node_drivers.following(node_exog, periods, pairs, present),
+            self.pair_terms.following(dyads, periods, pairs, present),
             self.zone,
         )
 
-    def restarted(self, zone: str | None = None) -> Inputs:
-        """Forget the past, so that `following` reads another sample, perhaps in another zone."""
-        return replace(self, drivers=replace(self.drivers, history=None), zone=zone or self.zone)
+    def anew(self, parts: Parts, **given: Any) -> Inputs:
+        """Forget the past, and read the values of another sample, perhaps in another zone."""
+        drivers, zone = replace(self.drivers, history=None), parts.origin.zone or self.zone
+        blank = replace(self, drivers=drivers, zone=zone).holding(self.regressors[:0])
+        return blank.following(parts.index, parts.pairs, parts.present, **given)
 
     def head(self, stop: int) -> Inputs:
         """Give the first ``stop`` periods."""

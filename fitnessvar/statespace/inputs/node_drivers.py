@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...network.container import TemporalNetwork
 from ...network.labels import SIDES
+from ...network.pairs import Pairs
 from .periods import Periods
 
 _FORMS = (
@@ -28,7 +29,7 @@ class NodeDrivers:
     values : ndarray (T, r, nodes)
         An absent node needs no value: it keeps its last one, or takes its first.
     needed : ndarray (r, nodes)
-        Whether the last period had a value, so that later ones must have one too.
+        Whether a node must have a value when it is present; not so in a mode that has none.
     idle : tuple of str
         With two modes, the coefficients that are left out as one mode has no values at all.
     """
@@ -45,18 +46,21 @@ class NodeDrivers:
         periods, nodes, pairs = Periods.of(network), network.nodes, network.parts.pairs
         frames = {} if node_exog is None else _wide_frames(node_exog, nodes)
         values, idle = np.empty((len(periods), len(frames), len(nodes))), []
+        needed = np.ones(values.shape[1:], bool)
         for i, (name, frame) in enumerate(frames.items()):
-            frame, needed = periods.rows(frame), np.array(network.active)
-            given = ~np.isnan(_cells(name, frame, nodes, np.zeros_like(needed)))
+            frame = periods.rows(frame)
+            given = ~np.isnan(_cells(name, frame, nodes, np.zeros_like(network.active)))
             for side, mode in zip(SIDES, pairs.modes(np.arange(len(nodes))), strict=False):
                 if given.any() and not given[:, mode].any():
-                    needed[:, mode] = False
+                    needed[i, mode] = False
                     idle.append(f"{name}.{side}")
-            values[:, i] = _cells(name, frame, nodes, needed)
-        return cls(nodes, _filled(values), ~np.isnan(values[-1]), tuple(frames), tuple(idle))
+            values[:, i] = _cells(name, frame, nodes, needed[i] & network.active)
+        return cls(nodes, _filled(values), needed, tuple(frames), tuple(idle))
 
-    def following(self, node_exog: Any, periods: Periods) -> NodeDrivers:
-        """Give the drivers of ``periods``, which come next."""
+    def following(
+        self, node_exog: Any, periods: Periods, pairs: Pairs, present: np.ndarray
+    ) -> NodeDrivers:
+        """Give the drivers of ``periods``, which come next and have these ``present`` ends."""
         if not self.names:
             if node_exog is not None:
                 raise ValueError("node_exog was given, but this model has none. Leave it out.")
@@ -69,12 +73,13 @@ class NodeDrivers:
                 f"This model has the node drivers {list(self.names)}, so it needs their values "
                 f"for {periods}: pass node_exog= as {_FORMS}."
             )
+        active = present.reshape(len(present), -1, pairs.n).any(axis=1)
         cells = [
-            _cells(name, periods.rows(frames[name]), self.nodes, needed)
+            _cells(name, periods.rows(frames[name]), self.nodes, needed & active)
             for name, needed in zip(self.names, self.needed, strict=True)
         ]
         values = np.concatenate([self.values[-1:], np.stack(cells, axis=1)])
-        return replace(self, values=_filled(values)[1:], needed=~np.isnan(values[-1]))
+        return replace(self, values=_filled(values)[-len(periods) :])
 
     def to_state(self) -> dict[str, Any]:
         """Give the drivers as data."""

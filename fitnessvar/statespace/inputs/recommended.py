@@ -11,7 +11,7 @@ from ...network.container import TemporalNetwork
 
 # With fewer snapshots, what drifts cannot be told from what fades, and the usual links that
 # spillover follows are too much the outcomes themselves.
-_SHORT = 8
+SHORT = 8
 # With more pairs, spillover along them would take most of a fit's time, and a dense B its memory.
 _MANY_PAIRS = 300_000
 _PAIR_OPTIONS = ("pair_effects", "link_memory", "link_formula", "intercept")
@@ -37,7 +37,7 @@ def recommended_options(
         if network.directed and not network.bipartite:
             chosen["link_formula"] = "reverse"
     periods, left_out = int(np.count_nonzero(parts.seen_counts())), ""
-    if periods < _SHORT:
+    if periods < SHORT:
         chosen |= {"dynamics": "own", "intercept": "node", "pair_effects": "lasting"}
         left_out = (
             f"With only {periods} snapshots it leaves out spillover, drifting means and fading "

@@ -11,6 +11,8 @@ import pandas as pd
 from ..._checks import proportion
 from ..._tables import FitnessSummary, Rows, listed_positions, number
 from ...diagnostics.scores import log_loss
+from ...estimation.fit import Fit
+from ...estimation.origin import NO_FUTURE
 from ...irf.report.measures import recovery_time
 from ...network.container import TemporalNetwork
 from ..base import ResultsBase
@@ -18,7 +20,7 @@ from ..inference import has_data
 from .meanings import meaning
 
 _MOST_FITS, _SCORED_PERIODS = 30, 25
-_LOG_LOSS = "Log loss"
+_LOG_LOSS, _RMSE = "Log loss", "RMSE of log amounts"
 
 
 class Comparison(FitnessSummary):
@@ -29,7 +31,8 @@ class Comparison(FitnessSummary):
     params, bse : DataFrame
         The parameters and their standard errors, one column a fit, NaN where a fit lacks one.
     scores : DataFrame
-        The log likelihood, AIC, BIC and the log loss of the one-step link predictions.
+        The log likelihood, AIC, BIC, and the log loss of the one-step link predictions or the root
+        mean squared error of those of log amounts.
     responses : DataFrame or None
         Each fit's response, one row a horizon, if a shock was given.
     """
@@ -162,7 +165,8 @@ def _coefficients(
                 for i in positions:
                     label = prefix + (own := results.data.param_names[i])
                     params[name][label], errors[name][label] = results._params[i], results.bse[i]
-                    places[label], meanings[label] = (prefix, groups.index(group)), meaning(own)
+                    places[label] = prefix, groups.index(group)
+                    meanings[label] = meaning(own, amounts=bool(prefix))
     order = sorted(places, key=places.__getitem__)
     return pd.DataFrame(params, order), pd.DataFrame(errors, order), meanings
 
@@ -195,33 +199,50 @@ def _scores(columns: dict[Any, Families]) -> tuple[pd.DataFrame, list[str]]:
         "The likelihoods are of different observations, so neither they nor AIC and BIC can be "
         "compared across all columns."
     ] * (len(kinds) > 1)
-    of_links = {name: part[""]._fit for name, part in columns.items() if has_data(part.get(""))}
-    networks = [fit.network for fit in of_links.values()]
-    if networks and all(_same(networks[0], other) for other in networks[1:]):
-        parts = networks[0].parts
-        observed = parts.seen_counts() > 0
-        periods = (np.flatnonzero(observed[1:] & observed[:-1]) + 1)[-_SCORED_PERIODS:].tolist()
-        for name, fit in of_links.items() if periods else ():
-            cells = ((t, parts.seen_at(t).listed()) for t in periods)
-            scores[name][_LOG_LOSS] = log_loss(
-                (parts.snapshot(t).toarray()[at], fit.predict_links(t)[at]) for t, at in cells
-            )
-        notes += [
-            f"The log loss is per pair, of one-step predictions for the last {len(periods)} "
-            "periods, and lower is better. Those periods were fitted too: model.evaluate() holds "
-            "them out."
-        ] * bool(periods)
-    elif networks:
-        notes.append("The fits are of different networks, so no log loss is given.")
+    for prefix, label, loss in (("", _LOG_LOSS, _link_loss), ("amounts: ", _RMSE, _amount_loss)):
+        fits = {
+            name: part[prefix]._fit for name, part in columns.items() if has_data(part.get(prefix))
+        }
+        networks, what = [fit.network for fit in fits.values()], label.replace("Log", "log")
+        if not all(_same(networks[0], other, bool(prefix)) for other in networks[1:]):
+            notes.append(f"The fits are of different networks, so no {what} is given.")
+        elif networks:
+            parts = networks[0].parts
+            observed = (parts.links.counts() if prefix else parts.seen_counts()) > 0
+            periods = (np.flatnonzero(observed[1:] & observed[:-1]) + 1)[-_SCORED_PERIODS:].tolist()
+            for name, fit in fits.items() if periods else ():
+                scores[name][label] = loss(fit, periods)
+            notes += [
+                f"The {what} is per pair, of one-step predictions for the last {len(periods)} "
+                "periods, and lower is better. Those periods were fitted too: model.evaluate() "
+                "holds them out."
+            ] * bool(periods)
     return pd.DataFrame(scores), notes
 
 
-def _same(one: TemporalNetwork, other: TemporalNetwork) -> bool:
+def _link_loss(fit: Fit, periods: list[int]) -> float:
+    cells = ((t, fit.parts.seen_at(t).listed()) for t in periods)
+    return log_loss(
+        (fit.parts.snapshot(t).toarray()[at], fit.predict_links(t)[at]) for t, at in cells
+    )
+
+
+def _amount_loss(fit: Any, periods: list[int]) -> float:
+    parts, errors = fit.parts, []
+    for t in periods:
+        logs = fit.problem.panel.matrix(fit.predict_index(t, 1, NO_FUTURE)[0])
+        errors.append(np.log(parts.link_amounts(t)) - logs[parts.link_ends(t)])
+    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
+
+
+def _same(one: TemporalNetwork, other: TemporalNetwork, amounts: bool) -> bool:
     if not (one.nodes.equals(other.nodes) and one.index.equals(other.index)):
         return False
     first, second = one.parts, other.parts
     return np.array_equal(first.seen_counts(), second.seen_counts()) and all(
-        np.array_equal(first.link_ends(t), second.link_ends(t)) for t in range(one.nobs)
+        np.array_equal(first.link_ends(t), second.link_ends(t))
+        and (not amounts or np.array_equal(first.link_amounts(t), second.link_amounts(t)))
+        for t in range(one.nobs)
     )
 
 
@@ -232,7 +253,7 @@ def _score_rows(columns: dict[Any, Families], scores: pd.DataFrame) -> Rows:
         for key in ("estimator", "dynamics", "nodes", "periods")
     ]
     for label, values in scores.iterrows():
-        shown = map(number, values) if label == _LOG_LOSS else (f"{x:.1f}" for x in values)
+        shown = map(number, values) if label in (_LOG_LOSS, _RMSE) else (f"{x:.1f}" for x in values)
         rows.append([str(label), *shown])
     return rows
 

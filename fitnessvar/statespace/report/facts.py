@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics.persistence import excess_survival, link_half_life
-from ...dynamics.transitions import MeanField
+from ...diagnostics.spillover import mean_field_share
 from ...estimation.fit import Fit
 from ...network.parts import Parts
 from ...network.timeline import period_labels
-
-# The horizons over which a response is summed, as by default in `irf_network`.
-_HORIZONS = 21
 
 
 def describe_model(model: Any) -> dict[str, Any]:
@@ -57,7 +54,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "link_half_life": link_half_life(fit, radius),
         "survival": excess_survival(fit),
         "factor": fit.layout.factor,
-        "spillover_share": _spillover_share(fit),
+        "spillover_share": mean_field_share(fit),
         "groups": fit.groups(),
         "notes": [*filter(None, [model._options.remark]), *fit.notes()],
     }
@@ -69,18 +66,3 @@ def _partners(parts: Parts) -> np.ndarray:
         return parts.active.sum(axis=1, keepdims=True) - 1
     seen = map(parts.seen_at, range(len(parts.index)))
     return np.array([pairs.totals(pairs.mask) for pairs in seen])
-
-
-def _spillover_share(fit: Fit) -> float | None:
-    """Give the share of a mean field's cumulative response to one node that passes through others.
-
-    A shock to one fitness moves the sum of all by ``level ** h``. If no node moved another, it
-    would move the node's own fitnesses by the powers of the block that acts on deviations.
-    """
-    if not isinstance(fit.spec.transition, MeanField):
-        return None
-    deviation, level = fit.spec.transition.blocks(fit.params[fit.spec.slices["transition"]])
-    whole = np.sum(level ** np.arange(_HORIZONS))
-    powers = (np.linalg.matrix_power(deviation, h) for h in range(_HORIZONS))
-    direct = sum(power.sum() for power in powers) / len(deviation)
-    return float(1 - direct / whole) if whole else None

@@ -30,16 +30,15 @@ MEANINGS = {
     r"sigma2\.pair\.fading": "variance of the pairs' fading effects",
     r"sigma2\.pair\.drift": "variance of each period's lasting change in a pair's effect",
     r"pair\.phi": "persistence of a pair's fading effect",
-    r"noise\.size": "elasticity of a pair's own variances in its size",
-    r"cov\.own": "covariance of the shocks to a node's sending and receiving",
-    r"sigma2\.obs": "variance of the noise in a snapshot's estimate, or in a log amount",
+    r"noise\.size": "how a pair's noise depends on its size: below 0, large pairs are steadier",
+    r"sigma2\.obs": "variance of the noise in {observed}",
     r"sigma2\.obs\.(.+)": "variance of the noise in a snapshot's estimate of {0}",
     r"sigma2": "variance of the shocks to a fitness",
     r"sigma2\.(out|in)": "variance of the shocks to a node's {0}",
     r"sigma2\.level": "variance of the shocks to the whole network's level",
     r"sigma2\.(.+)": "variance of the shocks to {0}",
     r"cov": "covariance of two nodes' shocks",
-    r"cov\.out\.in": "covariance of the shocks to a node's sending and receiving",
+    r"cov\.(?:own|out\.in)": "covariance of the shocks to a node's sending and receiving",
     r"cov\.(.+)": "covariance of the shocks to these two fitnesses",
     r"memory": "what last period's link adds to the log-odds",
     r"reverse": "what last period's link the other way adds to the log-odds",
@@ -47,10 +46,11 @@ MEANINGS = {
 }
 
 
-def meaning(name: str, mean_field: bool | None = None) -> str:
+def meaning(name: str, mean_field: bool | None = None, amounts: bool = False) -> str:
     """Explain a parameter, or give "" if its name is not known."""
     others = {True: "each other node's", False: "its partners'", None: "other nodes'"}[mean_field]
+    words = {"others": others, "observed": "a log amount" if amounts else "a snapshot's estimate"}
     for pattern, text in MEANINGS.items():
         if match := re.fullmatch(pattern, name, re.DOTALL):
-            return text.format(*(_SIDE.get(part, part) for part in match.groups()), others=others)
+            return text.format(*(_SIDE.get(part, part) for part in match.groups()), **words)
     return ""

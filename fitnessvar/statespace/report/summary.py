@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..._tables import FitnessSummary, listed_positions, number
 from ...diagnostics.persistence import excess_survival
+from ...diagnostics.spillover import mean_field_share
+from ...dynamics.exchangeable import Exchangeable
 from ...estimation.fit import Fit
 from ...estimation.resampling.error_scale import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
@@ -20,6 +22,13 @@ _ZERO = 1e-6
 _WEAK = 0.25
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
 _TOO_SPARSE = 0.25
+# Parameters that have no effect once the variance beside them is zero.
+_NEEDS = {
+    "pair.phi": "sigma2.pair.fading",
+    "factor.phi": "sigma2.factor",
+    "corr.mean": "sigma2.mean",
+}
+_SHOCKS = ("sigma2", "sigma2.out", "sigma2.in")
 _BLOCKS = {
     "intercept": "mu",
     "exog": "drivers",
@@ -67,7 +76,8 @@ def summarise(
         notes.append("summary(full=True) lists every parameter.")
     heading = "Fitness State Space Results" if title is None else title
     names, mean_field = results.data.param_names, facts["dynamics"].startswith("meanfield")
-    meanings = {results.param_names[i]: meaning(names[i], mean_field) for i in shown}
+    amounts = facts.get("family", "binary") != "binary"
+    meanings = {results.param_names[i]: meaning(names[i], mean_field, amounts) for i in shown}
     overview = _overview(results, labels)
     return FitnessSummary(heading, overview, blocks, notes, meanings=meanings, explain=explain)
 
@@ -75,7 +85,12 @@ def summarise(
 def response_notes(fit: Fit) -> list[str]:
     """Give those cautions that bear on a response and need no standard errors."""
     root = _root_notes(fit.spec.radius(fit.params), fit.nobs)
-    return [*root, *_survival_notes(excess_survival(fit))]
+    notes = [*root, *_survival_notes(excess_survival(fit))]
+    notes += _stillness_notes(fit.spec.names, fit.params)
+    # A response recognises a mean field by itself, unless its B is a plain matrix.
+    if not (fit.layout.factor or isinstance(fit.spec.fitness_transition(fit.params), Exchangeable)):
+        notes += _share_notes(mean_field_share(fit))
+    return notes
 
 
 def _parameter_rows(
@@ -83,12 +98,29 @@ def _parameter_rows(
 ) -> Iterator[list[str]]:
     names, params, errors = results.param_names, results.params, results.bse
     zvalues, pvalues, bounds = results.zvalues, results.pvalues, results.conf_int(alpha)
+    zero, idle = _zero_variances(results), _idle(results)
     for i in positions:
         inference = ["-"] * 5
-        if errors[i] > 0:
+        if i in zero and errors[i] > 0:
+            inference[0] = number(errors[i])
+        elif i not in idle and errors[i] > 0:
             tests = [f"{zvalues[i]:.2f}" if abs(zvalues[i]) < 1e5 else "-", f"{pvalues[i]:.3f}"]
             inference = [number(errors[i]), *tests, *map(number, bounds[i])]
         yield [names[i], number(params[i]), *inference]
+
+
+def _zero_variances(results: ResultsBase) -> list[int]:
+    return [i for i in results._inference.at_boundary if abs(results._params[i]) < _ZERO]
+
+
+def _idle(results: ResultsBase) -> list[int]:
+    """List the parameters whose estimate and standard error are merely those of their prior."""
+    values = dict(zip(results.data.param_names, results._params, strict=True))
+    return [
+        i
+        for i, name in enumerate(values)
+        if name in _NEEDS and values[_NEEDS[name]] < _ZERO and results.bse[i] > 0
+    ]
 
 
 def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
@@ -159,6 +191,23 @@ def _survival_notes(survival: list[float] | None) -> Iterator[str]:
         )
 
 
+def _stillness_notes(names: Sequence[str], params: np.ndarray) -> Iterator[str]:
+    shocks = [value for name, value in zip(names, params, strict=True) if name in _SHOCKS]
+    if shocks and max(shocks) < _ZERO:
+        yield (
+            "The fitnesses get no shocks in this fit, so the sample does not show how long a "
+            "shock lasts or how far it spreads. Read a response only at horizon 0."
+        )
+
+
+def _share_notes(share: float | None) -> Iterator[str]:
+    if share is not None and share > LARGE_SHARE:
+        yield (
+            f"About {min(share, 0.99):.0%} of the response to one node's shock is spillover. "
+            f"{COMMON_CAUSE}"
+        )
+
+
 def _cautions(results: ResultsBase) -> Iterator[str]:
     facts, inference, names = results._facts, results._inference, results.data.param_names
     if not results._estimate.converged:
@@ -173,13 +222,11 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
             "Beside a common factor, a mean field's spillover is barely identified: both move all "
             'nodes alike. dynamics="network" lets the links tell them apart.'
         )
-    elif (facts.get("spillover_share") or 0) > LARGE_SHARE:
-        yield (
-            f"About {min(facts['spillover_share'], 0.99):.0%} of the response to one node's shock "
-            f"is spillover. {COMMON_CAUSE}"
-        )
+    else:
+        yield from _share_notes(facts.get("spillover_share"))
+    yield from _stillness_notes(names, results._params)
     if boundary := inference.at_boundary:
-        zero = [names[i] for i in boundary if abs(results._params[i]) < _ZERO]
+        zero = [names[i] for i in _zero_variances(results)]
         if len(zero) == len(boundary):
             yield (
                 f"A variance is at zero, its boundary ({some(zero)}). The usual test and interval "
@@ -190,11 +237,16 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
                 "A variance is at zero, its boundary: some combination of the fitnesses gets no "
                 f"shocks. The usual tests do not apply to {some([names[i] for i in boundary])}."
             )
-        if "sigma2.obs" in zero:
+        if "sigma2.obs" in zero and facts["uses_snapshots"]:
             yield (
                 "Snapshot estimates are never free of noise, so the fit is taking noise for shocks "
                 'and probably understates persistence. Compare with estimator="bernoulli".'
             )
+    if idle := _idle(results):
+        yield (
+            f"The data say nothing of {some([names[i] for i in idle])}, which can only act "
+            "through a variance that is zero. The value shown is the prior's."
+        )
     if inference.undetermined:
         yield (
             f"The data do not determine {some([names[i] for i in inference.undetermined])}, so no "
@@ -222,7 +274,12 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
 
 
 def _explanations(results: ResultsBase) -> Iterator[str]:
-    if results._facts["approximate"]:
+    if results._facts.get("family", "binary") != "binary":
+        yield (
+            "The log likelihood is approximate. It is that of the log amounts given the links, so "
+            "compare it, AIC and BIC only with other models of the same amounts."
+        )
+    elif results._facts["approximate"]:
         yield (
             "The log likelihood is approximate. It is that of the links, so neither it nor AIC and "
             "BIC can be compared with KF-SSI's or N-SSI's. Standard errors cover sampling error, "

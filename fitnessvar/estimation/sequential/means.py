@@ -1,0 +1,61 @@
+"""Draws of the nodes' lasting means, which the data leave uncertain and which may drift.
+
+The fitnesses x follow the VAR around the means m. So if m departs from its estimate by e, then::
+
+    x_t = intercept_t + B x_(t-1) + (e_t - B e_(t-1)) + w_t        e_t = e_(t-1) + noise
+
+and the bracket is a *push* that a simulation adds to its intercepts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dynamics.exchangeable import Matrix
+from ...dynamics.layout import Layout
+from ...filters.sequential.law import by_node
+from ..fit import Normals
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """What is known of the means in one period.
+
+    Attributes
+    ----------
+    blocks : ndarray (nodes, 4, 4)
+        Each node's covariance of its two lasting and its two moving parts.
+    drift : float
+        The variance of a mean's later steps.
+    """
+
+    layout: Layout
+    transition: Matrix
+    blocks: np.ndarray
+    drift: float
+
+    def pushes(self, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
+        """Draw the pushes (steps, paths, states) of the periods that follow.
+
+        ``gaps`` (paths, states) is how far each path starts from the states' mean.
+        """
+        layout, blocks, paths = self.layout, self.blocks, len(gaps)
+        # A node's first e is its regression on the node's gap, plus what that leaves.
+        cross = blocks[:, :2, :2] + blocks[:, :2, 2:]
+        slope = cross @ np.linalg.pinv(cross + blocks[:, 2:, :2] + blocks[:, 2:, 2:], 1e-10)
+        values, vectors = np.linalg.eigh(blocks[:, :2, :2] - slope @ cross.swapaxes(1, 2))
+        root = vectors * np.sqrt(np.maximum(values, 0.0))[:, None] @ vectors.swapaxes(1, 2)
+        first = self._centred(gaps) @ by_node(layout, slope).T
+        first += normals(paths)[:, : layout.k] @ by_node(layout, root)
+        moves = [normals(paths)[:, : layout.k] * self.drift**0.5 for _ in range(steps)]
+        errors = layout.pad(self._centred(np.cumsum([first, *moves], axis=0)))
+        carried = errors[:-1].reshape(-1, layout.k_states) @ self.transition.T
+        return errors[1:] - carried.reshape(errors[1:].shape)
+
+    def _centred(self, states: np.ndarray) -> np.ndarray:
+        """Take off each side's average, as the filter holds the nodes' own parts to a zero sum."""
+        sides = np.split(states[..., : self.layout.k], [self.layout.split], axis=-1)
+        centred = [side - side.mean(axis=-1, keepdims=True) for side in sides if side.shape[-1]]
+        return np.concatenate(centred, axis=-1)
