@@ -16,7 +16,7 @@ _HORIZONS = 21
 
 def is_mean_field(fit: Fit) -> bool:
     """Tell whether every node depends on all the others alike."""
-    return isinstance(fit.spec.transition, MeanField | dynamics.MeanField)
+    return isinstance(fit.spec.transition, MeanField | dynamics.Pooled)
 
 
 def mean_field_share(fit: Fit) -> float | None:
@@ -28,7 +28,7 @@ def mean_field_share(fit: Fit) -> float | None:
     spec, structure = fit.spec, fit.spec.transition
     if isinstance(structure, MeanField):
         own, level = structure.blocks(fit.params[spec.slices["transition"]])
-    elif isinstance(structure, dynamics.MeanField):
+    elif isinstance(structure, dynamics.Pooled):
         transition = structure.transition(dict(zip(spec.names, fit.params, strict=True)))
         own, level = transition.own, transition.level
     else:
