@@ -32,7 +32,7 @@ _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """Stop with one line, where argparse would repeat the whole usage."""
-        self.exit(2, sys.stderr and f"error: {' '.join(message.split())}\n")
+        self.exit(2, f"error: {' '.join(message.split())}\n" if sys.stderr else None)
 
 
 def _parser() -> _Parser:
@@ -74,7 +74,7 @@ def _parser() -> _Parser:
     add("--family", help="binary (the default) for links, or lognormal for their amounts")
     add("--estimator", help="kf-ssi (the default), n-ssi or bernoulli")
     add("--dynamics", help="meanfield (the default), own, network, diagonal or full")
-    switch = {"action": argparse.BooleanOptionalAction}
+    switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
     add("--common-factor", **switch, help="one cause moves all the nodes")
     add("--pair-effects", **switch, help="pairs have relationships (bernoulli or lognormal)")
     add("--link-memory", **switch, help="links persist (bernoulli only)")

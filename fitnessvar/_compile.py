@@ -23,7 +23,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile ``function`` lazily with numba."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _REORDER}
     # No kernel is passed as a C callback, and that wrapper takes time to compile.
-    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    options["no_cfunc_wrapper"] = True
+    compiled: Any = numba.njit(**options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT=1. Compiled arithmetic overflows in silence.
         return np.errstate(all="ignore")(function)
     compiled.__class__ = _Kernel

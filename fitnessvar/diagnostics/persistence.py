@@ -67,7 +67,7 @@ def link_half_life(fit: Fit, root: float) -> float | None:
     linking, (mean, variance) = scenario.linking, next(scenario.log_odds())
     pairs = linking.pairs
     if scenario.effects.reverse:
-        mean = mean + scenario.effects.reverse * np.transpose(linking.network)
+        mean = mean + scenario.effects.reverse * np.asarray(linking.network).T
     cells = np.flatnonzero(pairs.mask)
     cells = cells[np.linspace(0, len(cells) - 1, min(len(cells), _MOST_PAIRS)).astype(int)]
     # The usual approximation to the mean of a logistic function of a normal variable.

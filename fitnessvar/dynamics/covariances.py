@@ -63,7 +63,7 @@ class Equicorrelated(Covariance, ExchangeableCombination):
     """As `Independent`, with one covariance ``cov`` between any two nodes."""
 
     def __init__(self, layout: Layout, prefix: str, normalised: bool) -> None:
-        between = -np.ones(layout.sides**2), layout.k - layout.sides
+        between: tuple[np.ndarray, float] = -np.ones(layout.sides**2), layout.k - layout.sides
         if layout.sources is not None:
             between = -np.eye(2), 4 / (1 / layout.sizes).sum() - 1
         super().__init__(layout, _own_blocks(layout, prefix) | {"cov": between})

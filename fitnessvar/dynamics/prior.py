@@ -60,11 +60,14 @@ def accumulate(transition: Matrix, inputs: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
-    """The smoother's ``N_0``, and its sums over later periods of ``N_t`` and ``N_t B F_(t-1)``."""
+    """The smoother's ``N_0``, and its sums over later periods of ``N_t`` and ``N_t B F_(t-1)``.
 
-    first: Matrix
-    later: Matrix
-    cross: Matrix
+    They are dense, `Exchangeable` or `Sided`, as the prior's own matrices are.
+    """
+
+    first: Any
+    later: Any
+    cross: Any
 
 
 class Prior:

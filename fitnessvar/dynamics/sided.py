@@ -68,8 +68,8 @@ class Sided:
         deviation = np.zeros((len(layout.sizes),) * 2)
         for states, sides in layout.modes:
             shape = len(left), sides.stop - sides.start, -1
-            pair = (x[:, states].reshape(shape) for x in (one, other))
-            deviation[sides, sides] = np.tensordot(*pair, ([0, 2], [0, 2]))
+            a, b = (x[:, states].reshape(shape) for x in (one, other))
+            deviation[sides, sides] = np.tensordot(a, b, ([0, 2], [0, 2]))
         return cls(layout, deviation, left_core.T @ right_core)
 
     def per_node(self) -> Sided:

@@ -32,7 +32,7 @@ def usual_links(network: TemporalNetwork) -> sparse.csr_array:
     periods = sum((sources[rows] & targets[columns]).astype(np.int64) for sources, targets in ends)
     if parts.hidden is not None:
         hidden = sum(parts.hidden.matrix(t).astype(int) for t in range(network.nobs))
-        periods -= hidden.toarray()[rows, columns]
+        periods -= sparse.csr_array(hidden).toarray()[rows, columns]
     cells = rows, columns + n - parts.pairs.shape[1]
     shares = sparse.csr_array((counts.data / periods, cells), (n, n))
     either = shares + shares.T

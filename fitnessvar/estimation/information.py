@@ -72,12 +72,12 @@ def _from_covariances(spec: Specification, evaluation: Evaluation, frequencies: 
             changes,
             frequencies,
         )
-    b, q = cast(list[Exchangeable], [prior.system.transition, prior.system.cov])
+    transition, cov = cast(list[Exchangeable], [prior.system.transition, prior.system.cov])
     nodes, level = evaluation.node_exposure()
     by_node = list(enumerate(s.deviations for s in blocks))
     by_level = list(enumerate(s.levels[:, None, None] for s in blocks))
-    information = spectral_information(b.deviation, q.deviation, nodes, by_node)
-    scalars = np.array([[b.level]]), np.array([[q.level]])
+    information = spectral_information(transition.deviation, cov.deviation, nodes, by_node)
+    scalars = np.array([[transition.level]]), np.array([[cov.level]])
     return information + spectral_information(*scalars, level, by_level)
 
 

@@ -67,7 +67,7 @@ class Objective:
         callback: Callable[[np.ndarray], object] | None = None,
     ) -> None:
         self.problem, self.spec, self.fixed = problem, problem.spec, list(fixed)
-        self._report = callback and (lambda point: callback(point.params.copy()))
+        self._report = (lambda point: callback(point.params.copy())) if callback else None
         self.constraints = self.spec.constraints(fixed)
         self.shrinkage = Shrinkage(self.spec, strength) if strength else None
         self.penalties: list[Penalty] = [p for p in (problem.mean_prior, self.shrinkage) if p]
@@ -150,7 +150,7 @@ class Objective:
                 if not (np.abs(prior.path).max() < _WILD_MEAN and spread < _WILD_VARIANCE):
                     return None
                 evaluation = self.problem.likelihood.evaluate(
-                    prior, accuracy, near and near.evaluation
+                    prior, accuracy, near.evaluation if near else None
                 )
             except np.linalg.LinAlgError:
                 return None

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -134,11 +134,11 @@ class _Mode:
     def __init__(self, data: GroupedLikelihood, prior: Prior, states: slice, sides: slice) -> None:
         self.states, self.sides, self.width = states, sides, sides.stop - sides.start
         matrices = cast(list[Sided], [prior.transition, prior.cov, prior.initial_cov])
-        blocks = [matrix.deviation[sides, sides] for matrix in matrices]
+        b, q, start = (matrix.deviation[sides, sides] for matrix in matrices)
         noise = self.by_side(np.where(data.seen, prior.system.noise, UNSEEN))
         first = data.first[states][: noise.shape[2]]
-        self.chains, spare = Chains(*blocks, noise), Chains(*blocks, noise[..., first])
-        self.transition, self.logdet = blocks[0], self.chains.logdet - spare.logdet
+        self.chains, spare = Chains(b, q, start, noise), Chains(b, q, start, noise[..., first])
+        self.transition, self.logdet = b, self.chains.logdet - spare.logdet
         self.curvature = self.chains.curvature - spare.curvature
         self.noise_curvature = self.chains.noise_curvature - spare.noise_curvature
 
@@ -198,7 +198,7 @@ class _GroupedEvaluation(SidedEvaluation):
         """The smoothed states."""
         return self.states(self.core.mean, self.deviations[1])
 
-    def _means(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _means(self, gaps: np.ndarray) -> tuple[np.ndarray, Any]:
         """Give `Chains.means` for all modes, with a column a fitness."""
         parts, squares = zip(*(m.chains.means(m.by_side(gaps)) for m in self.modes), strict=True)
         return np.concatenate([p.reshape(3, len(gaps), -1) for p in parts], axis=2), sum(squares)
@@ -234,7 +234,7 @@ class _GroupedEvaluation(SidedEvaluation):
         return matrix
 
     def spread(
-        self, name: str, core_var: np.ndarray, core_cov: Callable[[int], np.ndarray]
+        self, name: str, core_var: np.ndarray, core_cov: Callable[[int], Any]
     ) -> tuple[np.ndarray, Callable[[int], np.ndarray]]:
         """Give the variances of all periods, and a function for one period's covariance."""
         blocks, basis = self.blocks(name), self.likelihood.basis

@@ -36,7 +36,9 @@ def _times_precision(weight: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def times_precision(weight: np.ndarray, vectors: np.ndarray, sides: int) -> np.ndarray:
     """Multiply rows of fitness vectors by the sites' precision, which has a row for each."""
-    arrays = (np.require(x, float, "CW").reshape(len(x), sides, -1) for x in (weight, vectors))
+    arrays = (
+        np.require(x, float, ["C", "W"]).reshape(len(x), sides, -1) for x in (weight, vectors)
+    )
     return _times_precision(*arrays).reshape(vectors.shape)
 
 

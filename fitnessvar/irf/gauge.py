@@ -53,7 +53,7 @@ class Restored:
 
     def reaches_others(self) -> bool:
         """Tell whether anything but rounding stands between nodes."""
-        probe = np.random.default_rng(0).standard_normal(self.matrix.shape[0])
+        probe = np.random.default_rng(0).standard_normal(size=self.matrix.shape[:1])
         return bool(np.abs(self @ probe - self.within_nodes() @ probe).max() > 1e-12)
 
     @cached_property

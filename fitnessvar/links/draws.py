@@ -67,7 +67,8 @@ class Draws:
     def pair_normals(self, paths: int) -> np.ndarray:
         """Draw a standard normal for each pair and path, to 16 bits."""
         # A look-up is five times as fast as NumPy's normals, which would take most of the time.
-        points = partial(self._by_pair, partial(self.rng.integers, 0, 2**16, dtype=np.uint16))
+        draw: Callable[..., Any] = partial(self.rng.integers, 0, 2**16, dtype=np.uint16)
+        points = partial(self._by_pair, draw)
         return self._symmetric(lambda count: _normal_quantiles().take(points(count)), paths)
 
     def leading(self) -> np.ndarray:

@@ -129,7 +129,7 @@ def estimate_snapshots(
     solvable = present >= _FEWEST_NODES
     converged = np.ones(nobs, dtype=bool)
     if correction == 0:
-        for t in np.flatnonzero(solvable):
+        for t in np.flatnonzero(solvable).tolist():
             solvable[t] = converged[t] = _is_interior(by_side[t][:, active[t]])
 
     # Nodes with the same degrees in a period share their fitnesses. Sorting the classes also

@@ -22,13 +22,13 @@ def estimate_two_modes(
         return np.full(sum(shape), np.nan), False
     share = correction / np.sqrt(shape[0] * shape[1])
     # Nodes of one degree share a fitness.
-    (rows, row_of, m), (columns, column_of, n) = (
+    (outs, row_of, senders), (ins, column_of, receivers) = (
         np.unique(degrees, return_inverse=True, return_counts=True) for degrees in (sent, received)
     )
     rows, columns = (
-        (d / size + share) / (1 + 2 * share) for d, size in ((rows, shape[1]), (columns, shape[0]))
+        (d / size + share) / (1 + 2 * share) for d, size in ((outs, shape[1]), (ins, shape[0]))
     )
-    m, n = m / shape[0], n / shape[1]
+    m, n = senders / shape[0], receivers / shape[1]
     x, y = (logit(shares) - logit(m @ rows) / 2 for shares in (rows, columns))
 
     def loss(x: np.ndarray, y: np.ndarray) -> float:

@@ -142,7 +142,7 @@ class FittingMixin(MLEModel):
         FitnessResults
         """
         # A twin holds the constraints, so that no other thread ever sees them.
-        twin = copy.copy(self)
+        twin: Any = copy.copy(self)
         with twin.fix_params({**(self._fixed_params or {}), **constraints}):
             results = twin.fit(start_params, **fit_kwds)
         self._ssm, self._ssm_params = None, twin._ssm_params

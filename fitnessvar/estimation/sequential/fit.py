@@ -139,7 +139,8 @@ class SequentialFit(Fit):
         regressors, offset = self.problem.sample.regressors, None
         if regressors.covariates is not None and not regressors.dated:
             offset = np.tensordot(law.covariates, regressors.covariates, 1)
-        return LinkModel(*np.append(law.lags, [0.0, 0.0])[:2].tolist(), offset)
+        memory, reverse = np.append(law.lags, [0.0, 0.0])[:2].tolist()
+        return LinkModel(memory, reverse, offset)
 
     def state(self, t: int, params: np.ndarray | None = None) -> LazyState:
         """Give the filtered mean of period ``t``, and a function for its covariance."""

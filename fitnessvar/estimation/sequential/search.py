@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _SMALLEST_ROOT = 0.02
 _FEWEST_PERIODS, _ROUNDS, _LONGEST = 3, 5, 1.0
 
 
-@fit.register(SequentialProblem)
+@cast(Any, fit).register(SequentialProblem)  # it has the interface of a Problem, not its class
 def search(
     problem: SequentialProblem,
     start: np.ndarray | None = None,

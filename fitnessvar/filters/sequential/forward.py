@@ -75,7 +75,7 @@ class Prediction(NamedTuple):
     """
 
     belief: Belief
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     lags: np.ndarray
     certain: bool
     cov: np.ndarray

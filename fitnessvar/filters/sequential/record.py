@@ -109,7 +109,7 @@ class Passage:
                 self.links[t] = forward.chances() @ np.abs(panel.signs[t])
             var = forward.prediction.fitness_var[panel.slots]
             self.llf_obs[t] = forward.observe(t)
-            self.count += np.count_nonzero(forward.updates[-1].counts)
+            self.count += int(np.count_nonzero(forward.updates[-1].counts))
             self._note_errors(t, forward, var)
             after.append(NodeBeliefs.row(forward))
             forward.leave()

@@ -110,7 +110,7 @@ class Episode:
         One pass backward thus serves every source, where a pass forward would serve one.
         """
         states, drivers, pairs = self._split(out)
-        adjoint = np.zeros(states.shape)
+        adjoint: np.ndarray = np.zeros(states.shape)
         for period in reversed(range(stop)):
             if (pull := next(pulls, None)) is not None:
                 slopes = self._gather(pull.weights)

@@ -48,7 +48,7 @@ class ScaledChain(Scaled):
 class Slopes(NamedTuple):
     """A quantity's chords in the index and in last period's q, q' and r, and its change by luck."""
 
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     lagged: list[np.ndarray]
     luck: np.ndarray | None
 

@@ -53,8 +53,8 @@ class Sources:
             fitnesses[positions] = True
             one_side = isinstance(key, tuple) and not self._is_node(key)
             names.append(self._parts.fitness_names[positions[0]] if one_side else str(key))
-        others = set(self.others).intersection(names)
-        flags = [np.append(fitnesses, [name in others for name in own]) for own in self._others]
+        named = set(self.others).intersection(names)
+        flags = [np.append(fitnesses, [name in named for name in own]) for own in self._others]
         return names, flags
 
     def _beyond_nodes(self, history: History) -> list[str]:

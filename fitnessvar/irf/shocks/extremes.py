@@ -60,7 +60,7 @@ def _unnoticed(scenario: Scenario, periods: int) -> float:
         return 0.0
     linking, (mean, var) = scenario.linking, next(scenario.log_odds())
     lagged = 0.0 if linking.network is None else linking.effects.lagged(linking.network)
-    information = linking.pairs.totals(link_moments(mean + lagged, var)[2]).mean()
+    information = linking.pairs.totals(link_moments(mean + lagged, np.asarray(var))[2]).mean()
     return 4 / float(np.sqrt(max(information * np.sqrt(periods), 1.0)))
 
 

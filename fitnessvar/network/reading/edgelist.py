@@ -110,7 +110,7 @@ def _arranged_nodes(
     links: Links, labels: list[pd.Index], given: list[bool], log: Log
 ) -> tuple[np.ndarray, list[pd.Index]]:
     """Give each node's new position, and each mode's nodes: as given, or the linked, sorted."""
-    linked = links.degrees().any(axis=0).reshape(-1, links.n).any(axis=0)
+    linked = links.degrees().reshape(-1, links.n).sum(axis=0) > 0
     moves, modes, start, count = [], [], 0, 0
     for mode, fixed in zip(labels, given, strict=False):
         nodes = mode

@@ -113,13 +113,13 @@ class DenseModelMixin(MLEModel):
         """The distribution of the first period's fitnesses, at the parameters of `ssm`."""
         return self.ssm.initialization
 
-    @initialization.setter
+    @initialization.setter  # type: ignore[no-redef]
     def initialization(self, value: Any) -> None:
         self._restart(initial_moments(value, self.k_states))
 
     def initialize_known(self, initial_state: Any, initial_state_cov: Any) -> None:
         """Give the first period's fitnesses a known mean and covariance."""
-        self.initialization = initial_state, initial_state_cov
+        self._restart(initial_moments((initial_state, initial_state_cov), self.k_states))
 
     def initialize_stationary(self) -> None:
         """Start from the stationary distribution, which is the default."""

@@ -23,7 +23,7 @@ class Joint(ResponseMixin):
     """
 
     def __init__(self, links: ResponseMixin, amounts: ResponseMixin) -> None:
-        vars(self).update(vars(amounts), _fit=amounts._fit)
+        self.__dict__.update(vars(amounts), _fit=amounts._fit)
         self._families = links, amounts
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -35,8 +35,8 @@ class Joint(ResponseMixin):
         return HurdleIRF.of(response, response_notes(links._fit), links._surprises)
 
     def _scenarios(self, t: int, steps: int, inputs: Given, state_uncertainty: bool) -> Scenarios:
-        ways = [family._scenarios(t, steps, inputs, state_uncertainty) for family in self._families]
-        return partial(_joined_at, *ways, len(self._families[0]._params))
+        links, amounts = (f._scenarios(t, steps, inputs, state_uncertainty) for f in self._families)
+        return partial(_joined_at, links, amounts, len(self._families[0]._params))
 
     def _draw_params(self, size: int, rng: Any) -> np.ndarray:
         rng = np.random.default_rng(rng)

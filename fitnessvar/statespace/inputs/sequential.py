@@ -49,7 +49,7 @@ def sequential_problem(
     means = choose(
         "intercept", options.intercept, {"node": False, "drifting": True, "common": None}
     )
-    effects = {False: list, "lasting": family.lasting_effects, True: family.both_effects}
+    effects: Any = {False: list, "lasting": family.lasting_effects, True: family.both_effects}
     own = [
         *family.noise(),
         *pieces.lagged_links(memory=sample.memory, reverse=sample.reverse),

@@ -45,7 +45,7 @@ class ReleasedSummary(FitnessSummary):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "facts" not in state:
-            vars(self).update(state)
+            self.__dict__.update(state)
             return
         table = state["table"]
         overview = [[f"{name}:", value, "", ""] for name, value in state["facts"].items()]

@@ -107,7 +107,7 @@ class _Body:
 
 def _packed(cells: pd.Series, kind: str, position: int) -> Column:
     values = np.ascontiguousarray(cells.to_numpy(), dtype=kind)
-    used = values.view(np.uint8).reshape(len(values), values.itemsize).any(axis=0)
+    used = np.asarray(values.view(np.uint8).reshape(len(values), values.itemsize).any(axis=0))
     if used[-1]:  # a cell may have been cut short
         raise _Misfit(position)
     return Column(values.astype(f"S{max(used.sum(), 1)}"), None, position)

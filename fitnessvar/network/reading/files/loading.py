@@ -111,7 +111,7 @@ def _chosen(known: list[str], sheet: Any) -> list[str]:
     for name in wanted:
         if name not in [*known, *range(len(known))] and str(name) not in known:
             raise ValueError(f"There is no sheet {name!r}. The sheets are {listing(known)}.")
-    return [known[x] if x in range(len(known)) else str(x) for x in wanted]
+    return [known[int(x)] if x in range(len(known)) else str(x) for x in wanted]
 
 
 def _sheets(file: File, kind: str, sheet: Any, rules: Rules, log: Log) -> dict[str, Table]:

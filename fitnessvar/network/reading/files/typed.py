@@ -71,7 +71,7 @@ def spss(data: bytes) -> Table:
 
 def _r_counts(values: Any, size: float) -> Any:
     """Return R's days or seconds as a duration."""
-    counts = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    counts: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     return np.round(np.where(np.isfinite(counts), counts, np.nan) * size * 1e6).astype("m8[us]")
 
 

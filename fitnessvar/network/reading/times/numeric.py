@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from ..table import Column, NeedsKeyword
+from ..table import BadRows, Column, NeedsKeyword
 from .calendar import (
     DAY,
     SECOND,
@@ -169,6 +169,6 @@ def of_numbers(column: Column, options: TimeOptions) -> Times:
         "which is not a year, a date such as 20140131 or a Unix time. For numbered periods leave "
         "freq out or give it as an integer; otherwise convert the times to dates (in a "
         "spreadsheet, format the column as dates).",
-        **({} if 1000 <= typical <= 9998 else {"error": NeedsKeyword}),
+        error=BadRows if 1000 <= typical <= 9998 else NeedsKeyword,
     )
     return of_periods(pd.PeriodIndex.from_ordinals(whole - 1970, freq="Y"), "year")

@@ -85,7 +85,9 @@ def join_parts(columns: Sequence[Column]) -> Column:
         )
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
-        codes, _ = pd.factorize(codes * len(column.values) + column.codes)
+        codes, _ = pd.factorize(
+            codes * len(column.values) + column.spread(np.arange(len(column.values)))
+        )
     rows = np.zeros(codes.max() + 1, dtype=np.intp)
     rows[codes] = np.arange(len(codes))
     cells = [x.spread(np.array(x.texts(), dtype=object))[rows] for x in columns]

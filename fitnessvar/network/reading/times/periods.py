@@ -122,7 +122,8 @@ class Waves:
 
 def parse_freq(freq: Any) -> Grid:
     """Read a number, or a pandas alias in the spelling of any version."""
-    if isinstance(freq, numbers.Real) and not isinstance(freq, bool) and 1e-6 <= freq < 2**60:
+    is_number = isinstance(freq, numbers.Real) and not isinstance(freq, bool)
+    if is_number and 1e-6 <= freq < 2**60:
         # Times are counted in halves of the width's denominator, an odd count standing for any
         # time between two marks, so that integers say exactly on which side of an edge it lies.
         width = Fraction(str(freq)).limit_denominator(10**6)

@@ -85,7 +85,7 @@ def _spell_starts(time: Column, options: TimeOptions) -> Times:
     part = time.part(known)
     times = read_times(part, options)
     codes = np.full(len(time), times.first.argmin())
-    codes[known] = part.codes
+    codes[known] = part.spread(np.arange(len(part.values)))
     return times.take(codes)
 
 
