@@ -32,7 +32,7 @@ def shared_random_numbers(paths=300):
 def sparse_mean_field():
     def response(b, p, rng):
         process = meanfield(50, 0.3, b, -0.3, 0.1, p=p, rng=rng)
-        return process.irf_network("density", {0: -10}).response.to_numpy()
+        return process.irf_network("density", {0: -1}).response.to_numpy()
 
     for b, p in ((0.02, 0.5), (0.1, 0.1)):
         averaged = response(b, p, None)

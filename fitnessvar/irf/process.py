@@ -296,10 +296,10 @@ class FitnessProcess:
         Examples
         --------
         >>> import fitnessvar as fv
-        >>> process = fv.FitnessProcess.meanfield(50, a=0.3, b=0.01, mu=0.0, sigma2=0.1)
-        >>> irf = process.irf_network("density", {0: -10.0})
+        >>> process = fv.FitnessProcess.meanfield(50, a=0.3, b=0.01, mu=0.3, sigma2=0.1)
+        >>> irf = process.irf_network("density", {0: -2.0})
         >>> round(irf.peak, 6), irf.peak_horizon
-        (-0.063799, 1)
+        (-0.009745, 0)
         """
         scenario = self._starting_at(state, steps)
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)

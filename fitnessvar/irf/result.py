@@ -57,15 +57,15 @@ class NetworkIRF(Curves):
     --------
     >>> import fitnessvar as fv
     >>> process = fv.FitnessProcess.meanfield(50, a=0.3, b=0.01, mu=0.3, sigma2=0.1)
-    >>> irf = process.irf_network("density", {0: -10.0})
+    >>> irf = process.irf_network("density", {0: -2.0})
     >>> irf.response.head(3).round(6)
     horizon
-    0   -0.037796
-    1   -0.031431
-    2   -0.016234
+    0   -0.009745
+    1   -0.003923
+    2   -0.002844
     Name: response, dtype: float64
     >>> irf.recovery_time()
-    11
+    10
     """
 
     def __init__(
