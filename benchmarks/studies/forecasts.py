@@ -29,7 +29,7 @@ def held_out(name, model, *, amounts=False):
 
 def links(name, horizons=(1, 4)):
     net, split, results = held_out(name, fv.FitnessStateSpace.recommended)
-    cells, row = np.asarray(net) > 0, {}
+    cells, row = net.to_numpy() > 0, {}
     pairs = ~np.eye(*cells.shape[1:], dtype=bool) | net.bipartite
     for horizon in horizons:
         chances = np.array([results.predict_links(t, horizon) for t in range(split, net.nobs)])
