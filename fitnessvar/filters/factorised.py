@@ -23,7 +23,7 @@ from .chains import UNSEEN, ChainPair
 from .drift import chain_drift
 from .likelihood import DriftInformation
 from .mean_solve import MeanSolver, times_precision
-from .posteriors import PathPosterior, Posterior, Sites
+from .posteriors import PathPosterior, SitePosterior, Sites
 
 
 @cache
@@ -85,7 +85,7 @@ class NodeCov:
         return self.times(np.eye(self.blocks.shape[0] * self.blocks.shape[1]))
 
 
-class NodewiseSites(Posterior):
+class NodewiseSites(SitePosterior):
     """What the posteriors with one weight a fitness share."""
 
     depth = 5
@@ -110,7 +110,9 @@ class NodewiseSites(Posterior):
 class FactorisedPosterior(NodewiseSites, PathPosterior):
     """All periods at once. ``guess`` is a nearby posterior from which the mean's solve starts."""
 
-    def __init__(self, prior: Prior, sites: Sites | None, guess: Posterior | None = None) -> None:
+    def __init__(
+        self, prior: Prior, sites: Sites | None, guess: SitePosterior | None = None
+    ) -> None:
         assert isinstance(prior.transition, Exchangeable)
         self._prior, self.sides = prior, len(prior.transition.deviation)
         precisions = self._precisions(sites, prior.path.shape)

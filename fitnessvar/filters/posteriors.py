@@ -64,7 +64,7 @@ def state_terms(
     return replace(terms, gradient=gradient, weight=weight, precision=precision)
 
 
-class Posterior(ABC):
+class SitePosterior(ABC):
     """The prior times the sites.
 
     Attributes
@@ -96,7 +96,7 @@ class Posterior(ABC):
         """Give the sites with the slope and curvature of ``terms``, the latter plus ``extra``."""
 
 
-class PathPosterior(Posterior):
+class PathPosterior(SitePosterior):
     """A posterior of all periods at once, from which the score follows."""
 
     var: np.ndarray
@@ -118,7 +118,7 @@ class FullPosterior(PathPosterior):
     """Every covariance between states is kept."""
 
     def __init__(
-        self, layout: Layout, prior: Prior, sites: Sites | None, guess: Posterior | None = None
+        self, layout: Layout, prior: Prior, sites: Sites | None, guess: SitePosterior | None = None
     ) -> None:
         self.layout, (nobs, k) = layout, prior.path.shape
         self.sites = sites = sites or Sites(np.zeros((nobs, k, k)), np.zeros((nobs, k)))

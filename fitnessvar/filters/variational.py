@@ -18,9 +18,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..links.likelihood import ExpectedLinks, LinkData
-from .posteriors import Posterior, Sites
+from .posteriors import SitePosterior, Sites
 
-Kind = TypeVar("Kind", bound=Posterior)
+Kind = TypeVar("Kind", bound=SitePosterior)
 
 _MOST_ITERATIONS = 400
 # Log-odds are far from quadratic over longer moves than this, so Newton steps are held to it.
