@@ -81,10 +81,11 @@ def test_ctrl_c_leaves_the_objects_usable(tmp_path):
     process = fv.FitnessProcess.meanfield(12, a=0.6, b=0.01, mu=-0.1, sigma2=0.2)
     model = fv.FitnessStateSpace(process.simulate(30, rng=0).network, estimator="bernoulli")
     results = model.fit()
+    recommended = fv.FitnessStateSpace.recommended(model.network[:8].top(6))
     response = results.irf_network("density", -1.0, steps=2, rng=0)
 
     def numbers():
-        refit = model.fit_constrained({"a": 0.5}), model.fit()
+        refit = model.fit_constrained({"a": 0.5}), model.fit(), recommended.fit()
         paths = results.irf_network("transitivity", -1.0, steps=2, repetitions=4, rng=0)
         drawn = results.bootstrap(2, rng=0).params, response.conf_int(draws=2, rng=0)
         return [*(fit.params for fit in refit), paths.response, *drawn]
@@ -93,6 +94,7 @@ def test_ctrl_c_leaves_the_objects_usable(tmp_path):
     jobs = [
         lambda: [model.fit() for _ in itertools.count()],
         lambda: [model.fit_constrained({"a": 0.1}) for _ in itertools.count()],
+        lambda: [recommended.fit() for _ in itertools.count()],
         lambda: results.bootstrap(2000),
         lambda: results.irf_network("transitivity", -1.0, repetitions=50_000),
         lambda: response.conf_int(draws=5000),
