@@ -26,6 +26,8 @@ from .moments import long_run, stationary_cov
 from .sided import Sided, combine, outer_sum, separate
 
 Initial = tuple[np.ndarray, Matrix]
+# Above this many states, a call of BLAS for each period is quicker than the compiled loop.
+_SMALL = 30
 
 
 @kernel
@@ -54,6 +56,10 @@ def accumulate(transition: Matrix, inputs: np.ndarray) -> np.ndarray:
         _accumulate(np.ascontiguousarray(transition.deviation), deviations)
         return join(deviations, accumulate(np.array([[transition.level]]), level[:, None])[:, 0])
     values = np.array(inputs[:, :, None], order="C")
+    if len(transition) > _SMALL:
+        for t in range(1, len(values)):
+            values[t] += transition @ values[t - 1]
+        return values[:, :, 0]
     _accumulate(np.ascontiguousarray(transition), values)
     return values[:, :, 0]
 

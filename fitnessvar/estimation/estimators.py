@@ -11,6 +11,7 @@ import numpy as np
 
 from ..dynamics.layout import Layout
 from ..filters.bernoulli import BernoulliLikelihood
+from ..filters.doubling import DoublingLikelihood
 from ..filters.gaussian import GaussianLikelihood
 from ..filters.likelihood import Likelihood
 from ..filters.periodwise import PeriodwiseLikelihood
@@ -25,6 +26,8 @@ from .start import rough_fitness
 
 # Up to this many fitnesses, posterior="auto" keeps full covariances under the mean field.
 FULL_POSTERIOR = 24
+# Above this many fitnesses, doubling a full panel's periods is quicker than filtering them.
+_DOUBLING = 40
 _FEW_PAIRS = 1_000_000
 
 
@@ -133,6 +136,9 @@ class SnapshotEstimator(Estimator):
         whole = (seen.all(axis=1) == seen.any(axis=1)).all()
         alike = spec.structures_alike and exchangeable
         kind = PeriodwiseLikelihood if alike else GaussianLikelihood
+        few = not any(structure.bulky for structure in spec.structures.values())
+        if few and not alike and seen.all() and spec.layout.k > _DOUBLING:
+            kind = DoublingLikelihood
         if spec.exchangeable and exchangeable and whole:
             kind = RotatedLikelihood
         return kind(sample.estimates, spec.layout)

@@ -10,6 +10,7 @@ the links' likelihood the observations are the sites, held at their present valu
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy import linalg
 from ..dynamics.exchangeable import Exchangeable
 from ..dynamics.sided import Sided
 from ..dynamics.structure import Combination, Entries, ExchangeableCombination
+from ..filters.doubling import DoublingEvaluation
 from ..filters.likelihood import Evaluation, Exposure
 from .specification import Specification
 from .spectral import FINE, spectral_information, stationary_stand_in
@@ -54,6 +56,8 @@ def _from_covariances(spec: Specification, evaluation: Evaluation, frequencies: 
         own = spectral_information(b.deviation, q.deviation, nodes, by_node)
         information[: len(own), : len(own)] += own
         return information
+    if frequencies < FINE and isinstance(evaluation, DoublingEvaluation):
+        return _roughly(spec, evaluation)
     if not spec.exchangeable:
         changes = [
             (
@@ -79,6 +83,38 @@ def _from_covariances(spec: Specification, evaluation: Evaluation, frequencies: 
     information = spectral_information(transition.deviation, cov.deviation, nodes, by_node)
     scalars = np.array([[transition.level]]), np.array([[cov.level]])
     return information + spectral_information(*scalars, level, by_level)
+
+
+def _roughly(spec: Specification, evaluation: DoublingEvaluation) -> np.ndarray:
+    """Give the trace term for choosing steps, without any product of k x k matrices.
+
+    Each matrix is replaced by the nearest `Sided` one. What a W has beyond that, R, stands as
+    ``[[s, t], [-t, -s]]`` on pairs of nodes, with the same means of ``tr(R R)`` and ``tr(R R')``.
+    """
+    prior, layout = evaluation.prior, spec.layout
+    plain, pair = replace(layout, factor=False), np.eye(2)
+    bases = [cast(Combination, structure).dense_basis() for structure in spec.structures.values()]
+    nearest = [[Sided.sums(plain, matrix).per_node() for matrix in basis] for basis in bases]
+    b, q = (Sided.sums(layout, matrix).per_node() for matrix in (prior.transition, prior.cov))
+    nodes, core = evaluation.side_exposure()
+    changes: list[tuple[int, np.ndarray | Entries]]
+    changes = [(i, layout.pad(np.array([m.core for m in ms]), 2)) for i, ms in enumerate(nearest)]
+    information = _with_factor(spec, prior.nobs, b.core, q.core, core, changes)
+
+    rest = bases[0][-1] - np.asarray(nearest[0][-1])
+    s, t = (np.linalg.norm(rest + sign * rest.T) / (2 * layout.k**0.5) for sign in (1, -1))
+    twist = np.kron(np.eye(len(b.deviation)), [[s, t], [-t, -s]])
+    size = np.vdot(layout.corner(prior.transition), rest) / max(np.vdot(rest, rest), 1e-12)
+    by_node = [np.kron([m.deviation for m in matrices], pair) for matrices in nearest]
+    by_node[0][-1] += twist
+    own = spectral_information(
+        np.kron(b.deviation, pair) + size * twist,
+        np.kron(q.deviation, pair),
+        Exposure(np.kron(nodes.offsets, pair), np.kron(nodes.designs, pair), nodes.counts / 2),
+        list(enumerate(by_node)),
+    )
+    information[: len(own), : len(own)] += own
+    return information
 
 
 def _with_factor(

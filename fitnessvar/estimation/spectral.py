@@ -154,6 +154,10 @@ def spectral_information(
                     hidden = change.layout.pad(change.layout.signs)
                     projection = identity - np.outer(hidden, hidden) / change.layout.k
                     left, right = left @ projection, projection @ right
+                if change.size == 1:
+                    # One entry, such as the factor's, needs one column of U and one row of V.
+                    left, right = left[..., change.rows], right[..., change.columns, :]
+                    change = Entries(change.layout, change.names, (np.zeros(1, int),) * 2)
                 parts.append(_Listed(change, left, right))
             else:
                 half = left @ change[:, None] @ right

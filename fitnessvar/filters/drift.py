@@ -14,6 +14,8 @@ observations; smoothing m as if it were data gives ``S^-1 m`` as the dual.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..dynamics.prior import Prior, accumulate
@@ -28,6 +30,31 @@ def chain_response(prior: Prior, transition: np.ndarray, drive: np.ndarray) -> n
     steady = np.eye(len(transition)) - transition
     inputs[0] = np.linalg.solve(steady, drive[0]) if prior.stationary else 0.0
     return accumulate(transition, inputs)
+
+
+def response_information(
+    prior: Prior,
+    solve: Callable[[np.ndarray], np.ndarray],
+    constant: np.ndarray,
+    functions: np.ndarray,
+    drives: np.ndarray,
+) -> DriftInformation:
+    """Give ``m' S^-1 m``, where ``solve`` turns paths (series, T, state) into their duals."""
+
+    def pulls(inputs: np.ndarray) -> np.ndarray:
+        pulled, moves = np.zeros(inputs.shape), inputs.any(axis=(1, 2))
+        if moves.any():
+            duals = solve(np.array([prior.response(drive) for drive in inputs[moves]]))
+            pulled[moves] = [prior.response_slopes(dual) for dual in duals]
+        return pulled
+
+    def apply(vectors: np.ndarray) -> np.ndarray:
+        inputs = np.einsum("tf,fsc->cts", functions, vectors)
+        return np.einsum("tf,cts->fsc", functions, pulls(inputs))
+
+    pulled = pulls(np.moveaxis(drives, 2, 0))
+    cross = np.einsum("tf,cts->fsc", functions, pulled)
+    return DriftInformation(constant, apply, cross, np.tensordot(pulled, drives, 2))
 
 
 def dense_drift(

@@ -149,9 +149,9 @@ class _Mode:
 
 
 class SidedEvaluation(Evaluation):
-    """What the evaluations under `Sided` matrices share."""
+    """What evaluations share whose matrices are `Sided`, or are stood in for by such."""
 
-    likelihood: GroupedLikelihood
+    likelihood: GaussianLikelihood
     layout: Layout
 
     def node_exposure(self) -> tuple[Exposure, Exposure]:
@@ -177,6 +177,8 @@ class SidedEvaluation(Evaluation):
 
 
 class _GroupedEvaluation(SidedEvaluation):
+    likelihood: GroupedLikelihood
+
     def __init__(self, likelihood: GroupedLikelihood, prior: Prior, *, keep_cov: bool) -> None:
         self.likelihood, self.prior, self.layout = likelihood, prior, likelihood.layout
         noise = np.zeros(likelihood.core.layout.k)

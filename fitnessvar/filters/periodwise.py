@@ -24,6 +24,7 @@ from ..dynamics.equation import System
 from ..dynamics.layout import Layout
 from ..dynamics.prior import Curvature, Prior
 from ..dynamics.sided import Sided
+from .drift import response_information
 from .grouped import GroupedLikelihood, SidedEvaluation
 from .likelihood import DriftInformation, Evaluation
 
@@ -218,19 +219,10 @@ class _PeriodwiseEvaluation(SidedEvaluation):
     def drift_information(self, functions: np.ndarray, drives: np.ndarray) -> DriftInformation:
         """Give ``m' S^-1 m`` for the changes m of the mean path, as `drift` derives it."""
 
-        def pulls(inputs: np.ndarray) -> np.ndarray:
-            if not len(inputs):
-                return inputs
-            paths = self.layout.total(np.array([self.prior.response(drive) for drive in inputs]))
-            return np.array([self.prior.response_slopes(dual) for dual in self._solve(paths)])
+        def solve(paths: np.ndarray) -> np.ndarray:
+            return self._solve(self.layout.total(paths))
 
-        def apply(vectors: np.ndarray) -> np.ndarray:
-            inputs = np.einsum("tf,fsc->cts", functions, vectors)
-            return np.einsum("tf,cts->fsc", functions, pulls(inputs))
-
-        pulled = pulls(np.moveaxis(drives, 2, 0))
-        cross = np.einsum("tf,cts->fsc", functions, pulled)
-        return DriftInformation(self._constant(), apply, cross, np.tensordot(pulled, drives, 2))
+        return response_information(self.prior, solve, self._constant(), functions, drives)
 
     def _constant(self) -> np.ndarray:
         """Give the information on each fitness's constant drift.

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...dynamics.moments import propagate
+from ...dynamics.transitions import MeanField
 from ..problem import Problem
 
 _HORIZONS = 21
@@ -85,11 +86,12 @@ def perverse_response(problem: Problem, params: np.ndarray, states: np.ndarray) 
             continue
         own = _shifts(problem, params, fitness)[:, pairs.owners == pairs.owners[fitness]]
         cause = (
-            "the node's own fitnesses rebound by more than they fell"
-            if own.sum() > 0
-            else "its own links respond little, and the fitted dynamics raise the other nodes' "
-            "fitnesses, as a mean field does when the network's level recovers sooner than a node"
+            "its own links respond little, and a negative spillover raises the other nodes' links"
         )
+        if own.sum() > 0:
+            cause = "the node's own fitnesses rebound by more than they fell"
+        elif isinstance(spec.transition, MeanField):
+            cause += ", as the network's level recovers sooner than a node"
         return (
             f"In this fit a cut to {spec.layout.names[fitness]!r}, the busiest node, adds links "
             f"over the next {_HORIZONS - 1} periods: {cause}. Do not rely on the sign of its "
