@@ -166,8 +166,9 @@ class LinkEstimator(Estimator):
         """Choose the cheapest likelihood; ``exchangeable`` is whether the first state is so."""
         if self.posterior == "factorised" and not spec.exchangeable:
             raise ValueError(
-                'posterior="factorised" needs dynamics="meanfield" or "own", shocks that treat '
-                'all nodes alike, and no common factor. Use posterior="auto".'
+                'posterior="factorised" needs shocks that treat all nodes alike, and dynamics='
+                '"meanfield", "own", "network" or a matrix; beside a factor or a matrix they must '
+                'be stationary. Use posterior="auto".'
             )
         small = self.posterior == "auto" and spec.layout.k <= FULL_POSTERIOR
         dense = small or self.posterior == "full" or not spec.exchangeable

@@ -244,6 +244,8 @@ class Uncertainty:
             )
         if self.problem.estimator.uses_snapshots:
             text += " They cover sampling error, not the bias of snapshot estimates."
+        elif self._inverse[2] == "expected" and kind == "oim":
+            text += " Those of the variances may be about 15% too small."
         if bias := self._persistence_bias(kind):
             text += (
                 f" Fitting a mean for each node lowers persistence by about {bias:.2g}, which "

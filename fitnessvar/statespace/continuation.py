@@ -189,6 +189,8 @@ class ContinuationMixin(ResultsBase):
         old = self.model
         if not refit:
             model = old._new(network, old._options, inputs, carried)
+            if model.param_names != old.param_names:
+                raise ValueError("With these data the model has other parameters: pass refit=True.")
             origin = self._origin or self
             return model._results(self._estimate, self.cov_type, self._estimated, origin)
         start = {"initial": carried.initial, "previous": carried.previous}

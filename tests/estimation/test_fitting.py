@@ -9,6 +9,7 @@ from simulated import draw_network, fitness_paths, mean_field, problem_for
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.statespace.varmax import VARMAX
 
+from fitnessvar import FitnessStateSpace, _parallel
 from fitnessvar.dynamics.exchangeable import Exchangeable
 from fitnessvar.estimation.fitting import fit
 from fitnessvar.estimation.inference import Uncertainty
@@ -232,3 +233,11 @@ def test_the_bias_from_node_means_is_stated_when_it_matters():
         problem, estimate, _ = fitted(net, intercept=intercept)
         description = Uncertainty(problem, estimate.params).describe()
         assert ("lowers persistence by about 0.03" in description) == stated
+
+
+def test_a_long_fit_shows_progress_and_a_short_one_none(monkeypatch, capsys):
+    model = FitnessStateSpace(simulate(0, 30, 0.7 * np.eye(10), 0.2))
+    for quiet_seconds, shown in ((1e6, False), (0, True)):
+        monkeypatch.setattr(_parallel, "_QUIET_SECONDS", quiet_seconds)
+        model.fit()
+        assert ("Fitting" in capsys.readouterr().err) == shown

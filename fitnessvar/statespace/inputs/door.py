@@ -22,7 +22,11 @@ from ...estimation.specification import Specification
 from ...network.container import TemporalNetwork
 from .known import Inputs
 from .options import Options
-from .sequential import FAMILIES, sequential_problem
+from .sequential import FAMILIES, needing_paths, sequential_problem
+
+# Above this many fitnesses, Bernoulli with all their covariances takes many minutes.
+_MANY_FITNESSES = 256
+_SIZE = "its size"
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +124,26 @@ def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> lis
         "nodes that are present on one side only": parts.one_sided,
         "two modes": parts.pairs.bipartite and not estimator.uses_snapshots,
     }
+    # The posterior of whole paths factorises only if all states are alike. A known W alone keeps
+    # its full posterior at any size, as saved fits have it.
+    named = options.dynamics if isinstance(options.dynamics, str) else None
+    unlike = options.common_factor or named == "network"
+    if not estimator.uses_snapshots and not needing_paths(options):
+        factorised = options.posterior == "factorised"
+        features['posterior="factorised"'] = factorised and (unlike or named is None)
+        features[_SIZE] = unlike and parts.pairs.k > _MANY_FITNESSES
     return [feature for feature, used in features.items() if used]
+
+
+def size_remark(problem: Problem | SequentialProblem, options: Options) -> str | None:
+    """Say so if the network's size alone chose the filter that follows each pair."""
+    if _beyond_paths(problem.sample, options, _estimator(options)) != [_SIZE]:
+        return None
+    return (
+        f"Above {_MANY_FITNESSES} fitnesses this model drops the covariances between nodes, and "
+        'draws their means from one distribution. posterior="full" keeps the covariances and an '
+        "intercept for each node, at a cost that grows with the cube of their number."
+    )
 
 
 def _estimator(options: Options) -> Estimator:

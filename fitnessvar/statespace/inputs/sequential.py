@@ -70,7 +70,8 @@ def sequential_problem(
     return SequentialProblem(design, sample, initial)
 
 
-def _refuse_what_needs_paths(options: Options, reason: str) -> None:
+def needing_paths(options: Options) -> list[str]:
+    """List the options that a filter which follows each pair cannot serve."""
     named = options.dynamics if isinstance(options.dynamics, str) else ""
     conflicts = {
         f'dynamics="{named}"': named in ("diagonal", "full"),
@@ -80,7 +81,11 @@ def _refuse_what_needs_paths(options: Options, reason: str) -> None:
         "enforce_stationarity=False": not options.enforce_stationarity,
         "bias": isinstance(options.bias, str) or np.any(options.bias),
     }
-    for option in (option for option, used in conflicts.items() if used):
+    return [option for option, used in conflicts.items() if used]
+
+
+def _refuse_what_needs_paths(options: Options, reason: str) -> None:
+    for option in needing_paths(options):
         raise ValueError(
             f"{option} cannot be combined with {reason}. Such a model follows each pair with a "
             "filter that has no parameters for single nodes, no covariances between nodes and "

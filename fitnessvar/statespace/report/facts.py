@@ -11,6 +11,7 @@ from ...diagnostics.spillover import mean_field_share
 from ...estimation.fit import Fit
 from ...network.parts import Parts
 from ...network.timeline import period_labels
+from ..inputs.door import size_remark
 
 
 def describe_model(model: Any) -> dict[str, Any]:
@@ -38,6 +39,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     empty, full = present & (degrees == 0), present & (degrees == _partners(parts))
     seen, radius = present.any(axis=0), fit.spec.radius(fit.params)
     observed, fitted = fit.fitted_density()
+    remarks = model._options.remark, size_remark(model._problem, model._options)
     return {
         **describe_model(model),
         "family": fit.family,
@@ -56,7 +58,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "factor": fit.layout.factor,
         "spillover_share": mean_field_share(fit),
         "groups": fit.groups(),
-        "notes": [*filter(None, [model._options.remark]), *fit.notes()],
+        "notes": [*filter(None, remarks), *fit.notes()],
     }
 
 
