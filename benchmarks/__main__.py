@@ -4,8 +4,20 @@ import argparse
 import sys
 import time
 
-from . import fits, history, reading, report, responses, scale, snapshots, workers
-from .measure import Cost
+from . import (
+    fits,
+    history,
+    options,
+    reading,
+    released,
+    report,
+    responses,
+    scale,
+    snapshots,
+    start,
+    workers,
+)
+from .measure import Cost, Row
 
 BENCHMARKS = {
     "reading": reading.reading,
@@ -17,8 +29,14 @@ BENCHMARKS = {
     "importance": responses.importance,
     "decomposition": history.decomposition,
     "bernoulli": fits.bernoulli,
+    "entering": options.entering,
+    "spillover": options.spillover,
+    "shrunk": options.shrunk,
+    "link-memory": released.link_memory,
+    "first-run": start.first_run,
     "memory": scale.memory,
     "periods": scale.periods,
+    "periods-by-option": scale.periods_by_option,
     "nodes": scale.nodes,
     "refusal": scale.refusal,
     "workers": workers.workers,
@@ -27,36 +45,35 @@ BENCHMARKS = {
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument(
+    parser.add_argument(
         "--only",
         nargs="+",
         choices=BENCHMARKS,
         metavar="NAME",
         help=f"run only these: {', '.join(BENCHMARKS)}",
     )
-    choice.add_argument(
-        "--write", action="store_true", help="run all, and rewrite the manual's table and plot"
-    )
+    parser.add_argument("--plot", metavar="FILE", help="draw the costs of periods and nodes")
     arguments = parser.parse_args()
 
-    start, machine = time.monotonic(), report.machine()
-    print(machine, end="\n\n", flush=True)
-    rows, costs = [], []
+    began, findings, skipped = time.monotonic(), [], []
+    print(report.machine(), end="\n\n", flush=True)
     for name in arguments.only or BENCHMARKS:
-        for finding in BENCHMARKS[name]():
-            if isinstance(finding, Cost):
-                costs.append(finding)
-            else:
-                rows.append(finding)
-                print(report.text(finding), flush=True)
-    met, minutes = sum(row.met for row in rows), (time.monotonic() - start) / 60
-    outcome = f"{met} of {len(rows)} targets met, in one run of {minutes:.1f} minutes."
-    print(f"\n{outcome}")
-    if arguments.write:
-        report.write_table(rows, f"{outcome} Hardware: {machine}")
-        report.write_plot(costs)
-    return int(met < len(rows))
+        try:
+            for finding in BENCHMARKS[name]():
+                findings.append(finding)
+                if isinstance(finding, Row):
+                    print(report.text(finding), flush=True)
+        except FileNotFoundError as error:
+            skipped.append(name)
+            print(f"skipped {name}: {error}", flush=True)
+    met = [finding.met for finding in findings if isinstance(finding, Row)]
+    print(
+        f"\n{sum(met)} of {len(met)} targets met, in {(time.monotonic() - began) / 60:.1f} minutes."
+        + f" Skipped: {', '.join(skipped)}." * bool(skipped)
+    )
+    if arguments.plot:
+        report.write_plot([cost for cost in findings if isinstance(cost, Cost)], arguments.plot)
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -3,10 +3,11 @@
 import math
 import re
 import time
+import tracemalloc
 from dataclasses import dataclass
 from pathlib import Path
 
-_PATIENCE = 1.5
+_PATIENCE = 0.5
 _MOST_RUNS = 7
 
 
@@ -34,15 +35,16 @@ class Cost:
     size: int
     seconds: float
     megabytes: float
+    converged: bool
 
 
-def timed(job):
-    """Give the shortest time that ``job()`` took, and its result. A slow job runs only once."""
+def timed(job, clock=time.process_time):
+    """Give the least processor time of ``job()``, and its result. A slow job runs only once."""
     times = []
     while sum(times) < _PATIENCE and len(times) < _MOST_RUNS:
-        start = time.perf_counter()
+        start = clock()
         result = job()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 
@@ -50,6 +52,15 @@ def timed_warm(job):
     """Time ``job`` after a first call, which pays for imports and compilation."""
     job()
     return timed(job)
+
+
+def traced(job):
+    """Give the peak megabytes that ``job`` itself allocates: imports would flatter a ratio."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def resident_peak():
@@ -73,4 +84,16 @@ def speed_up(job, target, ours, theirs, detail, *, holds, at_least=False):
         f"{'over ' if at_least else ''}{ratio:,.{2 if ratio < 3 else 1}f} times",
         bool(ratio >= target and holds),
         f"{duration(ours)} against {duration(theirs)}. {detail}{failed}",
+    )
+
+
+def slow_down(job, limit, ours, base, detail, *, holds=True):
+    """Compare a time with that of a simpler job; ``holds`` says whether the side conditions do."""
+    failed = "" if holds else " A SIDE CONDITION FAILS."
+    return Row(
+        job,
+        f"at most {limit:g} times",
+        f"{ours / base:,.1f} times",
+        bool(ours <= limit * base and holds),
+        f"{duration(ours)} against {duration(base)}. {detail}{failed}".strip(),
     )

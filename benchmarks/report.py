@@ -1,4 +1,4 @@
-"""The findings as text for the terminal, and as a table and a plot for the manual."""
+"""The findings as text for the terminal, and as a plot for the manual."""
 
 import os
 import platform
@@ -10,8 +10,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-_DOCS = Path(__file__).resolve().parents[1] / "docs"
-_PACKAGES = ["numpy", "scipy", "numba", "statsmodels", "networkx", "NEMtropy"]
+_PACKAGES = ["numpy", "scipy", "numba", "pandas", "statsmodels"]
 
 
 def machine():
@@ -34,19 +33,7 @@ def text(row):
     )
 
 
-def write_table(rows, header):
-    lines = [".. Written by python -m benchmarks --write. Do not edit.", ""]
-    lines += [textwrap.fill(header, 100, break_on_hyphens=False), ""]
-    lines += [".. list-table::", "   :header-rows: 1", "   :widths: 28 13 13 8 38", ""]
-    table = [("Job", "Target", "Measured", "Result", "Details")]
-    table += [(row.job, row.target, row.measured, row.verdict, row.detail) for row in rows]
-    for first, *others in table:
-        lines += [f"   * - {first}", *(f"     - {cell}" for cell in others)]
-    # Not .rst, or Sphinx would take it for a page of its own.
-    (_DOCS / "speed_results.inc").write_text("\n".join(lines) + "\n", encoding="utf-8")
-
-
-def write_plot(costs):
+def write_plot(costs, path):
     curves = {}
     for cost in costs:
         curves.setdefault(cost.axis, {}).setdefault(cost.estimator, []).append(cost)
@@ -67,5 +54,4 @@ def write_plot(costs):
             ax.grid(alpha=0.3)
         column[-1].set_xlabel(axis)
     grid[0, 0].legend()
-    (_DOCS / "images").mkdir(exist_ok=True)
-    figure.savefig(_DOCS / "images" / "scaling.png", dpi=110)
+    figure.savefig(path, dpi=110)

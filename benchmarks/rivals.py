@@ -63,17 +63,17 @@ def default_fit(model):
 
 def limited_fit(model, limit):
     """Time the default ``fit()``, stopping after ``limit`` seconds; say whether it finished."""
-    start = time.perf_counter()
+    start = time.process_time()
 
     def check(_params):
-        if time.perf_counter() - start > limit:
+        if time.process_time() - start > limit:
             raise TimeoutError
 
     try:
         model.fit(disp=False, callback=check)
     except TimeoutError:
-        return time.perf_counter() - start, False
-    return time.perf_counter() - start, True
+        return time.process_time() - start, False
+    return time.process_time() - start, True
 
 
 def gauss_hermite_response(process, shock, steps, points):

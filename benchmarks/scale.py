@@ -3,18 +3,34 @@
 import multiprocessing
 import re
 import time
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+
+import numpy as np
 
 import fitnessvar as fv
 
 from . import networks
 from .fits import summarised
-from .measure import Cost, Row, duration, resident_peak, timed
+from .measure import Cost, Row, duration, resident_peak, timed, traced
 
 _LABELS = {"kf-ssi": "KF-SSI", "n-ssi": "N-SSI", "bernoulli": "Bernoulli"}
 _FILTERS = ["kf-ssi", "bernoulli"]
+# A function stands for its value at a number of periods.
+_OPTIONS = {
+    "N-SSI": {"estimator": "n-ssi"},
+    "KF-SSI, nodes that enter": {},
+    "KF-SSI, a factor": {"common_factor": True, "dynamics": "own"},
+    "KF-SSI, a trend and the usual links": {"common_factor": "trend", "dynamics": "network"},
+    "KF-SSI, diagonal dynamics": {"dynamics": "diagonal"},
+    "KF-SSI, a shrunk B": {"dynamics": "full"},
+    "KF-SSI, drivers": {
+        "exog": lambda size: np.sin(np.arange(size)),
+        "node_exog": lambda size: np.random.default_rng(0).normal(size=(size, 30)),
+    },
+    "Bernoulli, link memory": {"estimator": "bernoulli", "link_memory": True},
+    "Bernoulli, a factor": {"estimator": "bernoulli", "common_factor": True, "dynamics": "own"},
+}
 
 
 def memory():
@@ -26,9 +42,22 @@ def memory():
 
 
 def periods():
-    net = networks.sample(100, 1000, 0.2, directed=True)
-    nets = {size: net[:size] for size in (100, 300, 1000)}
+    net = networks.sample(100, 500, 0.2, directed=True)
+    nets = {size: net[:size] for size in (50, 150, 500)}
     yield from _growth("periods", "100 directed nodes", nets, 12)
+
+
+def periods_by_option():
+    net = networks.sample(30, 300, 0.2, directed=True)
+    for name, options in _OPTIONS.items():
+        costs = []
+        for size in (30, 30, 300):  # the first pays for compilation
+            given = {
+                key: value(size) if callable(value) else value for key, value in options.items()
+            }
+            sample = networks.entering(net[:size]) if "enter" in name else net[:size]
+            costs.append(_cost("periods", name, size, partial(_analyse, sample, **given)))
+        yield _ratios(f"From 30 to 300 periods, {name}, 30 directed nodes", *costs[1:], 12)
 
 
 def nodes():
@@ -61,10 +90,11 @@ def _large():
     return networks.sample(2000, 200, 0.01)
 
 
-def _analyse(net, estimator):
+def _analyse(net, **options):
     """Do the whole job, and say whether the fit converged."""
-    results = summarised(net, estimator=estimator)
-    str(results.irf_network("density", {0: -1.0}).summary())
+    results = summarised(net, **options)
+    later = {name: options[name][-20:] for name in ("exog", "node_exog") if name in options}
+    str(results.irf_network("density", {0: -1.0}, steps=20, **later).summary())
     return bool(results.mle_retvals["converged"])
 
 
@@ -82,41 +112,39 @@ def _peak(what, net, estimator, limit):
 
 def _resident_peaks(net, estimator):
     before = resident_peak()
-    converged = _analyse(net, estimator)
+    converged = _analyse(net, estimator=estimator)
     return before, resident_peak(), converged
 
 
 def _growth(axis, setting, nets, limit):
     for estimator in _FILTERS:
-        _analyse(nets[min(nets)], estimator)
-        costs, converged = [], True
-        for size, net in nets.items():
-            job = partial(_analyse, net, estimator)
-            seconds, finished = timed(job)
-            converged &= finished
-            costs.append(
-                Cost(f"{axis} ({setting})", _LABELS[estimator], size, seconds, _traced(job))
-            )
+        _analyse(nets[min(nets)][:20], estimator=estimator)
+        label, where = _LABELS[estimator], f"{axis} ({setting})"
+        costs = [
+            _cost(where, label, size, partial(_analyse, net, estimator=estimator))
+            for size, net in nets.items()
+        ]
         yield from costs
-        small, large = costs[0], costs[-1]
-        slower, bigger = large.seconds / small.seconds, large.megabytes / small.megabytes
-        yield Row(
-            f"From {small.size:,} to {large.size:,} {axis}, {_LABELS[estimator]}, {setting}",
-            f"at most {limit} times",
-            f"time {slower:.1f}, memory {bigger:.1f} times",
-            max(slower, bigger) <= limit and converged,
-            f"From {duration(small.seconds)} to {duration(large.seconds)}, and from "
-            f"{small.megabytes:,.1f} to {large.megabytes:,.1f} MB." + _unless(converged),
-        )
+        job = f"From {min(nets):,} to {max(nets):,} {axis}, {label}, {setting}"
+        yield _ratios(job, costs[0], costs[-1], limit)
 
 
-def _traced(job):
-    """Give the peak megabytes that ``job`` itself allocates: imports would flatter a ratio."""
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+def _cost(axis, label, size, job):
+    seconds, converged = timed(job)
+    return Cost(axis, label, size, seconds, traced(job), converged)
+
+
+def _ratios(job, small, large, limit):
+    slower, bigger = large.seconds / small.seconds, large.megabytes / small.megabytes
+    converged = small.converged and large.converged
+    return Row(
+        job,
+        f"at most {limit} times",
+        f"time {slower:.1f}, memory {bigger:.1f} times",
+        max(slower, bigger) <= limit and converged,
+        f"From {duration(small.seconds)} to {duration(large.seconds)}, and from "
+        f"{small.megabytes:,.1f} to {large.megabytes:,.1f} MB." + _unless(converged),
+    )
 
 
 def _unless(converged):

@@ -1,5 +1,7 @@
 """A bootstrap on one worker, on two, and on a local Dask cluster."""
 
+import time
+
 import fitnessvar as fv
 
 from . import networks
@@ -16,15 +18,16 @@ def workers():
         return results.bootstrap(repetitions, rng=0, n_jobs=n_jobs).params
 
     short = bootstrap(_SHORT, 1)
-    one, alone = timed(lambda: bootstrap(_LONG, 1))
-    two, shared = timed(lambda: bootstrap(_LONG, 2))
+    one, alone = timed(lambda: bootstrap(_LONG, 1), time.perf_counter)
+    two, shared = timed(lambda: bootstrap(_LONG, 2), time.perf_counter)
     same = alone.equals(shared)
     yield speed_up(
         f"Bootstrap of {_LONG:,} refits, 50 nodes, 100 periods, two workers against one",
         1.6,
         two,
         one,
-        f"Starting the workers is included. The replicates are {_word(same)}.",
+        f"By the wall clock, so it needs two idle cores. Starting the workers is included. "
+        f"The replicates are {_word(same)}.",
         holds=same,
     )
     with dask_on_loopback():
