@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +20,7 @@ from .metric import Metric, apply_function
 
 
 @dataclass(frozen=True)
-class _Definition:
+class Definition:
     """``function(batch, pairs)``, or ``function(row sums, column sums, pairs)`` if linear.
 
     ``side`` is "out" or "in" for a metric of that side of each node. ``one_mode`` says why two
@@ -35,47 +36,47 @@ class _Definition:
     expected: Callable[..., np.ndarray] | None = None
 
 
-_DEGREE = _Definition(degrees.degree, linear=True, per_node=True)
-_IN = _Definition(degrees.in_degree, linear=True, per_node=True, side="in", directed_only=True)
-_OUT = _Definition(degrees.out_degree, linear=True, per_node=True, side="out", directed_only=True)
+_DEGREE = Definition(degrees.degree, linear=True, per_node=True)
+_IN = Definition(degrees.in_degree, linear=True, per_node=True, side="in", directed_only=True)
+_OUT = Definition(degrees.out_degree, linear=True, per_node=True, side="out", directed_only=True)
 _NO_TRIANGLES = "there are no triangles. Use 'two_mode_clustering', which counts squares"
 
 METRICS = {
-    "density": _Definition(degrees.density, linear=True),
-    "links": _Definition(degrees.links, linear=True),
+    "density": Definition(degrees.density, linear=True),
+    "links": Definition(degrees.links, linear=True),
     "degree": _DEGREE,
     "in_degree": _IN,
     "out_degree": _OUT,
-    "degree_variance": _Definition(
+    "degree_variance": Definition(
         degrees.degree_variance, expected=degrees.expected_degree_variance
     ),
-    "reciprocity": _Definition(
+    "reciprocity": Definition(
         degrees.reciprocity,
         directed_only=True,
         one_mode="no target links back to a source. Choose another metric",
     ),
-    "transitivity": _Definition(triangles.transitivity, one_mode=_NO_TRIANGLES),
-    "average_clustering": _Definition(triangles.average_clustering, one_mode=_NO_TRIANGLES),
-    "assortativity": _Definition(degrees.assortativity),
-    "diameter": _Definition(paths.diameter),
-    "average_path_length": _Definition(paths.average_path_length),
-    "efficiency": _Definition(paths.efficiency),
-    "isolated_share": _Definition(degrees.isolated_share, expected=degrees.expected_isolated_share),
-    "giant_component_share": _Definition(components.giant_component_share),
-    "spectral_radius": _Definition(components.spectral_radius),
+    "transitivity": Definition(triangles.transitivity, one_mode=_NO_TRIANGLES),
+    "average_clustering": Definition(triangles.average_clustering, one_mode=_NO_TRIANGLES),
+    "assortativity": Definition(degrees.assortativity),
+    "diameter": Definition(paths.diameter),
+    "average_path_length": Definition(paths.average_path_length),
+    "efficiency": Definition(paths.efficiency),
+    "isolated_share": Definition(degrees.isolated_share, expected=degrees.expected_isolated_share),
+    "giant_component_share": Definition(components.giant_component_share),
+    "spectral_radius": Definition(components.spectral_radius),
 }
-TWO_MODE_METRICS = {"two_mode_clustering": _Definition(triangles.two_mode_clustering)}
+TWO_MODE_METRICS = {"two_mode_clustering": Definition(triangles.two_mode_clustering)}
 AMOUNT_METRICS = {
     "volume": METRICS["links"],
     "strength": _DEGREE,
     "in_strength": _IN,
     "out_strength": _OUT,
-    "herfindahl": _Definition(of_amounts.herfindahl),
-    "in_herfindahl": _Definition(of_amounts.in_herfindahl, directed_only=True),
-    "link_herfindahl": _Definition(of_amounts.link_herfindahl),
+    "herfindahl": Definition(of_amounts.herfindahl),
+    "in_herfindahl": Definition(of_amounts.in_herfindahl, directed_only=True),
+    "link_herfindahl": Definition(of_amounts.link_herfindahl),
 }
 
-_ALL = METRICS | TWO_MODE_METRICS | AMOUNT_METRICS
+_ALL = ChainMap(AMOUNT_METRICS, TWO_MODE_METRICS, METRICS)
 _ALIASES = {"clustering": "average_clustering", "out_herfindahl": "herfindahl"}
 
 

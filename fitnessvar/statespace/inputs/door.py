@@ -115,7 +115,7 @@ def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> lis
     """List what in this model needs a filter that follows each pair."""
     parts = sample.network.parts
     features = {
-        'family="lognormal"': options.family == "lognormal",
+        f'family="{options.family}"': FAMILIES[options.family].amounts,
         "pair_effects": options.pair_effects,
         'intercept="drifting"': options.intercept == "drifting",
         "dyads that change over time": sample.regressors.dated,
