@@ -33,6 +33,11 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.2e}"
 
 
+def significant(value: float) -> str:
+    """Write a number to four digits, but a large one in full, as a count or an amount is read."""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value + 0:.4g}"
+
+
 def listed_positions(groups: dict[str, dict[str, Any]], full: bool = False) -> dict[str, range]:
     """Give the positions in each group of parameters that a table lists one by one."""
     spans = {group: range(block["start"], block["stop"]) for group, block in groups.items()}

@@ -66,7 +66,7 @@ def draw_decomposition(
         for number, edge in enumerate(edges):
             label = "_" * bool(number) + "observed pairs change"
             ax.axvline(edge, color="0.4", linewidth=0.8, linestyle="-.", label=label)
-    _finish(ax, metric, f"What moved {metric} from its baseline")
+    _finish(ax, metric, f"What moved {metric} from the baseline")
     return figure
 
 

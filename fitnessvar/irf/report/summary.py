@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..._tables import FitnessSummary
+from ..._tables import FitnessSummary, significant
 from . import measures
 from .record import Record
 
@@ -28,7 +28,7 @@ class ResponseSummary(FitnessSummary):
         self.title, self.facts, self.table, self.notes = title, facts, table, notes
         rows = [[str(table.index.name), *table.columns]]
         for label, *values in table.itertuples(name=None):
-            rows.append([str(label), *(f"{value + 0:.4g}" for value in values)])
+            rows.append([str(label), *(significant(value) for value in values)])
         overview = [[f"{name}:", value] for name, value in facts.items()]
         super().__init__(title, overview, [rows] * (not table.empty), notes, booktabs=False)
 
@@ -73,9 +73,10 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
 
 def _key_figures(response: np.ndarray, direct: np.ndarray | None) -> dict[str, str]:
     total, recovery = response.sum(), measures.recovery_time(response, 0.05)
+    peak = significant(measures.peak(response))
     facts = {
-        "Peak": f"{measures.peak(response):.4g} at horizon {measures.peak_horizon(response)}",
-        "Cumulative": f"{total:.4g}",
+        "Peak": f"{peak} at horizon {measures.peak_horizon(response)}",
+        "Cumulative": significant(total),
     }
     if direct is not None and np.array_equal(direct, response, equal_nan=True):
         facts["Spillover"] = "none"
@@ -85,8 +86,8 @@ def _key_figures(response: np.ndarray, direct: np.ndarray | None) -> dict[str, s
             part = ", against the direct part"
         else:
             part = f", {share:.0%} of the cumulative response" * (share <= 1)
-        facts["Direct"] = f"{direct.sum():.4g} in all, if no node moved another"
-        facts["Spillover"] = f"{total - direct.sum():.4g}{part}"
+        facts["Direct"] = f"{significant(direct.sum())} in all, if no node moved another"
+        facts["Spillover"] = f"{significant(total - direct.sum())}{part}"
     facts["Recovery"] = (
         f"within 5% of the peak from horizon {recovery:.0f}"
         if np.isfinite(recovery)

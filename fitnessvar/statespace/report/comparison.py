@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import proportion
-from ..._tables import FitnessSummary, Rows, listed_positions, number
+from ..._tables import FitnessSummary, Rows, listed_positions, number, significant
 from ...diagnostics.scores import log_loss
 from ...estimation.fit import Fit
 from ...estimation.origin import NO_FUTURE
 from ...irf.report.measures import recovery_time
 from ...network.container import TemporalNetwork
+from ...network.labels import nearest
 from ..base import ResultsBase
 from ..inference import has_data
 from .meanings import meaning
+from .summary import left_to_prior
 
 _MOST_FITS, _SCORED_PERIODS = 30, 25
 _LOG_LOSS, _RMSE = "Log loss", "RMSE of log amounts"
@@ -48,6 +50,7 @@ def compare(
     metric: Any = None,
     shock: Any = None,
     *,
+    params: Any = None,
     alpha: float | None = 0.05,
     title: str = "Comparison of Fits",
     tau: Any = -1,
@@ -68,6 +71,9 @@ def compare(
     metric, shock : optional
         As in `FitnessResults.irf_network`; the metric has one value for the network. Without
         them, the table has no responses.
+    params : list of str, optional
+        The parameters to show, in this order, such as ``["a", "b", "amounts: b"]``. By default,
+        all but those by node.
     alpha : float or None, optional
         One minus the level of the cumulative response's interval. None leaves it out, which is
         much quicker.
@@ -96,7 +102,11 @@ def compare(
     if (metric is None) != (shock is None):
         raise ValueError("A response needs both a metric and a shock. Give both, or neither.")
     alpha = None if alpha is None else proportion(alpha, "alpha")
+    chosen = params
     params, bse, meanings = _coefficients(columns)
+    if chosen is not None:
+        shown = _known(chosen, params.index)
+        params, bse = params.loc[shown], bse.loc[shown]
     scores, notes = _scores(columns)
     header = ["", *map(str, fits)]
     blocks = [[header, *_coefficient_rows(params, bse)], [header, *_score_rows(columns, scores)]]
@@ -119,7 +129,8 @@ def compare(
         blocks.append([header, *map(list, rows.itertuples())])
         told = first.summary()
         notes.append(f"{told.title} over {steps} periods, to the shock {told.facts['Shock']}.")
-    notes.insert(0, "Standard errors are in parentheses. Parameters by node are left out.")
+    left_out = "Parameters by node" if chosen is None else "Other parameters"
+    notes.insert(0, f"Standard errors are in parentheses. {left_out} are left out.")
     table = Comparison(title, [], blocks, notes, meanings=meanings)
     table.params, table.bse, table.scores, table.responses = params, bse, scores, responses
     return table
@@ -160,15 +171,25 @@ def _coefficients(
     meanings, places, groups = {}, {}, []
     for name, families in columns.items():
         for prefix, results in families.items():
+            idle = left_to_prior(results)
             for group, positions in listed_positions(results._facts["groups"]).items():
                 groups += [group] * (group not in groups)
                 for i in positions:
                     label = prefix + (own := results.data.param_names[i])
-                    params[name][label], errors[name][label] = results._params[i], results.bse[i]
+                    params[name][label] = results._params[i]
+                    errors[name][label] = np.nan if i in idle else results.bse[i]
                     places[label] = prefix, groups.index(group)
                     meanings[label] = meaning(own, amounts=bool(prefix))
     order = sorted(places, key=places.__getitem__)
     return pd.DataFrame(params, order), pd.DataFrame(errors, order), meanings
+
+
+def _known(chosen: Any, names: pd.Index) -> list[str]:
+    chosen = list(chosen) if pd.api.types.is_list_like(chosen) else [chosen]
+    for name in chosen:
+        if not isinstance(name, str) or name not in names:
+            raise ValueError(f"The table has no parameter {name!r}. {nearest(name, list(names))}")
+    return list(dict.fromkeys(chosen))
 
 
 def _coefficient_rows(params: pd.DataFrame, bse: pd.DataFrame) -> Rows:
@@ -280,7 +301,7 @@ def _figures(irf: Any, alpha: float | None, notes: list[str], name: Any) -> dict
         figures |= dict(zip([f"  {level} lower", f"  {level} upper"], bounds, strict=True))
     figures["  of which spillover"] = irf.spillover.sum()
     cells = {
-        label: f"{value + 0:.4g}" if np.isfinite(value) else "-" for label, value in figures.items()
+        label: significant(value) if np.isfinite(value) else "-" for label, value in figures.items()
     }
     recovery = float(recovery_time(irf.response.to_numpy(), 0.05))
     beyond = f"over {len(irf.response) - 1}"

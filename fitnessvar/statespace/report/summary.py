@@ -98,7 +98,7 @@ def _parameter_rows(
 ) -> Iterator[list[str]]:
     names, params, errors = results.param_names, results.params, results.bse
     zvalues, pvalues, bounds = results.zvalues, results.pvalues, results.conf_int(alpha)
-    zero, idle = _zero_variances(results), _idle(results)
+    zero, idle = _zero_variances(results), left_to_prior(results)
     for i in positions:
         inference = ["-"] * 5
         if i in zero and errors[i] > 0:
@@ -113,7 +113,7 @@ def _zero_variances(results: ResultsBase) -> list[int]:
     return [i for i in results._inference.at_boundary if abs(results._params[i]) < _ZERO]
 
 
-def _idle(results: ResultsBase) -> list[int]:
+def left_to_prior(results: ResultsBase) -> list[int]:
     """List the parameters whose estimate and standard error are merely those of their prior."""
     values = dict(zip(results.data.param_names, results._params, strict=True))
     return [
@@ -242,7 +242,7 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
                 "Snapshot estimates are never free of noise, so the fit is taking noise for shocks "
                 'and probably understates persistence. Compare with estimator="bernoulli".'
             )
-    if idle := _idle(results):
+    if idle := left_to_prior(results):
         yield (
             f"The data say nothing of {some([names[i] for i in idle])}, which can only act "
             "through a variance that is zero. The value shown is the prior's."

@@ -51,6 +51,7 @@ def test_fits_without_data_or_of_other_networks_get_no_log_loss():
     ("call", "message"),
     [
         (lambda res: fv.compare([res]), "dict"),
+        (lambda res: fv.compare({"a": res}, params=["a.outt"]), "no parameter 'a.outt'"),
         (lambda res: fv.compare({"a": res.model}), "Call fit"),
         (lambda res: fv.compare({"a": res}, "density"), "both"),
         (lambda res: fv.compare({"a": res}, "degree", -0.1, steps=1), "each node"),
@@ -59,3 +60,11 @@ def test_fits_without_data_or_of_other_networks_get_no_log_loss():
 def test_bad_comparisons(call, message):
     with pytest.raises(ValueError, match=message):
         call(fitted())
+
+
+def test_the_chosen_parameters_are_shown_in_their_order():
+    whole = fv.compare({"one": fitted()})
+    first, *_, last = whole.params.index
+    table = fv.compare({"one": fitted()}, params=[last, first])
+    assert table.params.equals(whole.params.loc[[last, first]])
+    assert len(table.as_latex()) < len(whole.as_latex())
