@@ -27,7 +27,11 @@ WINDOW = "2008", "2012"
 
 def read(file, **options):
     net = fv.read_edgelist(file, freq="Q", **options)
-    reporting = {country: slice(first, None) for country, first in FIRST_REPORTS.items()}
+    reporting = {
+        country: slice(first, None)
+        for country, first in FIRST_REPORTS.items()
+        if country in net.nodes
+    }
     return net.with_active(reporting, side="out")
 
 

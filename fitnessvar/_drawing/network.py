@@ -204,7 +204,7 @@ def _name_nodes(
     for node in order[: 20 * _NAMED].tolist():
         text = str(labels[node])
         text = text if len(text) <= 26 else text[:25] + "\N{HORIZONTAL ELLIPSIS}"
-        half = np.array([0.011 * len(text), 0.02])
+        half = np.array([0.011 * len(text) + 0.012, 0.022])
         # A name goes outside its column, or else above its node or below it.
         for way in [(0, 1), (0, -1)] if mode is None else [(2 * mode[node] - 1, 0)]:
             anchor = positions[node] + np.array(way) * (radii[node] + 0.008)

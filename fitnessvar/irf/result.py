@@ -92,6 +92,7 @@ class NetworkIRF(Curves):
             stderr=outcome.stderr,
             differences=outcome.differences,
             notes=[*getattr(request.shock, "notes", ()), *notes],
+            fitted=estimated is not None,
             # With a common factor the transition is a dense array.
             confounded=estimated is not None and isinstance(scenario.transition, Exchangeable),
         )

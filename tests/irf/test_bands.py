@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import EstimationWarning
@@ -66,6 +67,16 @@ def test_plot_of_a_cumulative_response(irf):
 def test_a_fitted_mean_field_admits_a_common_cause(irf):
     assert irf.spillover.sum() / irf.response.sum() > 0.25
     assert "test_spillover()" in str(irf.summary()) and "common factor" in irf._repr_html_()
+
+
+def test_any_other_fit_calls_a_large_spillover_uncertain(paper):
+    model = fv.FitnessStateSpace(paper(0.0, n=20).simulate(30, rng=0).network, common_factor=True)
+    params = pd.Series(model.start_params, model.param_names)
+    for b, doubted in ((0.015, True), (0.0, False)):
+        params[["a", "b"]] = 0.6, b
+        text = str(model.filter(params).irf_network("density", {0: -0.1}).summary().notes)
+        assert ("determine least" in text) == doubted
+    assert not paper().irf_network("density", {0: -1}).summary().notes
 
 
 def decays(x):

@@ -50,3 +50,12 @@ def test_the_short_cut_is_unbiased(kind, by, shock):
     errors = [np.sqrt(x.var(axis=0) / len(x)) for x in (groups, plain)]
     assert (np.abs(groups.mean(axis=0) - plain.mean(axis=0)) < 4.5 * np.hypot(*errors) + 1e-9).all()
     assert errors[0].sum() < 2 * errors[1].sum()
+
+
+def test_the_stand_in_alone_follows_a_change_of_the_parameters():
+    s = world("directed", 2.0, n=8)
+    metric, shocks = bind_metric("links", s), list(each(s, "node", "remove", None).values())
+    both = s, replace(s, transition=0.9 * s.transition)
+    rough = [two_level_responses(x, metric, shocks, 6, 5, 1, True).mean(axis=0) for x in both]
+    full = [many_responses(x, metric, shocks, 6, 5).responses for x in both]
+    assert_allclose(*((new - old).sum(axis=0) for old, new in (rough, full)), rtol=0.15)

@@ -215,3 +215,13 @@ def test_a_shock_far_outside_the_sample_warns():
     for shock in ({(0, "out"): -2}, {0: -10}):
         with pytest.warns(ReliabilityWarning, match=r"'0\.(out|in)' is \d+ standard deviations"):
             res.irf_network("links", shock, steps=2)
+
+
+def test_standard_deviations_of_a_variance_at_zero_warn():
+    model = fv.FitnessStateSpace(BANKS.simulate(30, rng=0).network, estimator="bernoulli")
+    params = dict(zip(model.param_names, model.start_params, strict=True))
+    params |= {name: 0.0 for name in params if name.startswith(("sigma2.out", "cov"))}
+    res = model.filter(list(params.values()))
+    assert res.irf_network("links", impulse({("Alpha", "in"): -1}, "sd"), steps=1).peak < 0
+    with pytest.warns(ReliabilityWarning, match=r"'Alpha\.out' at zero"):
+        res.irf_network("links", impulse({("Alpha", "out"): -1}, "sd"), steps=1)

@@ -37,12 +37,12 @@ def many_responses(
     seed: Any,
     n_jobs: int = 1,
     direct: bool = False,
-    tolerance: float = 1e-12,
+    rough: bool = False,
 ) -> Responses:
     """Give the response of a metric with one value to each of ``shocks``.
 
-    If ``direct``, no node moves another. ``tolerance`` is the relative error that an exact
-    response may have.
+    If ``direct``, no node moves another. A ``rough`` answer may have a small bias, and serves to
+    tell how the responses change with the parameters.
     """
     scenario, shocks = scenario.without_spillover() if direct else scenario, list(shocks)
     require_pair_memory(scenario.linking.pairs.shape)
@@ -50,9 +50,9 @@ def many_responses(
     # The short cuts know the law of a link. Another family goes the plain way.
     of_links = type(scenario) is Scenario
     if of_links and exact and all(shock.of_nodes for shock in shocks):
-        return Responses(exact_responses(scenario, metric, shocks, tolerance))
-    if of_links and not exact and is_worthwhile(scenario, metric, shocks, repetitions):
-        groups = two_level_responses(scenario, metric, shocks, repetitions, seed, n_jobs)
+        return Responses(exact_responses(scenario, metric, shocks, 1e-5 if rough else 1e-12))
+    if of_links and not exact and is_worthwhile(scenario, metric, shocks, repetitions, rough):
+        groups = two_level_responses(scenario, metric, shocks, repetitions, seed, n_jobs, rough)
         return Responses(groups.mean(axis=0), groups)
     arms = arms_of(shocks, scenario) if of_links else [shock.arm(scenario) for shock in shocks]
     arms = [baseline(scenario), *arms]

@@ -33,28 +33,39 @@ from ..shocks import Shock, arms_of
 
 # Fewer steps of a pair than this take about a second in full.
 _MUCH_WORK = 3e8
+# A rough answer is asked for once for each of about this many draws of the parameters.
+_DRAWS = 200
 # One path in this many has a path beside it on which every shock is followed in full.
 _GROUP = 10
 _PROFILES = 3
 _SMALL_SHIFT = 1e-3
 
 
-def is_worthwhile(scenario: Scenario, metric: Metric, shocks: list[Shock], paths: int) -> bool:
+def is_worthwhile(
+    scenario: Scenario, metric: Metric, shocks: list[Shock], paths: int, rough: bool
+) -> bool:
     """Tell whether these are enough shocks, each to one node, for the stand-in to pay."""
     rows, columns = scenario.linking.pairs.shape
     n, work = len(scenario.nodes), len(shocks) * rows * columns * (scenario.steps + 1) * paths
     return (
         metric.linear
-        and work > _MUCH_WORK
-        and min(len(shocks), paths) >= 2 * _GROUP
+        and work * (_DRAWS if rough else 1) > _MUCH_WORK
+        and len(shocks) >= 2 * _GROUP
+        and (rough or paths >= 2 * _GROUP)
         and all(shock.of_nodes and len(set(shock.positions % n)) == 1 for shock in shocks)
     )
 
 
 def two_level_responses(
-    scenario: Scenario, metric: Metric, shocks: list[Shock], paths: int, seed: Any, n_jobs: int
+    scenario: Scenario,
+    metric: Metric,
+    shocks: list[Shock],
+    paths: int,
+    seed: Any,
+    n_jobs: int,
+    rough: bool = False,
 ) -> np.ndarray:
-    """Give independent, unbiased draws of the responses, (draws, horizons, shocks)."""
+    """Give unbiased draws of the responses, (draws, horizons, shocks); if ``rough``, stand-ins."""
     full = arms_of(shocks, scenario)
     stand_in = _StandIn.of(scenario, metric, shocks, full)
 
@@ -62,10 +73,10 @@ def two_level_responses(
         batch, arms = partial(stand_in.measure, more), len(stand_in.arms) + len(more)
         return np.concatenate(in_batches(scenario, batch, arms, count, rng, n_jobs, metric.name))
 
-    rough = run([], paths, seed)
-    if stand_in.exact:
-        return rough
-    groups = np.array([part.mean(axis=0) for part in np.array_split(rough, paths // _GROUP)])
+    cheap = run([], paths, seed)
+    if rough or stand_in.exact:
+        return cheap
+    groups = np.array([part.mean(axis=0) for part in np.array_split(cheap, paths // _GROUP)])
     return np.asarray(
         groups + run(full, len(groups), np.random.default_rng(spawn_seeds(seed, 1)[0]))
     )

@@ -22,8 +22,7 @@ from ..source import Estimated
 from .ranks import rank_interval
 
 _UNITS, _SHOCKS = ("fitness", "node"), ("impulse", "remove")
-# Under drawn parameters an effect needs far fewer digits and paths than at the estimate.
-_DRAW_TOLERANCE = 1e-5
+# Under drawn parameters an effect needs far fewer paths than at the estimate.
 _PATHS_PER_DRAW_PATH = 16
 
 
@@ -40,7 +39,7 @@ class Ranking:
     seed: int
     n_jobs: int
     alpha: float | None
-    tolerance: float = 1e-12
+    rough: bool = False
 
     @classmethod
     def read(
@@ -134,7 +133,7 @@ class Ranking:
             columns["rank"] = sizes.rank(method="min", na_option="bottom").to_numpy(int)
         if alpha is not None and estimated is not None:
             attrs["alpha"] = alpha
-            rough = replace(self, tolerance=_DRAW_TOLERANCE)
+            rough = replace(self, rough=True)
             paths = 2 * max(self.repetitions // (2 * _PATHS_PER_DRAW_PATH), 1)
             # The order of the nodes turns on small differences, which interpolation would blur.
             each_draw = estimated._replace(common=None), parameters, paths
@@ -158,7 +157,7 @@ class Ranking:
             self.seed,
             n_jobs=self.n_jobs,
             direct=direct,
-            tolerance=self.tolerance,
+            rough=self.rough,
         )
         return list(shocks), answers
 

@@ -24,8 +24,9 @@ _FORMAT = 1
 class Record:
     """What a response shows. Arrays are (horizons[, n]), or have draws before the horizons.
 
-    ``confounded`` marks a fitted mean field without a common factor. ``direct``, the ``paths`` of
-    an exact response and the responses ``redrawn`` for an interval are kept once computed.
+    ``fitted`` marks estimated parameters, and ``confounded`` a mean field without a common factor.
+    ``direct``, the ``paths`` of an exact response and the responses ``redrawn`` for an interval
+    are kept once computed.
     """
 
     metric: str
@@ -39,6 +40,7 @@ class Record:
     stderr: np.ndarray
     differences: np.ndarray | None
     notes: list[str] = field(default_factory=list)
+    fitted: bool = False
     confounded: bool = False
     direct: np.ndarray | None = None
     paths: np.ndarray | None = None

@@ -14,6 +14,10 @@ COMMON_CAUSE = (
     "nodes, so a common factor, such as a cycle or a trend, would explain the data as well. To "
     "tell them apart, call FitnessStateSpace.recommended(net).fit().test_spillover()."
 )
+_UNCERTAIN = (
+    "That is the part that data determine least, and even its sign may be noise. Before you report "
+    "it, look at conf_int() and at the fit's test_spillover()."
+)
 # The share of spillover in a cumulative response from which that caution is due.
 LARGE_SHARE = 0.25
 _NODES_SHOWN = 15
@@ -60,13 +64,14 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
         table = _by_horizon(record, frame, direct)
     else:
         table = _by_node(record, direct)
-    if record.confounded and direct is not None:
+    if record.fitted and direct is not None:
         # Sizes, not sums, so that parts of opposite signs cannot hide each other.
         spillover, whole = (
             np.nansum(np.abs(x)) for x in (record.response - direct, record.response)
         )
         if spillover > LARGE_SHARE * whole:
-            notes.append(f"Much of this response is spillover. {COMMON_CAUSE}")
+            doubt = COMMON_CAUSE if record.confounded else _UNCERTAIN
+            notes.append(f"Much of this response is spillover. {doubt}")
     notes += [*record.notes, *table.attrs.get("notes", ())]
     return ResponseSummary(f"Response of {record.metric}", facts, table, notes)
 

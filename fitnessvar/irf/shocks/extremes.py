@@ -15,6 +15,8 @@ from .shock import Shock
 
 # Far outside the sample is beyond this many standard deviations, and twice its largest move.
 _FAR = 10.0
+# A variance below this was estimated at zero.
+_ZERO = 1e-6
 # How many times the largest imposed displacement a free fitness may reach.
 _RUNAWAY = 10.0
 
@@ -30,6 +32,9 @@ def warn_if_extreme(
     if not moves:
         return
     vectors = np.array([move.vector(scenario) for move in moves])
+    for move in moves:
+        if move.in_sd:
+            _warn_if_no_unit(move.positions[move.sizes != 0], scenario)
     sizes = _in_sd(vectors, scenario)
     if sizes.max() <= _FAR:
         return
@@ -46,6 +51,19 @@ def warn_if_extreme(
             f"that fitness's shocks{given}, and the largest in the sample is about {largest:.1f}. "
             "Its response is an extrapolation. fv.shocks.impulse(..., units='sd', "
             "generalized=True) gives a shock like the sample's, and fv.shocks.remove a failure.",
+            ReliabilityWarning,
+        )
+
+
+def _warn_if_no_unit(positions: np.ndarray, scenario: Scenario) -> None:
+    variances = np.diagonal(scenario.restored(scenario.cov).blocks, axis1=1, axis2=2).T
+    # The normalisation lends a side without shocks 1 / 2n of the node's variance.
+    lent = variances.sum(axis=0) / (2 * len(scenario.nodes))
+    still = positions[(variances - lent < _ZERO).ravel()[positions]]
+    if len(still):
+        warn(
+            f"The fit puts the variance of the shocks to {scenario.fitness_names[still[0]]!r} at "
+            "zero, so a size in standard deviations hardly moves it. Leave out units='sd'.",
             ReliabilityWarning,
         )
 
