@@ -203,7 +203,9 @@ def independent_rows(rows: np.ndarray) -> np.ndarray:
 
 def normal_root(cov: np.ndarray) -> np.ndarray:
     """Give F with F F' = cov, which may be singular."""
-    scale = np.sqrt(np.maximum(cov.diagonal(), 0.0))
+    # Correlations tie for the pivot. Left to rounding, the choice would give one seed other draws
+    # on another machine, so a slight tilt settles it for the earlier parameter.
+    scale = np.sqrt(np.maximum(cov.diagonal(), 0.0)) * np.linspace(1, 1.001, len(cov))
     unit = np.where(scale > 0, scale, 1.0)
     factor, pivots, rank, _ = linalg.lapack.dpstrf(cov / np.outer(unit, unit), lower=1, tol=1e-13)
     return np.tril(factor)[np.argsort(pivots), :rank] * scale[:, None]

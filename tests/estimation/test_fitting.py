@@ -13,6 +13,7 @@ from fitnessvar import FitnessStateSpace, _parallel
 from fitnessvar.dynamics.exchangeable import Exchangeable
 from fitnessvar.estimation.fitting import fit
 from fitnessvar.estimation.inference import Uncertainty
+from fitnessvar.estimation.information import normal_root
 
 PAPER = {"intercept": "common", "error_cov_type": "scalar"}
 
@@ -241,3 +242,12 @@ def test_a_long_fit_shows_progress_and_a_short_one_none(monkeypatch, capsys):
         monkeypatch.setattr(_parallel, "_QUIET_SECONDS", quiet_seconds)
         model.fit()
         assert ("Fitting" in capsys.readouterr().err) == shown
+
+
+def test_rounding_does_not_change_the_draws_of_a_seed():
+    rng = np.random.default_rng(0)
+    cov = 0.3 * (np.eye(20) - 0.05)  # singular, and alike in every parameter
+    root = normal_root(cov)
+    np.testing.assert_allclose(root @ root.T, cov, atol=1e-12)
+    for noise in 1e-15 * rng.normal(size=(5, 20)):
+        np.testing.assert_allclose(normal_root(cov + np.diag(noise)), root, atol=1e-9)
