@@ -4,6 +4,8 @@
 """
 
 import argparse
+import base64
+import io
 import sys
 import tempfile
 import time
@@ -12,6 +14,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError
+from PIL import Image
 
 LIMIT_SECONDS = 180
 
@@ -51,6 +54,17 @@ def execute(notebook):
     ]
 
 
+def shrink_figures(notebook):
+    """Store each figure with a palette, which looks the same in a third of the space."""
+    for cell in notebook.cells:
+        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
+            if "image/png" in data:
+                figure = Image.open(io.BytesIO(base64.b64decode(data["image/png"])))
+                small = io.BytesIO()
+                figure.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "png")
+                data["image/png"] = base64.b64encode(small.getvalue()).decode()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paths", nargs="*", type=Path, help="the notebooks; by default, all")
@@ -65,6 +79,7 @@ def main():
         for fault in faults:
             print(fault, flush=True)
         if arguments.save and not faults:
+            shrink_figures(notebook)
             nbformat.write(notebook, path)
         failed |= bool(faults)
     return int(failed)
