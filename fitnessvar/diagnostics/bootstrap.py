@@ -50,6 +50,11 @@ def bootstrap(
     bias = replicates.mean(axis=0) - truth
     mean_error = errors.mean(axis=0)
     errors -= mean_error - coordinates.correctable(mean_error)
+    if coordinates.near_unit_root:
+        # The bound at 1 cuts the errors off above, which says nothing of how far below the estimate
+        # the truth may lie. So what cannot be corrected counts with either sign.
+        for error in errors[::2]:
+            error -= 2 * (error - coordinates.correctable(error))
     bias[spec.slices["noise"]] = np.nan
     bias[list(fit.estimate.fixed)] = 0.0
     kept = pd.Index([i for i in range(repetitions) if i not in failures], name="replicate")

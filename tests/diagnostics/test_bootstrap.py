@@ -1,7 +1,6 @@
 import pickle
 from dataclasses import replace
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,10 +91,11 @@ def test_coordinates_invert_and_always_give_a_valid_model(directed, options):
 
 
 def test_a_seed_gives_one_result_on_any_workers():
-    distributed = pytest.importorskip("distributed")
+    pytest.importorskip("distributed")
+    from benchmarks.loopback import dask_on_loopback
+
     alone = fitted().bootstrap(4, rng=3)
-    options = {"processes": False, "n_workers": 2, "dashboard_address": None}
-    with distributed.Client(**options), joblib.parallel_config(backend="dask"):
+    with dask_on_loopback():
         on_dask = fitted().bootstrap(4, rng=3, n_jobs=2)
     for other in (on_dask, fitted().bootstrap(4, rng=3, n_jobs=2)):
         np.testing.assert_array_equal(other._draws(), alone._draws())

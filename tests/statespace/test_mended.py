@@ -68,15 +68,13 @@ def test_the_half_life_is_that_of_the_links_when_they_have_memory():
     assert float(words[words.index("(periods):") + 1]) == pytest.approx(halved, rel=0.4)
 
 
-def test_the_bootstrap_does_not_pile_up_below_a_unit_root(real_data):
-    net = fv.read_edgelist(real_data / "bank_claims.csv", freq="Q", min_weight=50000)
-    starts = {"Canada": "2007Q3", "Spain": "2012Q2", "Italy": "2014Q4"}
-    starts[next(node for node in net.nodes if node.startswith("Hong Kong"))] = "2014Q4"
-    net = net.with_active({node: slice(start, None) for node, start in starts.items()})
-    results = fv.FitnessStateSpace(net).fit()
-    boot = results.bootstrap(39, rng=1)
-    lower, upper = boot.conf_int().loc["a.level"]
-    assert lower < results.params["a.level"] and upper - lower > 2 * boot.bse["a.level"]
+def test_the_bootstrap_does_not_pile_up_below_a_unit_root():
+    sample = network(10, 60, directed=True, push=np.linspace(-0.35, 0.35, 60))
+    results = fv.FitnessStateSpace(sample).fit()
+    boot, root = results.bootstrap(19, rng=1), results.params["a.level"]
+    lower, upper = boot.conf_int(0.1).loc["a.level"]
+    assert lower < root - 1.5 * boot.bse["a.level"] and root < upper
+    assert "from a unit root" in " ".join(str(boot.summary()).split())
 
 
 def test_granger_tests_keep_their_size_when_links_persist():

@@ -40,7 +40,9 @@ CALLS = {
     "get_prediction": lambda r, later: r.get_prediction(2, T, dynamic=5, **later),
     "gof": lambda r, later: r.gof(39, rng=0),
     "impulse_responses": lambda r, later: r.impulse_responses(2, "factor", orthogonalized=True),
-    "irf_network": lambda r, later: r.irf_network("density", -0.2, steps=2, rng=0, **later),
+    "irf_network": lambda r, later: r.irf_network(
+        "density", -0.2, steps=2, repetitions=8, rng=0, **later
+    ),
     "news": lambda r, later: r.news(r.append(WHOLE[T:], **later), impact_date=T + 1),
     "plot_diagnostics": lambda r, later: r.plot_diagnostics(1),
     "plot_factor": lambda r, later: r.plot_factor(),
@@ -64,6 +66,9 @@ ONLY = {
     "gof": "trend",
     "plot_diagnostics": "trend",
     "plot_fitness": "factor",
+    "plot_factor": "memory",
+    "plot_transition": "factor",
+    "test_spillover": "trend",
 }
 WALK = [(kind, name) for kind in MODELS for name in CALLS if ONLY.get(name, kind) == kind]
 

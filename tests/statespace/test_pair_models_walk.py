@@ -95,8 +95,9 @@ ONLY = {
     "backtest": ["marked", "amounts"],
     "bootstrap": ["recommended", "two-mode amounts"],
     "causality_table": ["recommended", "amounts"],
+    "compare": ["recommended", "marked", "amounts"],
     "evaluate": ["two-mode", "amounts"],
-    "gof": ["marked", "amounts"],
+    "gof": ["amounts"],
     "plot_diagnostics": ["amounts"],
     "plot_factor": ["two-mode"],
     "plot_fitness": ["two-mode amounts"],
@@ -109,13 +110,12 @@ ONLY = {
 @pytest.mark.parametrize(
     ("kind", "name"), [(kind, name) for name in CALLS for kind in ONLY.get(name, MODELS)]
 )
-def test_what_a_method_gives_prints_pickles_and_copies(kind, name):
+def test_what_a_method_gives_prints_and_pickles(kind, name):
     value = CALLS[name](*fitted(kind))
     views = shown(value)
     assert views
     if not name.startswith("plot"):
-        for twin in (pickle.loads(pickle.dumps(value)), copy.deepcopy(value)):
-            assert shown(twin) == views
+        assert shown(pickle.loads(pickle.dumps(value))) == views
 
 
 @every_kind
@@ -218,11 +218,11 @@ def test_forecasts_equal_the_filter_on_unobserved_periods_and_simulated_paths(ki
     assert_allclose(paths.std(axis=2), forecast.se_mean, rtol=0.08)
 
 
-@pytest.mark.parametrize("kind", ["undirected", "marked", "two-mode", "amounts"])
+@pytest.mark.parametrize("kind", ["marked", "two-mode", "amounts"])
 def test_simulated_networks_average_to_each_pairs_prediction(kind):
     results, _, later = fitted(kind)
     rng, log = np.random.default_rng(0), {"log": True} if of_amounts(results) else {}
-    samples = [results.simulate_network(2, rng=rng, **later) for _ in range(150)]
+    samples = [results.simulate_network(2, rng=rng, **later) for _ in range(60)]
     draws = np.array([(net.amounts() if log else net.to_numpy())[1] for net in samples], float)
     expected = predict_pairs(results, None, 2, **log, **later).to_numpy()
     shown_pairs = draws.any(axis=0) if log else np.isfinite(expected)

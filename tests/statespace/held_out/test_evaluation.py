@@ -1,4 +1,3 @@
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -159,12 +158,13 @@ def test_a_backtest_repeats_forecast_network_from_each_origin():
 
 
 def test_a_backtest_gives_one_result_on_any_workers():
-    distributed = pytest.importorskip("distributed")
+    pytest.importorskip("distributed")
+    from benchmarks.loopback import dask_on_loopback
+
     model = fv.FitnessStateSpace(network(), drivers()[["rate"]])
     options = {"refit_every": 5, "repetitions": 8, "parameter_uncertainty": True, "rng": 0}
     alone = model.backtest("transitivity", 2, **options)
-    cluster = {"processes": False, "n_workers": 2, "dashboard_address": None}
-    with distributed.Client(**cluster), joblib.parallel_config(backend="dask"):
+    with dask_on_loopback():
         pd.testing.assert_frame_equal(model.backtest("transitivity", 2, **options, n_jobs=2), alone)
 
 
