@@ -22,7 +22,7 @@ from ..irf.request import Request, path_quantiles
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory
 from ..irf.scenario import Scenario
-from ..irf.shocks import warn_if_extreme
+from ..irf.shocks import check_size
 from ..irf.source import Estimated
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
@@ -113,10 +113,10 @@ class ResponseMixin(ResultsBase):
         at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty)
         scenario = at(None)
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
-        warn_if_extreme(scenario, [request.shock], self._surprises)
+        notes = check_size(scenario, request.shock, self._surprises) + response_notes(self._fit)
         start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
         start += ", with state uncertainty" * bool(state_uncertainty)
-        notes, observed = response_notes(self._fit), (self._fit.parts, t)
+        observed = self._fit.parts, t
         return NetworkIRF(
             scenario, request, start, self._varying(at), notes=notes, observed=observed
         )

@@ -215,6 +215,9 @@ def test_a_shock_far_outside_the_sample_warns():
     for shock in ({(0, "out"): -2}, {0: -10}):
         with pytest.warns(ReliabilityWarning, match=r"'0\.(out|in)' is \d+ standard deviations"):
             res.irf_network("links", shock, steps=2)
+    removals = remove((0, "out")), remove(0)
+    notes = [str(res.irf_network("links", x, steps=2).summary().notes) for x in removals]
+    assert ["spillover is an extrapolation" in text for text in notes] == [True, False]
 
 
 def test_standard_deviations_of_a_variance_at_zero_warn():

@@ -12,7 +12,7 @@ import numpy as np
 from ..._drawing.responses import draw_responses
 from ..report.summary import in_words
 from ..result import NetworkIRF
-from ..shocks import warn_if_extreme
+from ..shocks import check_size
 from .hurdle import HurdleShock
 
 if TYPE_CHECKING:
@@ -33,8 +33,8 @@ class HurdleIRF(NetworkIRF):
         """
         split = object.__new__(cls)
         vars(split).update(vars(response))
-        warn_if_extreme(split._scenario.binary, [split._request.shock.linked], surprises)
-        split._record.notes += [f"Of the links: {note}" for note in notes]
+        size = check_size(split._scenario.binary, split._request.shock.linked, surprises)
+        split._record.notes += [f"Of the links: {note}" for note in [*size, *notes]]
         return split
 
     @property

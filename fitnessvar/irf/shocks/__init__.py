@@ -1,6 +1,6 @@
 """Shocks: as users write them, read against a scenario's nodes, and carried through time."""
 
-from .extremes import warn_if_extreme, warn_if_runaway
+from .extremes import check_size, warn_if_runaway
 from .interventions import shock_size
 from .reading import each, read_shock, require_present
 from .shock import Shock, arms_of, carry
@@ -9,10 +9,10 @@ __all__ = [
     "Shock",
     "arms_of",
     "carry",
+    "check_size",
     "each",
     "read_shock",
     "require_present",
     "shock_size",
-    "warn_if_extreme",
     "warn_if_runaway",
 ]

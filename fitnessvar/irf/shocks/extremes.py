@@ -1,8 +1,8 @@
-"""Warnings for shocks whose responses the model can only extrapolate."""
+"""Cautions for shocks whose responses the model can only extrapolate."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import singledispatch
 
 import numpy as np
@@ -10,49 +10,67 @@ import numpy as np
 from ..._warnings import ReliabilityWarning, warn
 from ...links.logistic.moments import link_moments
 from ..scenario import Scenario
-from .moves import Impulse
+from .moves import Impulse, Removal
 from .shock import Shock
 
-# Far outside the sample is beyond this many standard deviations, and twice its largest move.
-_FAR = 10.0
+# Far outside the sample is beyond this many standard deviations, and twice its large moves. Those
+# are the largest of all but a tenth of the periods: one node's entry must not excuse any shock.
+_FAR, _MOST = 10.0, 0.9
 # A variance below this was estimated at zero.
 _ZERO = 1e-6
 # How many times the largest imposed displacement a free fitness may reach.
 _RUNAWAY = 10.0
 
 
-def warn_if_extreme(
-    scenario: Scenario, shocks: Iterable[Shock], surprises: Callable[[], np.ndarray]
-) -> None:
-    """Warn if an impulse or a hold is far outside anything in the sample.
+def check_size(scenario: Scenario, shock: Shock, surprises: Callable[[], np.ndarray]) -> list[str]:
+    """Warn of an impulse or a hold far outside the sample, and give a note on such a removal.
 
     ``surprises()`` gives the sample's estimated shocks to the states, (periods, states).
     """
-    moves = [move for shock in shocks for move in shock.moves if isinstance(move, Impulse)]
-    if not moves:
-        return
-    vectors = np.array([move.vector(scenario) for move in moves])
-    for move in moves:
+    impulses = [move for move in shock.moves if isinstance(move, Impulse)]
+    for move in impulses:
         if move.in_sd:
             _warn_if_no_unit(move.positions[move.sizes != 0], scenario)
-    sizes = _in_sd(vectors, scenario)
-    if sizes.max() <= _FAR:
-        return
-    # A weak sample can put a variance at zero, and any shock at many standard deviations.
-    sample = surprises()
-    sizes *= np.abs(vectors[:, : sizes.shape[1]]) > _unnoticed(scenario, len(sample))
-    fitness, sizes = int(sizes.max(axis=0).argmax()), sizes.max(axis=0)
-    largest = float(np.nanmax(_in_sd(sample, scenario), initial=0.0))
-    if sizes[fitness] > max(_FAR, 2 * largest):
-        given = ", alone or given the node's other side" * (scenario.sides == 2)
-        size = "more than a million" if sizes[fitness] > 1e6 else f"{sizes[fitness]:,.0f}"
+    if size := _far([move.vector(scenario) for move in impulses], scenario, surprises):
         warn(
-            f"The shock to {scenario.fitness_names[fitness]!r} is {size} standard deviations of "
-            f"that fitness's shocks{given}, and the largest in the sample is about {largest:.1f}. "
-            "Its response is an extrapolation. fv.shocks.impulse(..., units='sd', "
-            "generalized=True) gives a shock like the sample's, and fv.shocks.remove a failure.",
+            f"The shock to {size}. Its response is an extrapolation. fv.shocks.impulse(..., "
+            "units='sd', generalized=True) gives a shock like the sample's, and fv.shocks.remove "
+            "a failure.",
             ReliabilityWarning,
         )
+    removals = [move for move in shock.moves if isinstance(move, Removal)]
+    if not (removals and scenario.restored(scenario.transition).reaches_others()):
+        return []
+    states, falls = shock.states(scenario), np.zeros((len(removals), len(scenario.mean)))
+    for fall, removal in zip(falls, removals, strict=True):
+        fall[removal.positions] = states[removal.start, removal.positions]
+    size = _far(list(falls), scenario, surprises)
+    return [f"The removal's spillover is an extrapolation. The fall of {size}."] * bool(size)
+
+
+def _far(vectors: list[np.ndarray], scenario: Scenario, surprises: Callable[[], np.ndarray]) -> str:
+    """Describe the largest of some moves of the states, if it is far outside the sample."""
+    if not vectors:
+        return ""
+    sizes = _in_sd(np.array(vectors), scenario)
+    if sizes.max() <= _FAR:
+        return ""
+    # A weak sample can put a variance at zero, and any shock at many standard deviations.
+    sample = surprises()
+    sizes *= np.abs(vectors)[:, : sizes.shape[1]] > _unnoticed(scenario, len(sample))
+    fitness, size = int(sizes.max(axis=0).argmax()), sizes.max()
+    by_period = np.nanmax(_in_sd(sample, scenario), axis=1, initial=0.0)
+    large = float(np.quantile(by_period, _MOST)) if len(sample) else 0.0
+    if size <= max(_FAR, 2 * large):
+        return ""
+    name = scenario.fitness_names[fitness]
+    if size > 1e4:
+        return f"{name!r} is of a kind to which the fit gives no variance"
+    given = ", alone or given the node's other side" * (scenario.sides == 2)
+    return (
+        f"{name!r} is {size:,.0f} standard deviations of that fitness's "
+        f"shocks{given}, and nine periods in ten of the sample have none above {large:.1f}"
+    )
 
 
 def _warn_if_no_unit(positions: np.ndarray, scenario: Scenario) -> None:
