@@ -148,6 +148,8 @@ class FitnessSummary(Summary):
                 if len(row) < max(map(len, rows)):
                     cells[1] = cells[1].replace("<td>", '<td colspan="3">', 1)
                 if explained:
+                    # Else the meanings squeeze the numbers, which then break at an exponent's sign.
+                    cells = [c.replace("<td>", '<td style="white-space: nowrap">') for c in cells]
                     tag, text = ("td", self._meanings.get(row[0], "")) if j else ("th", "meaning")
                     cells.append(f'<{tag} style="text-align: left">{for_html(text)}</{tag}>')
                 parts.append(f"<tr>{''.join(cells)}</tr>")
