@@ -27,7 +27,7 @@ def job(net):
 
 warnings.simplefilter("ignore")
 net = fv.read_edgelist(sys.argv[1], freq="Y", min_weight=100)
-job(net.top(14)[-10:])  # pays for compilation
+job(net.top(30)[:10])  # pays for compilation
 print(json.dumps(job(net)))
 """
 
@@ -55,5 +55,7 @@ def link_memory():
 def _run(checkout, data):
     environment = {**os.environ, "PYTHONPATH": str(checkout)}
     command = [sys.executable, "-c", _JOB, data.resolve()]
-    done = subprocess.run(command, cwd=checkout, env=environment, capture_output=True, check=True)
+    done = subprocess.run(
+        command, cwd=checkout, env=environment, stdout=subprocess.PIPE, check=True
+    )
     return json.loads(done.stdout)
