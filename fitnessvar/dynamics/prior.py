@@ -166,6 +166,12 @@ class Prior:
         shocks = np.vstack([pull[:1] @ self.initial_cov, pull[1:] @ self.cov])
         return self.path + accumulate(self.transition, shocks)
 
+    def head(self, nobs: int) -> Prior:
+        """Give the law of the first ``nobs`` periods."""
+        other = copy(self)
+        other.nobs, other.loadings, other.path = nobs, self.loadings[:nobs], self.path[:nobs]
+        return other
+
     def starting_from(self, initial_cov: Matrix) -> Prior:
         """Give the same prior with another covariance of the first state."""
         other = copy(self)

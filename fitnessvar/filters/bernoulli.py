@@ -12,11 +12,10 @@ import numpy as np
 
 from .._warnings import ConvergenceWarning, warn
 from ..dynamics.equation import System
-from ..dynamics.exchangeable import Exchangeable
 from ..dynamics.layout import Layout
 from ..dynamics.prior import Prior
 from ..links.likelihood import LinkData
-from .factorised import FactorisedPosterior, NodeCov, chain_precisions, pair_mixing
+from .factorised import FactorisedPosterior, alike_start, chain_precisions, pair_mixing
 from .forward import FactorisedForward, FullForward
 from .likelihood import (
     DriftInformation,
@@ -62,11 +61,8 @@ class BernoulliLikelihood(Likelihood):
     def _approximate(
         self, prior: Prior, accuracy: float, start: PathPosterior | None
     ) -> Approximation[PathPosterior]:
-        if not self.dense and not isinstance(prior.initial_cov, Exchangeable):
-            start_cov = NodeCov.nearest(prior.initial_cov, self.sides).average()
-            prior = prior.starting_from(start_cov)
         full = partial(FullPosterior, self.layout, prior)
-        build = full if self.dense else partial(FactorisedPosterior, prior)
+        build = full if self.dense else partial(FactorisedPosterior, alike_start(prior))
         return approximate(build, self.data, prior.system.link, accuracy, start)
 
     def evaluate(self, prior: Prior, accuracy: float, near: Evaluation | None = None) -> Evaluation:

@@ -85,6 +85,15 @@ class NodeCov:
         return self.times(np.eye(self.blocks.shape[0] * self.blocks.shape[1]))
 
 
+def alike_start(prior: Prior) -> Prior:
+    """Give the prior with the nearest first covariance that treats all nodes alike."""
+    if isinstance(prior.initial_cov, Exchangeable):
+        return prior
+    assert isinstance(prior.transition, Exchangeable)
+    sides = len(prior.transition.deviation)
+    return prior.starting_from(NodeCov.nearest(prior.initial_cov, sides).average())
+
+
 class NodewiseSites(SitePosterior):
     """What the posteriors with one weight a fitness share."""
 

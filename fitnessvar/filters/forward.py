@@ -18,7 +18,13 @@ from ..dynamics.exchangeable import Exchangeable
 from ..dynamics.layout import Layout
 from ..dynamics.prior import Initial, Prior
 from ..links.likelihood import LinkData
-from .factorised import FactorisedUpdate, NodeCov, marginal_variances
+from .factorised import (
+    FactorisedPosterior,
+    FactorisedUpdate,
+    NodeCov,
+    alike_start,
+    marginal_variances,
+)
 from .likelihood import Filtered, LazyState, matrix_power
 from .posteriors import FullPosterior, Sites, state_terms
 from .variational import Kind, approximate
@@ -123,16 +129,6 @@ class FactorisedForward:
 
     def __init__(self, prior: Prior, data: LinkData) -> None:
         self._prior, self._data = prior, data
-
-        def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
-            return _settle(lambda s, _: FactorisedUpdate(mean, cov, s), data, t, prior.system.link)
-
-        self._predicted, self._covs, self._steps = self._run(prior, update)
-
-    @staticmethod
-    def _run(
-        prior: Prior, update: Callable[[int, np.ndarray, NodeCov], FactorisedUpdate]
-    ) -> tuple[np.ndarray, list[NodeCov], list[FactorisedUpdate]]:
         b, q = cast(list[Exchangeable], [prior.transition, prior.cov])
         predicted = prior.system.intercepts(prior.loadings, prior.nobs)
         predicted[0] = prior.initial_mean
@@ -141,11 +137,13 @@ class FactorisedForward:
         for t in range(prior.nobs):
             if t:
                 predicted[t] += b @ steps[-1].mean[0]
-            steps.append(update(t, predicted[t : t + 1], covs[-1]))
+            update = partial(_update, predicted[t : t + 1], covs[-1])
+            steps.append(_settle(update, data, t, prior.system.link))
             filtered = steps[-1].filtered
             blocks = b.deviation @ filtered.blocks @ b.deviation.T + q.deviation
             covs.append(NodeCov(blocks, b.level**2 * filtered.level + q.level))
-        return predicted, covs, steps
+        self._predicted, self._covs, self._steps = predicted, covs, steps
+        self._heads: dict[int, FactorisedPosterior] = {}
 
     def filtered(self) -> Filtered:
         """Collect the moments."""
@@ -169,21 +167,35 @@ class FactorisedForward:
             self._nearby,
         )
 
+    def _smoothed(
+        self, prior: Prior, guess: FactorisedPosterior | None, solves: int
+    ) -> FactorisedPosterior:
+        """Smooth the first periods with the sites that this pass's states give them."""
+        steps, prior = self._steps[: prior.nobs], alike_start(prior)
+        means, var = np.vstack([s.mean for s in steps]), np.vstack([s.separable for s in steps])
+        terms = self._data.window(0, prior.nobs).terms_separable(means, var, prior.system.link)
+        sites = steps[0].propose(means, terms, np.zeros_like(means))
+        for _ in range(solves):
+            guess = FactorisedPosterior(prior, sites, guess)
+        return cast(FactorisedPosterior, guess)
+
     def _nearby(self, prior: Prior) -> LazyState:
-        steps = self._steps[: prior.nobs]
-        shift = np.vstack([step.sites.shift for step in steps])
-        sites = Sites(np.vstack([step.weight for step in steps]), shift)
-        if prior.system.link.size:
-            means, var = np.vstack([s.mean for s in steps]), np.vstack([s.separable for s in steps])
-            terms = self._data.window(0, prior.nobs).terms_separable(means, var, prior.system.link)
-            sites = steps[0].propose(means, terms, np.zeros_like(means))
+        # The last smoothed state is the filtered one, and smoothing is compiled. It approximates
+        # differently from this pass, so only its change is used.
+        if prior.nobs not in self._heads:
+            self._heads[prior.nobs] = self._smoothed(self._prior.head(prior.nobs), None, 8)
+        last, before = self._steps[prior.nobs - 1], self._heads[prior.nobs]
+        after = self._smoothed(prior, before, 2)
+        return (
+            last.mean[0] + after.mean[-1] - before.mean[-1],
+            lambda: last.filtered.dense() + after.cov(-1) - before.cov(-1),
+        )
 
-        def update(t: int, mean: np.ndarray, cov: NodeCov) -> FactorisedUpdate:
-            period = Sites(sites.precision[t : t + 1], sites.shift[t : t + 1])
-            return FactorisedUpdate(mean, cov, period)
 
-        last = self._run(prior, update)[2][-1]
-        return last.mean[0], last.filtered.dense
+def _update(
+    predicted: np.ndarray, cov: NodeCov, sites: Sites | None, _guess: object
+) -> FactorisedUpdate:
+    return FactorisedUpdate(predicted, cov, sites)
 
 
 def _variances(covs: list[NodeCov]) -> tuple[np.ndarray, np.ndarray]:
