@@ -27,6 +27,7 @@ BENCHMARKS = {
     "density": responses.density,
     "transitivity": responses.transitivity,
     "importance": responses.importance,
+    "response-memory": responses.link_memory,
     "decomposition": history.decomposition,
     "bernoulli": fits.bernoulli,
     "entering": options.entering,

@@ -1,5 +1,6 @@
-"""Responses against quadrature, networkx, and one response at a time."""
+"""Responses against quadrature, networkx, one response at a time, and their own fit."""
 
+import warnings
 from functools import partial
 
 import networkx as nx
@@ -7,8 +8,8 @@ import numpy as np
 
 import fitnessvar as fv
 
-from . import networks, rivals
-from .measure import speed_up, timed, timed_warm
+from . import networks, real, rivals
+from .measure import slow_down, speed_up, timed, timed_warm
 
 _STEPS = 20
 _ERROR = 1e-9
@@ -81,3 +82,28 @@ def importance():
         f"cumulative responses differ by {gap:.0e}.",
         holds=gap < _ERROR,
     )
+
+
+def link_memory():
+    net = real.read("trade")
+    for name, model in {
+        "Bernoulli with link memory": partial(
+            fv.FitnessStateSpace, estimator="bernoulli", link_memory=True
+        ),
+        "the recommended model": fv.FitnessStateSpace.recommended,
+    }.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            _costs(model, net.top(40)[:10])  # pays for the compilation
+        fit, response, ranking = _costs(model, net)
+        yield slow_down(
+            f"A response and its conf_int on trade, {name}, by the fit", 2, response, fit, ""
+        )
+        yield slow_down(f"The ranking on trade, {name}, by the fit", 2, ranking, fit, "")
+
+
+def _costs(model, net):
+    fit, results = timed(lambda: model(net).fit())
+    shock = {("USA", "out"): -1.0}
+    response, _ = timed(lambda: results.irf_network("density", shock, rng=0).conf_int())
+    return fit, response, timed(partial(results.systemic_importance, rng=0))[0]

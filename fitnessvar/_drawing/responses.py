@@ -142,7 +142,9 @@ def draw_ranking(bars: Bars, top: int, label: str, title: str, ax: Axes | None) 
     if bars.direct is not None:
         mark: dict[str, Any] = {"color": _COLOURS[1], "markeredgecolor": "white", "mew": 0.5}
         ax.plot(bars.direct[:top], rows, "D", markersize=5, label="Without spillover", **mark)
-        ax.legend(fontsize="small", edgecolor="none", framealpha=0.85, handletextpad=0)
+        # The last bars are the shortest, and leave room on the side to which all point.
+        place: Any = "lower left" if first.sum() < 0 else "lower right"
+        ax.legend(loc=place, fontsize="small", edgecolor="none", framealpha=0.85, handletextpad=0)
     if bars.ranks is not None:
         labels = [f"{name} ({rank})" for name, rank in zip(labels, bars.ranks, strict=False)]
         ax.set_ylabel("In brackets, the interval of the rank", fontsize="small")

@@ -116,6 +116,40 @@ def test_memory_against_brute_force(sticky):
         assert_allclose(irf.response, np.diff(expected)[:, 0], atol=0.2)
 
 
+def test_a_fit_with_pair_effects_and_memory_against_brute_force():
+    net, rng, paths = network(memory=2.0), np.random.default_rng(0), 6000
+    options = {"pair_effects": True, "link_memory": True, "dynamics": "own"}
+    model = fv.FitnessStateSpace(net, estimator="bernoulli", **options)
+    params = pd.Series(model.start_params, model.param_names)
+    params[["memory", "pair.phi", "sigma2.pair.lasting", "sigma2.pair.fading"]] = 1.5, 0.6, 2, 3
+    fit, links = model.filter(params), net.to_numpy()
+
+    def known(part, se=False):
+        return fit.pair_effects(part=part, which="filtered", se=se).fillna(1.0).to_numpy()
+
+    own, other = known("lasting", True), known("fading", True)
+    tie = (known("total", True) ** 2 - own**2 - other**2) / (2 * own * other)
+    first, second = rng.standard_normal((2, paths, N, N))
+    lasting = known("lasting") + own * first
+    fading = known("fading") + other * (tie * first + np.sqrt(1 - tie**2) * second)
+    state, shock = fit.states.filtered.iloc[-1].to_numpy(), np.repeat([-2.0, 0, 0, 0], N // 2)
+    chance = expit(sums(state) + lasting + fading + 1.5 * links[-2])
+    uniforms = rng.random((paths, N, N))
+    uniforms = np.where(links[-1], uniforms * chance, chance + uniforms * (1 - chance))
+    arms, now, counts = np.array([state, state + shock])[:, None], links[-2], []
+    for _ in range(4):
+        now = (uniforms < expit(sums(arms) + lasting + fading + 1.5 * now)) * PAIRS
+        counts.append(now.sum(axis=(1, 2, 3)) / paths)
+        noise = rng.multivariate_normal(0 * state, fit.process.cov, paths, check_valid="ignore")
+        arms = fit.process.intercept + arms @ fit.process.transition.T + noise
+        fading = 0.6 * fading + np.sqrt(3 * (1 - 0.6**2)) * rng.standard_normal(fading.shape)
+        uniforms = rng.random((paths, N, N))
+    irf = fit.irf_network("links", shock, steps=3, repetitions=3000, rng=1)
+    assert_allclose(irf.baseline, np.array(counts)[:, 0], atol=0.3)
+    assert_allclose(irf.response, np.diff(counts)[:, 0], atol=0.1)
+    assert irf.peak < -3
+
+
 def test_future_drivers(driven):
     future = RATE[T:]
     irf = driven.irf_network("density", {"a": -1}, -3, steps=7, exog=future)
