@@ -26,12 +26,17 @@ def simulated(n, periods, density, *, targets=None, seed=0):
     # The log-odds have a variance of about 3.2, which draws the density toward a half.
     level, tables = np.log(density / (1 - density)) * 1.38, []
     for t in range(periods):
-        state, cycle = 0.7 * state + rng.normal(0, 0.3, len(state)), 0.9 * cycle + rng.normal(0, 0.1)
+        state, cycle = (
+            0.7 * state + rng.normal(0, 0.3, len(state)),
+            0.9 * cycle + rng.normal(0, 0.1),
+        )
         index = np.add.outer(*np.split(means + state, [n])) + own + cycle
         links = rng.random(shape) < expit(level + index)
         source, target = np.nonzero(links if targets else links & ~np.eye(n, dtype=bool))
         weight = rng.lognormal(index[source, target], 0.5)
-        tables.append(pd.DataFrame({"time": t, "source": source, "target": target, "weight": weight}))
+        tables.append(
+            pd.DataFrame({"time": t, "source": source, "target": target, "weight": weight})
+        )
     kind = {"bipartite": True} if targets else {"directed": True}
     return fv.TemporalNetwork.from_edgelist(pd.concat(tables), weight="weight", **kind)
 

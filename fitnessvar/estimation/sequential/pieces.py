@@ -57,7 +57,7 @@ LOGNORMAL = Family("Lognormal", amounts=True, scale=0.1)
 
 def node_means(layout: Layout, *, drifting: bool) -> list[Parameter]:
     """Give the parameters of the population from which the nodes' lasting means are drawn."""
-    sides = [""] if layout.sources is None else [".out", ".in"]
+    sides = [".out", ".in"] if layout.directed else [""]
     return [
         *(Variance(f"sigma2.mean{side}", "nodes", 1.0, 0, 5.0) for side in sides),
         *[Share("corr.mean", "nodes", 0.5, 0.5, 1.0)] * (layout.sides == 2),

@@ -101,8 +101,12 @@ class _Climber:
     ) -> tuple[Place, np.ndarray]:
         """Go on until a step promises less than ``tolerance``, without moving what is ``held``."""
         moving = np.ones(len(curvature), bool) if held is None else ~held
-        frozen, direction = False, np.zeros(len(moving))
+        frozen, direction, anchor = False, np.zeros(len(moving)), point.position
         while self.left:
+            if frozen and np.linalg.norm(point.position - anchor) > _LONGEST:
+                # Far from where they were counted, the sweeps may be too few to settle.
+                frozen, point = False, point.objective.at(point.position) or point
+            anchor = anchor if frozen else point.position
             direction[moving], promise = _direction(
                 curvature[moving][:, moving], point.slope[moving]
             )

@@ -174,7 +174,8 @@ class SequentialSpecification:
             return next((values[name] for name in names if name in values), 0.0)
 
         first, second = get("sigma2.mean.out", "sigma2.mean"), get("sigma2.mean.in", "sigma2.mean")
-        between, lags = get("corr.mean") * first, [get("memory"), get("reverse")]
+        between = get("corr.mean") * np.sqrt(max(first * second, 0.0))
+        lags = [get("memory"), get("reverse")]
         shocks, level_shock = self.design.shocks.covariance(values)
         return Law(
             transition=self.transition.transition(values),

@@ -132,15 +132,23 @@ class _Backward:
             self._predict(t, period.outlook, by_index)
 
     def _scales(self, prediction: Prediction, by_log_scale: np.ndarray) -> np.ndarray:
-        """Undo `Filter.scales`, and give the derivative by the predicted log amounts."""
-        sizes = self.forward.sizes(prediction)
-        self.by["size"] += WIDEST_SIZE * (by_log_scale @ sizes)
-        room, sized = 1 - sizes * sizes, not np.isnan(prediction.belief.reference)
-        return by_log_scale * (self.law.size * sized) * room * np.sqrt(room)
+        """Undo a prediction's scales, and give the derivative by the predicted log amounts."""
+        room = 1 - prediction.sizes**2
+        self.by["size"] += WIDEST_SIZE * (by_log_scale @ prediction.sizes)
+        by_gap = self.law.size * by_log_scale * room * np.sqrt(room)
+        self._fitness(-by_gap.sum() * self.panel.typical)
+        return by_gap
+
+    def _fitness(self, by_fitness: np.ndarray) -> None:
+        """Undo the sum that gives the whole fitnesses."""
+        total = by_fitness.sum()
+        self.by["means"] += by_fitness
+        self.by["mean"] += total
+        self.by["factor"] += total / 2
 
     def _chances(self, t: int, prediction: Prediction, by_chances: np.ndarray) -> None:
         value, slope, bend = sites.look_up(
-            sites.link_tables()[0], *self.forward.moments(prediction)
+            sites.link_tables()[0], *self.forward.moments(prediction), 0
         )
         by_index = by_chances * np.exp(value) * np.array([slope, (slope * slope - bend) / 2])
         self._predict(t, prediction, by_index)
@@ -153,10 +161,7 @@ class _Backward:
         by, panel, lags, coefs = self.by, self.panel, prediction.lags, self.law.lags
         by_fitness = np.zeros(2 * panel.width)
         pairs.predict_pairs_back(panel.ends, by_index, by["effects"], by_fitness)
-        total = by_fitness.sum()
-        by["means"] += by_fitness
-        by["mean"] += total
-        by["factor"] += total / 2
+        self._fitness(by_fitness)
         by["covariates"] += panel.covariates[t % len(panel.covariates)] @ by_index[0]
         if not coefs.size:
             return
@@ -216,7 +221,7 @@ class _Backward:
         """Undo the exact sites and their noise, and give the derivative by the index."""
         slope, precision = own
         by_var = (slope * slope - precision) / 2 - precision * (by_sites * own).sum(axis=0)
-        by_noise = by_var * self.forward.scales(prediction)
+        by_noise = by_var * prediction.scales
         self.by["noise"] += by_noise.sum()
         by_mean = (
             slope - precision * by_sites[0] + self._scales(prediction, self.law.noise * by_noise)

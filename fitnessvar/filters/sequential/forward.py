@@ -8,7 +8,7 @@ of a step's record, so the backward pass can read them.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ LINK_STEPS, AMOUNT_STEPS = 4, 40
 # A link's likelihood is far from quadratic over longer moves than this, so a sweep is held to it.
 # Variance in the log-odds stretches the likelihood, and the limit with it.
 _LONGEST_MOVE = 2.5
-# A pair's size is its log amount from the reference, squashed to within this.
+# A pair's size is its log amount above a typical pair's, squashed to within this.
 WIDEST_SIZE = 8.0
 
 
@@ -43,8 +43,6 @@ class Belief(NamedTuple):
         The last links, with a probability where unseen.
     known : ndarray (k,)
         Which ends were present then.
-    reference : float
-        The mean log amount of the first links, from which sizes are measured; NaN before any.
     """
 
     means: np.ndarray
@@ -54,7 +52,6 @@ class Belief(NamedTuple):
     effects: np.ndarray
     links: np.ndarray
     known: np.ndarray
-    reference: float
 
     def take(self, kept: np.ndarray) -> Belief:
         """Give the belief about some of the pairs."""
@@ -72,6 +69,8 @@ class Prediction(NamedTuple):
         The last link and its reverse; ``certain`` if none is a probability.
     cov, shared
         S and c of `nodes`.
+    sizes, scales : ndarray (P,) or float
+        Each pair's size as a share of `WIDEST_SIZE`, and what that multiplies its new variances by.
     """
 
     belief: Belief
@@ -80,6 +79,8 @@ class Prediction(NamedTuple):
     certain: bool
     cov: np.ndarray
     shared: float
+    sizes: Any = 0.0
+    scales: Any = 1.0
 
     @property
     def fitness_var(self) -> np.ndarray:
@@ -157,7 +158,7 @@ class Filter:
         room = 1 - self.rates**2
         common = self.common_shocks / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, np.nan)
+        belief = Belief(means, blocks, common, 0.0, effects, links, unknown)
         if not law.lags.size:
             return belief
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
@@ -198,28 +199,26 @@ class Filter:
         if law.lags.size and not certain:
             index[1] += law.lags**2 @ (lags * (1 - lags))
         shared = common[0, 0] + common[0, 1] + common[1, 1] / 4
-        return Prediction(belief, index, lags, certain, nodes.whole_cov(belief.blocks), shared)
+        found = Prediction(belief, index, lags, certain, nodes.whole_cov(belief.blocks), shared)
+        if not law.noise:
+            return found
+        # Sizes are relative to the same period's level. Otherwise a fit could steer every pair's
+        # variance by predicting that level wrongly, which costs only one observation a period.
+        gap = (index[0] - self.panel.typical @ fitness) / WIDEST_SIZE
+        sizes = gap / np.sqrt(1 + gap * gap)
+        return found._replace(sizes=sizes, scales=np.exp(law.size * WIDEST_SIZE * sizes))
 
     def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and the whole variance of each pair's predicted log-odds or log amount."""
         prediction = prediction or self.prediction
         mean, var = prediction.index
         if self.law.noise:
-            var = var + self.law.noise * self.scales(prediction)
+            var = var + self.law.noise * prediction.scales
         return mean, var + sites.pair_sums(self.panel.ends, prediction.fitness_var)
 
     def chances(self, prediction: Prediction | None = None) -> np.ndarray:
         """Give each pair's predicted probability of a link."""
-        return np.exp(sites.look_up(sites.link_tables()[0], *self.moments(prediction))[0])
-
-    def sizes(self, prediction: Prediction) -> np.ndarray:
-        """Give the pairs' sizes as shares of `WIDEST_SIZE`; zeros before any link is known."""
-        gap = np.nan_to_num((prediction.index[0] - prediction.belief.reference) / WIDEST_SIZE)
-        return gap / np.sqrt(1 + gap * gap)
-
-    def scales(self, prediction: Prediction) -> np.ndarray:
-        """Give what multiplies the new variances of pairs of the predicted sizes."""
-        return np.exp(self.law.size * WIDEST_SIZE * self.sizes(prediction))
+        return np.exp(sites.look_up(sites.link_tables()[0], *self.moments(prediction), 0)[0])
 
     def observe(self, t: int) -> float:
         """Update the belief by the data of period ``t``, and give their log-likelihood."""
@@ -269,15 +268,13 @@ class Filter:
 
     def _observe_amounts(self, logs: np.ndarray, counts: np.ndarray) -> float:
         prediction, index = self.prediction, self.prediction.index.copy()
-        index[1] += self.law.noise * self.scales(prediction)
+        index[1] += self.law.noise * prediction.scales
         exact, value = sites.amount_sites(logs, counts, index)
         sweeps = [self._no_sweep(prediction)]
         evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
         self._update(Update(prediction, counts, sweeps, 1.0))
-        if np.isnan(self.belief.reference) and counts.any():
-            self.belief = self.belief._replace(reference=float(logs[counts > 0].mean()))
         self.outlook = self.predict(self.belief)
-        self.scale = self.scales(self.outlook)
+        self.scale = self.outlook.scales
         return value + evidence
 
     def _no_sweep(self, prediction: Prediction) -> Sweep:

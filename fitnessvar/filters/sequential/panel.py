@@ -89,6 +89,14 @@ class Panel:
         return np.r_[:rows, self.width : self.width + columns][: self.pairs.k]
 
     @cached_property
+    def typical(self) -> np.ndarray:
+        """The weights, by slot, that add the average source's fitness to the average target's."""
+        weights, (rows, columns) = np.zeros(2 * self.width), self.pairs.shape
+        weights[:rows] = 1 / rows
+        weights[self.width * self.pairs.directed :][:columns] += 1 / columns
+        return weights
+
+    @cached_property
     def ends(self) -> np.ndarray:
         """The slots of each pair's two fitnesses, (2, P)."""
         return np.array([self.rows, self.columns + self.width * self.pairs.directed], np.uint32)

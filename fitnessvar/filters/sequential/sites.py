@@ -20,7 +20,8 @@ from ..._compile import kernel
 from ...links.logistic.integral import logistic_normal
 
 _REACH, _PER_UNIT = 32, 8
-# Rows are even in v / (v + _BEND), as the integral grows smoother with the variance.
+# The integral grows smoother and wider with the variance v. So rows are even in v / (v + _BEND),
+# and columns in the mean times r = sqrt(_BEND / (v + _BEND)), which reaches the tails at any v.
 _ROWS, _BEND = 128, 6.0
 _COLUMNS = 2 * _REACH * _PER_UNIT + 1
 # One site may take at most this share of the variance that the others leave.
@@ -32,10 +33,12 @@ def link_tables() -> tuple[np.ndarray, np.ndarray]:
     """Tabulate ``L = log E s(Z)`` for normal Z with g and w; and 0 with w's two derivatives.
 
     ``E s`` obeys the heat equation, so ``dL/dv = (g^2 - w) / 2``, and two more derivatives in the
-    mean give ``dw/dv = g w' - w^2 + w'' / 2``.
+    mean give ``dw/dv = g w' - w^2 + w'' / 2``. Entries lack a factor r for each derivative in the
+    mean, and two for one in the variance.
     """
     means, rows = np.arange(-5, _COLUMNS + 5) / _PER_UNIT - _REACH, np.arange(_ROWS)[:, None]
-    value = np.log(logistic_normal(means, _BEND * rows / (_ROWS - rows)))
+    variances = _BEND * rows / (_ROWS - rows)
+    value = np.log(logistic_normal(means * np.sqrt(1 + variances / _BEND), variances))
     slope, bend = _derivative(value, 1), np.maximum(-_derivative(value, 2), 0.0)
     by_mean = _derivative(bend, 1)
     by_var = slope * by_mean - bend**2 + _derivative(bend, 2) / 2
@@ -54,19 +57,24 @@ def _derivative(values: np.ndarray, order: int) -> np.ndarray:
 
 
 @kernel
-def look_up(table: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Interpolate one of `link_tables` to about 1e-4, giving its three values in rows."""
+def look_up(table: np.ndarray, means: np.ndarray, variances: np.ndarray, lowest: int) -> np.ndarray:
+    """Interpolate one of `link_tables` to about 1e-4, giving its three values in rows.
+
+    ``lowest`` is the power of r that its first entry lacks: 0 or 2.
+    """
     size = len(means)
-    out, cells = np.empty((3, size)), np.empty(size, np.int32)
+    out, cells, ratios = np.empty((3, size)), np.empty(size, np.int32), np.empty(size)
     xs, ys, excess = out[0], out[1], out[2]
     # Finding the cells has a loop of its own so that it vectorises. NaN finds the first cell.
     for p in range(size):
-        x = (means[p] + _REACH) * _PER_UNIT
-        y = _ROWS * variances[p] / (variances[p] + _BEND)
+        square = _BEND / (variances[p] + _BEND)
+        ratios[p] = np.sqrt(square)
+        place = means[p] * ratios[p] + _REACH
+        x, y = place * _PER_UNIT, _ROWS * (1.0 - square)
         x = min(x, _COLUMNS - 1.000001) if x > 0.0 else 0.0
         y = min(y, _ROWS - 1.000001) if y > 0.0 else 0.0
         column, row = np.int32(x), np.int32(y)
-        xs[p], ys[p], excess[p] = x - column, y - row, means[p] + _REACH - x / _PER_UNIT
+        xs[p], ys[p], excess[p] = x - column, y - row, min(place, 0.0)
         cells[p] = 3 * (row * _COLUMNS + column)
     for p in range(size):
         x, y, beyond = xs[p], ys[p], excess[p]
@@ -80,6 +88,10 @@ def look_up(table: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.n
             out[entry, p] = near + w10 * table[at] + w11 * table[np.uint32(at + 3)]
         # A chord lies below a concave function by a known amount.
         out[0, p] += out[2, p] * x * (1.0 - x) / (2 * _PER_UNIT**2) + out[1, p] * beyond
+    for p in range(size):
+        first = ratios[p] * ratios[p] * ratios[p] if lowest else ratios[p]
+        out[1, p] *= first
+        out[2, p] *= first * ratios[p]
     return out
 
 
@@ -139,7 +151,7 @@ def link_sites(
     """
     cavity, var, means, variances = _cavities(ends, signs, index, found, earlier)
     total, sites = 0.0, np.empty((2, len(var)))
-    looked = look_up(table, means, variances)
+    looked = look_up(table, means, variances, 0)
     values, slopes, bends, new_slopes, precisions = (
         looked[0],
         looked[1],
@@ -178,7 +190,7 @@ def link_sites_back(
     ``by_index``. Returns the derivative by the first two rows of ``found``.
     """
     cavity, var, means, variances = _cavities(ends, signs, index, found, earlier)
-    looked, second = look_up(table, means, variances), look_up(second_table, means, variances)
+    looked, second = look_up(table, means, variances, 0), look_up(second_table, means, variances, 2)
     by_mean, by_whole, by_cavity, by_v = looked[0], second[0], means, variances
     # Short loops vectorise, where one long one would not.
     for p in range(len(var)):
