@@ -41,10 +41,11 @@ def one_market(task):
         params, total = results.params, truth.response.sum()
         row = {
             "converged": results.mle_retvals["converged"],
-            "rejects b = 0": results.test_spillover().pvalue < 0.05,
             **params[["a", "b", "memory"]],
             "shock variance": params[["sigma2.out", "sigma2.in"]].mean(),
         }
+        if CASES[case][1] > WITH_INTERVALS:
+            row["rejects b = 0"] = results.test_spillover().pvalue < 0.05
         if seed < WITH_INTERVALS:
             response, default = cumulative(results), cumulative(fv.FitnessStateSpace(net).fit())
             lower, upper = response.conf_int(cumulative=True).iloc[-1]

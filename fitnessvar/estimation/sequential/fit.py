@@ -95,6 +95,11 @@ class SequentialFit(Fit):
                 "Each node's mean also drifts, for good and without moving others. A response is "
                 "to a shock that fades; for a lasting change, use fv.shocks.hold or remove."
             )
+        if self._factor_is_a_trend():
+            notes.append(
+                "The factor starts far from zero, so it acts as a trend that slows down. Forecasts "
+                'move on toward "mean", a level that the sample need not have reached.'
+            )
         panel, kept = self.problem.panel, len(self.problem.estimated_on[0])
         informative = len(panel) if panel.logs is None else int(panel.signs.any(axis=0).sum())
         if kept < informative:
@@ -103,6 +108,13 @@ class SequentialFit(Fit):
                 "pairs. The states, predictions and log likelihood use all of them."
             )
         return [*notes, PRIORS]
+
+    def _factor_is_a_trend(self) -> bool:
+        """Tell whether the first snapshot, which lagged links condition on, displaced the factor."""
+        if not self.layout.factor or self.spec.trend:
+            return False
+        (_, phi, variance), first = self.law.factor, self.filtered.filtered_mean[0, -1]
+        return first**2 * (1 - phi**2) > 9 * variance > 0
 
     def fitted_density(self) -> tuple[float, float]:
         """Give the observed density, and the mean of its one-step predictions after the first."""

@@ -22,11 +22,11 @@ _ZERO = 1e-6
 _WEAK = 0.25
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
 _TOO_SPARSE = 0.25
-# Parameters that have no effect once the variance beside them is zero.
+# Parameters that have no effect once a variance beside them is zero.
 _NEEDS = {
-    "pair.phi": "sigma2.pair.fading",
-    "factor.phi": "sigma2.factor",
-    "corr.mean": "sigma2.mean",
+    "pair.phi": ["sigma2.pair.fading"],
+    "factor.phi": ["sigma2.factor"],
+    "corr.mean": ["sigma2.mean.out", "sigma2.mean.in"],
 }
 _SHOCKS = ("sigma2", "sigma2.out", "sigma2.in")
 _BLOCKS = {
@@ -119,7 +119,7 @@ def left_to_prior(results: ResultsBase) -> list[int]:
     return [
         i
         for i, name in enumerate(values)
-        if name in _NEEDS and values[_NEEDS[name]] < _ZERO and results.bse[i] > 0
+        if any(values[variance] < _ZERO for variance in _NEEDS.get(name, [])) and results.bse[i] > 0
     ]
 
 
