@@ -109,8 +109,8 @@ def opg_where_possible(results):
     return 0.3 < held.cov_params_opg.loc["a.out", "a.out"] / held.bse["a.out"] ** 2 < 3
 
 
-def needs_a_factor(use):
-    with pytest.raises(ValueError, match="common_factor=True"):
+def needs(option, use):
+    with pytest.raises(ValueError, match=option):
         use()
     return True
 
@@ -136,6 +136,7 @@ MODEL = {
     "from_formula": lambda m, r, p: (
         m.from_formula("fitness ~ 1", None, network=m.network).nobs == T
     ),
+    "recommended": lambda m, r, p: "sigma2.pair.lasting" in m.recommended(m.network).param_names,
     "handle_params": lambda m, r, p: close(m.handle_params(p[::-1]), p),
     "hessian": lambda m, r, p: close(m.hessian(m.start_params)[K, K], curvature(m) / T, 1e-2),
     "impulse_responses": lambda m, r, p: close(m.impulse_responses(p, 2), r.impulse_responses(2)),
@@ -246,6 +247,7 @@ RESULTS = {
     "nobs_effective": lambda r: r.nobs_effective in ((K - 1) * T, N * (N - 1) * T),
     "normalized_cov_params": lambda r: r.normalized_cov_params is None,
     "param_names": lambda r: r.param_names == r.model.param_names,
+    "pair_effects": lambda r: needs("pair_effects=True", r.pair_effects),
     "params": lambda r: finite(r.params, len(r.param_names)),
     "penalty": lambda r: r.penalty is None,
     "plot_diagnostics": lambda r: len(r.plot_diagnostics("n1.in").axes) == 4,
@@ -282,8 +284,8 @@ RESULTS = {
     "bootstrap": lambda r: r.bootstrap(2, rng=0) is not None,
     "causality_table": lambda r: probabilities(r.causality_table()["adjusted"].dropna()),
     "connectedness": lambda r: np.isfinite(r.connectedness(3).iloc[:K, :K]).all(axis=None),
-    "factor": lambda r: needs_a_factor(lambda: r.factor),
-    "plot_factor": lambda r: needs_a_factor(r.plot_factor),
+    "factor": lambda r: needs("common_factor=True", lambda: r.factor),
+    "plot_factor": lambda r: needs("common_factor=True", r.plot_factor),
     "forecast_network": lambda r: probabilities(r.forecast_network("density", 2)),
     "gof": lambda r: "density" in str(r.gof(repetitions=39, rng=0)),
     "irf_network": lambda r: (r.irf_network("density", -0.3, steps=2).response < 0).all(),
@@ -293,6 +295,7 @@ RESULTS = {
         r.counterfactual("density", [], rng=0)["mean"], r.decompose("density").total
     ),
     "decompose": lambda r: finite(r.decompose("density").contributions, T, N),
+    "predict_amounts": lambda r: needs('family="lognormal"', r.predict_amounts),
     "predict_links": lambda r: close(
         r.predict_links().iloc[0, 1], expit(r.forecast().iloc[0, [0, N + 1]].sum()), 0.06
     ),

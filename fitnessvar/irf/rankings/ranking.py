@@ -14,6 +14,7 @@ from ...network.metrics import Metric
 from ..amounts.scenario import AmountScenario
 from ..bands import interval, redrawn_responses
 from ..many import many_responses
+from ..montecarlo import require_pair_memory
 from ..report import measures
 from ..request import Outcome, bind_metric, choose_method, fixed_seed, path_mean
 from ..scenario import Scenario
@@ -148,6 +149,7 @@ class Ranking:
         return table
 
     def _responses(self, scenario: Scenario, direct: bool = False) -> tuple[list[Any], Any]:
+        require_pair_memory(scenario.linking.pairs.shape)  # before a shock is made for each node
         shocks = each(scenario, self.by, self.shock, self.duration)
         answers = many_responses(
             scenario,

@@ -10,9 +10,9 @@ from . import measures
 from .record import Record
 
 COMMON_CAUSE = (
-    "A mean field infers spillover only from the network's mean being more persistent than its "
-    "nodes, so a common factor, such as a cycle or a trend, would explain the data as well. To "
-    "tell them apart, call FitnessStateSpace.recommended(net).fit().test_spillover()."
+    "A mean field sees only that the network's mean persists longer than its nodes do, so a common "
+    "factor, such as a cycle, would explain the data as well. To tell them "
+    "apart, call FitnessStateSpace.recommended(net).fit().test_spillover()."
 )
 _UNCERTAIN = (
     "That is the part that data determine least, and even its sign may be noise. Before you report "

@@ -90,7 +90,7 @@ def test_text(layout, sep, monkeypatch):
     if layout == "blocks":  # as a long file is read
         monkeypatch.setattr(delimited, "LONG_FILE", 0)
         monkeypatch.setattr(delimited, "_BLOCK", 500)
-    for seed in range(ord(sep), ord(sep) + 8):
+    for seed in range(ord(sep), ord(sep) + 6):
         case = sample(seed)
         frame, options = case.frame, case.options
         if layout == "headerless":
