@@ -11,4 +11,10 @@ default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
-html_theme_options = {"description": "Impulse responses for networks that change over time"}
+html_theme_options = {
+    "description": "Impulse responses for networks that change over time",
+    # Wide enough for an example's line of 100 characters.
+    "page_width": "1200px",
+    "body_max_width": "none",
+    "code_font_size": "0.8em",
+}

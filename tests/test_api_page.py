@@ -6,6 +6,8 @@ import re
 import sys
 from pathlib import Path
 
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
+
 import fitnessvar as fv
 
 PAGE = (Path(__file__).parent.parent / "docs/api.rst").read_text(encoding="utf-8")
@@ -50,3 +52,11 @@ def test_every_returned_class_is_listed():
     assert "GoodnessOfFit" in returned
     # A network's parts are how the package's own folders read it.
     assert returned - {thing.__name__ for thing in LISTED} == {"Parts"}
+
+
+def test_every_method_that_statsmodels_lacks_is_listed():
+    for ours, theirs in (fv.FitnessStateSpace, MLEModel), (fv.FitnessResults, MLEResults):
+        entry = PAGE.split(f"autoclass:: {ours.__name__}")[1].split("\n\n")[0]
+        methods = {name for name, _ in inspect.getmembers(ours, inspect.isroutine)}
+        added = {name for name in methods - set(dir(theirs)) if not name.startswith("_")}
+        assert added - set(re.findall(r"\w+", entry)) == set()
