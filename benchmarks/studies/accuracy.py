@@ -1,12 +1,11 @@
 """Errors of the estimators on simulated networks, and their predictions on real ones.
 
-Usage: python benchmarks/studies/accuracy.py STUDY [--runs N] [--jobs N] [--data FOLDER]
+Usage: python -m benchmarks.studies.accuracy STUDY [--runs N] [--jobs N]
 """
 
 import argparse
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,18 +13,10 @@ import pandas as pd
 import fitnessvar as fv
 from fitnessvar._parallel import run_tasks
 
+from .. import real
+
 ESTIMATORS = ("n-ssi", "kf-ssi", "bernoulli")
 PAPER = {"intercept": "common", "error_cov_type": "scalar"}
-REAL = {
-    "bank claims": ("bank_claims.csv", {"freq": "Q", "min_weight": 50000}),
-    "trade": ("trade.csv.gz", {"freq": "Y", "min_weight": 100}),
-    "arms": ("arms.csv", {"freq": "Y"}),
-    "enron": ("enron.csv", {"freq": "W", "start": "2000-01-03", "end": "2002-03-24"}),
-    "company e-mail": (
-        "company_email.txt",
-        {"freq": "W", "start": "2010-01-04", "end": "2010-09-26"},
-    ),
-}
 
 
 def fit(network, **options):
@@ -108,10 +99,9 @@ def late_entry(seed):
     }
 
 
-def predictions(folder, name):
+def predictions(name):
     """One-step log loss on the last quarter of a real network's 60 busiest nodes."""
-    file, options = REAL[name]
-    network = fv.read_edgelist(Path(folder) / file, **options)
+    network = real.read(name)
     network, losses = network.top(min(60, len(network.nodes))), {}
     for options in (
         {},
@@ -143,10 +133,9 @@ def main():
     parser.add_argument("study", choices=[*STUDIES, "real"])
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--data", help="the folder of the real networks")
     args = parser.parse_args()
     if args.study == "real":
-        study, tasks = partial(predictions, args.data), list(REAL)
+        study, tasks = predictions, real.SCORED
     else:
         study, tasks = STUDIES[args.study], range(args.runs)
     tables, _ = run_tasks(partial(quietly, study), tasks, n_jobs=args.jobs, description=args.study)

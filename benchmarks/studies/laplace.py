@@ -1,6 +1,6 @@
 """Laplace's method beside the variational bound that the Bernoulli estimator uses.
 
-Usage: python benchmarks/studies/laplace.py [--runs N] [--sigma2 S]
+Usage: python -m benchmarks.studies.laplace [--runs N] [--sigma2 S]
 
 Both are maximised on the same simulated networks of 10 nodes and 100 periods.
 """
