@@ -160,8 +160,9 @@ def _run(args: argparse.Namespace) -> None:
     network = _read(args)
     print(network, end="\n\n")  # with what the reader guessed, before anything rests on it
     # Mistyped names are found before the fit, which may be long.
-    metric = args.metric or ("volume" if args.family == "lognormal" else "density")
-    get_metric(metric, network.nodes, network.parts.pairs)
+    amounts = args.family == "lognormal"
+    metric = args.metric or ("volume" if amounts else "density")
+    get_metric(metric, network.nodes, network.parts.pairs, amounts=amounts)
     shock = _shock(args, network)
     build = FitnessStateSpace.recommended if args.recommended else FitnessStateSpace
     results = build(network, **_given(args, _MODEL_KEYWORDS)).fit()

@@ -92,6 +92,7 @@ def test_the_readers_new_keywords(folder, capsys):
     ("options", "expected"),
     [
         ("", ["pair_effects=True", "link_memory=True", "density"]),
+        ("--family lognormal", ['family="lognormal"', "Lognormal", "volume"]),
     ],
 )
 def test_the_recommended_model(folder, capsys, options, expected):

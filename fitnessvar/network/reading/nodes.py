@@ -34,10 +34,8 @@ _PLAIN_PUNCTUATION = str.maketrans(
 def doubt_labels(nodes: pd.Index, log: Log) -> None:
     """Doubt labels that are kept as typed but may split one node or stand for none."""
     texts = [node for node in nodes if isinstance(node, str)]
-    plain = pd.Index(
-        " ".join(unicodedata.normalize("NFKC", x).translate(_PLAIN_PUNCTUATION).casefold().split())
-        for x in texts
-    )
+    spelt = (unicodedata.normalize("NFKC", x).translate(_PLAIN_PUNCTUATION) for x in texts)
+    plain = pd.Index(" ".join(x.casefold().split()).removesuffix(".") for x in spelt)
     if plain.has_duplicates:
         twins = pd.Series(texts, plain)[plain.duplicated(keep=False)].sort_index()
         log.doubt(

@@ -150,7 +150,7 @@ class Column:
         if self.codes is not None:
             return self
         try:
-            codes, values = pd.factorize(self.cells().array, use_na_sentinel=False)
+            codes, values = self.cells().array.factorize(use_na_sentinel=False)
         except TypeError:
             raise ValueError(
                 f"Column {self.name!r} holds lists or the like. Give each link a row of its "

@@ -57,7 +57,8 @@ class HurdleModel(HeldOutMixin):
     >>> loans = fv.datasets.simulated_market().loans
     >>> net = fv.TemporalNetwork.from_edgelist(loans, freq="W", weight="amount").top(8)[:30]
     >>> res = fv.HurdleModel(net, dynamics="own", pair_effects="lasting").fit()
-    >>> res.irf_network("volume", {("Bank A", "out"): -0.3}).peak < 0
+    >>> cut = fv.shocks.impulse({("Bank A", "out"): -1.0}, units="sd")
+    >>> res.irf_network("volume", cut).peak < 0
     True
     """
 

@@ -196,6 +196,7 @@ def test_another_code_page_is_a_guess_unless_named():
     ("rows", "message"),
     [
         ("1,Bank A,b\n1,bank\u00a0A,b\n", "differ only in case"),
+        ("1,Acme Inc.,b\n1,Acme Inc,b\n", "differ only in case"),
         ("1,1,2\n1,3,#N/A\n", "whole numbers except for '#N/A'"),
     ],
 )
