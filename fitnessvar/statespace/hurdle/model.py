@@ -57,8 +57,7 @@ class HurdleModel(HeldOutMixin):
     >>> loans = fv.datasets.simulated_market().loans
     >>> net = fv.TemporalNetwork.from_edgelist(loans, freq="W", weight="amount").top(8)[:30]
     >>> res = fv.HurdleModel(net, dynamics="own", pair_effects="lasting").fit()
-    >>> cut = fv.shocks.impulse({("Bank A", "out"): -1.0}, units="sd")
-    >>> res.irf_network("volume", cut).peak < 0
+    >>> res.irf_network("volume", fv.shocks.remove("Bank A")).peak < 0
     True
     """
 
