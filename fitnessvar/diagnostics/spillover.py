@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import stats
 
 from .._tables import FitnessSummary, number
 from ..dynamics.transitions import AlongLinks, MeanField, Spillover
-from ..estimation.fit import Fit
+from ..estimation import fitting
+from ..estimation.fit import Fit, fit_at
 from ..estimation.sequential import dynamics
 from .chi_squared import ChiSquaredTest
 
 # The horizons over which a response is summed, as by default in `irf_network`.
 _HORIZONS = 21
+# A Wald test with a larger p-value finds nothing that a second fit would have to confirm.
+_TO_CONFIRM = 0.1
 
 
 def is_mean_field(fit: Fit) -> bool:
@@ -44,8 +48,15 @@ def can_tell(fit: Fit) -> bool:
     return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
 
 
+def _without_b(fit: Fit) -> Fit:
+    """Fit the same problem with ``b = 0``, from the usual start and not from this maximum."""
+    fixed = {position: float(fit.params[position]) for position in fit.estimate.fixed}
+    fixed[fit.spec.names.index("b")] = 0.0
+    return fit_at(fit.problem, fitting.fit(fit.problem, None, fixed))
+
+
 class SpilloverTest(ChiSquaredTest):
-    """A Wald test of ``b = 0``, as returned by ``results.test_spillover``.
+    """A test of ``b = 0``, as returned by ``results.test_spillover``.
 
     Attributes
     ----------
@@ -54,6 +65,9 @@ class SpilloverTest(ChiSquaredTest):
         period, and the standard error.
     pvalue : float
         Two-sided. It is NaN if the data do not determine ``b``.
+    wald, likelihood_ratio : float
+        The test's statistic is the first, unless the second is less than half of it. The second is
+        NaN if the first left nothing to confirm.
     refitted : bool
         Whether ``b`` comes from another fit than the one that was asked.
     notes : list of str
@@ -66,9 +80,29 @@ class SpilloverTest(ChiSquaredTest):
         where = fit.spec.names.index("b")
         self.b, self.refitted = float(fit.params[where]), refitted
         self.bse = float(np.sqrt(fit.uncertainty.cov(cov_type)[where, where]))
+        self.wald, self.likelihood_ratio = (self.b / self.bse) ** 2, np.nan
+        self.notes, statistic, method = list(notes), self.wald, "Wald"
+        # A standard error sees only the maximum that it stands on. Without b there can be another,
+        # nearly as high, at which the factor or the pairs carry what lasts.
+        if stats.chi2.sf(self.wald, 1) < _TO_CONFIRM:
+            null_fit = _without_b(fit)
+            self.likelihood_ratio = max(2 * float(fit.smoothed.llf - null_fit.smoothed.llf), 0.0)
+            if self.likelihood_ratio < self.wald / 2:
+                statistic, method = self.likelihood_ratio, "likelihood ratio"
+            self.notes.append(
+                f"Wald's statistic is {self.wald:.2f}, and the likelihood ratio against a fit with "
+                f"b = 0 is {self.likelihood_ratio:.2f}. The test takes the second where it is less "
+                "than half the first."
+                + " That fit did not converge."
+                * (not null_fit.estimate.converged)
+            )
         null = "no node moves another, beyond a common factor"
-        super().__init__((self.b / self.bse) ** 2, 1, signif, "Wald", "Test of spillover", null)
-        self.notes = list(notes)
+        super().__init__(statistic, 1, signif, method, "Test of spillover", null)
+        if stats.chi2.sf(self.wald, 1) < signif <= self.pvalue:
+            self.notes.append(
+                "A model without spillover fits nearly as well, so the standard error of b and the "
+                "intervals of responses overstate what the data show."
+            )
         if not fit.estimate.converged:
             self.notes.append("The fit did not converge, so this test is not to be trusted.")
         if np.isnan(self.bse):
@@ -84,9 +118,14 @@ class SpilloverTest(ChiSquaredTest):
         """Tabulate the test, with its notes."""
         verdict = "none" if np.isnan(self.pvalue) else self.conclusion + self.signif_str
         overview = [["Hypothesis:", self.h0.removeprefix("H_0: ")], ["Conclusion:", verdict]]
-        values = [number(self.b), number(self.bse), number(self.test_statistic, 2)]
-        pvalue = "-" if np.isnan(self.pvalue) else f"{self.pvalue:.3f}"
-        block = [["", "coef", "std err", "chi2(1)", "p-value"], ["b", *values, pvalue]]
+        test = [f"{self.test_statistic:.2f}", f"{self.pvalue:.3f}"]
+        row = [
+            "b",
+            number(self.b),
+            number(self.bse),
+            *(["-"] * 2 if np.isnan(self.pvalue) else test),
+        ]
+        block = [["", "coef", "std err", "chi2(1)", "p-value"], row]
         return FitnessSummary(self.title, overview, [block], self.notes)
 
     def _repr_html_(self) -> str:

@@ -4,6 +4,9 @@ The effect is ``u = lasting + fading``, Gaussian and independent between pairs::
 
     lasting_t = lasting_(t-1) + noise                 of variance ``wander``
     fading_t = persistence * fading_(t-1) + noise     of variance ``shock``
+
+If the nodes' means drift, the lasting part also takes the steps of both its nodes, each of variance
+``drift``. All the pairs of a node share its step, which is why its degree can move far.
 """
 
 from __future__ import annotations
@@ -34,6 +37,7 @@ class PairEffects:
     persistence: float = 0.0
     shock: float | np.ndarray = 0.0
     wander: float | np.ndarray = 0.0
+    drift: float = 0.0
 
     @property
     def mean(self) -> np.ndarray:
@@ -49,7 +53,8 @@ class PairEffects:
         """Give the same for one period later, with no new data."""
         rate = self.persistence
         lasting, cross, fading = self.covs
-        covs = np.stack([lasting + self.wander, rate * cross, rate**2 * fading + self.shock])
+        lasting = lasting + self.wander + 2 * self.drift
+        covs = np.stack([lasting, rate * cross, rate**2 * fading + self.shock])
         return replace(self, means=np.stack([self.means[0], rate * self.means[1]]), covs=covs)
 
     def paths(self, normals: Callable[[], np.ndarray]) -> Iterator[np.ndarray]:
@@ -70,3 +75,17 @@ class PairEffects:
             for part, variance in ((lasting, self.wander), (fading, self.shock)):
                 if np.any(variance):
                     part += variance**0.5 * normals()
+            if self.drift:
+                lasting += self.drift**0.5 * _node_steps(normals())
+
+
+def _node_steps(normals: np.ndarray) -> np.ndarray:
+    """Give each pair the sum of its nodes' steps, which are standard normal less their mean.
+
+    Sums of the pairs' own normals follow the nodes' labels, and are symmetric if undirected.
+    """
+    normals = normals - normals.mean(axis=(-2, -1), keepdims=True)
+    rows, columns = (
+        normals.sum(axis, keepdims=True) / normals.shape[axis] ** 0.5 for axis in (-1, -2)
+    )
+    return np.asarray(rows + columns)

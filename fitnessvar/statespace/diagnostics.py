@@ -225,9 +225,13 @@ class VARMixin(ResultsBase):
     def test_spillover(self, *, signif: float = 0.05) -> SpilloverTest:
         """Test whether any node moves another, beyond a common factor.
 
-        This is a Wald test of ``b``, the effect of a node's usual partners on it, in a model with
-        a common factor and ``dynamics="network"`` or a known W. Any other fit cannot tell
-        spillover from a common cause, so that model is fitted first, with the other options kept.
+        This tests ``b``, the effect of a node's usual partners on it, in a model with a common
+        factor and ``dynamics="network"`` or a known W. Any other fit cannot tell spillover from a
+        common cause, so that model is fitted first, with the other options kept.
+
+        If the Wald test has a p-value below 0.1, the model is fitted again with ``b = 0``. A
+        likelihood ratio of less than half Wald's statistic shows that the standard error misleads,
+        and takes its place.
 
         Parameters
         ----------

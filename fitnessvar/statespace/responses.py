@@ -334,6 +334,11 @@ class ResponseMixin(ResultsBase):
                 f"{describe_span(parts.index)}. By default predict_links looks one period ahead: "
                 f"pass horizon={ahead}, or use forecast_network."
             )
+        if horizon > t + 1:
+            raise ValueError(
+                f"No period lies {horizon} before t, which is at position {t} of the sample. "
+                "Choose a later t, or a shorter horizon."
+            )
         require_pair_memory(parts.pairs.shape)
         return t, horizon
 

@@ -5,6 +5,8 @@ import inspect
 import io
 import pickle
 import re
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -334,3 +336,39 @@ def test_three_waves_give_forecasts_and_say_what_they_cannot():
     for check in (results.test_whiteness, results.test_normality, results.causality_table):
         with pytest.raises(ValueError, match="periods"):
             check()
+
+
+@pytest.mark.parametrize("kind", ["recommended", "two-mode"])
+def test_a_node_whose_mean_drifts_moves_all_its_pairs_together(kind):
+    results, later = drifting(kind)
+    scenario = results._scenarios(T - 1, 4, (later.get("exog"), later.get("node_exog"), None), True)
+    own = scenario(None).linking.pair_effects
+    own = replace(own, covs=0 * own.covs, shock=0.0)
+    rng, (rows, columns) = np.random.default_rng(0), own.mean.shape
+    steps = list(islice(own.paths(lambda: rng.normal(size=(5000, rows, columns))), 5))[-1]
+    # Four steps of variance 0.2 for each node, less the mean step of its side.
+    same_source = np.cov(steps[:, 0, 1], steps[:, 0, 2])[0, 1]
+    assert same_source == pytest.approx(0.8 * (1 - 1 / rows - 1 / columns), abs=0.06)
+    assert steps[:, 0, 1].var() == pytest.approx(0.8 * (2 - 1 / rows - 1 / columns), rel=0.06)
+
+
+def test_the_recommended_forecast_allows_for_its_parameters():
+    results = fitted("two-mode")[0]
+    usual, both, known = (
+        results.forecast_network("links", 30, repetitions=100, rng=0, parameter_uncertainty=wanted)
+        for wanted in (None, True, False)
+    )
+    pd.testing.assert_frame_equal(usual, both)
+    assert_allclose(usual["mean"], known["mean"])
+    assert (usual.upper - usual.lower)[-10:].mean() > 1.1 * (known.upper - known.lower)[-10:].mean()
+
+
+def test_later_pair_covariates_are_asked_for_and_used():
+    results = fitted("marked")[0]
+    chances = [results.predict_links(dyads=TREATIES.assign(treaty=value)) for value in (0, 1)]
+    moves = (chances[1] - chances[0]).to_numpy()[chances[0].to_numpy() > 0]
+    assert (np.sign(moves) == np.sign(results.params["link.treaty"])).all()
+    with pytest.raises(ValueError, match="pass dyads="):
+        results.forecast_network("links", LATER + 3)
+    with pytest.raises(ValueError, match="No period lies 3 before t"):
+        results.predict_links(1, 3)

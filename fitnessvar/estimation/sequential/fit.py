@@ -110,7 +110,7 @@ class SequentialFit(Fit):
         return [*notes, PRIORS]
 
     def _factor_is_a_trend(self) -> bool:
-        """Tell whether the first snapshot, which lagged links condition on, displaced the factor."""
+        """Tell whether the first snapshot, which is only conditioned on, displaced the factor."""
         if not self.layout.factor or self.spec.trend:
             return False
         (_, phi, variance), first = self.law.factor, self.filtered.filtered_mean[0, -1]
@@ -207,8 +207,7 @@ class SequentialFit(Fit):
         scenario = super().scenario(t, steps, future, state_uncertainty, params)
         forward = self._standings.after(t, params)
         own = pair_effects(forward, forward.belief.effects, forward.scale)
-        # The drift of the nodes' means widens each pair's log-odds as a drift of its own would.
-        own = replace(own, wander=own.wander + 2 * forward.law.drift)
+        own = replace(own, drift=forward.law.drift)
         links, dated = self.parts.snapshot(t).toarray(), self._covariates(t, steps + 1, future)
         return self._completed(scenario, forward.law, own, forward.scale, dated, links)
 
@@ -252,8 +251,6 @@ class SequentialFit(Fit):
     def predict_index(self, t: int, horizon: int, future: Future) -> tuple[np.ndarray, np.ndarray]:
         """Give every pair's predicted log-odds or log amount in period ``t``, and its variance."""
         first = t - horizon + 1
-        if first < 0:
-            raise ValueError("No period lies that far before t. Choose a shorter horizon.")
         forward = self._unseen(first, horizon, future)
         forward.run(0, horizon - 1)
         forward.enter(horizon - 1)

@@ -129,7 +129,8 @@ def _wide_frames(node_exog: Any, nodes: pd.Index) -> dict[str, pd.DataFrame]:
 
 def _unstacked(long: pd.DataFrame, nodes: pd.Index) -> dict[str, pd.DataFrame]:
     names = list(long.index.names)
-    found = [nodes.isin(level).sum() for level in long.index.levels]
+    # As objects, because pandas cannot look for periods among Arrow's strings.
+    found = [nodes.astype(object).isin(level).sum() for level in long.index.levels]
     named = names[0] == "time" or names[1] == "node"
     if not named and (names[0] == "node" or names[1] == "time" or found[0] > found[1]):
         long = long.swaplevel()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...network.clock import on_clock
 from ...network.container import TemporalNetwork
+from ...network.timeline import describe_span
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,8 @@ class Periods:
 
     def __str__(self) -> str:
         if len(self) == 1:
-            return f"the period {self.index[0]}"
-        return f"the {len(self)} periods from {self.index[0]} to {self.index[-1]}"
+            return f"the period {describe_span(self.index)}"
+        return f"the {len(self)} periods from {describe_span(self.index)}"
 
     def rows(self, frame: pd.DataFrame, what: str = "The drivers") -> pd.DataFrame:
         """Give one row for each period: by label, or in order if either side has no labels."""
@@ -59,10 +60,10 @@ class Periods:
             if len(frame) != len(index):
                 raise ValueError(f"{what} need one row for each of {self}, but have {len(frame)}.")
             return frame.set_axis(index)
+        lacking = describe_span(index[~index.isin(labels)][:1])
         raise ValueError(
-            f"{what} have no row labelled {index[~index.isin(labels)][0]}, and need one for "
-            f"each of {self}. Index them by period, or use reset_index(drop=True) to go by "
-            "position."
+            f"{what} have no row labelled {lacking}, and need one for each of {self}. Index them "
+            "by period, or use reset_index(drop=True) to go by position."
         )
 
 

@@ -17,7 +17,8 @@ from ..base import ResultsBase
 from .meanings import meaning
 
 _NEAR_UNIT_ROOT, _PERSISTENT = 0.98, 0.9
-_ZERO = 1e-6
+# Just above the floor of the noise in amounts.
+_ZERO = 1.001e-6
 # With a standard error this large, an interval for a coefficient of B spans all from 0 to 1.
 _WEAK = 0.25
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
@@ -84,7 +85,7 @@ def summarise(
 
 def response_notes(fit: Fit) -> list[str]:
     """Give those cautions that bear on a response and need no standard errors."""
-    root = _root_notes(fit.spec.radius(fit.params), fit.nobs)
+    root = _root_notes(fit.spec.radius(fit.params), fit.nobs, fit.spec.names)
     notes = [*root, *_survival_notes(excess_survival(fit))]
     notes += _stillness_notes(fit.spec.names, fit.params)
     # A response recognises a mean field by itself, unless its B is a plain matrix.
@@ -171,14 +172,15 @@ def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
     return [one + other for one, other in zip(*columns, strict=True)]
 
 
-def _root_notes(radius: float, nobs: int) -> Iterator[str]:
+def _root_notes(radius: float, nobs: int, names: Sequence[str]) -> Iterator[str]:
     if radius >= 1:
         yield "The dynamics are explosive or have a unit root: shocks never die out."
     elif radius >= _NEAR_UNIT_ROOT or (radius > _PERSISTENT and near_unit_root(radius, nobs)):
         yield (
             "The dynamics are near a unit root: shocks barely die out, the steady state and long "
-            "responses are poorly known, and normal intervals may pass 1. If the network trends, "
-            'use common_factor="trend".'
+            "responses are poorly known, and normal intervals may pass 1."
+            + ' If the network trends, use common_factor="trend".'
+            * ("factor.drift" not in names)
         )
 
 
@@ -215,7 +217,7 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
             f"The fit did not converge ({results._estimate.message}), so none of these numbers is "
             "final. Raise maxiter, or choose a simpler structure."
         )
-    yield from _root_notes(facts["radius"], facts["periods"])
+    yield from _root_notes(facts["radius"], facts["periods"], names)
     yield from _survival_notes(facts.get("survival"))
     if facts.get("spillover_share") is not None and facts["factor"]:
         yield (

@@ -5,6 +5,7 @@ import io
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from statespace.cases import ESTIMATORS, fitted, links, network
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
@@ -135,3 +136,20 @@ def test_models_and_results_display():
     assert "KF-SSI" in repr(results) and "8 undirected nodes" in repr(results.model)
     assert "Spectral radius" in results._repr_html_()
     assert "meanfield" in results.model._repr_html_()
+
+
+def test_weeks_go_by_their_first_day():
+    weeks = pd.period_range("2014-01-06", periods=40, freq="W")
+    sizes = pd.MultiIndex.from_product([weeks, network().nodes])
+    sizes = pd.Series(np.random.default_rng(0).normal(size=len(sizes)), sizes, name="size")
+    model = fv.FitnessStateSpace(network(index=weeks), node_exog=sizes)
+    results = model.smooth(model.start_params, cov_type="none")
+    assert "From: 2014-01-06 " in words(results) and "To: 2014-10-06 " in words(results)
+    with pytest.raises(ValueError, match="2 periods from 2014-10-13 to 2014-10-20: pass node_exog"):
+        results.forecast_network("density", 2)
+
+
+def test_meanings_come_on_request_and_in_html():
+    results, meaning = fitted(directed=True), "last receiving on its own sending"
+    assert meaning not in words(results) and meaning in words(results, explain=True)
+    assert re.search(rf"a\.out\.in</th>.*{meaning}", results.summary().as_html())
