@@ -98,6 +98,7 @@ class SequentialUncertainty:
     def describe(self, kind: str = "oim") -> str:
         """Say where the standard errors come from."""
         text = f"Standard errors come from {choose('cov_type', kind, _KINDS)}."
+        text += " The filter's approximation makes intervals for variances somewhat too narrow."
         if self.df_model and kind != "opg" and not self.point.concave:
             text += " It is not concave in every direction here, so some of them are only rough."
         return text

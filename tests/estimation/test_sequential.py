@@ -1,0 +1,59 @@
+"""Models that follow each pair find known parameters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitnessvar as fv
+from benchmarks.exact import World
+from benchmarks.market import market
+from benchmarks.studies.recovery import fitted
+
+
+@pytest.mark.parametrize("amounts", [False, True])
+@pytest.mark.parametrize(("kind", "n", "unseen"), [("directed", 20, 0.2), ("two-mode", 15, 0.0)])
+def test_known_parameters_are_recovered(kind, n, unseen, amounts):
+    world = World(kind, n, 40, amounts)
+    results = fitted(world, unseen)
+    found, truth = results.params, world.truth
+    assert results.mle_retvals["converged"]
+    assert found["a"] == pytest.approx(truth["a"], abs=0.15)
+    assert found["sigma2"] == pytest.approx(truth["sigma2"], rel=0.35)
+    # A link says little of how its pair's effect splits into the two parts.
+    pairs = ["sigma2.pair.lasting", "sigma2.pair.fading"]
+    assert found[pairs].sum() == pytest.approx(sum(truth[name] for name in pairs), rel=0.35)
+    other = "sigma2.obs" if amounts else "memory"
+    assert found[other] == pytest.approx(truth[other], rel=0.25)
+
+
+@pytest.mark.parametrize("amounts", [False, True])
+def test_the_coefficient_of_a_changing_pair_covariate_is_recovered(amounts):
+    world, rng = World("directed", 15, 30, amounts), np.random.default_rng(3)
+    sources, targets = np.nonzero(world.mask)
+    treaty = np.arange(30)[:, None] >= rng.integers(0, 45, len(sources))
+    time, source, target = np.broadcast_arrays(np.arange(30)[:, None], sources, targets)
+    columns = {"time": time, "source": source, "target": target, "treaty": treaty * 1.0}
+    dyads = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    net = world.network(world.draw(0.8 * treaty))
+    results = world.model(net, link_memory=not amounts, link_formula="treaty", dyads=dyads).fit()
+    estimate, error = results.params["link.treaty"], results.bse["link.treaty"]
+    assert abs(estimate - 0.8) < 2.5 * error < 0.4
+
+
+def test_lasting_pairs_do_not_pass_for_memory():
+    net = fv.TemporalNetwork(market(0, n=20, periods=25, steps=0).links, directed=True)
+    without = fv.FitnessStateSpace.recommended(net, pair_effects=False).fit()
+    assert without.params["memory"] > 1.5
+    assert abs(fv.FitnessStateSpace.recommended(net).fit().params["memory"]) < 0.4
+
+
+def test_without_pair_effects_their_variances_vanish():
+    process = fv.FitnessProcess(-0.1, 0.7 * np.eye(30), 0.2)
+    net = process.simulate(30, rng=0).network
+    options = {"estimator": "bernoulli", "dynamics": "own", "error_cov_type": "scalar"}
+    options["intercept"] = "common"
+    plain = fv.FitnessStateSpace(net, **options).fit()
+    rich = fv.FitnessStateSpace(net, pair_effects=True, **options).fit()
+    assert rich.params[["sigma2.pair.lasting", "sigma2.pair.fading"]].sum() < 0.1
+    assert rich.params["sigma2"] == pytest.approx(plain.params["sigma2"], rel=0.1)
+    assert rich.params["a"] == pytest.approx(plain.params["a"], abs=0.06)

@@ -1,0 +1,81 @@
+"""The filter that follows each pair, against a dense Kalman filter and importance sampling."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import log_expit, logsumexp
+
+import fitnessvar as fv
+from benchmarks.exact import World
+from benchmarks.studies.approximation import gaps
+from fitnessvar.filters.sequential import sites
+
+KINDS = ["undirected", "directed", "two-mode"]
+
+
+@pytest.mark.parametrize(("kind", "n"), [("undirected", 6), ("directed", 5), ("two-mode", 3)])
+def test_links_are_close_to_importance_sampling(kind, n):
+    found = gaps(World(kind, n, 6), draws=10_000)
+    assert found["share"] < 0.02
+    assert found["pair effects"] < 0.15
+
+
+@pytest.mark.parametrize(("kind", "n"), [("undirected", 10), ("directed", 8), ("two-mode", 5)])
+def test_amounts_are_close_to_a_kalman_filter_of_every_pair(kind, n):
+    found = gaps(World(kind, n, 10, amounts=True))
+    assert found["share"] < 0.02
+    assert max(found["pair effects"], found["fitnesses"]) < 0.25
+
+
+@pytest.mark.parametrize("amounts", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_backward_pass_gives_the_slope_of_the_objective(kind, amounts):
+    world, rng = World(kind, 6, 8, amounts), np.random.default_rng(0)
+    net = world.network(world.draw())
+    net = net.with_pairs(observed=world.matrices(rng.random((8, world.mask.sum())) < 0.9))
+    options = {"family": "lognormal"} if amounts else {}
+    problem = fv.FitnessStateSpace.recommended(net, rng.normal(size=8), **options)._problem
+    objective = problem.objective({})
+    position = problem.spec.starts + rng.normal(0, 0.05, problem.spec.size)
+    # The backward pass is that of sites that have settled.
+    point = objective.at(position, np.full(8, 25))
+    numeric = [
+        (point.gain(step) - point.gain(-step)) / 2e-5 for step in 1e-5 * np.eye(len(position))
+    ]
+    assert_allclose(point.slope, numeric, atol=0.01 * np.abs(numeric).max())
+
+
+@pytest.mark.parametrize("amounts", [False, True])
+def test_the_order_of_the_nodes_does_not_matter(amounts):
+    world, order = World("directed", 7, 10, amounts), [3, 0, 6, 1, 5, 2, 4]
+    net = world.network(world.draw())
+    cells = (net.amounts() if amounts else net.to_numpy())[:, order][:, :, order]
+    other = fv.TemporalNetwork(cells, directed=True, weighted=amounts)
+    first, second = (model.filter(world.params(model)) for model in map(world.model, (net, other)))
+    assert_allclose(first.llf, second.llf, rtol=1e-8)
+    assert_allclose(first.pair_effects().iloc[order, order], second.pair_effects(), atol=1e-6)
+
+
+@pytest.mark.parametrize("var", [0.0, 0.3, 5.0, 40.0, 400.0])
+def test_a_links_log_probability_equals_quadrature_far_into_both_tails(var):
+    z, means = (
+        np.linspace(-40, 40, 16_001),
+        np.array([-10, -1.3, 0.7, 3, 60]) * (1 + var / 6) ** 0.5,
+    )
+    step = 0.02 * (1 + var) ** 0.5
+    odds = means[:, None] + var**0.5 * z + step * np.array([-1, 0, 1])[:, None, None]
+    below, at, above = logsumexp(log_expit(odds) - z**2 / 2, axis=-1) - logsumexp(-(z**2) / 2)
+    exact = [at, (above - below) / (2 * step), (2 * at - above - below) / step**2]
+    found = sites.look_up(sites.link_tables()[0], means, np.full(5, var), 0)
+    assert_allclose(found, exact, rtol=1e-3, atol=2e-4 / (1 + var) ** 0.5)
+
+
+def test_a_wrong_common_level_cannot_steer_the_noise_of_amounts():
+    world = World("directed", 8, 3, amounts=True)
+    model = world.model(world.network(world.draw()))
+    params = np.where(np.array(model.param_names) == "noise.size", -0.5, world.params(model))
+    forward = model._problem.forward(params)
+    forward.run(0, 2)
+    plain, raised = (forward.predict(forward.belief._replace(factor=f)).scales for f in (0.0, 3.0))
+    assert plain.std() > 0.3
+    assert_allclose(plain, raised)
