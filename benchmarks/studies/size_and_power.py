@@ -69,7 +69,10 @@ def pvalues(case, estimator, seed):
     network = case.simulate(np.random.default_rng(seed))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # fits that warn count like the others
-        results = fv.FitnessStateSpace(network, estimator=estimator, **case.options).fit()
+        if estimator == "recommended":
+            results = fv.FitnessStateSpace.recommended(network).fit()
+        else:
+            results = fv.FitnessStateSpace(network, estimator=estimator, **case.options).fit()
         return results.test_whiteness().pvalue, results.test_causality(0, case.causing).pvalue
 
 
@@ -95,7 +98,7 @@ def main():
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--only", default="", help="run the cases whose name holds this")
-    parser.add_argument("--estimators", nargs="+", default=ESTIMATORS)
+    parser.add_argument("--estimators", nargs="+", default=ESTIMATORS, help="or recommended")
     args = parser.parse_args()
     for estimator in args.estimators:
         for name in CASES:
