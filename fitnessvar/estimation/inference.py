@@ -11,7 +11,7 @@ the normalisation and the fixed parameters; see `ConstrainedInverse`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,6 @@ from .objective import Position
 from .problem import Problem
 from .sanity.spillover import widened
 from .shrunk import ShrunkObjective, objective_for
-from .specification import Specification
 
 # Up to this many parameters besides the node intercepts, the exact score is differenced to give
 # the observed information. Beyond it, the expected information serves.
@@ -275,9 +274,19 @@ class Uncertainty:
                 "parameters has no finite size. Fit a simpler model."
             )
         errors = self._errors(kind)
-        draws = draw_valid(self.spec, lambda: self.params + errors(size, rng) * ~idle, size)
+
+        def batch() -> Iterable[np.ndarray]:
+            return map(self._without_negative_variances, self.params + errors(size, rng) * ~idle)
+
+        draws = draw_valid(self.spec.fault, batch, size, 'penalty="auto" or simpler dynamics')
         # A normal intercept over a normal 1 - B would give long-run means without any moments.
         return np.array([self.objective.coordinates.straighten(self.params, d) for d in draws])
+
+    def _without_negative_variances(self, params: np.ndarray) -> np.ndarray:
+        for where, keeper in self.spec.roots:
+            if keeper.eigenvalues(params[where]).min() < 0:
+                params[where] = keeper.constrain(keeper.unconstrain(params[where]))
+        return params
 
     def _errors(self, kind: str) -> Callable[[int, np.random.Generator], np.ndarray]:
         """Give a source of normal errors with the estimates' covariance."""
@@ -289,19 +298,21 @@ class Uncertainty:
         return lambda size, rng: rng.standard_normal((size, root.shape[1])) @ root.T
 
 
-def draw_valid(spec: Specification, batch: Callable[[], np.ndarray], size: int) -> np.ndarray:
-    """Take batches of draws, set negative variances to zero, and reject explosive dynamics."""
+def draw_valid(
+    fault: Callable[[np.ndarray], str | None],
+    batch: Callable[[], Iterable[np.ndarray]],
+    size: int,
+    remedy: str,
+) -> np.ndarray:
+    """Take batches of draws until ``size`` of them have no fault, such as explosive dynamics."""
     kept: list[np.ndarray] = []
     for _ in range(50):
         for params in batch():
-            for where, keeper in spec.roots:
-                if keeper.eigenvalues(params[where]).min() < 0:
-                    params[where] = keeper.constrain(keeper.unconstrain(params[where]))
-            if spec.fault(params) is None:
+            if fault(params) is None:
                 kept.append(params)
             if len(kept) == size:
                 return np.array(kept)
     raise ValueError(
         "Almost every draw of the parameters is explosive, so B is too uncertain for an interval. "
-        'Use penalty="auto" or simpler dynamics.'
+        f"Use {remedy}."
     )

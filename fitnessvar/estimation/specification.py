@@ -196,12 +196,8 @@ class Specification:
 
     def fault(self, params: np.ndarray) -> str | None:
         """Say why the parameters describe no valid model, if they do not."""
-        if params.shape != (self.size,):
-            return (
-                f"The model has {self.size} parameters, but got an array of shape {params.shape}."
-            )
-        if not np.isfinite(params).all():
-            return f"Parameter {self.names[np.argmin(np.isfinite(params))]!r} is not finite."
+        if fault := malformed(params, self.names):
+            return fault
         if self.stationary and (radius := self.radius(params)) >= 1:
             return (
                 f"These parameters are not stationary: the spectral radius of B is {radius:.6g}. "
@@ -250,6 +246,15 @@ def driver_names(layout: Layout, common: Sequence[str], by_node: Sequence[str]) 
     """Name the drivers' coefficients; one that differs by node has one a side."""
     sides = [".out", ".in"] if layout.directed else [""]
     return [f"beta.{name}" for name in (*common, *(x + side for x in by_node for side in sides))]
+
+
+def malformed(params: np.ndarray, names: Sequence[str]) -> str | None:
+    """Say so if ``params`` is not one finite number for each name."""
+    if params.shape != (len(names),):
+        return f"The model has {len(names)} parameters, but got an array of shape {params.shape}."
+    if not np.isfinite(params).all():
+        return f"Parameter {names[int(np.argmin(np.isfinite(params)))]!r} is not finite."
+    return None
 
 
 def parameter_slices(groups: Mapping[str, Sequence[str]]) -> tuple[list[str], dict[str, slice]]:

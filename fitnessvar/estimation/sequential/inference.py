@@ -8,13 +8,14 @@ zero, so it also gets the next term, ``2 C^2``, which is exact for the square of
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 from statsmodels.tools.numdiff import approx_fprime
 
 from ...dynamics.structure import choose
+from ..inference import draw_valid
 from .objective import Place
 from .parameters import Variance
 from .problem import SequentialProblem
@@ -107,17 +108,13 @@ class SequentialUncertainty:
         """Draw valid parameter vectors."""
         if not self.df_model:
             return np.tile(self.params, (size, 1))
-        root, kept = np.linalg.cholesky(self.spread(kind)), list[np.ndarray]()
-        for _ in range(50):
-            for position in self.position + rng.standard_normal((size, len(root))) @ root.T:
-                if self.spec.fault(params := self.objective.params(position)) is None:
-                    kept.append(params)
-                if len(kept) == size:
-                    return np.array(kept)
-        raise ValueError(
-            "Almost every draw of the parameters is explosive, so B is too uncertain for an "
-            "interval. Use simpler dynamics."
-        )
+        root = np.linalg.cholesky(self.spread(kind))
+
+        def batch() -> Iterable[np.ndarray]:
+            positions = self.position + rng.standard_normal((size, len(root))) @ root.T
+            return map(self.objective.params, positions)
+
+        return draw_valid(self.spec.fault, batch, size, "simpler dynamics")
 
 
 class CoordinateScale:

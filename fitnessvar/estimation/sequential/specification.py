@@ -13,7 +13,7 @@ from ...dynamics.layout import Layout
 from ...filters.sequential.law import Law
 from ...filters.sequential.panel import Panel
 from ..regressors import Regressors
-from ..specification import driver_names, parameter_slices
+from ..specification import driver_names, malformed, parameter_slices
 from .dynamics import Dynamics, Shocks
 from .parameters import Parameter, Values
 from .pieces import Family
@@ -144,12 +144,8 @@ class SequentialSpecification:
 
     def fault(self, params: np.ndarray) -> str | None:
         """Say why the parameters describe no valid model, if they do not."""
-        if params.shape != (self.size,):
-            return (
-                f"The model has {self.size} parameters, but got an array of shape {params.shape}."
-            )
-        if not np.isfinite(params).all():
-            return f"Parameter {self.names[np.argmin(np.isfinite(params))]!r} is not finite."
+        if fault := malformed(params, self.names):
+            return fault
         if (radius := self.radius(params)) >= 1:
             return f"These parameters are not stationary: the spectral radius of B is {radius:.6g}."
         coordinates = self.named(self.unconstrain(params))
