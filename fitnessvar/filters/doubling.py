@@ -138,7 +138,9 @@ class DoublingEvaluation(SidedEvaluation, DenseEvaluation):
         self.likelihood, self.prior, self.layout = likelihood, prior, likelihood.layout
         (offset,), (design,) = likelihood.state_matrices(likelihood.seen[:1], prior.system.noise)
         self._design = design
-        self._first = _Period(prior.transition[:, :0], prior.initial_cov, offset, design)
+        self._first = _Period(
+            prior.transition[:, :0], np.asarray(prior.initial_cov), offset, design
+        )
         self._later = _Period(prior.transition, prior.cov, offset, design)
         # Each step joins the head of the sample with the next span, or the later spans in pairs.
         self._steps: list[tuple[_Join, bool, int]] = []

@@ -78,7 +78,7 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
 
 def _key_figures(response: np.ndarray, direct: np.ndarray | None) -> dict[str, str]:
     total, recovery = response.sum(), measures.recovery_time(response, 0.05)
-    peak = significant(measures.peak(response))
+    peak = significant(float(measures.peak(response)))
     facts = {
         "Peak": f"{peak} at horizon {measures.peak_horizon(response)}",
         "Cumulative": significant(total),
