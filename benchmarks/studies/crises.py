@@ -1,12 +1,15 @@
 """Whether a decomposition finds the cause of a simulated crisis.
 
-Usage: python benchmarks/studies/crises.py [--model NAME] [--runs N] [--jobs N]
+Usage: python benchmarks/studies/crises.py [--model NAME] [--dummy] [--runs N] [--jobs N]
 
 Fifteen banks lend to one another for 50 periods, with lasting relationships, link memory, a calm
 common factor and spillover between usual partners. The crisis takes the last eight periods. Either
 one bank, drawn at random, gets a shock to both its fitnesses in each of them, or the factor does.
 The sizes make the two kinds of crisis cost about as many links. The markets are drawn here from
 their equations, without the package.
+
+With --dummy, the bank that the fit blames most gets a dummy for the crisis, as a node driver. The
+model is fitted again, and that bank is credited with the dummy's contribution too.
 """
 
 import argparse
@@ -50,20 +53,32 @@ def market(seed, cause):
     return np.array(links[-PERIODS:]), culprit if cause == "bank" else cause
 
 
-def blamed(model, task):
-    seed, cause = task
-    links, culprit = market(seed, cause)
-    lost = (market(seed, None)[0].sum() - links.sum()) / CRISIS
+def ranked(model, net, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        results = MODELS[model](fv.TemporalNetwork(links, directed=True)).fit(cov_type="none")
+        results = MODELS[model](net, **options).fit(cov_type="none")
         ranking = results.decompose("links", start=PERIODS - CRISIS).ranking
+    return ranking, results.mle_retvals["converged"]
+
+
+def blamed(model, with_dummy, task):
+    seed, cause = task
+    links, culprit = market(seed, cause)
+    net = fv.TemporalNetwork(links, directed=True)
+    ranking, converged = ranked(model, net)
+    suspect = ranking.drop(["factor", "pairs"], errors="ignore").idxmin()
+    if with_dummy:
+        dummy = pd.DataFrame(0.0, net.index, net.nodes)
+        dummy.loc[PERIODS - CRISIS :, suspect] = 1.0
+        ranking, converged = ranked(model, net, node_exog=dummy.stack().to_frame("crisis"))
+        ranking[suspect] += ranking.pop("crisis")
     return {
         "cause": cause,
         "runs": 1,
-        "converged": results.mle_retvals["converged"],
-        "ranked first": ranking.index[0] == culprit,
-        "links lost": lost,
+        "converged": converged,
+        "ranked first": ranking.abs().idxmax() == culprit,
+        "first of the banks": suspect == culprit,
+        "links lost": (market(seed, None)[0].sum() - links.sum()) / CRISIS,
         "credited": -ranking[culprit],
     }
 
@@ -71,11 +86,14 @@ def blamed(model, task):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", choices=MODELS, default="recommended")
+    parser.add_argument("--dummy", action="store_true")
     parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     tasks = [(seed, cause) for cause in SHOCKS for seed in range(args.runs)]
-    rows, _ = run_tasks(partial(blamed, args.model), tasks, n_jobs=args.jobs, description="Crises")
+    rows, _ = run_tasks(
+        partial(blamed, args.model, args.dummy), tasks, n_jobs=args.jobs, description="Crises"
+    )
     table = pd.DataFrame(rows).groupby("cause").sum()
     table[["links lost", "credited"]] /= args.runs
     print(table.round(1).to_string())
