@@ -73,9 +73,8 @@ def test_a_links_log_probability_equals_quadrature_far_into_both_tails(var):
 def test_a_wrong_common_level_cannot_steer_the_noise_of_amounts():
     world = World("directed", 8, 3, amounts=True)
     model = world.model(world.network(world.draw()))
-    params = np.where(np.array(model.param_names) == "noise.size", -0.5, world.params(model))
-    forward = model._problem.forward(params)
+    forward = model._problem.forward(world.params(model))
     forward.run(0, 2)
-    plain, raised = (forward.predict(forward.belief._replace(factor=f)).scales for f in (0.0, 3.0))
+    plain, raised = (forward.predict(forward.belief._replace(factor=f)).sizes for f in (0.0, 3.0))
     assert plain.std() > 0.3
-    assert_allclose(plain, raised)
+    assert_allclose(plain, raised, atol=1e-12)

@@ -206,17 +206,17 @@ class SequentialFit(Fit):
         """Give period ``t`` as it was filtered and observed, and the ``steps`` that follow."""
         scenario = super().scenario(t, steps, future, state_uncertainty, params)
         forward = self._standings.after(t, params)
-        own = pair_effects(forward, forward.belief.effects, forward.scale)
+        own = pair_effects(forward, forward.belief.effects, forward.sizes)
         own = replace(own, drift=forward.law.drift)
         links, dated = self.parts.snapshot(t).toarray(), self._covariates(t, steps + 1, future)
-        return self._completed(scenario, forward.law, own, forward.scale, dated, links)
+        return self._completed(scenario, forward.law, own, forward.sizes, dated, links)
 
     def _completed(
         self,
         scenario: Scenario,
         law: Law,
         own: PairEffects,
-        scale: np.ndarray,
+        sizes: np.ndarray,
         dated: np.ndarray | None,
         links: np.ndarray,
     ) -> Scenario:
@@ -228,10 +228,10 @@ class SequentialFit(Fit):
             scenario = replace(scenario, effects=replace(scenario.effects, offset=offset))
         if self.family == "binary":
             return scenario
-        return with_amounts(scenario, self._noise(law, scale), links)
+        return with_amounts(scenario, self._noise(law, sizes), links)
 
-    def _noise(self, law: Law, scale: np.ndarray) -> np.ndarray:
-        return self.problem.panel.matrix(law.noise * scale)
+    def _noise(self, law: Law, sizes: np.ndarray) -> np.ndarray:
+        return self.problem.panel.matrix(law.noise * law.noise_scale(sizes))
 
     def _covariates(self, first: int, steps: int, future: Future) -> np.ndarray | None:
         regressors = self.problem.sample.regressors
@@ -268,19 +268,19 @@ class SequentialFit(Fit):
         return self.problem.panel.matrix(link_moments(*self.predict_index(t, horizon, future))[1])
 
     def pair_path(self, first: int) -> tuple[Callable[[int], PairEffects], np.ndarray]:
-        """Give the pairs' smoothed effects in the periods from ``first``, and their scales."""
+        """Give the pairs' smoothed effects in the periods from ``first``, and their sizes."""
         forward = self.problem.forward(self.params, self._standings.before(first))
-        effects, scales = smoothed_pairs(forward, first)
-        return lambda t: pair_effects(forward, effects[t - first], scales[t - first]), scales
+        effects, sizes = smoothed_pairs(forward, first)
+        return lambda t: pair_effects(forward, effects[t - first], sizes[t - first]), sizes
 
     def filtered_pairs(self, t: int) -> PairEffects:
         """Give the pairs' effects given the data up to period ``t``."""
         forward = self._standings.after(t, None)
-        return pair_effects(forward, forward.belief.effects, forward.scale)
+        return pair_effects(forward, forward.belief.effects, forward.sizes)
 
     def history(self) -> History:
         """Give the smoothed states with the equations that they obey, for decompositions."""
-        law, (own, scales), regressors = self.law, self.pair_path(0), self.problem.sample.regressors
+        law, (own, sizes), regressors = self.law, self.pair_path(0), self.problem.sample.regressors
         lasting = self.layout.pad(self.record.smoothed.lasting)
         covariates = {}
         if regressors.dated:
@@ -293,7 +293,7 @@ class SequentialFit(Fit):
             lasting=lasting,
             covariates=covariates,
             pair_effects=own if self.has_pair_effects else None,
-            noise=None if self.family == "binary" else lambda t: self._noise(law, scales[t]),
+            noise=None if self.family == "binary" else lambda t: self._noise(law, sizes[t]),
         )
 
     def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
@@ -303,8 +303,8 @@ class SequentialFit(Fit):
         scenario = replace(scenario, intercepts=system.intercepts(self.exog[1:], self.nobs - 1))
         dated = self._covariates(0, self.nobs, NO_FUTURE)
         links = self.parts.links.dense() if self.family != "binary" else np.empty(0)
-        own, scales = self.pair_path(0)
-        scenario = self._completed(scenario, law, own(0), scales[0], dated, links)
+        own, sizes = self.pair_path(0)
+        scenario = self._completed(scenario, law, own(0), sizes[0], dated, links)
         return _DriftingSampler(scenario, self.parts, self._means(self.record.smoothed.blocks[0]))
 
     def error_scale(self) -> CoordinateScale:  # type: ignore[override]

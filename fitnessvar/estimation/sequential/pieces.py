@@ -18,6 +18,12 @@ PRIORS = (
 )
 
 
+def _elasticity(name: str, group: str) -> Parameter:
+    # The log of a sum of independent deals has a variance of one over its size. A steeper slope
+    # would let a fit put all the noise on a few tiny pairs.
+    return Share(name, group, -0.4, 0, 0.7)
+
+
 @dataclass(frozen=True)
 class Family:
     """What is modelled of a link, with the typical size of a fitness's shock in its units."""
@@ -32,7 +38,7 @@ class Family:
             return []
         # A floor keeps the likelihood bounded where amounts repeat exactly.
         noise = Variance("sigma2.obs", "noise", 0.3, 0, 2.0, origin=1e-6)
-        return [noise, Parameter("noise.size", "noise", -0.2, 0, 0.5)]
+        return [noise, _elasticity("noise.size", "noise")]
 
     def lasting_effects(self) -> list[Parameter]:
         """Give the variance of the pairs' constant effects."""
@@ -48,6 +54,7 @@ class Family:
             Variance("sigma2.pair.fading", "pairs", 0.5 if self.amounts else 1.2, 0, 5.0),
             Share("pair.phi", "pairs", centre, centre, width, origin=0.5, unit=0.5),
             *[Variance("sigma2.pair.drift", "pairs", 0.1, 0, 0.5)] * self.amounts,
+            *[_elasticity("pair.size", "pairs")] * self.amounts,
         ]
 
 

@@ -189,5 +189,6 @@ class SequentialSpecification:
             persistence=get("pair.phi"),
             walk=get("sigma2.pair.drift"),
             noise=get("sigma2.obs"),
-            size=get("noise.size"),
+            noise_size=get("noise.size"),
+            pair_size=get("pair.size"),
         )

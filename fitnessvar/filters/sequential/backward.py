@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import nodes_back, pairs, sites
-from .forward import AMOUNT_STEPS, LINK_STEPS, WIDEST_SIZE, Belief, Filter, Prediction, Update
+from .forward import AMOUNT_STEPS, LINK_STEPS, Belief, Filter, Prediction, Update, shares_of_limit
 
 # The shared part's variance c as a function of the covariance of the level and the factor.
 _SHARED = np.array([[1.0, 0.5], [0.5, 0.25]])
@@ -128,14 +128,14 @@ class _Backward:
         by["factor"] *= law.factor[1]
         if period.outlook is not None:
             by_index = np.zeros((2, len(self.panel)))
-            by_index[0] = self._scales(period.outlook, by_scale * period.scale)
+            by_index[0] = self._scales("pair_size", period.outlook, by_scale * period.scale)
             self._predict(t, period.outlook, by_index)
 
-    def _scales(self, prediction: Prediction, by_log_scale: np.ndarray) -> np.ndarray:
-        """Undo a prediction's scales, and give the derivative by the predicted log amounts."""
-        room = 1 - prediction.sizes**2
-        self.by["size"] += WIDEST_SIZE * (by_log_scale @ prediction.sizes)
-        by_gap = self.law.size * by_log_scale * room * np.sqrt(room)
+    def _scales(self, name: str, prediction: Prediction, by_log_scale: np.ndarray) -> np.ndarray:
+        """Undo the scales of the named elasticity; give the derivative by the log amounts."""
+        room = 1 - shares_of_limit(prediction.sizes) ** 2
+        self.by[name] += by_log_scale @ prediction.sizes
+        by_gap = getattr(self.law, name) * by_log_scale * room * np.sqrt(room)
         self._fitness(-by_gap.sum() * self.panel.typical)
         return by_gap
 
@@ -221,9 +221,11 @@ class _Backward:
         """Undo the exact sites and their noise, and give the derivative by the index."""
         slope, precision = own
         by_var = (slope * slope - precision) / 2 - precision * (by_sites * own).sum(axis=0)
-        by_noise = by_var * prediction.scales
+        by_noise = by_var * self.law.noise_scale(prediction.sizes)
         self.by["noise"] += by_noise.sum()
         by_mean = (
-            slope - precision * by_sites[0] + self._scales(prediction, self.law.noise * by_noise)
+            slope
+            - precision * by_sites[0]
+            + self._scales("noise_size", prediction, self.law.noise * by_noise)
         )
         return np.array([by_mean, by_var])

@@ -25,8 +25,14 @@ LINK_STEPS, AMOUNT_STEPS = 4, 40
 # A link's likelihood is far from quadratic over longer moves than this, so a sweep is held to it.
 # Variance in the log-odds stretches the likelihood, and the limit with it.
 _LONGEST_MOVE = 2.5
-# A pair's size is its log amount above a typical pair's, squashed to within this.
-WIDEST_SIZE = 8.0
+# A pair's size is its log amount above a typical pair's, squashed to within these. The lower limit
+# is nearer, as a tiny pair with a huge variance would have a huge expected amount.
+_SMALLEST, _LARGEST = -4.0, 8.0
+
+
+def shares_of_limit(sizes: np.ndarray) -> np.ndarray:
+    """Give sizes as shares of the limit on their side."""
+    return np.maximum(sizes / _SMALLEST, sizes / _LARGEST)
 
 
 class Belief(NamedTuple):
@@ -69,8 +75,8 @@ class Prediction(NamedTuple):
         The last link and its reverse; ``certain`` if none is a probability.
     cov, shared
         S and c of `nodes`.
-    sizes, scales : ndarray (P,) or float
-        Each pair's size as a share of `WIDEST_SIZE`, and what that multiplies its new variances by.
+    sizes : ndarray (P,) or float
+        Each pair's size; 0 in a model of links.
     """
 
     belief: Belief
@@ -80,7 +86,6 @@ class Prediction(NamedTuple):
     cov: np.ndarray
     shared: float
     sizes: Any = 0.0
-    scales: Any = 1.0
 
     @property
     def fitness_var(self) -> np.ndarray:
@@ -117,8 +122,9 @@ class Filter:
     ----------
     prediction, updates
         The period's prediction before its data, and how the data were used.
-    scale : ndarray (P,)
-        What multiplies each pair's next variances; ``outlook`` is the prediction behind it.
+    sizes, scale : ndarray (P,)
+        Each pair's size after the period's data, and what that multiplies its effect's next
+        variances by; ``outlook`` is the prediction behind them.
     """
 
     def __init__(
@@ -131,7 +137,8 @@ class Filter:
     ) -> None:
         self.law, self.panel, self.drive = law, panel, law.drivers @ loadings
         self.sweeps = np.zeros(panel.nobs, int) if sweeps is None else sweeps
-        self.scale, self._offset = np.ones(len(panel)), law.covariates @ panel.covariates[0]
+        self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
+        self._offset = law.covariates @ panel.covariates[0]
         self.outlook: Prediction | None = None
         self.shocks = self._blocks(law.drift * np.eye(2), law.shocks)
         self.rates = np.array([law.transition.level, law.factor[1]])
@@ -204,16 +211,15 @@ class Filter:
             return found
         # Sizes are relative to the same period's level. Otherwise a fit could steer every pair's
         # variance by predicting that level wrongly, which costs only one observation a period.
-        gap = (index[0] - self.panel.typical @ fitness) / WIDEST_SIZE
-        sizes = gap / np.sqrt(1 + gap * gap)
-        return found._replace(sizes=sizes, scales=np.exp(law.size * WIDEST_SIZE * sizes))
+        gap = index[0] - self.panel.typical @ fitness
+        return found._replace(sizes=gap / np.sqrt(1 + shares_of_limit(gap) ** 2))
 
     def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and the whole variance of each pair's predicted log-odds or log amount."""
         prediction = prediction or self.prediction
         mean, var = prediction.index
         if self.law.noise:
-            var = var + self.law.noise * prediction.scales
+            var = var + self.law.noise * self.law.noise_scale(prediction.sizes)
         return mean, var + sites.pair_sums(self.panel.ends, prediction.fitness_var)
 
     def chances(self, prediction: Prediction | None = None) -> np.ndarray:
@@ -268,13 +274,13 @@ class Filter:
 
     def _observe_amounts(self, logs: np.ndarray, counts: np.ndarray) -> float:
         prediction, index = self.prediction, self.prediction.index.copy()
-        index[1] += self.law.noise * prediction.scales
+        index[1] += self.law.noise * self.law.noise_scale(prediction.sizes)
         exact, value = sites.amount_sites(logs, counts, index)
         sweeps = [self._no_sweep(prediction)]
         evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
         self._update(Update(prediction, counts, sweeps, 1.0))
         self.outlook = self.predict(self.belief)
-        self.scale = self.outlook.scales
+        self.sizes, self.scale = self.outlook.sizes, self.law.pair_scale(self.outlook.sizes)
         return value + evidence
 
     def _no_sweep(self, prediction: Prediction) -> Sweep:

@@ -138,9 +138,9 @@ class Law:
     lasting, fading, persistence, walk
         A pair effect's variances at first, its fading part's persistence, and the variance of its
         lasting part's steps.
-    noise, size
-        The variance of a log amount's noise; and the elasticity of that, and of all new variance
-        of the pair's effect, in the pair's size.
+    noise, noise_size, pair_size
+        The variance of a log amount's noise; its elasticity in the pair's size; and that of all new
+        variance of the pair's effect.
     """
 
     transition: Transition
@@ -158,7 +158,16 @@ class Law:
     persistence: float
     walk: float
     noise: float
-    size: float
+    noise_size: float
+    pair_size: float
+
+    def noise_scale(self, sizes: np.ndarray) -> np.ndarray:
+        """Give what multiplies the noise's variance for pairs of these sizes."""
+        return np.exp(self.noise_size * sizes)
+
+    def pair_scale(self, sizes: np.ndarray) -> np.ndarray:
+        """Give what multiplies the new variances of their effects."""
+        return np.exp(self.pair_size * sizes)
 
     @property
     def pair_shock(self) -> float:

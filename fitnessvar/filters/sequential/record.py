@@ -177,18 +177,18 @@ class Passage:
         return Smoothed(states.mean, states.var, states.cov, self.llf_obs)
 
 
-def pair_effects(forward: Filter, effects: np.ndarray, scale: np.ndarray) -> PairEffects:
+def pair_effects(forward: Filter, effects: np.ndarray, sizes: np.ndarray) -> PairEffects:
     """Put the (5, P) moments of the pairs' effects in matrices."""
     law, panel = forward.law, forward.panel
     cells = panel.matrix(effects)
-    scales = panel.matrix(scale) if law.size else 1.0
+    scales = panel.matrix(law.pair_scale(sizes)) if law.pair_size else 1.0
     return PairEffects(
         cells[:2], cells[2:], law.persistence, law.pair_shock * scales, law.walk * scales
     )
 
 
 def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give the pairs' effects (periods, 5, P) given the whole sample, and their scales.
+    """Give the pairs' effects (periods, 5, P) given the whole sample, and their sizes.
 
     ``forward`` is about to enter the period ``first``, from which on they are given.
     """
@@ -199,7 +199,7 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
         f"Smoothing the effects of {shape[1]:,} pairs over {shape[0]:,} periods",
         "Use fewer nodes or a later period.",
     )
-    effects, updates, scales = (
+    effects, updates, sizes = (
         np.empty((shape[0], 5, shape[1])),
         np.empty((*shape, 2)),
         np.empty(shape),
@@ -208,15 +208,17 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
         forward.enter(t)
         predicted = forward.belief.effects[:2]
         forward.observe(t)
-        effects[row], scales[row] = forward.belief.effects, forward.scale
+        effects[row], sizes[row] = forward.belief.effects, forward.sizes
         updates[row] = (effects[row, :2] - predicted).T
         forward.leave()
     covs = effects.swapaxes(1, 2)[..., [[2, 3], [3, 4]]]
     step, shocks = np.diag([1.0, law.persistence]), np.diag([law.walk, law.pair_shock])
-    moves, covs = _backward(updates, covs, step, lambda t: scales[t, :, None, None] * shocks)
+    moves, covs = _backward(
+        updates, covs, step, lambda t: law.pair_scale(sizes[t, :, None, None]) * shocks
+    )
     effects[:, :2] += moves.swapaxes(1, 2)
     effects[:, 2], effects[:, 3], effects[:, 4] = covs[..., 0, 0], covs[..., 0, 1], covs[..., 1, 1]
-    return effects, scales
+    return effects, sizes
 
 
 def _backward(

@@ -32,6 +32,8 @@ def recommended_options(
     }
     if amounts:
         del chosen["estimator"]
+        # Amounts grow with prices and output, and have no level to return to.
+        chosen["common_factor"] = "trend"
     else:
         chosen["link_memory"] = True
         if network.directed and not network.bipartite:

@@ -30,6 +30,7 @@ MEANINGS = {
     r"sigma2\.pair\.fading": "variance of the pairs' fading effects",
     r"sigma2\.pair\.drift": "variance of each period's lasting change in a pair's effect",
     r"pair\.phi": "persistence of a pair's fading effect",
+    r"pair\.size": "how the change in a pair's effect depends on its size",
     r"noise\.size": "how a pair's noise depends on its size: below 0, large pairs are steadier",
     r"sigma2\.obs": "variance of the noise in {observed}",
     r"sigma2\.obs\.(.+)": "variance of the noise in a snapshot's estimate of {0}",
