@@ -9,6 +9,7 @@ from . import (
     history,
     options,
     reading,
+    recommended,
     released,
     report,
     responses,
@@ -20,6 +21,10 @@ from . import (
 from .measure import Cost, Row
 
 BENCHMARKS = {
+    "recommended": recommended.links,
+    "recommended-amounts": recommended.amounts,
+    "recommended-growth": recommended.growth,
+    "recommended-memory": recommended.peaks,
     "reading": reading.reading,
     "snapshots": snapshots.snapshots,
     "meanfield": fits.meanfield,

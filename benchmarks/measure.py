@@ -74,6 +74,10 @@ def duration(seconds):
     return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f} {unit}"
 
 
+def unless(converged):
+    return "" if converged else " A FIT DID NOT CONVERGE."
+
+
 def speed_up(job, target, ours, theirs, detail, *, holds, at_least=False):
     """Compare two times; ``holds`` says whether the side conditions do."""
     ratio = theirs / ours
@@ -93,7 +97,7 @@ def slow_down(job, limit, ours, base, detail, *, holds=True):
     return Row(
         job,
         f"at most {limit:g} times",
-        f"{ours / base:,.1f} times",
+        f"{ours / base:,.{2 if ours < 3 * base else 1}f} times",
         bool(ours <= limit * base and holds),
         f"{duration(ours)} against {duration(base)}. {detail}{failed}".strip(),
     )

@@ -1,7 +1,6 @@
 """The recommended model against outside rivals, and how its cost grows."""
 
 import multiprocessing
-import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -13,7 +12,7 @@ from scipy.special import expit
 import fitnessvar as fv
 
 from . import pair_history, real
-from .measure import Row, duration, resident_peak, timed
+from .measure import Row, duration, resident_peak, slow_down, timed, traced, unless
 
 AMOUNTS = {"family": "lognormal"}
 
@@ -41,11 +40,11 @@ def simulated(n, periods, density, *, targets=None, seed=0):
     return fv.TemporalNetwork.from_edgelist(pd.concat(tables), weight="weight", **kind)
 
 
-def summarised(net, model=fv.FitnessStateSpace, **options):
+def summarised(net, model=fv.FitnessStateSpace, maxiter=None, **options):
     """Go from a network to a printed summary, and say whether the fit converged."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # convergence is reported instead
-        results = model.recommended(net, **options).fit()
+        results = model.recommended(net, **options).fit(maxiter=maxiter)
         str(results.summary())
     parts = [results.links, results.amounts] if model is fv.HurdleModel else [results]
     return all(part.mle_retvals["converged"] for part in parts)
@@ -55,16 +54,6 @@ def _warm():
     summarised(simulated(8, 10, 0.4), fv.HurdleModel)
 
 
-def _ratio(job, limit, ours, theirs, converged):
-    detail = f"{duration(ours)} against {duration(theirs)}." + _unless(converged)
-    measured, met = f"{ours / theirs:.2f} times", ours <= limit * theirs and converged
-    return Row(job, f"at most {limit:g} times the time", measured, met, detail)
-
-
-def _unless(converged):
-    return "" if converged else " A FIT DID NOT CONVERGE."
-
-
 def links():
     _warm()
     for name in ("trade", "arms"):
@@ -72,7 +61,7 @@ def links():
         ours, converged = timed(partial(summarised, net))
         theirs, _ = timed(partial(pair_history.trained, net.to_numpy() > 0, net.nobs))
         job = f"Recommended fit and summary, {name}, against training both rivals"
-        yield _ratio(job, 1, ours, theirs, converged)
+        yield slow_down(job, 1, ours, theirs, "", holds=converged)
 
 
 def amounts():
@@ -92,7 +81,7 @@ def amounts():
     ours, converged = timed(lambda: summarised(net, link_formula="rta", dyads=dyads, **AMOUNTS))
     theirs, _ = timed(lambda: poisson(table))
     job = "Recommended fit of amounts, gravity with rta, against pyfixest's Poisson regression"
-    yield _ratio(job, 2, ours, theirs, converged)
+    yield slow_down(job, 2, ours, theirs, "", holds=converged)
 
 
 def growth():
@@ -110,8 +99,8 @@ def growth():
 def _tenfold(what, small, large, limit, options):
     jobs = [partial(summarised, net, **options) for net in (small, large)]
     (less, first), (more, second) = map(timed, jobs)
-    # Each step of the search needs the same memory, so the first shows it.
-    low, high = (_traced(net, **options) for net in (small, large))
+    # Tracing is slow, and each step of the search needs the same memory, so one step shows it.
+    low, high = (traced(partial(job, maxiter=1)) for job in jobs)
     converged = first and second
     return Row(
         f"Recommended model, from {what}",
@@ -119,17 +108,8 @@ def _tenfold(what, small, large, limit, options):
         f"time {more / less:.1f}, memory {high / low:.1f} times",
         max(more / less, high / low) <= limit and converged,
         f"From {duration(less)} to {duration(more)}, and from {low:,.1f} to {high:,.1f} MB."
-        + _unless(converged),
+        + unless(converged),
     )
-
-
-def _traced(net, model=fv.FitnessStateSpace, **options):
-    tracemalloc.start()
-    problem = fv.FitnessStateSpace.recommended(net, **options)._problem
-    problem.objective({}).at(problem.spec.starts)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def peaks():
@@ -151,7 +131,7 @@ def peaks():
             f"under {limit:,} MB",
             f"{peak:,.0f} MB",
             peak < limit and converged,
-            f"The fit and its summary take {duration(seconds)}." + _unless(converged),
+            f"The fit and its summary take {duration(seconds)}." + unless(converged),
         )
 
 

@@ -12,7 +12,7 @@ import fitnessvar as fv
 
 from . import networks
 from .fits import summarised
-from .measure import Cost, Row, duration, resident_peak, timed, traced
+from .measure import Cost, Row, duration, resident_peak, timed, traced, unless
 
 _LABELS = {"kf-ssi": "KF-SSI", "n-ssi": "N-SSI", "bernoulli": "Bernoulli"}
 _FILTERS = ["kf-ssi", "bernoulli"]
@@ -106,7 +106,7 @@ def _peak(what, net, estimator, limit):
         f"under {limit:,} MB",
         f"{peak:,.0f} MB",
         peak < limit and converged,
-        f"Python, the imports and the network take {before:,.0f} MB of that." + _unless(converged),
+        f"Python, the imports and the network take {before:,.0f} MB of that." + unless(converged),
     )
 
 
@@ -143,9 +143,5 @@ def _ratios(job, small, large, limit):
         f"time {slower:.1f}, memory {bigger:.1f} times",
         max(slower, bigger) <= limit and converged,
         f"From {duration(small.seconds)} to {duration(large.seconds)}, and from "
-        f"{small.megabytes:,.1f} to {large.megabytes:,.1f} MB." + _unless(converged),
+        f"{small.megabytes:,.1f} to {large.megabytes:,.1f} MB." + unless(converged),
     )
-
-
-def _unless(converged):
-    return "" if converged else " A FIT DID NOT CONVERGE."
