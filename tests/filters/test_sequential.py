@@ -78,3 +78,19 @@ def test_a_wrong_common_level_cannot_steer_the_noise_of_amounts():
     plain, raised = (forward.predict(forward.belief._replace(factor=f)).sizes for f in (0.0, 3.0))
     assert plain.std() > 0.3
     assert_allclose(plain, raised, atol=1e-12)
+
+
+def test_sweeps_go_on_until_the_variances_settle_where_nodes_come_in_bursts():
+    process = fv.FitnessProcess.meanfield(40, a=0.9, b=0.0, mu=-0.4, sigma2=3.0)
+    model = fv.FitnessStateSpace(
+        process.simulate(30, rng=0).network,
+        estimator="bernoulli",
+        dynamics="own",
+        common_factor=True,
+        pair_effects="lasting",
+    )
+    params = dict(zip(model.param_names, model.start_params, strict=True))
+    params |= {"mean": -4.0, "a": 0.9, "sigma2": 3.0, "sigma2.factor": 3.0}
+    usual, long = (model._problem.forward(np.array([*params.values()])) for _ in range(2))
+    long.sweeps[:] = 30
+    assert_allclose(usual.run(0, 30), long.run(0, 30), atol=0.15)

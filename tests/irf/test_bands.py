@@ -112,6 +112,6 @@ def test_an_interpolated_interval_is_near_that_of_every_draw():
     network = process.simulate(40, rng=0).network
     model = fv.FitnessStateSpace(network, estimator="bernoulli", link_memory=True)
     irf = model.fit().irf_network("links", {0: -1}, steps=3, repetitions=50, rng=0)
-    fast, full = (irf.conf_int(0.2, draws=100, interpolate=flag) for flag in (True, False))
+    fast, full = (irf.conf_int(0.2, draws=100, interpolate=x, rng=0) for x in (True, False))
     assert not fast.equals(full)
     assert ((fast - full).abs().max(axis=1) < 0.15 * (full["upper"] - full["lower"])).all()

@@ -46,11 +46,14 @@ def search(
     else:
         point = _first_point(objective, position)
         curvature = point.curvature
+    held = np.zeros(len(position), bool)
     for _ in range(_ROUNDS):
-        point, curvature = climber.climb(point, curvature, _TOLERANCE)
+        point, curvature = climber.climb(point, curvature, _TOLERANCE, held)
         params = objective.params(_at_zero(point, curvature))
         top = problem.point(params, tuple(fixed))
-        promise, exit_step = top.slope @ np.linalg.solve(top.curvature, top.slope), _exit(top)
+        # A correlation puts a kink at a variance of zero: the top can lie there with a slope.
+        held = objective.roots & (top.position == 0) & (top.slope < 0)
+        promise, exit_step = _direction(top, top.curvature, held)[1], _exit(top)
         if (converged := promise < _CONFIRMED and not exit_step.any()) or not climber.left:
             break
         point, curvature = objective.at(top.position + exit_step) or top, top.curvature
@@ -66,11 +69,11 @@ def _rough_start(
     point = _first_point(rough, position)
     curvature, drivers = point.curvature, np.isin(objective.free, problem.spec.positions("exog"))
     if drivers.any():
-        point, _ = climber.climb(point, curvature, _NEAR / 10, held=drivers)
+        point, _ = climber.climb(point, curvature, _NEAR / 10, drivers)
         curvature = point.curvature
     if rough is objective:
         return point, curvature
-    point, curvature = climber.climb(point, curvature, _NEAR / 4)
+    point, curvature = climber.climb(point, curvature, _NEAR / 4, np.zeros_like(drivers))
     # What the priors add does not grow with the pairs.
     priors = np.diag(problem.spec.widths[objective.free] ** -2.0)
     values, vectors = np.linalg.eigh(point.curvature - priors)
@@ -97,19 +100,16 @@ class _Climber:
     steps: int = 0
 
     def climb(
-        self, point: Place, curvature: np.ndarray, tolerance: float, held: np.ndarray | None = None
+        self, point: Place, curvature: np.ndarray, tolerance: float, held: np.ndarray
     ) -> tuple[Place, np.ndarray]:
         """Go on until a step promises less than ``tolerance``, without moving what is ``held``."""
-        moving = np.ones(len(curvature), bool) if held is None else ~held
-        frozen, direction, anchor = False, np.zeros(len(moving)), point.position
+        frozen, anchor = False, point.position
         while self.left:
             if frozen and np.linalg.norm(point.position - anchor) > _LONGEST:
                 # Far from where they were counted, the sweeps may be too few to settle.
                 frozen, point = False, point.objective.at(point.position) or point
             anchor = anchor if frozen else point.position
-            direction[moving], promise = _direction(
-                curvature[moving][:, moving], point.slope[moving]
-            )
+            direction, promise = _direction(point, curvature, held)
             frozen |= promise < _NEAR
             if promise < tolerance:
                 break
@@ -127,11 +127,14 @@ class _Climber:
         return point, curvature
 
 
-def _direction(curvature: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, float]:
+def _direction(point: Place, curvature: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, float]:
     """Give a Newton step held to `_LONGEST` by Levenberg's damping, and the free step's promise."""
-    values, vectors = np.linalg.eigh(curvature)
-    pulls = vectors.T @ slope
-    steps = (vectors @ (pulls / (values + extra)) for extra in [0, *1.5 ** np.arange(-8.0, 80)])
+    values, vectors = np.linalg.eigh(curvature[~held][:, ~held])
+    vectors = np.eye(len(held))[:, ~held] @ vectors
+    pulls = vectors.T @ point.slope
+    # The last damping is enough, however steep the slope.
+    extras = [0, *1.5 ** np.arange(-8.0, 80), 2 * np.linalg.norm(pulls) / _LONGEST]
+    steps = (vectors @ (pulls / (values + extra)) for extra in extras)
     return next(step for step in steps if step @ step <= _LONGEST**2), pulls @ (pulls / values)
 
 

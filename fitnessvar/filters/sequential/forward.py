@@ -18,8 +18,8 @@ from .law import Law
 from .panel import Panel
 
 # Links' sites are improved until two sweeps in a row move all the way, and the second gains less
-# than this for each fitness.
-_SETTLED, _MOST_SWEEPS, _FIRST_SWEEPS = 0.05, 40, 8
+# than the first figure for each fitness, and changes their variances by less than the second.
+_SETTLED, _STEADY, _MOST_SWEEPS, _FIRST_SWEEPS = 0.05, 0.03, 40, 8
 # Steps of conjugate gradients after each sweep. Amounts have one sweep, as their sites are exact.
 LINK_STEPS, AMOUNT_STEPS = 4, 40
 # A link's likelihood is far from quadratic over longer moves than this, so a sweep is held to it.
@@ -100,6 +100,12 @@ class Sweep(NamedTuple):
     found: np.ndarray
     duals: np.ndarray
     posterior: np.ndarray
+
+
+def _settled(before: Sweep, after: Sweep, gain: float, k: int) -> bool:
+    # Times the data's weight, a change is about a share of the variance, and nil without data.
+    changes = (after.found[1] - before.found[1]) * after.found[2]
+    return not (gain > _SETTLED * k or changes @ changes > _STEADY**2 * k)
 
 
 class Update(NamedTuple):
@@ -267,7 +273,7 @@ class Filter:
                 prediction, counts, new, sweeps, LINK_STEPS, longest
             )
             whole = 0 if share < 1 else whole + 1
-            if not fixed and whole > 1 and not gain > _SETTLED * panel.pairs.k:
+            if not fixed and whole > 1 and _settled(*sweeps[-2:], gain, panel.pairs.k):
                 break
         self._update(Update(prediction, counts, sweeps, worth))
         return value + evidence

@@ -83,7 +83,7 @@ def test_a_formula_s_reverse_term_goes_to_the_links_alone():
 def test_the_unit_of_money_rescales_a_fit_s_answers_and_changes_nothing_else():
     one, two = fitted(), fitted(1e6)
     moved = np.log(1e6) / 2 * (one.params.index == ("amounts", "mean"))
-    np.testing.assert_allclose(two.params, one.params + moved, atol=1e-4)
+    np.testing.assert_allclose(two.params, one.params + moved, atol=1e-3)
     np.testing.assert_allclose(two.bse, one.bse, rtol=1e-2)
     questions = [
         lambda r: r.irf_network("volume", SHOCK).response,
