@@ -57,3 +57,16 @@ def test_without_pair_effects_their_variances_vanish():
     assert rich.params[["sigma2.pair.lasting", "sigma2.pair.fading"]].sum() < 0.1
     assert rich.params["sigma2"] == pytest.approx(plain.params["sigma2"], rel=0.1)
     assert rich.params["a"] == pytest.approx(plain.params["a"], abs=0.06)
+
+
+@pytest.mark.parametrize("b", [-0.3, 0.3])
+def test_the_summary_says_when_a_cut_to_the_busiest_node_adds_links(b):
+    links = np.random.default_rng(0).random((30, 12, 12)) < 0.5
+    links[:, 0] = True
+    links[:, range(12), range(12)] = False
+    model = fv.FitnessStateSpace.recommended(fv.TemporalNetwork(links, directed=True))
+    params = pd.Series(model.start_params, model.param_names)
+    params[["a", "b", "sigma2.mean.out"]] = 0.6, b, 9.0
+    results = model.smooth(params)
+    response = results.irf_network("links", {(0, "out"): -0.3}, rng=0).response.sum()
+    assert (response > 0) == (b < 0) == ("adds links" in " ".join(str(results.summary()).split()))

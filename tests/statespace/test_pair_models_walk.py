@@ -300,6 +300,8 @@ def test_the_summary_says_what_rests_on_the_priors_alone():
     assert re.search(r"pair\.phi [\d.]+ - - - - -.*say nothing of [^\[]*pair\.phi", words(still))
     assert "get no shocks" in words(still)
     assert "get no shocks" in words(still.irf_network("density", -0.1, 3, steps=1))
+    params["sigma2.in"] = 0.1
+    assert "The out-fitnesses get no shocks" in words(copy.copy(results.model).smooth(params))
 
 
 @pytest.mark.parametrize("kind", ["marked", "two-mode amounts"])

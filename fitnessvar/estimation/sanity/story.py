@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit
 
@@ -12,6 +14,7 @@ from ..problem import Problem
 _HORIZONS = 21
 # Following every pair is a second opinion, and not worth more work than this.
 _MOST_PAIRS = 1_000_000
+_OUTWEIGHED = "its own links respond little, and a negative spillover raises the other nodes' links"
 
 
 def busiest(problem: Problem) -> list[int]:
@@ -21,16 +24,17 @@ def busiest(problem: Problem) -> list[int]:
     return list(dict.fromkeys(int(x[: layout.split].argmax()) for x in (totals, both)))
 
 
-def _shifts(problem: Problem, params: np.ndarray, fitness: int) -> np.ndarray:
-    """Give ``-B^h e`` for a cut of 1 to one fitness, a row a horizon."""
-    transition, shifts = (
-        problem.spec.fitness_transition(params),
-        np.zeros((_HORIZONS, problem.spec.layout.k)),
-    )
+def cut_path(transition: Any, k: int, fitness: int) -> np.ndarray:
+    """Give ``-B^h e`` for a cut of 1 to one of k fitnesses, a row a horizon."""
+    shifts = np.zeros((_HORIZONS, k))
     shifts[0, fitness] = -1.0
     for h in range(1, _HORIZONS):
         shifts[h] = transition @ shifts[h - 1]
     return shifts
+
+
+def _shifts(problem: Problem, params: np.ndarray, fitness: int) -> np.ndarray:
+    return cut_path(problem.spec.fitness_transition(params), problem.spec.layout.k, fitness)
 
 
 def linear_response(problem: Problem, params: np.ndarray, fitness: int, own: float = 1.0) -> float:
@@ -85,16 +89,20 @@ def perverse_response(problem: Problem, params: np.ndarray, states: np.ndarray) 
         if response <= 0:
             continue
         own = _shifts(problem, params, fitness)[:, pairs.owners == pairs.owners[fitness]]
-        cause = (
-            "its own links respond little, and a negative spillover raises the other nodes' links"
-        )
+        cause = _OUTWEIGHED
         if own.sum() > 0:
             cause = "the node's own fitnesses rebound by more than they fell"
         elif isinstance(spec.transition, MeanField):
             cause += ", as the network's level recovers sooner than a node"
-        return (
-            f"In this fit a cut to {spec.layout.names[fitness]!r}, the busiest node, adds links "
-            f"over the next {_HORIZONS - 1} periods: {cause}. Do not rely on the sign of its "
-            'responses; compare with dynamics="own" or FitnessStateSpace.recommended.'
-        )
+        others = 'dynamics="own" or FitnessStateSpace.recommended'
+        return adds_links(spec.layout.names[fitness], cause, others)
     return None
+
+
+def adds_links(name: str, cause: str = _OUTWEIGHED, others: str = 'dynamics="own"') -> str:
+    """Say that a cut to this fitness adds links, why, and what to compare the fit with."""
+    return (
+        f"In this fit a cut to {name!r}, the busiest node, adds links over the next "
+        f"{_HORIZONS - 1} periods: {cause}. Do not rely on the sign of its responses; compare "
+        f"with {others}."
+    )

@@ -28,6 +28,7 @@ from ..fit import Fit, Moments, Normals, fit_at
 from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, spliced
 from ..resampling.replicates import Sampler
+from ..sanity.story import adds_links, busiest, cut_path
 from . import search  # noqa: F401  (registers itself with `fit`)
 from .inference import CoordinateScale, SequentialUncertainty
 from .means import Means
@@ -89,7 +90,7 @@ class SequentialFit(Fit):
 
     def notes(self) -> list[str]:
         """Say what the estimates rest on."""
-        notes = [*self.estimate.notes]
+        notes = [*self.estimate.notes, *self._perverse()]
         if "sigma2.mean.drift" in self.spec.names and self.law.drift:
             notes.append(
                 "Each node's mean also drifts, for good and without moving others. A response is "
@@ -108,6 +109,17 @@ class SequentialFit(Fit):
                 "pairs. The states, predictions and log likelihood use all of them."
             )
         return [*notes, PRIORS]
+
+    def _perverse(self) -> list[str]:
+        """Say so if, to first order, a cut to the busiest node in the last period adds links."""
+        fitness = busiest(self.problem)[0]  # type: ignore[arg-type]
+        shifts = cut_path(self.law.transition, self.layout.k, fitness).sum(axis=0)
+        if self.family != "binary" or shifts.max() <= 0:
+            return []
+        panel = self.problem.panel
+        slopes = link_moments(*self._standings.after(self.nobs - 1, None).moments())[2]
+        response = shifts @ panel.totals(slopes * (panel.signs[-1] != 0))
+        return [adds_links(self.layout.names[fitness])] * bool(response > 0)
 
     def _factor_is_a_trend(self) -> bool:
         """Tell whether the first snapshot, which is only conditioned on, displaced the factor."""

@@ -194,8 +194,14 @@ def _survival_notes(survival: list[float] | None) -> Iterator[str]:
 
 
 def _stillness_notes(names: Sequence[str], params: np.ndarray) -> Iterator[str]:
-    shocks = [value for name, value in zip(names, params, strict=True) if name in _SHOCKS]
-    if shocks and max(shocks) < _ZERO:
+    shocks = {name: x for name, x in zip(names, params, strict=True) if name in _SHOCKS}
+    still = [name.partition(".")[2] for name, value in shocks.items() if value < _ZERO]
+    if still and len(still) < len(shocks):
+        yield (
+            f"The {still[0]}-fitnesses get no shocks of their own in this fit, so the sample does "
+            "not show how long a shock to one of them lasts. Read its response only at horizon 0."
+        )
+    elif still:
         yield (
             "The fitnesses get no shocks in this fit, so the sample does not show how long a "
             "shock lasts or how far it spreads. Read a response only at horizon 0."
