@@ -73,3 +73,11 @@ def small_network(seed, directed, *, n=6, nobs=30, absent=False):
     if absent:
         active[: nobs // 3, 0] = active[-4:, 1] = False
     return draw_network(rng, fitness, directed, active=active)
+
+
+def draw_uniforms(rng, shape, n, directed):
+    """Draw (..., n, n) uniforms such that ``uniforms < probabilities`` is a network."""
+    if directed:
+        return rng.random((*shape, n, n))
+    high, low = np.maximum.outer(range(n), range(n)), np.minimum.outer(range(n), range(n))
+    return rng.random((*shape, n * (n + 1) // 2))[..., high * (high + 1) // 2 + low]

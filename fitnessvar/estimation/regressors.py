@@ -42,11 +42,6 @@ class Regressors:
         """Whether the pair covariates change over time."""
         return self.covariates is not None and self.covariates.ndim == 4
 
-    def covariates_at(self, t: int) -> np.ndarray | None:
-        """Give the pair covariates (c, sources, targets) of one period, if there are any."""
-        values = self.covariates
-        return values[t] if values is not None and self.dated else values
-
     def loadings(
         self, layout: Layout, project: Callable[[np.ndarray], np.ndarray] = np.asarray
     ) -> np.ndarray:

@@ -74,16 +74,6 @@ def expected_among(
     return out
 
 
-def draw_uniforms(
-    rng: np.random.Generator, shape_prefix: tuple[int, ...], n: int, directed: bool
-) -> np.ndarray:
-    """Draw (..., n, n) uniforms such that ``uniforms < probabilities`` is a network."""
-    if directed:
-        return rng.random((*shape_prefix, n, n))
-    triangle = rng.random((*shape_prefix, n * (n + 1) // 2))
-    return triangle.take(triangle_places(np.arange(n)), axis=-1)
-
-
 def triangle_places(ranks: np.ndarray) -> np.ndarray:
     """Give each cell's place in a packed lower triangle whose nodes stand at ``ranks``."""
     high, low = np.maximum.outer(ranks, ranks), np.minimum.outer(ranks, ranks)

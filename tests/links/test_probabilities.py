@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from scipy import sparse, special
+from simulated import draw_uniforms
 
 from fitnessvar.links.logistic.integral import logistic_normal
 from fitnessvar.links.model import LinkModel
 from fitnessvar.links.probabilities import (
-    draw_uniforms,
     expected_links,
     link_probabilities,
     pair_means,

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import optimize
+from simulated import draw_uniforms
 
 from fitnessvar._warnings import ConvergenceWarning, DataWarning, ReliabilityWarning
-from fitnessvar.links.probabilities import draw_uniforms, link_probabilities
+from fitnessvar.links.probabilities import link_probabilities
 from fitnessvar.links.snapshots import estimate_snapshots, snapshot_fitness
 from fitnessvar.network.container import TemporalNetwork
 

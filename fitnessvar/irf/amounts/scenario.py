@@ -6,7 +6,6 @@ of that sum, the link's expected amount is ``exp(m + v / 2)``.
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
@@ -85,15 +84,6 @@ def with_amounts(
         raise ValueError("Amounts cannot depend on earlier links. Use pair_effects=True instead.")
     parts = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}
     return AmountScenario(**parts, noise=noise, links=np.asarray(links, bool))
-
-
-def amount_forecast(scenario: AmountScenario, log: bool = False) -> np.ndarray:
-    """Give the present pairs' mean amount or log amount at the last horizon, given a link.
-
-    A cell that is no pair has an amount of 0, and NaN for its logarithm.
-    """
-    mean, var = deque(scenario.log_amounts(), maxlen=1)[0]
-    return np.where(scenario.linking.pairs.mask, mean, np.nan) if log else amounts(mean + var / 2)
 
 
 def amounts(logs: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import fitnessvar as fv
 from fitnessvar.dynamics.layout import Layout
 from fitnessvar.irf.amounts.hurdle import BothShocks, HurdleScenario, joined
 from fitnessvar.irf.amounts.response import HurdleIRF
-from fitnessvar.irf.amounts.scenario import amount_forecast, with_amounts
+from fitnessvar.irf.amounts.scenario import with_amounts
 from fitnessvar.irf.forecast import forecast_metric
 from fitnessvar.irf.many import many_responses
 from fitnessvar.irf.request import Request, bind_metric
@@ -207,8 +207,8 @@ def test_absent_nodes_have_no_amounts():
     whole = world("directed")
     scenario = replace(whole, present=np.array([0, 2, 3]))
     kept = np.ix_([0, 2, 3], [0, 2, 3])
-    np.testing.assert_allclose(amount_forecast(scenario), amount_forecast(whole)[kept])
-    expected = (amount_forecast(whole) * whole.links)[kept].sum()
+    *_, (mean, var) = whole.log_amounts()
+    expected = (np.exp(mean + var / 2) * whole.links)[kept].sum()
     assert respond(scenario, "volume", {"a": 1}).baseline.iloc[-1] == pytest.approx(expected)
     with pytest.raises(ValueError, match=r"absent.*'b'"):
         respond(scenario, ("strength", "b"), {"a": 1})
