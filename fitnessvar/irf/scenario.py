@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,29 @@ from ..links.probabilities import pair_variances
 from ..network.labels import fitness_names
 from ..network.pairs import Pairs
 from .gauge import Restored
+
+
+class StandingPush(NamedTuple):
+    """An error u in every intercept, as when the nodes' means are uncertain.
+
+    With z standard normal, ``u = (x_0 - mean) @ slope + z @ root``. If U is its covariance and X
+    its covariance with the states, it adds D to theirs::
+
+        D_(h+1) = B D_h B' + B X_h + X_h' B' + U          X_(h+1) = B X_h + U
+    """
+
+    slope: np.ndarray
+    root: np.ndarray
+
+    def covariances(self, transition: Matrix, state_cov: Matrix) -> Iterator[np.ndarray]:
+        """Yield D at each horizon."""
+        cross = state_cov @ self.slope
+        own, added = self.slope.T @ cross + self.root.T @ self.root, np.zeros(cross.shape)
+        while True:
+            yield added
+            carried = transition @ cross
+            added = transition @ added @ transition.T + carried + carried.T + own
+            cross = carried + own
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +70,8 @@ class Scenario:
     carrier : matrix or None
         What carries a shock from one horizon to the next, if not ``transition``. The baseline
         does not read it.
+    push : StandingPush or None
+        The part of the doubt in ``state_cov`` that does not fade.
     """
 
     nodes: pd.Index
@@ -66,6 +91,7 @@ class Scenario:
     drivers: Mapping[str, np.ndarray] = field(default_factory=dict)
     node_drivers: tuple[str, ...] = ()
     carrier: Any = None
+    push: StandingPush | None = None
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.
@@ -173,7 +199,11 @@ class Scenario:
 
     def moments(self) -> Iterator[tuple[np.ndarray, Matrix]]:
         """Yield the mean and covariance of all states at each horizon."""
-        return propagate(self.transition, self.cov, self.intercepts, self.mean, self.state_cov)
+        moments = propagate(self.transition, self.cov, self.intercepts, self.mean, self.state_cov)
+        if self.push is None or self.state_cov is None:
+            return moments
+        added = self.push.covariances(self.transition, self.state_cov)
+        return ((mean, cov + more) for (mean, cov), more in zip(moments, added, strict=False))
 
     def pair_moments(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | float]]:
         """Yield the mean fitnesses, what else adds to the pairs' mean log-odds, and their variance.
@@ -210,8 +240,11 @@ class Scenario:
         if first is not None:
             states = states + normals @ first
         yield states
+        push: Any = 0.0
+        if self.push is not None:
+            push = (states - self.mean) @ self.push.slope + draws.normals(count) @ self.push.root
         for intercept in self.intercepts:
-            states = intercept + states @ self.transition.T + draws.normals(count) @ root
+            states = intercept + push + states @ self.transition.T + draws.normals(count) @ root
             yield states
 
     def _overflows(self, rate: float) -> bool:

@@ -1,5 +1,7 @@
 """Models that follow each pair find known parameters."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,13 +62,21 @@ def test_without_pair_effects_their_variances_vanish():
 
 
 @pytest.mark.parametrize("b", [-0.3, 0.3])
-def test_the_summary_says_when_a_cut_to_the_busiest_node_adds_links(b):
+def test_the_fit_warns_when_a_cut_to_the_busiest_node_adds_links(b):
     links = np.random.default_rng(0).random((30, 12, 12)) < 0.5
     links[:, 0] = True
     links[:, range(12), range(12)] = False
     model = fv.FitnessStateSpace.recommended(fv.TemporalNetwork(links, directed=True))
     params = pd.Series(model.start_params, model.param_names)
     params[["a", "b", "sigma2.mean.out"]] = 0.6, b, 9.0
-    results = model.smooth(params)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        results = model.fit_constrained(params.drop("mean").to_dict())
+    warned = any("adds links" in str(warning.message) for warning in caught)
     response = results.irf_network("links", {(0, "out"): -0.3}, rng=0).response.sum()
-    assert (response > 0) == (b < 0) == ("adds links" in " ".join(str(results.summary()).split()))
+    assert (
+        (response > 0)
+        == (b < 0)
+        == warned
+        == ("adds links" in " ".join(str(results.summary()).split()))
+    )

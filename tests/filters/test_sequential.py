@@ -1,6 +1,7 @@
 """The filter that follows each pair, against a dense Kalman filter and importance sampling."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import log_expit, logsumexp
@@ -11,6 +12,11 @@ from benchmarks.studies.approximation import gaps
 from fitnessvar.filters.sequential import sites
 
 KINDS = ["undirected", "directed", "two-mode"]
+
+
+def far(n, shift):
+    rows = [(i, j, abs(i - j) / n + shift) for i in range(n) for j in range(n) if i != j]
+    return pd.DataFrame(rows, columns=["source", "target", "far"])
 
 
 @pytest.mark.parametrize(("kind", "n"), [("undirected", 6), ("directed", 5), ("two-mode", 3)])
@@ -34,6 +40,8 @@ def test_the_backward_pass_gives_the_slope_of_the_objective(kind, amounts):
     net = world.network(world.draw())
     net = net.with_pairs(observed=world.matrices(rng.random((8, world.mask.sum())) < 0.9))
     options = {"family": "lognormal"} if amounts else {}
+    if kind == "directed":
+        options |= {"link_formula": "reverse + far" if not amounts else "far", "dyads": far(6, 2)}
     problem = fv.FitnessStateSpace.recommended(net, rng.normal(size=8), **options)._problem
     objective = problem.objective({})
     position = problem.spec.starts + rng.normal(0, 0.05, problem.spec.size)
@@ -78,6 +86,31 @@ def test_a_wrong_common_level_cannot_steer_the_noise_of_amounts():
     plain, raised = (forward.predict(forward.belief._replace(factor=f)).sizes for f in (0.0, 3.0))
     assert plain.std() > 0.3
     assert_allclose(plain, raised, atol=1e-12)
+
+
+def test_a_node_without_amounts_cannot_steer_the_noise_of_the_others():
+    world = World("directed", 8, 3, amounts=True)
+    cells = world.network(world.draw()).amounts()
+    cells[:, 0] = 0.0
+    model = world.model(fv.TemporalNetwork(cells, directed=True, weighted=True))
+    forward = model._problem.forward(world.params(model))
+    forward.run(0, 3)
+    means = forward.belief.means.copy()
+    means[0, 0] -= 5.0
+    plain, lowered = (
+        forward.predict(forward.belief._replace(means=m)).sizes[7:]
+        for m in (forward.belief.means, means)
+    )
+    assert_allclose(plain, lowered, atol=0.01)
+
+
+def test_the_unit_of_a_logged_covariate_only_moves_the_mean_of_amounts():
+    world = World("directed", 8, 12, amounts=True)
+    net = world.network(world.draw(-2.0 * far(8, 0)["far"].to_numpy()))
+    near, shifted = (world.model(net, link_formula="far", dyads=far(8, x)).fit() for x in (0, 7))
+    assert near.params["link.far"] < -0.5
+    assert_allclose(shifted.llf, near.llf, atol=0.01)
+    assert_allclose(shifted.params.drop("mean"), near.params.drop("mean"), atol=0.01)
 
 
 def test_sweeps_go_on_until_the_variances_settle_where_nodes_come_in_bursts():

@@ -28,7 +28,6 @@ from ..fit import Fit, Moments, Normals, fit_at
 from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, spliced
 from ..resampling.replicates import Sampler
-from ..sanity.story import adds_links, busiest, cut_path
 from . import search  # noqa: F401  (registers itself with `fit`)
 from .inference import CoordinateScale, SequentialUncertainty
 from .means import Means
@@ -90,7 +89,7 @@ class SequentialFit(Fit):
 
     def notes(self) -> list[str]:
         """Say what the estimates rest on."""
-        notes = [*self.estimate.notes, *self._perverse()]
+        notes = super().notes()
         if "sigma2.mean.drift" in self.spec.names and self.law.drift:
             notes.append(
                 "Each node's mean also drifts, for good and without moving others. A response is "
@@ -109,17 +108,6 @@ class SequentialFit(Fit):
                 "pairs. The states, predictions and log likelihood use all of them."
             )
         return [*notes, PRIORS]
-
-    def _perverse(self) -> list[str]:
-        """Say so if, to first order, a cut to the busiest node in the last period adds links."""
-        fitness = busiest(self.problem)[0]  # type: ignore[arg-type]
-        shifts = cut_path(self.law.transition, self.layout.k, fitness).sum(axis=0)
-        if self.family != "binary" or shifts.max() <= 0:
-            return []
-        panel = self.problem.panel
-        slopes = link_moments(*self._standings.after(self.nobs - 1, None).moments())[2]
-        response = shifts @ panel.totals(slopes * (panel.signs[-1] != 0))
-        return [adds_links(self.layout.names[fitness])] * bool(response > 0)
 
     def _factor_is_a_trend(self) -> bool:
         """Tell whether the first snapshot, which is only conditioned on, displaced the factor."""
@@ -220,6 +208,16 @@ class SequentialFit(Fit):
         forward = self._standings.after(t, params)
         own = pair_effects(forward, forward.belief.effects, forward.sizes)
         own = replace(own, drift=forward.law.drift)
+        if scenario.effects.dynamic:
+            # Where a link was not seen, the filter has its probability.
+            now, before = (
+                _as_links(self.problem.panel.matrix(links))
+                for links in (forward.belief.links, forward.prediction.lags[0])
+            )
+            scenario = replace(scenario, network=now, before=before)
+        if state_uncertainty and self.spec.node_intercepts:
+            means = Means(self.layout, scenario.transition, forward.belief.blocks, 0.0)
+            scenario = replace(scenario, push=means.standing_push())
         links, dated = self.parts.snapshot(t).toarray(), self._covariates(t, steps + 1, future)
         return self._completed(scenario, forward.law, own, forward.sizes, dated, links)
 
@@ -347,6 +345,12 @@ class _DriftingSampler(Sampler):
             scenario, mean=first[0], state_cov=None, intercepts=scenario.intercepts + pushes
         )
         return Sampler(own, self.sample).draw(rng)  # type: ignore[arg-type]
+
+
+def _as_links(chances: np.ndarray) -> np.ndarray:
+    """Give flags if no link is in doubt, which spares simulations from drawing them."""
+    links = chances > 0.5
+    return links if (links == chances).all() else chances
 
 
 def _added(coefficient: float, values: np.ndarray, t: int) -> np.ndarray:

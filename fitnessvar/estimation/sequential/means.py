@@ -16,6 +16,7 @@ import numpy as np
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
 from ...filters.sequential.law import by_node
+from ...irf.scenario import StandingPush
 from ..fit import Normals
 
 
@@ -41,18 +42,26 @@ class Means:
 
         ``gaps`` (paths, states) is how far each path starts from the states' mean.
         """
-        layout, blocks, paths = self.layout, self.blocks, len(gaps)
-        # A node's first e is its regression on the node's gap, plus what that leaves.
-        cross = blocks[:, :2, :2] + blocks[:, :2, 2:]
-        slope = cross @ np.linalg.pinv(cross + blocks[:, 2:, :2] + blocks[:, 2:, 2:], 1e-10)
-        values, vectors = np.linalg.eigh(blocks[:, :2, :2] - slope @ cross.swapaxes(1, 2))
-        root = vectors * np.sqrt(np.maximum(values, 0.0))[:, None] @ vectors.swapaxes(1, 2)
-        first = self._centred(gaps) @ by_node(layout, slope).T
-        first += normals(paths)[:, : layout.k] @ by_node(layout, root)
+        layout, paths, (slope, root) = self.layout, len(gaps), self._first_error()
+        first = gaps[:, : layout.k] @ slope + normals(paths)[:, : layout.k] @ root
         moves = [normals(paths)[:, : layout.k] * self.drift**0.5 for _ in range(steps)]
         errors = layout.pad(self._centred(np.cumsum([first, *moves], axis=0)))
         carried = errors[:-1].reshape(-1, layout.k_states) @ self.transition.T
         return errors[1:] - carried.reshape(errors[1:].shape)
+
+    def standing_push(self) -> StandingPush:
+        """Give the push of the first e alone, which is the same in every later period."""
+        errors = (self.layout.pad(self._centred(matrix), 2) for matrix in self._first_error())
+        return StandingPush(*(error - error @ self.transition.T for error in errors))
+
+    def _first_error(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the first e as its regression on the node's gap, and the root of what is left."""
+        layout, blocks = self.layout, self.blocks
+        cross = blocks[:, :2, :2] + blocks[:, :2, 2:]
+        slope = cross @ np.linalg.pinv(cross + blocks[:, 2:, :2] + blocks[:, 2:, 2:], 1e-10)
+        values, vectors = np.linalg.eigh(blocks[:, :2, :2] - slope @ cross.swapaxes(1, 2))
+        root = vectors * np.sqrt(np.maximum(values, 0.0))[:, None] @ vectors.swapaxes(1, 2)
+        return self._centred(by_node(layout, slope)).T, by_node(layout, root)
 
     def _centred(self, states: np.ndarray) -> np.ndarray:
         """Take off each side's average, as the filter holds the nodes' own parts to a zero sum."""

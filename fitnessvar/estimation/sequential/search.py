@@ -8,7 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from ...links.logistic.moments import link_moments
 from ..fitting import Estimate, fit
+from ..sanity.story import adds_links, busiest, cut_path
 from .objective import Place, Posterior
 from .problem import SequentialProblem
 
@@ -40,6 +42,12 @@ def search(
         problem.require_estimable(_FEWEST_PERIODS, list(fixed))
     objective = problem.objective(fixed)
     climber = _Climber(_MAXITER if maxiter is None else maxiter, callback)
+    drivers = dict.fromkeys(set(spec.positions("exog").tolist()) - set(fixed), 0.0)
+    if start is None and drivers:
+        # From the top of the model without its drivers, adding them cannot lose.
+        without = search(problem, None, fixed | drivers, penalty, climber.left, callback)
+        start, climber.steps = without.params, without.iterations
+        climber.left -= without.iterations
     position = (spec.starts if start is None else spec.unconstrain(start))[objective.free]
     if start is None:
         point, curvature = _rough_start(problem, objective, position, climber)
@@ -58,22 +66,32 @@ def search(
             break
         point, curvature = objective.at(top.position + exit_step) or top, top.curvature
     message = "converged" if converged else f"the likelihood could still rise by {promise / 2:.2g}"
-    return Estimate(params, converged, climber.steps, message, None, tuple(fixed), top.value)
+    cautions = _perverse(problem, params) if converged else ()
+    ending = converged, climber.steps, message
+    return Estimate(params, *ending, None, tuple(fixed), top.value, (), cautions)
+
+
+def _perverse(problem: SequentialProblem, params: np.ndarray) -> tuple[str, ...]:
+    """Say so if, to first order, a cut to the busiest node in the last period adds links."""
+    layout, panel, forward = problem.design.layout, problem.panel, problem.forward(params)
+    fitness = busiest(cast(Any, problem))[0]
+    shifts = cut_path(forward.law.transition, layout.k, fitness).sum(axis=0)
+    if panel.logs is not None or shifts.max() <= 0:
+        return ()
+    forward.run(0, panel.nobs)
+    weights = panel.totals(link_moments(*forward.moments())[2] * (panel.signs[-1] != 0))
+    return (adds_links(layout.names[fitness]),) * bool(shifts @ weights > 0)
 
 
 def _rough_start(
     problem: SequentialProblem, objective: Posterior, position: np.ndarray, climber: _Climber
 ) -> tuple[Place, np.ndarray]:
-    """Climb on few pairs, with the drivers at zero first, so that adding them cannot lose."""
+    """Climb on few pairs, if that is much quicker."""
     rough = problem.rough_objective(objective.fixed) or objective
     point = _first_point(rough, position)
-    curvature, drivers = point.curvature, np.isin(objective.free, problem.spec.positions("exog"))
-    if drivers.any():
-        point, _ = climber.climb(point, curvature, _NEAR / 10, drivers)
-        curvature = point.curvature
     if rough is objective:
-        return point, curvature
-    point, curvature = climber.climb(point, curvature, _NEAR / 4, np.zeros_like(drivers))
+        return point, point.curvature
+    point, _ = climber.climb(point, point.curvature, _NEAR / 4, np.zeros(len(position), bool))
     # What the priors add does not grow with the pairs.
     priors = np.diag(problem.spec.widths[objective.free] ** -2.0)
     values, vectors = np.linalg.eigh(point.curvature - priors)

@@ -128,15 +128,18 @@ class _Backward:
         by["factor"] *= law.factor[1]
         if period.outlook is not None:
             by_index = np.zeros((2, len(self.panel)))
-            by_index[0] = self._scales("pair_size", period.outlook, by_scale * period.scale)
+            by_index[0] = self._scales(t, "pair_size", period.outlook, by_scale * period.scale)
             self._predict(t, period.outlook, by_index)
 
-    def _scales(self, name: str, prediction: Prediction, by_log_scale: np.ndarray) -> np.ndarray:
+    def _scales(
+        self, t: int, name: str, prediction: Prediction, by_log_scale: np.ndarray
+    ) -> np.ndarray:
         """Undo the scales of the named elasticity; give the derivative by the log amounts."""
         room = 1 - shares_of_limit(prediction.sizes) ** 2
         self.by[name] += by_log_scale @ prediction.sizes
         by_gap = getattr(self.law, name) * by_log_scale * room * np.sqrt(room)
-        self._fitness(-by_gap.sum() * self.panel.typical)
+        self._fitness(-by_gap.sum() * prediction.belief.typical)
+        self.by["covariates"] -= by_gap.sum() * self.panel.usual[t % len(self.panel.usual)]
         return by_gap
 
     def _fitness(self, by_fitness: np.ndarray) -> None:
@@ -209,14 +212,14 @@ class _Backward:
                     panel.ends, *inputs, *sites.link_tables(), worth, by_sites, by_index
                 )
             else:
-                by_index = self._amount_sites(prediction, sweep.sites, by_sites)
+                by_index = self._amount_sites(t, prediction, sweep.sites, by_sites)
                 by_var[:] = 0.0
             by_duals[:] = by_weight[:] = worth = 0.0
         self._predict(t, prediction, by_index)
         self._prior(by_cov, by_shared, by_var)
 
     def _amount_sites(
-        self, prediction: Prediction, own: np.ndarray, by_sites: np.ndarray
+        self, t: int, prediction: Prediction, own: np.ndarray, by_sites: np.ndarray
     ) -> np.ndarray:
         """Undo the exact sites and their noise, and give the derivative by the index."""
         slope, precision = own
@@ -226,6 +229,6 @@ class _Backward:
         by_mean = (
             slope
             - precision * by_sites[0]
-            + self._scales("noise_size", prediction, self.law.noise * by_noise)
+            + self._scales(t, "noise_size", prediction, self.law.noise * by_noise)
         )
         return np.array([by_mean, by_var])

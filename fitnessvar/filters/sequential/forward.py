@@ -41,7 +41,7 @@ class Belief(NamedTuple):
     Attributes
     ----------
     means, blocks, common
-        As in `nodes`. The moving parts are measured from the law's mean.
+        As in `nodes`.
     factor : float
     effects : ndarray (5, P)
         As in `pairs`.
@@ -49,6 +49,10 @@ class Belief(NamedTuple):
         The last links, with a probability where unseen.
     known : ndarray (k,)
         Which ends were present then.
+    activity : ndarray (2n,)
+        How many amounts each end has had so far, on top of a small equal share.
+    origin : float
+        The mean from which the moving parts are measured.
     """
 
     means: np.ndarray
@@ -58,6 +62,19 @@ class Belief(NamedTuple):
     effects: np.ndarray
     links: np.ndarray
     known: np.ndarray
+    activity: np.ndarray
+    origin: float
+
+    @property
+    def typical(self) -> np.ndarray:
+        """The weights that give the sum of the two fitnesses of an average past link."""
+        return 2 * self.activity / self.activity.sum()
+
+    def measured_from(self, origin: float, slots: np.ndarray) -> Belief:
+        """Give the same fitnesses as departures from another mean."""
+        means = self.means.copy()
+        means[1, slots] += self.origin - origin
+        return self._replace(means=means, origin=origin)
 
     def take(self, kept: np.ndarray) -> Belief:
         """Give the belief about some of the pairs."""
@@ -144,14 +161,14 @@ class Filter:
         self.law, self.panel, self.drive = law, panel, law.drivers @ loadings
         self.sweeps = np.zeros(panel.nobs, int) if sweeps is None else sweeps
         self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
-        self._offset = law.covariates @ panel.covariates[0]
+        self._read_covariates(0)
         self.outlook: Prediction | None = None
         self.shocks = self._blocks(law.drift * np.eye(2), law.shocks)
         self.rates = np.array([law.transition.level, law.factor[1]])
         self.common_shocks = np.diag([law.level_shock, law.factor[2]])
         self._steps = np.outer(self.rates, self.rates)
         self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 1)
-        self.belief = self._first() if start is None else start
+        self.belief = self._first() if start is None else start.measured_from(law.mean, panel.slots)
 
     def _blocks(self, lasting: np.ndarray, moving: np.ndarray) -> np.ndarray:
         block = np.zeros((4, 4))
@@ -171,11 +188,15 @@ class Filter:
         room = 1 - self.rates**2
         common = self.common_shocks / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        belief = Belief(means, blocks, common, 0.0, effects, links, unknown)
+        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, panel.even, law.mean)
         if not law.lags.size:
             return belief
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
         return belief._replace(links=self.chances(self.predict(self._driven(belief, 0))))
+
+    def _read_covariates(self, t: int) -> None:
+        self._offset = self.law.covariates @ self.panel.covariates[t]
+        self._usual_offset = self.law.covariates @ self.panel.usual[t]
 
     def _driven(self, belief: Belief, t: int) -> Belief:
         if not self.law.drivers.size:
@@ -197,7 +218,7 @@ class Filter:
         """Add what is known of period ``t`` beforehand, and predict its pairs."""
         panel, self.belief = self.panel, self._driven(self.belief, t)
         if len(panel.covariates) > 1:
-            self._offset = self.law.covariates @ panel.covariates[t]
+            self._read_covariates(t)
         self.prediction = self.predict(self.belief, certain=t > 0 and panel.complete[t - 1])
 
     def predict(self, belief: Belief, *, certain: bool = True) -> Prediction:
@@ -215,9 +236,10 @@ class Filter:
         found = Prediction(belief, index, lags, certain, nodes.whole_cov(belief.blocks), shared)
         if not law.noise:
             return found
-        # Sizes are relative to the same period's level. Otherwise a fit could steer every pair's
-        # variance by predicting that level wrongly, which costs only one observation a period.
-        gap = index[0] - self.panel.typical @ fitness
+        # Sizes are relative to the same period's level among the nodes that have data. Otherwise a
+        # fit could steer every pair's variance by predicting that level wrongly, which costs only
+        # one observation a period.
+        gap = index[0] - belief.typical @ fitness - self._usual_offset
         return found._replace(sizes=gap / np.sqrt(1 + shares_of_limit(gap) ** 2))
 
     def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -273,7 +295,7 @@ class Filter:
                 prediction, counts, new, sweeps, LINK_STEPS, longest
             )
             whole = 0 if share < 1 else whole + 1
-            if not fixed and whole > 1 and _settled(*sweeps[-2:], gain, panel.pairs.k):
+            if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, panel.pairs.k):
                 break
         self._update(Update(prediction, counts, sweeps, worth))
         return value + evidence
@@ -285,6 +307,9 @@ class Filter:
         sweeps = [self._no_sweep(prediction)]
         evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
         self._update(Update(prediction, counts, sweeps, 1.0))
+        activity = self.belief.activity.copy()
+        sites.add_to_ends(self.panel.ends, counts, activity)
+        self.belief = self.belief._replace(activity=activity)
         self.outlook = self.predict(self.belief)
         self.sizes, self.scale = self.outlook.sizes, self.law.pair_scale(self.outlook.sizes)
         return value + evidence
@@ -317,7 +342,7 @@ class Filter:
         own = belief.means.copy(), belief.blocks.copy(), belief.common.copy()
         moved = nodes.update_nodes(update.prediction.cov, last.found[2], last.duals, *own)
         effects = pairs.update_pairs(self.panel.ends, last.sites, last.found[0], belief.effects)
-        self.belief = Belief(*own, belief.factor + moved, effects, *belief[5:])
+        self.belief = Belief(own[0], own[1], own[2], belief.factor + moved, effects, *belief[5:])
         self.updates.append(update)
 
     def leave(self) -> None:

@@ -32,6 +32,8 @@ class Panel:
     logs : ndarray (T, P) or None
         The links' log amounts, if those are what is modelled. A pair without a link is then unseen.
     covariates : ndarray (1 or T, c, P)
+    usual : ndarray (1 or T, c)
+        Their means over all pairs, which thinning does not change.
     """
 
     pairs: Pairs
@@ -42,6 +44,7 @@ class Panel:
     present: np.ndarray
     logs: np.ndarray | None
     covariates: np.ndarray
+    usual: np.ndarray
 
     @classmethod
     def of(cls, parts: Parts, covariates: np.ndarray | None, *, amounts: bool) -> Panel:
@@ -67,7 +70,8 @@ class Panel:
             signs[t, links] = 1
         values = np.empty((0, len(keys))) if covariates is None else covariates[..., rows, columns]
         values = np.ascontiguousarray(values if values.ndim == 3 else values[None])
-        return cls(pairs, rows, columns, np.ones(len(keys)), signs, parts.present, logs, values)
+        counts, usual = np.ones(len(keys)), values.mean(axis=-1)
+        return cls(pairs, rows, columns, counts, signs, parts.present, logs, values, usual)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -89,7 +93,7 @@ class Panel:
         return np.r_[:rows, self.width : self.width + columns][: self.pairs.k]
 
     @cached_property
-    def typical(self) -> np.ndarray:
+    def even(self) -> np.ndarray:
         """The weights, by slot, that add the average source's fitness to the average target's."""
         weights, (rows, columns) = np.zeros(2 * self.width), self.pairs.shape
         weights[:rows] = 1 / rows
@@ -141,7 +145,8 @@ class Panel:
         own = self.covariates if covariates is None else covariates[..., self.rows, self.columns]
         present = np.zeros((nobs, self.pairs.k), bool)
         logs = None if self.logs is None else np.zeros(blank.shape)
-        return replace(self, signs=blank, present=present, logs=logs, covariates=own)
+        usual = own.mean(axis=-1)
+        return replace(self, signs=blank, present=present, logs=logs, covariates=own, usual=usual)
 
     def take(self, kept: np.ndarray, counts: np.ndarray) -> Panel:
         """Keep the pairs at these rising positions, each standing for ``counts`` pairs."""

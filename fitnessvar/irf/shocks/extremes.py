@@ -121,11 +121,11 @@ def warn_if_runaway(scenario: Scenario, shock: Shock) -> None:
 def _in_sd(vectors: np.ndarray, scenario: Scenario) -> np.ndarray:
     """Measure (rows, states) in standard deviations: alone, or given the other side if more."""
     blocks, n = scenario.restored(scenario.cov).blocks, len(scenario.nodes)
-    values = vectors[:, : n * scenario.sides].reshape(len(vectors), -1, n)
+    values = vectors[:, : n * scenario.sides].reshape(len(vectors), scenario.sides, n)
     variances = np.maximum(np.diagonal(blocks, axis1=1, axis2=2).T, 1e-30)
     sizes = np.abs(values) / np.sqrt(variances)
     if scenario.sides == 2:
         slopes = blocks[:, 0, 1] / variances[::-1]
         left = np.maximum(variances - slopes * blocks[:, 0, 1], 1e-12 * variances)
         sizes = np.maximum(sizes, np.abs(values - slopes * values[:, ::-1]) / np.sqrt(left))
-    return np.asarray(sizes.reshape(len(vectors), -1))
+    return np.asarray(sizes.reshape(len(vectors), n * scenario.sides))
