@@ -178,6 +178,7 @@ class Fit:
             variance=lambda t: pair_variance(layout.total_cov(smoothed.cov(t)), pairs),
             effects=self.effects(),
             drivers=drivers,
+            cov=system.cov,
         )
 
     # What follows from a period t. Where ``params`` are given, they replace the estimate.

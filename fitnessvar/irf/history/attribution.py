@@ -86,6 +86,7 @@ def decompose(
         total=course.series(total, "total"),
         observed=course.observed,
         breaks=course.breaks,
+        outliers=course.outliers,
         mc_stderr=frame(errors),
         total_stderr=course.series(total_error, "total_stderr"),
         links=None if course.links is None else frame(means[0]),

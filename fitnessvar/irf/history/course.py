@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...network.labels import node_names
 from ..amounts.measuring import require_amounts_metric
 from .episode import Episode
 from .margins import AmountMargin, LinkMargin, Margin, Scaled
 from .memory import RememberedLinks
 from .observed import period_meters
+from .outliers import with_outliers
 from .record import History
 from .sampling import NetworkLaw, draw_values
 from .sources import Sources
@@ -30,6 +32,8 @@ class Course:
         The metric on each period's pairs; None in a period that has none.
     breaks : Index
         The periods whose observed pairs are not those of the period before.
+    outliers : Index
+        The nodes whose shocks were estimated again, as `outliers` describes.
     """
 
     def __init__(self, histories: Sequence[History], metric: Any, window: range) -> None:
@@ -50,12 +54,17 @@ class Course:
         self.breaks = self.index[len(window) - len(changed) :][np.array(changed, bool)]
         self.links: Margin | None = None
         self.amounts: Margin | None = None
+        far: list[int] = []
         for history in histories:
+            if history.noise is not None and not self.metric.amounts:
+                continue
+            episode, nodes = with_outliers(Episode(history, window))
+            far += nodes.tolist()
             if history.noise is None:
-                kind = RememberedLinks if history.effects.dynamic else LinkMargin
-                self.links = kind(Episode(history, window))
-            elif self.metric.amounts:
-                self.amounts = AmountMargin(Episode(history, window))
+                self.links = (RememberedLinks if history.effects.dynamic else LinkMargin)(episode)
+            else:
+                self.amounts = AmountMargin(episode)
+        self.outliers = node_names(parts.nodes, parts.pairs)[sorted(set(far))]
         self.margins = [margin for margin in (self.links, self.amounts) if margin is not None]
         self._held = None
         if self.links is None:

@@ -67,7 +67,7 @@ class Episode:
         pushes = [driver[now] - driver[origin] for driver in drivers]
         self.pushes = np.reshape(pushes, (len(drivers), *self.shocks.shape))
 
-        self.fitted, self.variance = self._spread(history.states[now]), np.empty(shape)
+        self.fitted, self.variance = self.spread(history.states[now]), np.empty(shape)
         self.pair_moves = np.zeros((len(history.covariates) + 1, *shape))
         if history.effects.offset is not None:
             self.fitted += history.effects.offset
@@ -96,7 +96,7 @@ class Episode:
         """Give what the sources flagged in ``chosen`` added to each pair's index."""
         states, drivers, pairs = self._split(chosen.astype(float))
         inputs = self.shocks * states + np.tensordot(drivers, self.pushes, 1)
-        moved = self._spread(accumulate(self.history.transition, inputs) + self.drifts * states)
+        moved = self.spread(accumulate(self.history.transition, inputs) + self.drifts * states)
         return moved + np.tensordot(pairs, self.pair_moves, 1)
 
     def credit(self, pulls: Iterator[Pull], stop: int, out: np.ndarray) -> None:
@@ -113,7 +113,7 @@ class Episode:
         adjoint: np.ndarray = np.zeros(states.shape)
         for period in reversed(range(stop)):
             if (pull := next(pulls, None)) is not None:
-                slopes = self._gather(pull.weights)
+                slopes = self.gather(pull.weights)
                 adjoint[pull.rows] += slopes
                 states[pull.rows] += slopes * self.drifts[period]
                 moves = self.pair_moves[:, period]
@@ -128,11 +128,12 @@ class Episode:
         """Give views of the states', the drivers' and the pairs' entries of (..., sources)."""
         return np.split(values, np.cumsum([self.shocks.shape[1], len(self.pushes)]), axis=-1)
 
-    def _spread(self, states: np.ndarray) -> np.ndarray:
+    def spread(self, states: np.ndarray) -> np.ndarray:
+        """Give what some states add to each pair's index."""
         return self.pairs.sums(self.history.layout.total(states))
 
-    def _gather(self, weights: np.ndarray) -> np.ndarray:
-        """Apply the transpose of `_spread`."""
+    def gather(self, weights: np.ndarray) -> np.ndarray:
+        """Apply the transpose of `spread`."""
         shape = self.pairs.shape
         rows, columns = weights @ np.ones(shape[1]), np.ones(shape[0]) @ weights
         parts = [rows, columns] if self.pairs.directed else [rows + columns]

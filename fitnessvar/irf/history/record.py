@@ -48,6 +48,8 @@ class History:
         A part of ``states`` that neither decays nor spreads. The state equation holds for the rest.
     noise : callable or None
         The variance of a log amount around its index; None for the binary family.
+    cov : matrix or None
+        The covariance of the shocks. Without it, no node's shocks count as too large.
     """
 
     network: TemporalNetwork
@@ -62,3 +64,4 @@ class History:
     pair_effects: Callable[[int], PairEffects] | None = None
     lasting: np.ndarray | None = None
     noise: ByPeriod | None = None
+    cov: Matrix | None = None

@@ -10,6 +10,7 @@ import pandas as pd
 from ..._checks import whole_number
 from ..._drawing.history import draw_counterfactual, draw_decomposition
 from ..._tables import FitnessSummary, number
+from ...network.labels import listing
 from ...network.timeline import describe_span
 
 if TYPE_CHECKING:
@@ -41,6 +42,9 @@ class Decomposition:
     breaks : Index
         The periods whose observed pairs differ from the last period's, as when a node starts to
         report. What that does to the metric is nobody's shock, and shows in the baseline.
+    outliers : Index
+        The nodes whose moves in the window are far too large for the model's normal shocks. Theirs
+        and the factor's were estimated again, so that the factor does not get their blame.
     mc_stderr, total_stderr : DataFrame, Series
         The standard errors that simulation leaves in ``contributions`` and in ``total``.
     links, amounts : DataFrame or None
@@ -55,6 +59,7 @@ class Decomposition:
     total: pd.Series
     observed: pd.Series
     breaks: pd.Index
+    outliers: pd.Index
     mc_stderr: pd.DataFrame
     total_stderr: pd.Series
     links: pd.DataFrame | None = None
@@ -94,6 +99,11 @@ class Decomposition:
             notes.append(
                 f"The observed pairs change in {named}{more}. That moves the baseline, and is "
                 "credited to no source."
+            )
+        if len(self.outliers):
+            notes.append(
+                f"The moves of {listing(self.outliers)} are too large for normal shocks, so they "
+                "and the factor were estimated again, without shrinking them."
             )
         return FitnessSummary(title, overview, [rows], notes)
 

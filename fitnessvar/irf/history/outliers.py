@@ -1,0 +1,143 @@
+"""Nodes whose moves in a window are far too large for normal shocks.
+
+A smoother that believes in normal shocks does two things to one node's collapse. It shrinks it. And
+beside a factor it reads it as a common fall together with a rise of all the other nodes, since many
+small shocks are likelier than one huge one. The factor then gets the blame.
+
+So three series of shocks are estimated again from the data: those of such nodes, with a wide prior
+in the window; the factor's; and the mean shock of the other nodes, which the factor competes with.
+With u their values in units of the priors' standard deviations, the estimate maximises::
+
+    log-likelihood(index + the states' response to the change in those shocks) - |u|^2 / 2
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, stats
+from scipy.special import expit, log_expit
+
+from ...dynamics.prior import accumulate
+from .episode import Episode
+from .record import History
+
+# An ordinary node lies as far out as an outlier with about this chance. Fewer nodes show no spread.
+_CHANCE, _FEWEST_NODES = 0.003, 8
+# The prior standard deviation of its shocks, in log-odds or in logs.
+_WIDE = 1.0
+# A smoother lets a collapse begin early, so this many periods before the window are mended too.
+_LEAD = 8
+
+
+def with_outliers(episode: Episode) -> tuple[Episode, np.ndarray]:
+    """Give the episode with its outliers' shocks estimated again, and those nodes' positions."""
+    history, window, pairs = episode.history, episode.window, episode.pairs
+    layout = history.layout
+    if history.cov is None or not layout.factor or pairs.n < _FEWEST_NODES:
+        return episode, np.empty(0, int)
+    nodes = _outlying(episode)
+    if not len(nodes):
+        return episode, nodes
+    periods = range(max(window.start - _LEAD, 0), window.stop)
+    own = np.isin(pairs.owners, nodes)
+    history = _without_common_drift(history, own)
+    states = history.states.copy()
+    states[periods] += _correction(Episode(history, periods), own, len(window))
+    return Episode(replace(history, states=states), window), nodes
+
+
+def _without_common_drift(history: History, own: np.ndarray) -> History:
+    """Hand the factor the mean drift of the other nodes, which only offsets that of ``own``."""
+    if history.lasting is None:
+        return history
+    layout, moved = history.layout, np.zeros(history.states.shape)
+    for side in np.split(np.arange(layout.k), [layout.split])[: 1 + layout.directed]:
+        mean = history.lasting[:, side[~own[side]]].sum(axis=1) / max((~own[side]).sum(), 1)
+        moved[:, side] -= (mean - mean[0])[:, None]
+    states = history.states + moved
+    states[:, -1] -= moved[:, 0] + moved[:, -2]
+    return replace(history, states=states, lasting=history.lasting + moved)
+
+
+def _correction(episode: Episode, own: np.ndarray, last: int) -> np.ndarray:
+    """Give the change of the states if these fitnesses' ``last`` shocks have a wide prior."""
+    history, layout, data = episode.history, episode.history.layout, _Data(episode)
+    # Each row of ``series`` says which states get one of the re-estimated shocks.
+    others, units = layout.pad(~own * 1.0), np.eye(layout.k_states)
+    series = np.vstack([units[:-1][own], units[-1], others])
+    readers = series / series.sum(axis=1, keepdims=True)
+    variances = np.maximum((readers @ history.cov * readers).sum(axis=1), 0.0)
+    variances = np.outer(np.array(episode.window) > 0, variances)
+    variances[-last:, :-2] += _WIDE**2
+    scales = np.sqrt(variances)
+    present = episode.shocks @ readers.T
+
+    def change(u: np.ndarray) -> np.ndarray:
+        return accumulate(history.transition, (u.reshape(scales.shape) * scales - present) @ series)
+
+    def loss(u: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slopes, _ = data.at(episode.spread(change(u)))
+        pulls = accumulate(history.transition.T, episode.gather(slopes)[::-1])[::-1]
+        return u @ u / 2 - value, u - (pulls @ series.T * scales).ravel()
+
+    start = np.divide(present, scales, out=np.zeros(scales.shape), where=scales > 1e-6).ravel()
+    best = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-13})
+    return change(best.x)
+
+
+def _outlying(episode: Episode) -> np.ndarray:
+    """Give the nodes whose mean move in the window, without shrinkage, is far from the others'.
+
+    That move is the smoothed one plus a Newton step on the window's data.
+    """
+    owners, k = episode.pairs.owners, episode.history.layout.k
+    moves = accumulate(episode.history.transition, episode.shocks) + episode.drifts
+    _, slopes, bends = _Data(episode).at(0.0)
+    pulls, weights = (episode.gather(cells)[:, :k] for cells in (slopes, bends))
+    information = np.bincount(owners, weights.sum(axis=0))
+    # A node with next to no information is no outlier, and says nothing of the spread.
+    nodes = np.flatnonzero(information > 1)
+    if len(nodes) < _FEWEST_NODES:
+        return nodes[:0]
+    sums = np.bincount(owners, (weights * moves[:, :k] + pulls).sum(axis=0))
+    gaps = sums[nodes] / information[nodes]
+    gaps -= np.median(gaps)
+    spread = stats.median_abs_deviation(gaps, scale="normal")
+    far = stats.t.isf(_CHANCE / 2, len(nodes) - 1)
+    return nodes[gaps**2 > far**2 * (spread**2 + 1 / information[nodes])]
+
+
+class _Data:
+    """The window's links or amounts, as a likelihood of changes to the fitted index."""
+
+    def __init__(self, episode: Episode) -> None:
+        history, parts = episode.history, episode.history.network.parts
+        self._amounts, self._index = history.noise is not None, episode.fitted.copy()
+        self._outcomes, self._weights = np.zeros((2, *self._index.shape))
+        for row, t in enumerate(episode.window):
+            cells, seen = parts.snapshot(t, self._amounts).toarray(), parts.seen_at(t).mask
+            if history.noise is not None:
+                seen = seen & (cells > 0)
+                self._outcomes[row, seen] = np.log(cells[seen])
+                self._weights[row] = seen / np.where(seen, history.noise(t), 1.0)
+                continue
+            if history.effects.dynamic:
+                seen = seen & parts.seen_at(max(t - 1, 0)).mask & (t > 0)
+                self._index[row] += history.effects.lagged(parts.snapshot(max(t - 1, 0)))
+            self._outcomes[row], self._weights[row] = cells, seen
+        # An undirected pair has two cells. Doubt about the index flattens a link's probability.
+        self._weights /= 2 - parts.pairs.directed
+        self._flat = (1 + np.pi / 8 * episode.variance) ** -0.5
+
+    def at(self, change: np.ndarray | float) -> tuple[float, np.ndarray, np.ndarray]:
+        """Give the log-likelihood, and its slope and its bend in each cell's index."""
+        index, outcomes, weights = self._index + change, self._outcomes, self._weights
+        if self._amounts:
+            slopes = weights * (outcomes - index)
+            return -float(np.vdot(slopes, outcomes - index)) / 2, slopes, weights
+        odds = index * self._flat
+        chances, weights = expit(odds), weights * self._flat
+        value = float(np.vdot(self._weights, log_expit(odds * (2 * outcomes - 1))))
+        return value, weights * (outcomes - chances), weights * self._flat * chances * (1 - chances)
