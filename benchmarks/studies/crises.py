@@ -25,6 +25,8 @@ SIZES, CRISIS, BURN_IN = [(15, 50), (30, 100)], 8, 50
 OWN, SPILLOVER, MEMORY, CYCLE = 0.6, 0.2, 0.8, 0.95
 FITNESS_SD, FACTOR_SD, PAIR_SD = 0.25, 0.03, 0.9
 SHOCKS = {"bank": -1.5, "factor": -0.12}
+# The rule for outliers was developed on lower seeds.
+FIRST_SEED = 100
 MODELS = {
     "recommended": fv.FitnessStateSpace.recommended,
     "kf-ssi": partial(fv.FitnessStateSpace, dynamics="network", common_factor=True),
@@ -77,7 +79,7 @@ def main():
     parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
-    tasks = product(SIZES, SHOCKS, range(args.runs))
+    tasks = product(SIZES, SHOCKS, range(FIRST_SEED, FIRST_SEED + args.runs))
     rows, _ = run_tasks(
         partial(blamed, args.model), list(tasks), n_jobs=args.jobs, description="Crises"
     )

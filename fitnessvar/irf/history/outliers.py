@@ -23,8 +23,9 @@ from ...dynamics.prior import accumulate
 from .episode import Episode
 from .record import History
 
-# An ordinary node lies as far out as an outlier with about this chance. Fewer nodes show no spread.
-_CHANCE, _FEWEST_NODES = 0.003, 8
+# The chance, at most, that some ordinary node passes for an outlier. It is generous, as that does
+# little harm. Fewer nodes show no spread.
+_CHANCE, _FEWEST_NODES = 0.15, 8
 # The prior standard deviation of its shocks, in log-odds or in logs.
 _WIDE = 1.0
 # A smoother lets a collapse begin early, so this many periods before the window are mended too.
@@ -105,7 +106,7 @@ def _outlying(episode: Episode) -> np.ndarray:
     gaps = sums[nodes] / information[nodes]
     gaps -= np.median(gaps)
     spread = stats.median_abs_deviation(gaps, scale="normal")
-    far = stats.t.isf(_CHANCE / 2, len(nodes) - 1)
+    far = stats.t.isf(_CHANCE / (2 * len(nodes)), len(nodes) - 1)
     return nodes[gaps**2 > far**2 * (spread**2 + 1 / information[nodes])]
 
 
