@@ -128,26 +128,15 @@ class _Backward:
         by["factor"] *= law.factor[1]
         if period.outlook is not None:
             by_index = np.zeros((2, len(self.panel)))
-            by_index[0] = self._scales(t, "pair_size", period.outlook, by_scale * period.scale)
+            by_index[0] = self._scales("pair_size", period.outlook, by_scale * period.scale)
             self._predict(t, period.outlook, by_index)
 
-    def _scales(
-        self, t: int, name: str, prediction: Prediction, by_log_scale: np.ndarray
-    ) -> np.ndarray:
+    def _scales(self, name: str, prediction: Prediction, by_log_scale: np.ndarray) -> np.ndarray:
         """Undo the scales of the named elasticity; give the derivative by the log amounts."""
         room = 1 - shares_of_limit(prediction.sizes) ** 2
         self.by[name] += by_log_scale @ prediction.sizes
         by_gap = getattr(self.law, name) * by_log_scale * room * np.sqrt(room)
-        self._fitness(-by_gap.sum() * prediction.belief.typical)
-        self.by["covariates"] -= by_gap.sum() * self.panel.usual[t % len(self.panel.usual)]
-        return by_gap
-
-    def _fitness(self, by_fitness: np.ndarray) -> None:
-        """Undo the sum that gives the whole fitnesses."""
-        total = by_fitness.sum()
-        self.by["means"] += by_fitness
-        self.by["mean"] += total
-        self.by["factor"] += total / 2
+        return by_gap - by_gap.sum() * prediction.belief.typical
 
     def _chances(self, t: int, prediction: Prediction, by_chances: np.ndarray) -> None:
         value, slope, bend = sites.look_up(
@@ -164,7 +153,9 @@ class _Backward:
         by, panel, lags, coefs = self.by, self.panel, prediction.lags, self.law.lags
         by_fitness = np.zeros(2 * panel.width)
         pairs.predict_pairs_back(panel.ends, by_index, by["effects"], by_fitness)
-        self._fitness(by_fitness)
+        by["means"] += by_fitness
+        by["mean"] += by_fitness.sum()
+        by["factor"] += by_fitness.sum() / 2
         by["covariates"] += panel.covariates[t % len(panel.covariates)] @ by_index[0]
         if not coefs.size:
             return
@@ -212,14 +203,14 @@ class _Backward:
                     panel.ends, *inputs, *sites.link_tables(), worth, by_sites, by_index
                 )
             else:
-                by_index = self._amount_sites(t, prediction, sweep.sites, by_sites)
+                by_index = self._amount_sites(prediction, sweep.sites, by_sites)
                 by_var[:] = 0.0
             by_duals[:] = by_weight[:] = worth = 0.0
         self._predict(t, prediction, by_index)
         self._prior(by_cov, by_shared, by_var)
 
     def _amount_sites(
-        self, t: int, prediction: Prediction, own: np.ndarray, by_sites: np.ndarray
+        self, prediction: Prediction, own: np.ndarray, by_sites: np.ndarray
     ) -> np.ndarray:
         """Undo the exact sites and their noise, and give the derivative by the index."""
         slope, precision = own
@@ -229,6 +220,6 @@ class _Backward:
         by_mean = (
             slope
             - precision * by_sites[0]
-            + self._scales(t, "noise_size", prediction, self.law.noise * by_noise)
+            + self._scales("noise_size", prediction, self.law.noise * by_noise)
         )
         return np.array([by_mean, by_var])

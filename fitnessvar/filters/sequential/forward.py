@@ -15,7 +15,7 @@ import numpy as np
 from ...dynamics.moments import stationary_cov
 from . import nodes, pairs, sites
 from .law import Law
-from .panel import Panel
+from .panel import Panel, shares
 
 # Links' sites are improved until two sweeps in a row move all the way, and the second gains less
 # than the first figure for each fitness, and changes their variances by less than the second.
@@ -28,6 +28,8 @@ _LONGEST_MOVE = 2.5
 # A pair's size is its log amount above a typical pair's, squashed to within these. The lower limit
 # is nearer, as a tiny pair with a huge variance would have a huge expected amount.
 _SMALLEST, _LARGEST = -4.0, 8.0
+# The weight of the newest period's pairs in what is typical.
+_NEWEST = 0.1
 
 
 def shares_of_limit(sizes: np.ndarray) -> np.ndarray:
@@ -49,8 +51,8 @@ class Belief(NamedTuple):
         The last links, with a probability where unseen.
     known : ndarray (k,)
         Which ends were present then.
-    activity : ndarray (2n,)
-        How many amounts each end has had so far, on top of a small equal share.
+    typical : ndarray (P,)
+        Each pair's share of the amounts that were seen, in which older ones count less.
     origin : float
         The mean from which the moving parts are measured.
     """
@@ -62,13 +64,8 @@ class Belief(NamedTuple):
     effects: np.ndarray
     links: np.ndarray
     known: np.ndarray
-    activity: np.ndarray
+    typical: np.ndarray
     origin: float
-
-    @property
-    def typical(self) -> np.ndarray:
-        """The weights that give the sum of the two fitnesses of an average past link."""
-        return 2 * self.activity / self.activity.sum()
 
     def measured_from(self, origin: float, slots: np.ndarray) -> Belief:
         """Give the same fitnesses as departures from another mean."""
@@ -78,7 +75,8 @@ class Belief(NamedTuple):
 
     def take(self, kept: np.ndarray) -> Belief:
         """Give the belief about some of the pairs."""
-        return self._replace(effects=self.effects.take(kept, axis=1), links=self.links[kept])
+        effects, typical = self.effects.take(kept, axis=1), self.typical[kept]
+        return self._replace(effects=effects, links=self.links[kept], typical=shares(typical))
 
 
 class Prediction(NamedTuple):
@@ -161,7 +159,7 @@ class Filter:
         self.law, self.panel, self.drive = law, panel, law.drivers @ loadings
         self.sweeps = np.zeros(panel.nobs, int) if sweeps is None else sweeps
         self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
-        self._read_covariates(0)
+        self._offset = law.covariates @ panel.covariates[0]
         self.outlook: Prediction | None = None
         self.shocks = self._blocks(law.drift * np.eye(2), law.shocks)
         self.rates = np.array([law.transition.level, law.factor[1]])
@@ -188,15 +186,11 @@ class Filter:
         room = 1 - self.rates**2
         common = self.common_shocks / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, panel.even, law.mean)
+        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, panel.first, law.mean)
         if not law.lags.size:
             return belief
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
         return belief._replace(links=self.chances(self.predict(self._driven(belief, 0))))
-
-    def _read_covariates(self, t: int) -> None:
-        self._offset = self.law.covariates @ self.panel.covariates[t]
-        self._usual_offset = self.law.covariates @ self.panel.usual[t]
 
     def _driven(self, belief: Belief, t: int) -> Belief:
         if not self.law.drivers.size:
@@ -218,7 +212,7 @@ class Filter:
         """Add what is known of period ``t`` beforehand, and predict its pairs."""
         panel, self.belief = self.panel, self._driven(self.belief, t)
         if len(panel.covariates) > 1:
-            self._read_covariates(t)
+            self._offset = self.law.covariates @ panel.covariates[t]
         self.prediction = self.predict(self.belief, certain=t > 0 and panel.complete[t - 1])
 
     def predict(self, belief: Belief, *, certain: bool = True) -> Prediction:
@@ -236,10 +230,9 @@ class Filter:
         found = Prediction(belief, index, lags, certain, nodes.whole_cov(belief.blocks), shared)
         if not law.noise:
             return found
-        # Sizes are relative to the same period's level among the nodes that have data. Otherwise a
-        # fit could steer every pair's variance by predicting that level wrongly, which costs only
-        # one observation a period.
-        gap = index[0] - belief.typical @ fitness - self._usual_offset
+        # Sizes are relative to the same period's level among the pairs that have data. Against any
+        # other, a fit could steer every pair's variance by a false trend, which costs little.
+        gap = index[0] - belief.typical @ index[0]
         return found._replace(sizes=gap / np.sqrt(1 + shares_of_limit(gap) ** 2))
 
     def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -307,9 +300,9 @@ class Filter:
         sweeps = [self._no_sweep(prediction)]
         evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
         self._update(Update(prediction, counts, sweeps, 1.0))
-        activity = self.belief.activity.copy()
-        sites.add_to_ends(self.panel.ends, counts, activity)
-        self.belief = self.belief._replace(activity=activity)
+        if seen := counts.sum():
+            typical = (1 - _NEWEST) * self.belief.typical + _NEWEST / seen * counts
+            self.belief = self.belief._replace(typical=typical)
         self.outlook = self.predict(self.belief)
         self.sizes, self.scale = self.outlook.sizes, self.law.pair_scale(self.outlook.sizes)
         return value + evidence

@@ -32,8 +32,6 @@ class Panel:
     logs : ndarray (T, P) or None
         The links' log amounts, if those are what is modelled. A pair without a link is then unseen.
     covariates : ndarray (1 or T, c, P)
-    usual : ndarray (1 or T, c)
-        Their means over all pairs, which thinning does not change.
     """
 
     pairs: Pairs
@@ -44,7 +42,6 @@ class Panel:
     present: np.ndarray
     logs: np.ndarray | None
     covariates: np.ndarray
-    usual: np.ndarray
 
     @classmethod
     def of(cls, parts: Parts, covariates: np.ndarray | None, *, amounts: bool) -> Panel:
@@ -70,8 +67,7 @@ class Panel:
             signs[t, links] = 1
         values = np.empty((0, len(keys))) if covariates is None else covariates[..., rows, columns]
         values = np.ascontiguousarray(values if values.ndim == 3 else values[None])
-        counts, usual = np.ones(len(keys)), values.mean(axis=-1)
-        return cls(pairs, rows, columns, counts, signs, parts.present, logs, values, usual)
+        return cls(pairs, rows, columns, np.ones(len(keys)), signs, parts.present, logs, values)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -93,12 +89,9 @@ class Panel:
         return np.r_[:rows, self.width : self.width + columns][: self.pairs.k]
 
     @cached_property
-    def even(self) -> np.ndarray:
-        """The weights, by slot, that add the average source's fitness to the average target's."""
-        weights, (rows, columns) = np.zeros(2 * self.width), self.pairs.shape
-        weights[:rows] = 1 / rows
-        weights[self.width * self.pairs.directed :][:columns] += 1 / columns
-        return weights
+    def first(self) -> np.ndarray:
+        """Each pair's share of the first period's links."""
+        return shares(self.counts * (self.signs[0] > 0))
 
     @cached_property
     def ends(self) -> np.ndarray:
@@ -145,8 +138,7 @@ class Panel:
         own = self.covariates if covariates is None else covariates[..., self.rows, self.columns]
         present = np.zeros((nobs, self.pairs.k), bool)
         logs = None if self.logs is None else np.zeros(blank.shape)
-        usual = own.mean(axis=-1)
-        return replace(self, signs=blank, present=present, logs=logs, covariates=own, usual=usual)
+        return replace(self, signs=blank, present=present, logs=logs, covariates=own)
 
     def take(self, kept: np.ndarray, counts: np.ndarray) -> Panel:
         """Keep the pairs at these rising positions, each standing for ``counts`` pairs."""
@@ -159,6 +151,11 @@ class Panel:
             logs=None if self.logs is None else self.logs.take(kept, axis=1),
             covariates=self.covariates.take(kept, axis=2),
         )
+
+
+def shares(weights: np.ndarray) -> np.ndarray:
+    """Scale weights to a sum of 1; they are equal if all are zero."""
+    return (weights + 1e-12) / (weights + 1e-12).sum()
 
 
 def require_panel_memory(count: int, nobs: int, amounts: bool) -> None:
