@@ -1,6 +1,6 @@
 """How often simultaneous bands and rank intervals hold the truth, on simulated networks.
 
-Usage: python benchmarks/studies/bands.py [--estimator NAME] [--runs N] [--jobs N]
+Usage: python -m benchmarks.studies.bands [--estimator NAME] [--runs N] [--jobs N]
 
 Twenty nodes of unequal size follow a mean field for 150 periods. The band is that of the density's
 response to -1 on one node, at horizons 0 to 10, and the ranking is by removal. Both are at the 90%

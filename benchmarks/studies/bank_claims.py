@@ -1,6 +1,6 @@
 """Who moved cross-border bank claims from 2008 to 2012, and whether small claims change the answer.
 
-Usage: python benchmarks/studies/bank_claims.py FILE [--plots FOLDER]
+Usage: python -m benchmarks.studies.bank_claims FILE [--plots FOLDER]
 
 FILE is an edge list of the Bank for International Settlements' locational banking statistics for
 16 countries from 2001, with the columns time, source, target and weight, in millions of dollars.

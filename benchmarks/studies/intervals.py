@@ -1,6 +1,6 @@
 """How often 95% intervals hold the truth, on simulated networks of 30 nodes and 200 periods.
 
-Usage: python benchmarks/studies/intervals.py SETTING ESTIMATOR [--runs N] [--bootstrap N]
+Usage: python -m benchmarks.studies.intervals SETTING ESTIMATOR [--runs N] [--bootstrap N]
 
 The response is that of the density to a shock of -1 to one node in the last period. Its interval is
 about the parameters, so its target is the response at the true parameters from the state that they

@@ -1,6 +1,6 @@
 """Rejection rates of the whiteness and Granger tests at the 5% level, on simulated networks.
 
-Usage: python benchmarks/studies/size_and_power.py [--runs 200] [--jobs 1] [--only WORD]
+Usage: python -m benchmarks.studies.size_and_power [--runs 200] [--jobs 1] [--only WORD]
 
 The Granger test is of effects on node 0. Both hypotheses are true in the cases named "null".
 """

@@ -273,6 +273,9 @@ def _score_rows(columns: dict[Any, Families], scores: pd.DataFrame) -> Rows:
         [key.capitalize(), *(str(one[key]) for one in facts)]
         for key in ("estimator", "dynamics", "nodes", "periods")
     ]
+    if any(len(families) > 1 for families in columns.values()):
+        parts = (families.get("amounts: ") for families in columns.values())
+        rows.insert(2, ["Dynamics of amounts", *(x._facts["dynamics"] if x else "" for x in parts)])
     for label, values in scores.iterrows():
         shown = map(number, values) if label in (_LOG_LOSS, _RMSE) else (f"{x:.1f}" for x in values)
         rows.append([str(label), *shown])
