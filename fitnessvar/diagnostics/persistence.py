@@ -63,16 +63,11 @@ def link_half_life(fit: Fit, root: float) -> float | None:
     memory, t = fit.effects().memory, last_observed(fit.parts, fit.nobs)
     if not memory or t is None or root >= 1:
         return None
-    scenario = fit.scenario(t, 0)
-    linking, (mean, variance) = scenario.linking, next(scenario.log_odds())
-    pairs = linking.pairs
-    if scenario.effects.reverse:
-        mean = mean + scenario.effects.reverse * np.asarray(linking.network).T
-    cells = np.flatnonzero(pairs.mask)
-    cells = cells[np.linspace(0, len(cells) - 1, min(len(cells), _MOST_PAIRS)).astype(int)]
+    mean, variance = fit.new_link_odds(t)
+    cells = np.linspace(0, len(mean) - 1, min(len(mean), _MOST_PAIRS)).astype(int)
     # The usual approximation to the mean of a logistic function of a normal variable.
-    scale = np.sqrt(1 + np.pi / 8 * np.broadcast_to(variance, pairs.shape).flat[cells])
-    forms, lasts = (expit((mean.flat[cells] + lag) / scale) for lag in (0.0, memory))
+    scale = np.sqrt(1 + np.pi / 8 * variance[cells])
+    forms, lasts = (expit((mean[cells] + lag) / scale) for lag in (0.0, memory))
     linked = forms / np.maximum(1 - lasts + forms, 1e-300)
     impact = (linked * lasts * (1 - lasts) + (1 - linked) * forms * (1 - forms)) / scale
     response = impact

@@ -244,6 +244,14 @@ class Fit:
         scenario = self._from(t, steps, future, params, mean, cov() if state_uncertainty else None)
         return as_observed(scenario, self.parts, t, self.previous)
 
+    def new_link_odds(self, t: int) -> tuple[np.ndarray, np.ndarray]:
+        """Give the pairs' log-odds after period ``t``, less their memory, and the variances."""
+        scenario = self.scenario(t, 0)
+        linking, (mean, variance) = scenario.linking, next(scenario.log_odds())
+        if scenario.effects.reverse:
+            mean = mean + scenario.effects.reverse * np.asarray(linking.network).T
+        return mean[linking.pairs.mask], np.broadcast_to(variance, mean.shape)[linking.pairs.mask]
+
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
         origin = last_observed(self.parts, t - horizon + 1)

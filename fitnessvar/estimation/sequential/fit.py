@@ -266,6 +266,13 @@ class SequentialFit(Fit):
         forward.enter(horizon - 1)
         return forward.moments()
 
+    def new_link_odds(self, t: int) -> tuple[np.ndarray, np.ndarray]:
+        """Read them off the filter, as a scenario's matrices can be larger than the whole fit."""
+        forward = self._standings.after(t, None)
+        mean, variance = forward.predict(forward.belief).index
+        seen = self.problem.panel.signs[t] != 0
+        return (mean - self.effects().memory * forward.belief.links)[seen], variance[seen]
+
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
         if self.family != "binary":

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
 from ...filters.sequential.law import by_node
@@ -51,6 +52,8 @@ class Means:
 
     def standing_push(self) -> StandingPush:
         """Give the push of the first e alone, which is the same in every later period."""
+        what = f"A forecast of {self.layout.k:,} fitnesses"
+        require_memory(16 * 8.0 * self.layout.k**2, what, "Use fewer nodes, with network.top(k).")
         errors = (self.layout.pad(self._centred(matrix), 2) for matrix in self._first_error())
         return StandingPush(*(error - error @ self.transition.T for error in errors))
 

@@ -15,7 +15,7 @@ import numpy as np
 from ...dynamics.moments import stationary_cov
 from . import nodes, pairs, sites
 from .law import Law
-from .panel import Panel, shares
+from .panel import Panel
 
 # Links' sites are improved until two sweeps in a row move all the way, and the second gains less
 # than the first figure for each fitness, and changes their variances by less than the second.
@@ -28,8 +28,8 @@ _LONGEST_MOVE = 2.5
 # A pair's size is its log amount above a typical pair's, squashed to within these. The lower limit
 # is nearer, as a tiny pair with a huge variance would have a huge expected amount.
 _SMALLEST, _LARGEST = -4.0, 8.0
-# The weight of the newest period's pairs in what is typical.
-_NEWEST = 0.1
+# How much of its weight in what is typical an amount keeps from one period to the next.
+_AGEING = 0.9
 
 
 def shares_of_limit(sizes: np.ndarray) -> np.ndarray:
@@ -51,8 +51,8 @@ class Belief(NamedTuple):
         The last links, with a probability where unseen.
     known : ndarray (k,)
         Which ends were present then.
-    typical : ndarray (P,)
-        Each pair's share of the amounts that were seen, in which older ones count less.
+    activity : ndarray (P,)
+        How many amounts each pair has had, older ones counting less, on top of a tiny start.
     origin : float
         The mean from which the moving parts are measured.
     """
@@ -64,8 +64,13 @@ class Belief(NamedTuple):
     effects: np.ndarray
     links: np.ndarray
     known: np.ndarray
-    typical: np.ndarray
+    activity: np.ndarray
     origin: float
+
+    @property
+    def typical(self) -> np.ndarray:
+        """The weights of the pairs in a typical amount."""
+        return self.activity / self.activity.sum()
 
     def measured_from(self, origin: float, slots: np.ndarray) -> Belief:
         """Give the same fitnesses as departures from another mean."""
@@ -75,8 +80,8 @@ class Belief(NamedTuple):
 
     def take(self, kept: np.ndarray) -> Belief:
         """Give the belief about some of the pairs."""
-        effects, typical = self.effects.take(kept, axis=1), self.typical[kept]
-        return self._replace(effects=effects, links=self.links[kept], typical=shares(typical))
+        effects, activity = self.effects.take(kept, axis=1), self.activity[kept]
+        return self._replace(effects=effects, links=self.links[kept], activity=activity)
 
 
 class Prediction(NamedTuple):
@@ -186,7 +191,7 @@ class Filter:
         room = 1 - self.rates**2
         common = self.common_shocks / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, panel.first, law.mean)
+        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, links + 1e-9, law.mean)
         if not law.lags.size:
             return belief
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
@@ -300,9 +305,8 @@ class Filter:
         sweeps = [self._no_sweep(prediction)]
         evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
         self._update(Update(prediction, counts, sweeps, 1.0))
-        if seen := counts.sum():
-            typical = (1 - _NEWEST) * self.belief.typical + _NEWEST / seen * counts
-            self.belief = self.belief._replace(typical=typical)
+        if counts.any():
+            self.belief = self.belief._replace(activity=_AGEING * self.belief.activity + counts)
         self.outlook = self.predict(self.belief)
         self.sizes, self.scale = self.outlook.sizes, self.law.pair_scale(self.outlook.sizes)
         return value + evidence

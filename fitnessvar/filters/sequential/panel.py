@@ -89,11 +89,6 @@ class Panel:
         return np.r_[:rows, self.width : self.width + columns][: self.pairs.k]
 
     @cached_property
-    def first(self) -> np.ndarray:
-        """Each pair's share of the first period's links."""
-        return shares(self.counts * (self.signs[0] > 0))
-
-    @cached_property
     def ends(self) -> np.ndarray:
         """The slots of each pair's two fitnesses, (2, P)."""
         return np.array([self.rows, self.columns + self.width * self.pairs.directed], np.uint32)
@@ -151,11 +146,6 @@ class Panel:
             logs=None if self.logs is None else self.logs.take(kept, axis=1),
             covariates=self.covariates.take(kept, axis=2),
         )
-
-
-def shares(weights: np.ndarray) -> np.ndarray:
-    """Scale weights to a sum of 1; they are equal if all are zero."""
-    return (weights + 1e-12) / (weights + 1e-12).sum()
 
 
 def require_panel_memory(count: int, nobs: int, amounts: bool) -> None:

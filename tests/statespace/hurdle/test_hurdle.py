@@ -102,6 +102,12 @@ def test_the_unit_of_money_rescales_a_fit_s_answers_and_changes_nothing_else():
     np.testing.assert_allclose(*shares, rtol=1e-3)
 
 
+def test_a_comparison_names_the_dynamics_of_both_parts():
+    table = fv.compare({"hurdle": fitted(), "links": fitted().links})
+    assert "Dynamics of amounts" in str(table)
+    assert "Dynamics of amounts" not in str(fv.compare({"links": fitted().links}))
+
+
 def test_a_cut_in_logs_scales_the_lender_s_amounts_and_no_links():
     irf = fitted().irf_network(("out_strength", "b"), SHOCK)
     assert irf.method == "exact" and not irf.links.any()
