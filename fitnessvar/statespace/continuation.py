@@ -172,8 +172,8 @@ class ContinuationMixin(ResultsBase):
         if carried.weights is None:
             return replace(carried, bias=None)
         # W stays that of the fitted sample, in which a new node has no partners.
-        place = sparse.eye_array(len(added), format="csr")[old]
-        weights = place.T @ carried.weights @ place + sparse.diags_array(added * 1.0)
+        place = sparse.csr_array(sparse.identity(len(added)))[old]
+        weights = place.T @ carried.weights @ place + sparse.csr_array(sparse.diags(added * 1.0))
         return replace(carried, bias=None, weights=sparse.csr_array(weights))
 
     def _carry(

@@ -134,4 +134,4 @@ def test_later_inputs_are_asked_for_and_used():
     change = results.forecast(**moved) - results.forecast(**later)
     assert change.iloc[0, 1] - change.iloc[0, 0] == pytest.approx(results.params["beta.size.out"])
     mean = results.forecast_network("links", 2, repetitions=2, **moved)["mean"].iloc[-1]
-    assert results.predict_links(horizon=2, **moved).sum(axis=None) == pytest.approx(mean)
+    assert results.predict_links(horizon=2, **moved).to_numpy().sum() == pytest.approx(mean)

@@ -68,7 +68,7 @@ def test_formulas_survive_with_the_callers_variables():
     from numpy import log as logarithm
 
     data = drivers().astype({"season": "category"})
-    assert logarithm(e) == 1
+    assert logarithm(e) == pytest.approx(1)
     formula = "fitness ~ standardize(logarithm(rate + e)) + season"
     results = fv.FitnessStateSpace.from_formula(formula, data, network=network()).fit()
     assert_allclose(reloaded(results).forecast(3, exog=data), results.forecast(3, exog=data))

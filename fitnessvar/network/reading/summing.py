@@ -47,7 +47,7 @@ def sum_rows(
         row = np.repeat(np.arange(len(pairs)), lengths)
         first = np.arange(len(row)) + (first - (np.cumsum(lengths) - lengths))[row]
         pairs, values = pairs[row], None if values is None else values[row]
-    keys = first * np.int64(cells)
+    keys = np.multiply(first, cells, dtype=np.int64)
     keys += pairs
     if weights is None or values is None or not len(keys):
         return Sums(sorted_distinct(keys), None if values is None else values)

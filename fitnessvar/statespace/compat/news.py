@@ -33,8 +33,8 @@ def _with_text_labels(summary: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(summary)
     def method(news: NewsResults, *args: Any, **kwargs: Any) -> Any:
         with warnings.catch_warnings():
-            # That one is for statsmodels to mend, not for our users.
-            warnings.filterwarnings("ignore", "The inplace keyword")
+            # These are for statsmodels to mend, not for our users.
+            warnings.filterwarnings("ignore", "The inplace keyword|DataFrame.applymap")
             return relabelled(news, *args, **kwargs)
 
     def relabelled(news: NewsResults, *args: Any, **kwargs: Any) -> Any:

@@ -57,7 +57,11 @@ def test_the_model_is_fitted_to_the_start_and_then_held_fixed(directed, options)
 
     estimates = fv.snapshot_fitness(sample).to_numpy()
     last = held_out(sample, range(30, 40), lambda t: link_probabilities(estimates[t - 1], directed))
-    np.testing.assert_allclose(table.loc["last snapshot"], reference(*last))
+    scores = table.loc["last snapshot"]
+    expected = pd.Series(reference(*last), index=scores.index)
+    np.testing.assert_allclose(scores.drop("pr_auc"), expected.drop("pr_auc"))
+    # Nodes of equal degree tie, and rounding decides their order.
+    assert scores["pr_auc"] == pytest.approx(expected["pr_auc"], rel=1e-4)
 
 
 def test_refits_use_everything_before_them():

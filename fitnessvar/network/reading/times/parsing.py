@@ -92,7 +92,7 @@ def _of_instants(column: Column, days: np.ndarray, fields: Fields, options: Time
     """Put times on one clock: their own if they share a UTC offset, otherwise UTC."""
     low, high, clock = int(fields.offset.min()), int(fields.offset.max()), fields.clock
     midnights = low != high and not clock.any()
-    clock += days * np.int64(DAY)
+    clock += days.astype(np.int64) * DAY
     if low == NO_OFFSET != high:
         column.refuse(
             fields.offset == NO_OFFSET,
@@ -103,7 +103,7 @@ def _of_instants(column: Column, days: np.ndarray, fields: Fields, options: Time
         return Times(clock, clock, zone=options.zone)
     zone = datetime.timezone(datetime.timedelta(minutes=low if low == high else 0))
     if low != high or options.zone is not None:
-        clock -= fields.offset * np.int64(60 * SECOND)
+        clock -= fields.offset.astype(np.int64) * (60 * SECOND)
     if options.zone is None:
         return Times(clock, clock, zone=zone)
     return of_dates(as_dates(clock).tz_localize("UTC"), options)
