@@ -8,6 +8,7 @@ import pytest
 
 import fitnessvar as fv
 from fitnessvar._warnings import DataWarning
+from fitnessvar.network.reading.summing import sum_rows
 
 
 def build(rows, **options):
@@ -108,3 +109,8 @@ def test_to_edgelist_reads_back(freq, tmp_path):
     again = fv.read_edgelist(tmp_path / "links.csv")
     assert again.index.astype(str).tolist() == index.astype(str).tolist()
     np.testing.assert_array_equal(again.to_numpy(), net.to_numpy())
+
+
+def test_a_long_panel_of_many_nodes_has_more_cells_than_32_bits_count():
+    periods, pairs, cells = np.array([0, 99], np.int32), np.array([1, 2], np.int32), 10_000**2
+    assert sum_rows(periods, None, pairs, cells, None, None).keys.tolist() == [1, 99 * cells + 2]
