@@ -26,18 +26,28 @@ from .dense import representation, require_dense
 # The variance that balances the error of approximation and of rounding, each about 1e-8.
 _VAGUE = 1e8
 
+# Raised inside statsmodels' summaries: for statsmodels to mend, not for our users.
+_PANDAS_NOTICES = ("The inplace keyword", "DataFrame.applymap", "Setting an item of incompatible")
+
+
+def _quiet(summary: Callable[..., Any]) -> Callable[..., Any]:
+    """Run a summary without pandas' notices to statsmodels."""
+
+    @wraps(summary)
+    def method(*args: Any, **kwargs: Any) -> Any:
+        with warnings.catch_warnings():
+            for notice in _PANDAS_NOTICES:
+                warnings.filterwarnings("ignore", notice)
+            return summary(*args, **kwargs)
+
+    return method
+
 
 def _with_text_labels(summary: Callable[..., Any]) -> Callable[..., Any]:
     """Run a summary on results whose numbered periods are labelled by text, in the same order."""
 
     @wraps(summary)
     def method(news: NewsResults, *args: Any, **kwargs: Any) -> Any:
-        with warnings.catch_warnings():
-            # These are for statsmodels to mend, not for our users.
-            warnings.filterwarnings("ignore", "The inplace keyword|DataFrame.applymap")
-            return relabelled(news, *args, **kwargs)
-
-    def relabelled(news: NewsResults, *args: Any, **kwargs: Any) -> Any:
         if not pd.api.types.is_numeric_dtype(news.row_labels):
             return summary(news, *args, **kwargs)
         updated = copy(news.updated)
@@ -68,8 +78,10 @@ class FitnessNews(NewsResults):
     They write text into the columns of the periods, which pandas 3 refuses if those are integers.
     """
 
-    summary_impacts = _with_text_labels(NewsResults.summary_impacts)
-    summary_details = _with_text_labels(NewsResults.summary_details)
+    summary_impacts = _quiet(_with_text_labels(NewsResults.summary_impacts))
+    summary_details = _quiet(_with_text_labels(NewsResults.summary_details))
+    summary_news = _quiet(NewsResults.summary_news)
+    summary_revisions = _quiet(NewsResults.summary_revisions)
 
 
 class NewsMixin(ResultsBase):
