@@ -24,6 +24,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _REORDER}
     # No kernel is passed as a C callback, and that wrapper takes time to compile.
     options["no_cfunc_wrapper"] = True
+    # A fresh kernel would call the first copy of another, and a cached one its own copy, whose sums
+    # may be ordered differently. Inlined, the first run after installing rounds as later ones do.
+    options["forceinline"] = True
     compiled: Any = numba.njit(**options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT=1. Compiled arithmetic overflows in silence.
         return np.errstate(all="ignore")(function)

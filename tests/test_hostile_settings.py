@@ -123,3 +123,27 @@ def test_the_same_numbers_without_the_compiler(tmp_path):
     """
     plain, compiled = (run(tmp_path, script, NUMBA_DISABLE_JIT=flag).split() for flag in "10")
     assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)), rel=1e-4)
+
+
+def test_a_kernel_never_calls_another_copy_of_a_kernel(tmp_path):
+    # With such a call, the first fit after installing rounds differently from later ones.
+    script = """
+    import numpy as np
+    from fitnessvar._compile import kernel
+
+    @kernel
+    def too_long_to_inline_unasked(x):
+        total = 0.0
+        for power in range(len(x)):
+            total += (np.sin(x) ** power).sum() + (np.cos(x) * x).sum() + (x / (1 + x)).sum()
+        return total
+
+    @kernel
+    def twice(x):
+        return too_long_to_inline_unasked(x) + too_long_to_inline_unasked(2 * x)
+
+    twice(np.ones(3))
+    lines = twice.inspect_llvm(twice.signatures[0]).splitlines()
+    print(sum(" call " in line and "too_long_to_inline" in line for line in lines))
+    """
+    assert run(tmp_path, script).strip() == "0"
