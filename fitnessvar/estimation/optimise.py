@@ -119,7 +119,7 @@ def maximise(
             caution = caution / 3 if caution > 0.1 else 0.0
         if far or age >= _REFRESH or caution > before or (before and not caution):
             metric, age = make_metric(point, caution), 0
-    return point, Progress(maxiter, False, f"stopped after {maxiter} iterations")
+    return point, Progress(maxiter, False, "maxiter was reached")
 
 
 def _search(

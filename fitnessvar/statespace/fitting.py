@@ -107,7 +107,8 @@ class FittingMixin(MLEModel):
         if not estimate.converged:
             warn(
                 f"The fit did not converge in {estimate.iterations} iterations "
-                f"({estimate.message}). Raise maxiter, or choose a simpler structure.",
+                f"({estimate.message}). Raise maxiter if it was reached, or choose a simpler "
+                "structure.",
                 ConvergenceWarning,
             )
         for caution in estimate.cautions:

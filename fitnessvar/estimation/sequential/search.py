@@ -65,9 +65,10 @@ def search(
         if (converged := promise < _CONFIRMED and not exit_step.any()) or not climber.left:
             break
         point, curvature = objective.at(top.position + exit_step) or top, top.curvature
-    message = "converged" if converged else f"the likelihood could still rise by {promise / 2:.2g}"
+    cause = "the search stalled" if climber.left else "maxiter was reached"
+    shortfall = f"{cause} where the likelihood could still rise by {promise / 2:.2g}"
     cautions = _perverse(problem, params) if converged else ()
-    ending = converged, climber.steps, message
+    ending = converged, climber.steps, "converged" if converged else shortfall
     return Estimate(params, *ending, None, tuple(fixed), top.value, (), cautions)
 
 

@@ -221,7 +221,7 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
     if not results._estimate.converged:
         yield (
             f"The fit did not converge ({results._estimate.message}), so none of these numbers is "
-            "final. Raise maxiter, or choose a simpler structure."
+            "final. Raise maxiter if it was reached, or choose a simpler structure."
         )
     yield from _root_notes(facts["radius"], facts["periods"], names)
     yield from _survival_notes(facts.get("survival"))

@@ -107,6 +107,15 @@ def test_no_convergence_is_a_warning_and_a_note():
     assert "not converged" in repr(results)
 
 
+def test_a_stalled_search_is_told_from_one_out_of_iterations(monkeypatch):
+    model = fv.FitnessStateSpace(network(), estimator="bernoulli", pair_effects=True)
+    with pytest.warns(ConvergenceWarning, match="maxiter was reached"):
+        model.fit(maxiter=1, cov_type="none")
+    monkeypatch.setattr("fitnessvar.estimation.sequential.search._CONFIRMED", 0.0)
+    with pytest.warns(ConvergenceWarning, match="the search stalled"):
+        model.fit(cov_type="none")
+
+
 def test_it_never_prints_nan():
     model = fv.FitnessStateSpace(network())
     for results in (
