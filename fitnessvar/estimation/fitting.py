@@ -27,6 +27,8 @@ _TYPICAL_SHIFT = 0.1
 # A maximum this far below the best is nearly as good: a likelihood ratio of 20.
 _NEARLY = 3.0
 
+IF_NOT_CONVERGED = "Raise maxiter if it was reached, or choose a simpler structure."
+
 Climb = tuple[Position, Progress]
 
 

@@ -11,7 +11,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, warn
 from ..estimation.fit import Fit, fit_at
-from ..estimation.fitting import Estimate
+from ..estimation.fitting import IF_NOT_CONVERGED, Estimate
 from ..estimation.origin import NO_FUTURE, Future, last_observed
 from . import timing
 from .inference import Inference
@@ -97,6 +97,6 @@ class ResultsBase(MLEResults):
         if self._estimated and not self._estimate.converged:
             warn(
                 "The fit did not converge, so this rests on parameters that are not estimates. "
-                "Fit again with a larger maxiter, or with a simpler model.",
+                + IF_NOT_CONVERGED,
                 ConvergenceWarning,
             )

@@ -15,7 +15,7 @@ from .._checks import whole_number
 from .._parallel import progress
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
-from ..estimation.fitting import Estimate, fit
+from ..estimation.fitting import IF_NOT_CONVERGED, Estimate, fit
 from .inference import covariance_type
 from .report.summary import some
 from .results import FitnessResults, FitnessResultsWrapper
@@ -107,8 +107,7 @@ class FittingMixin(MLEModel):
         if not estimate.converged:
             warn(
                 f"The fit did not converge in {estimate.iterations} iterations "
-                f"({estimate.message}). Raise maxiter if it was reached, or choose a simpler "
-                "structure.",
+                f"({estimate.message}). {IF_NOT_CONVERGED}",
                 ConvergenceWarning,
             )
         for caution in estimate.cautions:

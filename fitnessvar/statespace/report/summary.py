@@ -11,6 +11,7 @@ from ...diagnostics.persistence import excess_survival
 from ...diagnostics.spillover import mean_field_share
 from ...dynamics.exchangeable import Exchangeable
 from ...estimation.fit import Fit
+from ...estimation.fitting import IF_NOT_CONVERGED
 from ...estimation.resampling.error_scale import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
 from ..base import ResultsBase
@@ -221,7 +222,7 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
     if not results._estimate.converged:
         yield (
             f"The fit did not converge ({results._estimate.message}), so none of these numbers is "
-            "final. Raise maxiter if it was reached, or choose a simpler structure."
+            f"final. {IF_NOT_CONVERGED}"
         )
     yield from _root_notes(facts["radius"], facts["periods"], names)
     yield from _survival_notes(facts.get("survival"))
