@@ -173,7 +173,7 @@ class ContinuationMixin(ResultsBase):
             return replace(carried, bias=None)
         # W stays that of the fitted sample, in which a new node has no partners.
         place = sparse.csr_array(sparse.identity(len(added)))[old]
-        weights = place.T @ carried.weights @ place + sparse.csr_array(sparse.diags(added * 1.0))
+        weights = place.T @ carried.weights @ place + sparse.diags(added * 1.0)
         return replace(carried, bias=None, weights=sparse.csr_array(weights))
 
     def _carry(
