@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.special import expit
 from sklearn import linear_model, metrics
 from statespace.cases import drivers, network
 
@@ -56,12 +57,11 @@ def test_the_model_is_fitted_to_the_start_and_then_held_fixed(directed, options)
     np.testing.assert_allclose(table.iloc[0], expected, rtol=1e-6)
 
     estimates = fv.snapshot_fitness(sample).to_numpy()
-    last = held_out(sample, range(30, 40), lambda t: link_probabilities(estimates[t - 1], directed))
-    scores = table.loc["last snapshot"]
-    expected = pd.Series(reference(*last), index=scores.index)
-    np.testing.assert_allclose(scores.drop("pr_auc"), expected.drop("pr_auc"))
-    # Nodes of equal degree tie, and rounding decides their order.
-    assert scores["pr_auc"] == pytest.approx(expected["pr_auc"], rel=1e-4)
+    # Pairs tie, and rounding orders them: a product of odds would give another area under a curve.
+    n = len(sample.nodes)
+    chances = expit(estimates[:, :n, None] + estimates[:, None, -n:])
+    last = held_out(sample, range(30, 40), lambda t: chances[t - 1])
+    np.testing.assert_allclose(table.loc["last snapshot"], reference(*last))
 
 
 def test_refits_use_everything_before_them():
