@@ -63,13 +63,12 @@ def test_link_terms_and_the_lagged_snapshot_survive():
 
 
 def test_formulas_survive_with_the_callers_variables():
-    from math import e
+    from numpy import log2 as logarithm
 
-    from numpy import log as logarithm
-
+    base = 2.0
     data = drivers().astype({"season": "category"})
-    assert logarithm(e) == pytest.approx(1)
-    formula = "fitness ~ standardize(logarithm(rate + e)) + season"
+    assert logarithm(base) == 1
+    formula = "fitness ~ standardize(logarithm(rate + base)) + season"
     results = fv.FitnessStateSpace.from_formula(formula, data, network=network()).fit()
     assert_allclose(reloaded(results).forecast(3, exog=data), results.forecast(3, exog=data))
 
