@@ -28,8 +28,8 @@ def apply_labels(table: Table, roles: dict[str, int], bipartite: bool, log: Log)
     labels = {k: table.value_labels.get(name, {}) for k, name in enumerate(table.names)}
     ends = [roles[role] for role in ("source", "target") if role in roles]
     for k, other in zip(ends, ends[::-1], strict=True):
-        # Both columns code the same nodes, though only one may have been given the labels.
-        if labels[other] and not labels[k] and not bipartite:
+        # Both columns code the same nodes, though one may have been given few labels or none.
+        if labels[k].items() < labels[other].items() and not bipartite:
             labels[k] = labels[other]
             log.note("labels", f"value labels of {table.names[other]!r} on both ends")
     for role, k in roles.items():

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..labels import listing, nearest
+from .table import cell_text
 from .times.spellings import time_likeness
 
 _TIMES = {"time", "date", "datetime", "timestamp", "period", "t", "ts", "unixtime", "unixts"}
@@ -53,6 +54,11 @@ _RARER_ENDS = [("tail", "head"), ("geo", "partner"), ("origin", "dest"), *TWO_MO
 REQUIRED = ("time", "source", "target")
 #: The first header of Eurostat's tables, which names several columns.
 EUROSTAT = re.compile(r"(?i)(.+,.+)\\time(_period)?")
+# The latest periods are often marked as provisional or estimated, or given a footnote.
+_HEADER_FLAG = re.compile(
+    r"(?i)(?<=\d) *(\*+|[\u00b9\u00b2\u00b3]|[befpr]|(est|prov|prel)[a-z]*\.?"
+    r"|[(\[](\w{1,2}|\*+|(est|prov|prel)[a-z]*\.?)[)\]])$"
+)
 
 
 def header_key(name: Any) -> str:
@@ -105,9 +111,10 @@ def candidates(names: Sequence[Any], choices: dict[str, Any]) -> dict[str, list[
     return found
 
 
-def dated_headers(names: Sequence[Any]) -> list[int]:
-    """Return the columns that are headed by a year or a date."""
-    return [k for k, name in enumerate(names) if time_likeness(str(name).strip()) >= 2]
+def dated_headers(names: Sequence[Any]) -> dict[int, str]:
+    """Return the columns that are headed by a year or a date, and those times without flags."""
+    texts = (_HEADER_FLAG.sub("", cell_text(name)) for name in names)
+    return {k: text for k, text in enumerate(texts) if time_likeness(text) >= 2}
 
 
 def is_header(cells: Sequence[str], choices: dict[str, Any]) -> bool:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..labels import listing
 from ..storage import Links
-from .columns import TWO_MODES, header_key
+from .columns import TWO_MODES, candidates, header_key
 from .filters import USUAL_MISSING
 from .log import Log
 from .rules import Rules
@@ -27,9 +27,15 @@ _NO_VALUE = USUAL_MISSING | {".", "..", "...", ":", "-", "n.a."}
 _NO_AMOUNT = re.compile(
     r"(?i)^$|^unnamed|^(index|key|row|n[or]\.?)$|(^|[\W_])(id|code)$|[a-z](?-i:Id|ID|Code)$"
 )
+# "minutes" and "monthly_volume" measure a link, whereas "minute" and "month" date it.
+_MEASURED_IN_TIME = re.compile(
+    r"(?i)(year|quarter|month|week|day|hour|min(ute)?|sec(ond)?)(s|ly)(?![a-z])|(^|[\W_])per[\W_]"
+)
 _TIES = re.compile(r"(?i)tie|link|edge|activ|exist|present|connect|friend")
-_SERIES = {"flow", "tradeflow", "flowcode", "flowdesc", "stkflow", "direction", "indicator"}
-_SERIES |= {"measure", "unit", "element", "position", "lposition", "variable"}
+_SERIES = re.compile(
+    r"((trade|stk)?flow|rg|direction|indicator|measure|element|l?position|variable)"
+    r"(code|name|label|desc(ription)?)?|series(code|name)|unit"
+)
 _FORWARD = re.compile(r"(?i)(re-?)?exp(orts?\b.*)?|out(flows?|ward|going)|claims|assets|sent")
 _BACKWARD = re.compile(r"(?i)(re-?)?imp(orts?\b.*)?|in(flows?|ward|coming)|liabilities|received")
 _SPELL_ENDS = re.compile(r"(end|stop|until|terminus)(date|time|year)?|(date|time|year)end|endyr")
@@ -45,7 +51,10 @@ _GROUPS = re.compile(
     r"(africa|americas?|asia|europe|oceania)(?<!south africa)( (&|and) .*)?|european union.*"
     r"|(advanced|emerging|develop(ed|ing)|offshore) .*(economies|countries|centres)|asean|nafta"
 )
-_YEARS = {"year", "yr", "fy", "fiscalyear", "jahr", "annee", "année", "anno", "ano", "año"}
+_YEARS = re.compile(
+    r"(ref(erence)?|report(ing)?|cal(endar)?|f|fiscal|fin(ancial)?|data|survey|school|tax)?"
+    r"(year|yr)|fy|yyyy|season|jahr|ann[eé]e|anno|a[nñ]o"
+)
 # A time that starts again each year or day: 7, Q3, Jan or 09:30.
 _PART = re.compile(rf"(?i)[qhsmw]?\d{{1,3}}|{'|'.join(MONTHS)}|\d\d?:\d\d(:\d\d(\.\d+)?)?")
 # Fewer links than these follow any pattern by chance.
@@ -59,7 +68,9 @@ def _either_number(text: str) -> float:
 
 def _doubt_amounts(column: Column, log: Log) -> None:
     """Doubt that every row is a link, if a column of numbers says that some are not."""
-    if _NO_AMOUNT.search(str(column.name)) or part_named(column.name) or column.packed:
+    name = str(column.name)
+    dates_it = part_named(name) and not _MEASURED_IN_TIME.search(name)
+    if _NO_AMOUNT.search(name) or dates_it or column.packed:
         return
     if column.values.dtype.kind in "iufb":
         numbers = np.asarray(column.values, dtype=float)
@@ -67,7 +78,7 @@ def _doubt_amounts(column: Column, log: Log) -> None:
         texts = pd.Index(column.distinct().texts())
         column, gaps = column.distinct(), texts.isin(_NO_VALUE)
         # Many a column says yes or no of something else than the link.
-        if texts.str.casefold().isin(["yes", "no"]).any() and not _TIES.search(str(column.name)):
+        if texts.str.casefold().isin(["yes", "no"]).any() and not _TIES.search(name):
             return
         numbers = np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float).copy()
         unread = np.flatnonzero(np.isnan(numbers) & ~gaps)
@@ -93,10 +104,13 @@ def _doubt_series(column: Column, texts: list[str], rules: Rules, log: Log) -> N
     forward = [text for text in texts if _FORWARD.fullmatch(text)]
     if {"X", "M"} <= set(texts) <= {"X", "M", "RX", "RM", "DX", "FM"}:  # Comtrade's codes
         forward, backward = ["X"], ["M"]
+    elif texts == ["E", "I"]:
+        forward, backward = ["E"], ["I"]
     name = str(column.name)
-    mixed = len(texts) > 1 and (header_key(name) in _SERIES or (backward and forward))
+    mixed = len(texts) > 1 and (_SERIES.fullmatch(header_key(name)) or (backward and forward))
     if mixed and name not in (rules.query or ""):
-        query = f"{name if name.isidentifier() else f'`{name}`'} == {(forward or texts)[0]!r}"
+        kept = texts[0] if column.values.dtype.kind in "iufb" else repr((forward or texts)[0])
+        query = f"{name if name.isidentifier() else f'`{name}`'} == {kept}"
         log.doubt(
             "series",
             f"The unused column {name!r} has {listing(texts, 5)}, and all these rows are read "
@@ -138,8 +152,11 @@ def _wider_unit(column: Column, part: str | None) -> tuple[str, bool] | None:
         return None
     own = part_named(column.name)
     years = all(re.fullmatch(r"(19|20)\d\d", x) for x in texts)
+    named = _YEARS.fullmatch(header_key(column.name))
+    if named and all(re.fullmatch(r"(19|20)\d\d[-/]\d\d(\d\d)?", x) for x in texts):
+        return "season", own == "year" and part is not None
     if part is None:  # beside a plain "period", a birth_year is no part of the time
-        return ("year", False) if years and header_key(column.name) in _YEARS else None
+        return ("year", False) if years and named else None
     if own == "year" or years:
         return "year", own == "year"
     if part in ("hour", "minute") and all(time_likeness(x) > 2 for x in texts[:50]):
@@ -168,10 +185,13 @@ def doubt_merged_times(edges: Edges, rules: Rules, log: Log) -> None:
             spans = spans.agg(["min", "max"]).sort_values("min").to_numpy()
             if (spans[1:, 0] > spans[:-1, 1]).all() and (counts.max() > 12 or part is None):
                 continue
+        # Week 1 of 2019-20 is not in January, so a season and a count make no date.
+        apart = f"Pass time={[column.name, time.name]}"
+        apart = "Add a column of dates" if wider[0] == "season" else apart
         message = (
             f"The time is column {time.name!r} alone, so the {wider[0]}s in column "
-            f"{column.name!r} merge. Pass time={[column.name, time.name]} to keep them apart, or "
-            f"time={[time.name]} to merge them."
+            f"{column.name!r} merge. {apart} to keep them apart, or pass time={[time.name]} to "
+            "merge them."
         )
         if wider[1] and rules.time is None:
             raise ValueError(message)
@@ -188,21 +208,25 @@ def doubt_columns(edges: Edges, rules: Rules, log: Log) -> None:
                 f"The weights are {weight!r}, which flow from the target to the source. Pass "
                 "source= and target= to swap them, or to confirm them.",
             )
+    names = edges.table.names
+    parts = [names[k] for k in candidates(names, rules.choices)["time"]]
+    # A guess at the columns of a file without a header has already asked for weight=.
+    unweighted = "weight" not in edges.roles and rules.weight is None
+    unweighted = unweighted and (edges.table.headed or "columns" not in log.doubts)
     for column in edges.unused():
         _doubt_spells(edges, column, rules, log)
         if column.values.dtype.kind not in "Oiufb" or isinstance(column.values, pd.PeriodIndex):
             continue
         if not all(map(pd.api.types.is_scalar, column.values[:: len(column.values) // 999 + 1])):
             continue
-        if "weight" not in edges.roles and rules.weight is None and edges.table.headed:
+        says_kind = header_key(column.name) in ("directed", "isdirected")
+        if unweighted and not says_kind and column.name not in parts:
             _doubt_amounts(column, log)
         if texts := sorted(set(_few_texts(column, 300)) - {""}):
             _doubt_series(column, texts, rules, log)
-        if (
-            rules.directed is None
-            and "undirected" in map(str.casefold, texts)
-            and not rules.bipartite
-        ):
+        words = {"undirected", "false", "no", "0"} if says_kind else {"undirected"}
+        undirected = not words.isdisjoint(map(str.casefold, texts))
+        if undirected and rules.directed is None and not rules.bipartite:
             log.doubt(
                 "kind",
                 f"Column {column.name!r} calls links undirected, but they are read as directed. "

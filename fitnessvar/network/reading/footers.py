@@ -23,6 +23,13 @@ def _opens_footer(table: Table, row: int, cells: list[str], roles: dict[str, int
     if not filled:
         return False
     first = filled[0]
+    keys = [roles[role] for role in ("time", "source", "target") if role in roles]
+    if (
+        "target" in roles
+        and not any(cells[k] for k in keys)
+        and all(time_likeness(cells[k]) in (1, 2, 3) for k in filled)
+    ):
+        return True  # a spreadsheet's sums, with no word beside them
     if len(filled) == 1:  # but a label alone is a link that was cut short
         column = table.columns[first]
         known = column.spread(column.equals([cells[first]])).sum() > 1

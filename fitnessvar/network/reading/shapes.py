@@ -84,13 +84,36 @@ def _matrix_stub(table: Table, rules: Rules) -> int | None:
     return None
 
 
+def _doubt_headers(labels: set[str], headers: set[str], log: Log) -> None:
+    """Doubt a matrix that spells a node in two ways, as when R heads its column New.Zealand."""
+    rows, columns = sorted(labels - headers - {""}), sorted(headers - labels - {""})
+    if rows and columns:
+        log.doubt(
+            "twins",
+            f"The matrix has rows without a column ({listing(rows, 3)}) and columns without a row "
+            f"({listing(columns, 3)}), all read as different nodes. If they are the same nodes, "
+            "spell each one way; if not, pass target='columns'.",
+        )
+
+
+def _each_once(periods: dict[int, str], names: list[Any]) -> dict[int, str]:
+    """Refuse series that stand side by side, which would be summed."""
+    if (twice := pd.Index(periods.values()).duplicated(keep=False)).any():
+        repeated = listing(names[k] for k in np.array([*periods])[twice])
+        raise ValueError(
+            f"Several columns hold the same period: {repeated}. Choose one series by giving "
+            "time='columns' and weight= the word in its headers, or delete the others."
+        )
+    return periods
+
+
 def _period_columns(table: Table, rules: Rules) -> dict[int, str]:
     """Return the columns that each hold one period, with their times."""
     names = table.names
     found = candidates(names, rules.choices | {"time": None, "weight": None})
     if not is_keyword(rules.time, "columns", names):
-        dated = dated_headers(names) if rules.time is None and not found["time"] else []
-        return {k: cell_text(names[k]) for k in dated} if len(dated) > 1 else {}
+        dated = dated_headers(names) if rules.time is None and not found["time"] else {}
+        return _each_once(dated, names) if len(dated) > 1 else {}
     # With several series side by side, as in exports_2001 and imports_2001, weight= picks one.
     stem = rules.weight.casefold() if isinstance(rules.weight, str) else ""
     free = [k for k in range(len(names)) if k not in found["source"] + found["target"]]
@@ -105,13 +128,7 @@ def _period_columns(table: Table, rules: Rules) -> dict[int, str]:
             f"time='columns' needs headers that are times, such as 2001, but they are "
             f"{listing(names, 30)}."
         )
-    if (twice := pd.Index(periods.values()).duplicated(keep=False)).any():
-        repeated = listing(names[k] for k in np.array([*periods])[twice])
-        raise ValueError(
-            f"Several columns hold the same period: {repeated}. Choose one series by giving "
-            "weight= the word in its headers."
-        )
-    return periods
+    return _each_once(periods, names)
 
 
 def _melt(edges: Edges, cells: list[Column], role: str, headers: list[Any], name: Any) -> Edges:
@@ -209,6 +226,9 @@ def arrange(table: Table, rules: Rules, log: Log, time: str | None = None) -> Ed
         edges = Edges(replace(edges.table, columns=columns[: -len(headers)]), edges.roles, layout)
         if layout == "matrix" and "time" in edges.roles:
             edges = _filled_down(edges, log)
+        if layout == "matrix" and rules.target is None and not rules.bipartite:
+            labels = set(edges.column("source").distinct().texts())
+            _doubt_headers(labels, set(map(cell_text, headers.values())), log)
         name = rules.weight if isinstance(rules.weight, str) else "weight"
         edges = _melt(edges, [*columns[-len(headers) :]], role, [*headers.values()], name)
     if time is not None:

@@ -19,6 +19,7 @@ def table(header, rows):
     return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
 
 
+BY_POSITION = {"time": 0, "source": 1, "target": 2}
 PAIRS = [(a, b) for a in range(9) for b in range(9) if a < b]
 SUMS = [
     (2020, a, b, weight)
@@ -37,6 +38,39 @@ MONTHLY = table(
         (ring("tie", "1", "0", "1", "1"), {}, "'tie'", {"weight": "tie"}),
         (ring("tie", "TRUE", "FALSE", "TRUE", "TRUE"), {}, "'tie'", {"weight": "tie"}),
         (ring("tie", "yes", "no", "yes", "yes"), {}, "'tie'", {"weight": "tie"}),
+        *(
+            (ring(name, "1", "0", "4", "2"), {}, f"1 of 4.*'{name}'", {"weight": name})
+            for name in ["messages", "securities", "channels", "minutes", "monthly_volume"]
+        ),
+        (
+            "\n".join(f"{x},{k % 2}" for k, x in enumerate(RING)),
+            BY_POSITION,
+            "2 of 4",
+            {"weight": 3},
+        ),
+        (ring("directed", *["False"] * 4), {}, "undirected", {"directed": False}),
+        (ring("dir", "E", "I", "E", "E"), {}, "dir == 'E'", {"query": "dir == 'E'"}),
+        (ring("rgCode", "1", "2", "1", "1"), {}, "rgCode == '1'", {"query": "rgCode == '1'"}),
+        (
+            ring("Indicator Name", "Goods sold", "Goods bought", "Goods sold", "Goods sold"),
+            {},
+            "`Indicator Name`",
+            {"query": "`Indicator Name` == 'Goods sold'"},
+        ),
+        ("refYear,period,i,j\n2019,1,A,B\n2020,1,B,C", {}, "years.*merge", {"time": ["period"]}),
+        ("season,week,i,j\n2019-20,1,A,B\n2020-21,1,B,C", {}, "seasons.*merge", {"time": ["week"]}),
+        (
+            "t,,A,B,C.D\n1,A,0,1,1\n1,B,1,0,0\n1,C D,0,1,0",
+            {},
+            "'C D'.*'C.D'",
+            {"target": "columns"},
+        ),
+        (
+            table("start,end,i,j", [(k, k + 1 + k // 5, k % 3, (k + 1) % 3) for k in range(7)]),
+            {"until": "end"},
+            "closed='left'",
+            {"closed": "left"},
+        ),
         (ring("x", "$1", "$0", "$1 200", "$3"), {}, "1 of 4.*'x'", {"weight": "x"}),
         (ring("rg", "X", "M", "X", "X"), {}, "rg == 'X'", {"query": "rg == 'X'"}),
         (ring("weight", "3", "-0.5", "2", "1"), {}, "negative amount", {"na_values": []}),
@@ -117,6 +151,9 @@ def test_a_doubt_is_one_warning_that_a_keyword_settles(text, options, message, r
         ring("value", "1", "2.5", "3", "4"),
         ring("Unnamed: 0", "0", "1", "2", "3"),
         ring("deal_id", "0", "7", "3", "4"),
+        ring("minute", "0", "15", "0", "30"),
+        ring("dayofweek", "0", "1", "0", "3"),
+        ring("directed", *["True"] * 4),
         ring("note", "a", "", "0", "b"),
         ring("flow", *["Export"] * 4),
         ring("type", *["Directed"] * 4),
@@ -146,6 +183,17 @@ def test_a_frame_is_doubted_as_a_file_is():
     frame = pd.DataFrame({"year": 2020, "from": [*"ABC"], "to": [*"BCA"], "usd": [1, np.nan, 2]})
     frame["tags"] = [["a"], [], ["b"]]
     with pytest.warns(DataWarning, match="weight='usd'"):
+        fv.TemporalNetwork.from_edgelist(frame)
+
+
+def test_a_part_of_the_time_is_no_weight():
+    text = "date,hours,i,j\n2020-01-01,23,A,B\n2020-01-02,0,B,C"
+    assert counts(read(text, time=["date", "hours"])) == (2, 3, 2)
+
+
+def test_the_query_suggested_for_a_frame_compares_numbers():
+    frame = pd.DataFrame({"year": 2020, "from": [*"AB"], "to": [*"BA"], "flowCode": [1, 2]})
+    with pytest.warns(DataWarning, match="'flowCode == 1'"):
         fv.TemporalNetwork.from_edgelist(frame)
 
 

@@ -165,6 +165,7 @@ def test_nodes_of_two_modes():
     [
         "Total,,,6,",
         "Total,All,All,6,",
+        ",,,6,",
         "\nSource: IMF, BIS, OECD, UN, WTO, ECB\nSee the notes, p. 3",
         "(3 rows)",
     ],

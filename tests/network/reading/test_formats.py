@@ -120,6 +120,17 @@ def test_a_symmetric_matrix_holds_each_amount_once():
     assert "self-loops" not in repr(net)
 
 
+@pytest.mark.parametrize("header", ["2021 (p)", "2021*", "2021e", "2021 est.", "2021 [1]"])
+def test_a_flagged_header_is_a_period_like_the_rest(header):
+    net = read(f"from,to,2019,2020,{header},2021 rank\nA,B,1,2,3,9\n,,1,2,3,")
+    assert amounts(net) == {("2019", "A", "B"): 1, ("2020", "A", "B"): 2, ("2021", "A", "B"): 3}
+
+
+def test_two_series_under_the_same_years_are_not_summed():
+    with pytest.raises(ValueError, match="same period"):
+        read(",,Exports,,Imports,\nfrom,to,2019,2020,2019,2020\nA,B,1,2,3,4")
+
+
 def test_wide_tables_with_prefixes_and_empty_cells():
     text = "iso3,partner,exp_2001,exp_2002,imp_2001,imp_2002\nA,B,5,,1,1\nB,A,0,2,1,1\n"
     options = {"time": "columns", "source": "iso3"}
@@ -157,6 +168,20 @@ def test_value_labels(tmp_path, suffix):
     net = fv.read_edgelist(path)
     assert (counts(net), net.nodes.tolist()) == ((3, 3, 3), ["A", "Other (2)", "Other (3)"])
     assert fv.read_edgelist(path, bipartite=True).targets.tolist() == [1, 2, 3]
+
+
+def test_value_labels_that_one_end_has_only_in_part(tmp_path):
+    labels = {"source": {1: "A", 2: "B", 3: "C"}, "target": {1: "A", 2: "B"}}
+    CODED.to_stata(tmp_path / "links.dta", value_labels=labels, write_index=False)
+    assert fv.read_edgelist(tmp_path / "links.dta").nodes.tolist() == ["A", "B", "C"]
+
+
+def test_a_file_without_rows_is_named_in_the_description(tmp_path):
+    for year, rows in [(2019, "A,B"), (2020, "B,A"), (2021, "")]:
+        (tmp_path / f"{year}.csv").write_text(f"from,to\n{rows}")
+    assert "no rows in '2021.csv'" in " ".join(
+        repr(fv.read_edgelist(tmp_path, time="file")).split()
+    )
 
 
 def test_r_data_with_dates_and_several_objects(tmp_path):

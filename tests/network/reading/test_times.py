@@ -220,6 +220,26 @@ def test_rarer_spellings(times, freq, expected):
 
 
 @pytest.mark.parametrize(
+    ("header", "times", "options", "expected"),
+    [
+        ("quarter", ["2019-2", "2019-3"], {}, ["2019Q2", "2019Q3"]),
+        ("qtr", ["1/2019", "2/2019"], {"freq": "Q"}, ["2019Q1", "2019Q2"]),
+        ("quarter", ["2019-1", "2019-2", "2019-3"], {"start": "2019-2"}, ["2019Q2", "2019Q3"]),
+        ("quarter", ["2019-01", "2019-04"], {"freq": "Q"}, ["2019Q1", "2019Q2"]),
+        ("quarter", ["2019-02", "2019-05"], {"freq": "Q"}, ["2019Q1", "2019Q2"]),
+        ("quarter", ["2019-01", "2019-02"], {"freq": "M"}, ["2019-01", "2019-02"]),
+        ("semester", ["2019-2", "2020-1"], {}, ["2019Q3", "2020Q1"]),
+        ("week", ["52/2019", "01/2020"], {}, WEEKS),
+        ("week", ["03/2020", "07/2020"], {"freq": "M"}, ["2020-01", "2020-02"]),
+    ],
+)
+def test_a_header_says_what_is_counted_beside_the_year(header, times, options, expected):
+    frame = pd.DataFrame({header: times, "source": "a", "target": "b"})
+    net = fv.TemporalNetwork.from_edgelist(frame, time=header, **options)
+    assert net.index.astype(str).tolist() == expected
+
+
+@pytest.mark.parametrize(
     ("parts", "expected"),
     [
         ({"Year": [2019, 2020], "Qtr": [4, 1]}, ["2019Q4", "2020Q1"]),

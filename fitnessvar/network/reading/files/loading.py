@@ -225,4 +225,6 @@ def load(path: Any, options: FileOptions, rules: Rules, log: Log) -> Edges:
             table = replace(table, rows=pd.RangeIndex(len(table)))
         with _within(name, len(found) > 1):
             parts.append((name, arrange(table, rules, log, time)))
+    if len(parts) > 1 and (empty := [name for name, edges in parts if not len(edges.table)]):
+        log.note("no rows", f"no rows in {listing(empty, 3)}")
     return stack(parts)

@@ -25,9 +25,12 @@ from .calendar import (
 )
 from .fields import KINDS, NO_OFFSET, Fields
 from .numeric import names_weeks, of_numbers
+from .parts import part_named
 
 _FISCAL, _WEEKS = "fiscal year, labelled by its first year", "year and ISO week"
 _SPANS = "span of years, labelled by its first"
+#: By the part that a header names: its months, its unit and its style.
+_COUNTED = {"quarter": (3, "Q", "year and quarter"), "half": (6, "2Q", "year and half")}
 
 
 def _is_text(column: Column) -> bool:
@@ -134,6 +137,24 @@ def _is_fiscal(fields: Fields, options: TimeOptions) -> bool:
     return bool(no_months or (yearly and np.ptp(fields.year)))
 
 
+def _of_counted(column: Column, fields: Fields, options: TimeOptions) -> Times | None:
+    """Read 2019-2 or 2/2019 as a quarter, a half or a week, where the header says so."""
+    if not all(re.fullmatch(r"\d+\W\d+", text) for text in column.texts()):
+        return None
+    part = None if options.style else part_named(column.name)
+    if part == "week" or options.style == _WEEKS:
+        days, valid = iso_mondays(fields.year, fields.month)
+        column.refuse(~valid, UNREADABLE)
+        return of_days(days, "W", _WEEKS)
+    for name, (months, unit, style) in _COUNTED.items():
+        # Quarters are also written as their first or last months, but February is neither.
+        named = part == name and options.unit != "M" and (fields.month == 2).any()
+        days, valid = civil_days(fields.year, months * (fields.month.astype(int) - 1) + 1, 1)
+        if (named or options.style == style) and valid.all():
+            return of_days(days, unit, style)
+    return None
+
+
 def _of_months(column: Column, fields: Fields, options: TimeOptions) -> Times:
     days, valid = civil_days(fields.year, fields.month, 1)
     example, undecided = column.text_at(0), options.unit is None
@@ -149,11 +170,10 @@ def _of_months(column: Column, fields: Fields, options: TimeOptions) -> Times:
     if fields.marked.all() and (options.style == _SPANS or (even and not valid.all())):  # 1990-94
         fields.final = fields.year + lengths
         return _of_years(column, fields)
-    weeks = options.style == _WEEKS if options.style else names_weeks(column, fields.month, options)
-    if weeks and fields.marked.all():
-        days, valid = iso_mondays(fields.year, fields.month)
-        column.refuse(~valid, UNREADABLE)
-        return of_days(days, "W", _WEEKS)
+    if not options.style and fields.marked.all() and names_weeks(column, fields.month, options):
+        options = replace(options, style=_WEEKS)
+    if counted := _of_counted(column, fields, options):
+        return counted
     column.refuse(~valid, UNREADABLE)
     times = of_days(days, "M", "month and two-digit year" if fields.short.any() else "month")
     # Jan-20, Jan-21, Jan-22 lie closer together as days of one year than as months.

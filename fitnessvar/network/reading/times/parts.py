@@ -14,15 +14,15 @@ from ..table import Column, objects
 from .spellings import recognise, time_likeness
 
 _PART_NAMES = {
-    "year": r"year|^yr|yr$|^y+$|^fy|jahr|ann[eéo]|^a[nñ]o$",
+    "year": r"year|^yr|yr$|^y+$|^fy|jahr|(?<![a-z])ann[eéo]|^a[nñ]o$",
     "half": r"half|semest|^hy?$",
     "quarter": r"quart|qtr|trimest|^q+$",
-    "month": r"month|^mo[ns]?$|mth|mnth|^mm?$|monat|mois|^mes",
+    "month": r"month|^mo[ns]?$|mth|mnth|^mm?$|monat|mois|^mese?(?![a-z])",
     "week": r"week|wk|^w+$|woche|semaine",
     "day": r"day|^d+$|^tag$|jour|^dia$",
     "hour": r"hour|^hr$|^hh$",
-    "minute": r"^min",
-    "second": r"^sec",
+    "minute": r"^min(ut|s?$)",
+    "second": r"^sec(ond|s?$)",
 }
 _LETTERS = {"half": "H", "quarter": "Q", "month": "M", "week": "W"}
 _CLOCK = ["year", "month", "day", "hour", "minute", "second"]

@@ -18,6 +18,7 @@ from .parts import wave_numbers
 from .periods import Grid, Waves, elapsed_grid, infer_grid, parse_freq
 
 _NEVER = np.iinfo(np.int64).max
+_FEW_SPELLS = 5
 _EXCLUSIVE_ENDS = (
     "Each spell is read as including its end, but the times in {!r} look like the first moment "
     "after it. If they are, pass closed='left'; if not, closed='both'."
@@ -116,7 +117,9 @@ def _ends_look_exclusive(until: Column, times: Times, ends: Times, grid: Grid | 
     if len(starts) < 3 or (starts == stops).any() or isinstance(grid, Waves):
         return False
     if not times.dated:
-        return bool((stops - starts == grid.step).all())
+        # Were the ends included, many spells would last two periods and yet none would last one.
+        shortest = stops - starts == grid.step
+        return bool(shortest.all() or shortest.sum() >= _FEW_SPELLS)
     edges = np.concatenate([starts, stops])
     finer = (grid.number(ends.last[closed] + 1) == grid.number(stops)).all()
     return bool(finer and (grid.number(edges - 1) < grid.number(edges)).all())
