@@ -20,7 +20,7 @@ from ..links.pair_effects import PairEffects
 from ..links.probabilities import pair_variances
 from ..network.labels import fitness_names
 from ..network.pairs import Pairs
-from .gauge import Restored
+from .gauge import ByNode, restored_cov, restored_transition
 
 
 class StandingPush(NamedTuple):
@@ -146,6 +146,12 @@ class Scenario:
         """The names of all fitnesses."""
         return fitness_names(self.nodes, self.all_pairs)
 
+    @property
+    def state_layout(self) -> Layout:
+        """The states, which are the fitnesses unless ``layout`` says otherwise."""
+        sources = self.all_pairs.shape[0] if self.bipartite else None
+        return self.layout or Layout(tuple(self.fitness_names), self.directed, sources)
+
     @cached_property
     def visible(self) -> np.ndarray:
         """The positions of the present nodes' fitnesses."""
@@ -179,23 +185,35 @@ class Scenario:
     @cached_property
     def spills(self) -> bool:
         """Whether a shock to one node reaches the fitnesses of another."""
-        return self.carrier is None and self.restored(self.transition).reaches_others()
+        return self.carrier is None and self.stated_transition.reaches_others()
 
     def without_spillover(self) -> Scenario:
         """Give the same baseline, with shocks that stay within each node."""
         if not self.spills:
             return self
-        return replace(self, carrier=self.restored(self.transition).within_nodes())
+        return replace(self, carrier=self.stated_transition.within_nodes())
 
-    def restored(self, matrix: Matrix) -> Restored:
-        """Undo the normalisation of a matrix of the states, if it has one."""
-        sources = self.all_pairs.shape[0] if self.bipartite else None
-        return Restored(matrix, len(self.nodes), self.sides, sources)
+    @cached_property
+    def stated_transition(self) -> ByNode:
+        """B without its normalisation."""
+        return restored_transition(self.transition, self.state_layout)
+
+    @cached_property
+    def stated_cov(self) -> ByNode:
+        """Q without its normalisation."""
+        return restored_cov(self.cov, self.state_layout)
 
     def fitness(self, states: np.ndarray) -> np.ndarray:
         """Give the present nodes' total fitnesses (..., k), from states (..., states)."""
         total = states if self.layout is None else self.layout.total(states)
         return total if self.present is None else total.take(self.visible, axis=-1)
+
+    def shown(self, cells: Any) -> Any:
+        """Cut a matrix of all nodes to the present ones; a number stays as it is."""
+        pairs = self.all_pairs
+        if self.present is None or np.shape(cells) != pairs.shape:
+            return cells
+        return cells[np.ix_(*pairs.ends(self._shown))]
 
     def moments(self) -> Iterator[tuple[np.ndarray, Matrix]]:
         """Yield the mean and covariance of all states at each horizon."""

@@ -41,13 +41,6 @@ class AmountScenario(Scenario):
         """The scenario that the links follow."""
         return self
 
-    def shown(self, cells: Any) -> Any:
-        """Cut a matrix of all nodes to the present ones; a number stays as it is."""
-        pairs = self.all_pairs
-        if self.present is None or np.shape(cells) != pairs.shape:
-            return cells
-        return cells[np.ix_(*pairs.ends(np.isin(np.arange(pairs.k), self.visible)))]
-
     def held(self, horizon: int) -> np.ndarray:
         """Give the present nodes' held links at one horizon."""
         links = self.links[horizon] if self.links.ndim == 3 else self.links

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._warnings import ReliabilityWarning, warn
 from ...links.logistic.moments import link_moments
+from ..gauge import ByNode
 from ..scenario import Scenario
 from .moves import Impulse, Removal
 from .shock import Shock
@@ -39,7 +40,7 @@ def check_size(scenario: Scenario, shock: Shock, surprises: Callable[[], np.ndar
             ReliabilityWarning,
         )
     removals = [move for move in shock.moves if isinstance(move, Removal)]
-    if not (removals and scenario.restored(scenario.transition).reaches_others()):
+    if not (removals and scenario.stated_transition.reaches_others()):
         return []
     states, falls = shock.states(scenario), np.zeros((len(removals), len(scenario.mean)))
     for fall, removal in zip(falls, removals, strict=True):
@@ -52,14 +53,16 @@ def _far(vectors: list[np.ndarray], scenario: Scenario, surprises: Callable[[], 
     """Describe the largest of some moves of the states, if it is far outside the sample."""
     if not vectors:
         return ""
-    sizes = _in_sd(np.array(vectors), scenario)
+    sizes = _in_sd(np.array(vectors), scenario.stated_cov)
     if sizes.max() <= _FAR:
         return ""
     # A weak sample can put a variance at zero, and any shock at many standard deviations.
     sample = surprises()
     sizes *= np.abs(vectors)[:, : sizes.shape[1]] > _unnoticed(scenario, len(sample))
     fitness, size = int(sizes.max(axis=0).argmax()), sizes.max()
-    by_period = np.nanmax(_in_sd(sample, scenario), axis=1, initial=0.0)
+    # The sample's shocks are normalised, so they are measured by the normalised covariance.
+    normalised = ByNode(scenario.cov, scenario.state_layout)
+    by_period = np.nanmax(_in_sd(sample, normalised), axis=1, initial=0.0)
     large = float(np.quantile(by_period, _MOST)) if len(sample) else 0.0
     if size <= max(_FAR, 2 * large):
         return ""
@@ -74,10 +77,7 @@ def _far(vectors: list[np.ndarray], scenario: Scenario, surprises: Callable[[], 
 
 
 def _warn_if_no_unit(positions: np.ndarray, scenario: Scenario) -> None:
-    variances = np.diagonal(scenario.restored(scenario.cov).blocks, axis1=1, axis2=2).T
-    # The normalisation lends a side without shocks 1 / 2n of the node's variance.
-    lent = variances.sum(axis=0) / (2 * len(scenario.nodes))
-    still = positions[(variances - lent < _ZERO).ravel()[positions]]
+    still = positions[scenario.stated_cov.variances[positions] < _ZERO]
     if len(still):
         warn(
             f"The fit puts the variance of the shocks to {scenario.fitness_names[still[0]]!r} at "
@@ -118,14 +118,14 @@ def warn_if_runaway(scenario: Scenario, shock: Shock) -> None:
         )
 
 
-def _in_sd(vectors: np.ndarray, scenario: Scenario) -> np.ndarray:
+def _in_sd(vectors: np.ndarray, cov: ByNode) -> np.ndarray:
     """Measure (rows, states) in standard deviations: alone, or given the other side if more."""
-    blocks, n = scenario.restored(scenario.cov).blocks, len(scenario.nodes)
-    values = vectors[:, : n * scenario.sides].reshape(len(vectors), scenario.sides, n)
-    variances = np.maximum(np.diagonal(blocks, axis1=1, axis2=2).T, 1e-30)
+    blocks, n, sides = cov.blocks, cov.layout.n, cov.layout.sides
+    values = vectors[:, : n * sides].reshape(len(vectors), sides, n)
+    variances = np.maximum(cov.variances.reshape(sides, n), 1e-30)
     sizes = np.abs(values) / np.sqrt(variances)
-    if scenario.sides == 2:
+    if sides == 2:
         slopes = blocks[:, 0, 1] / variances[::-1]
         left = np.maximum(variances - slopes * blocks[:, 0, 1], 1e-12 * variances)
         sizes = np.maximum(sizes, np.abs(values - slopes * values[:, ::-1]) / np.sqrt(left))
-    return np.asarray(sizes.reshape(len(vectors), n * scenario.sides))
+    return np.asarray(sizes.reshape(len(vectors), n * sides))

@@ -11,7 +11,7 @@ from functools import singledispatch
 from itertools import islice
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ...links.logistic.moments import link_moments
 from ..scenario import Scenario
@@ -50,14 +50,15 @@ class Impulse(Move):
         vector, named = np.zeros(len(scenario.mean)), self.positions
         vector[named] = self.sizes
         if self.in_sd:
-            variances = np.diagonal(scenario.restored(scenario.cov).blocks, axis1=1, axis2=2)
-            vector[named] *= np.sqrt(np.maximum(variances.T.ravel()[named], 0.0))
+            vector[named] *= np.sqrt(scenario.stated_cov.variances[named])
         if self.generalized and len(named):
             # E[w | w_S] = Q[:, S] Q[S, S]^-1 w_S
             units = np.zeros((len(vector), len(named)))
             units[named, np.arange(len(named))] = 1.0
-            columns, given = scenario.restored(scenario.cov) @ units, vector[named]
-            vector = columns @ np.linalg.lstsq(columns[named], given, rcond=1e-12)[0]
+            columns, given = scenario.stated_cov @ units, vector[named]
+            # A variance that is only rounding beside the others says nothing of them.
+            least = 1e-10 * scenario.stated_cov.variances.max()
+            vector = columns @ linalg.pinvh(columns[named], atol=least, rtol=0) @ given
             vector[named] = given
         return vector
 

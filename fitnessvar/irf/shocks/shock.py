@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._memory import require_memory
 from ..arms import Arm, Closure
+from ..gauge import restored_transition
 from ..scenario import Scenario
 from .moves import Hold, Impulse, Move, Removal
 
@@ -105,9 +106,9 @@ def _displacements(shocks: Sequence[Shock], scenario: Scenario) -> np.ndarray:
         for move in sorted(shock.moves, key=lambda move: -move.start):
             move.apply(scenario, push, pin)
     pinned, carrier = any(shock.pins for shock in shocks), scenario.carrier
-    if carrier is None:
+    if carrier is None and pinned:
         # A pin fixes one fitness, not a sum of two, so the normalisation would show in it.
-        restored = replace(scenario.restored(scenario.transition), limit=1.0)
-        carrier = restored if pinned else scenario.transition
+        carrier = restored_transition(scenario.transition, scenario.state_layout, limit=1.0)
+    carrier = scenario.transition if carrier is None else carrier
     by_horizon = pushes.transpose(1, 2, 0), pins.transpose(1, 2, 0) if pinned else None
     return np.array(list(carry(carrier, *by_horizon))).transpose(2, 0, 1)
