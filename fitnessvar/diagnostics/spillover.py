@@ -116,17 +116,53 @@ class SpilloverTest(ChiSquaredTest):
 
     def summary(self) -> FitnessSummary:
         """Tabulate the test, with its notes."""
-        verdict = "none" if np.isnan(self.pvalue) else self.conclusion + self.signif_str
-        overview = [["Hypothesis:", self.h0.removeprefix("H_0: ")], ["Conclusion:", verdict]]
-        test = [f"{self.test_statistic:.2f}", f"{self.pvalue:.3f}"]
-        row = [
-            "b",
-            number(self.b),
-            number(self.bse),
-            *(["-"] * 2 if np.isnan(self.pvalue) else test),
-        ]
+        row = ["b", number(self.b), number(self.bse), *_cells(self)]
         block = [["", "coef", "std err", "chi2(1)", "p-value"], row]
-        return FitnessSummary(self.title, overview, [block], self.notes)
+        return FitnessSummary(self.title, _overview(self), [block], self.notes)
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+class JointSpilloverTest(ChiSquaredTest):
+    """A test that ``b = 0`` in both parts of a hurdle model.
+
+    The parts are independent, so their statistics add up to one with two degrees of freedom.
+
+    Attributes
+    ----------
+    links, amounts : SpilloverTest
+        Each part's own test, with its notes.
+    """
+
+    def __init__(self, links: SpilloverTest, amounts: SpilloverTest) -> None:
+        self.links, self.amounts = links, amounts
+        statistic, method = links.test_statistic + amounts.test_statistic, "sum of two tests"
+        null = "no node moves another's links or amounts, beyond a common factor"
+        super().__init__(statistic, 2, links.signif, method, "Test of spillover", null)
+
+    def summary(self) -> FitnessSummary:
+        """Tabulate both parts and the whole, with the parts' notes."""
+        parts = {"links": self.links, "amounts": self.amounts}
+        rows = [[name, number(t.b), number(t.bse), *_cells(t)] for name, t in parts.items()]
+        notes = [
+            note if all(note in t.notes for t in parts.values()) else f"For {name}: {note}"
+            for name, test in parts.items()
+            for note in test.notes
+        ]
+        block = [["", "b", "std err", "chi2", "p-value"], *rows, ["both", "", "", *_cells(self)]]
+        return FitnessSummary(self.title, _overview(self), [block], list(dict.fromkeys(notes)))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _overview(test: ChiSquaredTest) -> list[list[str]]:
+    verdict = "none" if np.isnan(test.pvalue) else test.conclusion + test.signif_str
+    return [["Hypothesis:", test.h0.removeprefix("H_0: ")], ["Conclusion:", verdict]]
+
+
+def _cells(test: ChiSquaredTest) -> list[str]:
+    if np.isnan(test.pvalue):
+        return ["-", "-"]
+    return [f"{test.test_statistic:.2f}", f"{test.pvalue:.3f}"]

@@ -264,7 +264,9 @@ class SequentialFit(Fit):
         forward = self._unseen(first, horizon, future)
         forward.run(0, horizon - 1)
         forward.enter(horizon - 1)
-        return forward.moments()
+        (mean, var), panel = forward.moments(), forward.panel
+        ends = panel.rows, panel.columns + self.layout.split * self.layout.directed
+        return mean, var - NodeBeliefs.of(self.layout, [NodeBeliefs.row(forward)]).excess(0, *ends)
 
     def new_link_odds(self, t: int) -> tuple[np.ndarray, np.ndarray]:
         """Read them off the filter, as a scenario's matrices can be larger than the whole fit."""
@@ -301,9 +303,11 @@ class SequentialFit(Fit):
         lasting = self.layout.pad(self.record.smoothed.lasting)
         covariates = {}
         if regressors.dated:
-            names = self.problem.design.covariate_names
-            for i, name in enumerate(names):
-                covariates[name] = partial(_added, law.covariates[i], regressors.covariates[:, i])  # type: ignore[index]
+            sources, targets = self.parts.pairs.ends(self.parts.present)
+            entries = (sources[:, :, None] & targets[:, None]).argmax(axis=0)
+            for i, name in enumerate(self.problem.design.covariate_names):
+                values = np.asarray(regressors.covariates)[:, i]
+                covariates[name] = partial(_added, law.covariates[i], values, entries)
         return replace(
             super().history(),
             intercepts=self._system_with(law, np.zeros(self.layout.k)).intercepts(None, self.nobs),
@@ -360,8 +364,9 @@ def _as_links(chances: np.ndarray) -> np.ndarray:
     return links if (links == chances).all() else chances
 
 
-def _added(coefficient: float, values: np.ndarray, t: int) -> np.ndarray:
-    return coefficient * values[t]
+def _added(coefficient: float, values: np.ndarray, entries: np.ndarray, t: int) -> np.ndarray:
+    """Give a covariate's effect. A pair has its first value until it enters, which is no move."""
+    return coefficient * np.take_along_axis(values, np.maximum(entries, t)[None], axis=0)[0]
 
 
 fit_at.register(SequentialProblem, SequentialFit)

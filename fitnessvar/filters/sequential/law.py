@@ -114,6 +114,14 @@ def centred_var(layout: Layout, blocks: np.ndarray, level: float) -> np.ndarray:
     return np.where(layout.signs < 0, rows[:, 1], rows[:, 0]) - (rows * answers).sum(axis=1) + level
 
 
+def centred_away(
+    layout: Layout, blocks: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
+    """Give the variance that the zero sums take from each sum of two fitnesses."""
+    rows, answers = (part[first] + part[second] for part in _centring(layout, blocks))
+    return (rows * answers).sum(axis=1)
+
+
 def _centring(layout: Layout, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each fitness's covariance with the two sides' sums, and its regression on them."""
     sources, targets = layout.split, layout.k - layout.split

@@ -20,7 +20,7 @@ from ...dynamics.layout import Layout
 from ...links.pair_effects import PairEffects
 from ..likelihood import Filtered, Smoothed
 from .forward import Filter
-from .law import centred_cov, centred_var
+from .law import centred_away, centred_cov, centred_var
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +67,10 @@ class NodeBeliefs:
             cov[-1] = cov[:, -1] = common[0, 1]
             cov[-1, -1] = common[1, 1]
         return cov
+
+    def excess(self, t: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Give the variance that `cov` lacks, for sums of two fitnesses, beside the nodes' own."""
+        return centred_away(self.layout, self._whole(t), first, second)
 
     def _whole(self, t: int) -> np.ndarray:
         return self.blocks[t].reshape(-1, 2, 2, 2, 2).sum(axis=(1, 3))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from ...diagnostics.spillover import JointSpilloverTest
 from ...irf.amounts.hurdle import BothShocks
 from ...irf.history.record import History
 from ...irf.result import NetworkIRF
@@ -104,6 +105,23 @@ class HurdleResults(HistoryMethods):
         """
         links = self.links.summary(alpha, title="Hurdle model: links", full=full)
         return Stacked(links, self.amounts.summary(alpha, title="Hurdle model: amounts", full=full))
+
+    def test_spillover(self, *, signif: float = 0.05) -> JointSpilloverTest:
+        """Test whether any node moves another's links or amounts, beyond a common factor.
+
+        Parameters
+        ----------
+        signif : float, default 0.05
+            The significance level.
+
+        Returns
+        -------
+        statsmodels.tsa.vector_ar.hypothesis_test_results.HypothesisTestResults
+            With ``pvalue`` and ``summary()``, and in ``links`` and ``amounts`` each part's own
+            `FitnessResults.test_spillover`.
+        """
+        parts = self.links, self.amounts
+        return JointSpilloverTest(*(part.test_spillover(signif=signif) for part in parts))
 
     def irf_network(
         self,

@@ -275,3 +275,23 @@ def test_a_backtest_forecasts_from_the_training_periods_alone():
 def test_bad_requests_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("kind", ["directed", "undirected", "two-mode"])
+def test_predicted_amounts_add_up_to_the_exact_forecast_of_volume(kind):
+    results = at_start(
+        fv.HurdleModel.recommended(network(kind), link_memory=False, link_formula=None)
+    )
+    total = np.nansum(results.predict_amounts()) / (1 + (kind == "undirected"))
+    forecast = results.forecast_network("volume", 1, parameter_uncertainty=False, repetitions=2)
+    assert total == pytest.approx(forecast["mean"].iloc[0], rel=0.005)
+
+
+def test_spillover_is_tested_in_both_families_at_once():
+    results = recommended()
+    test, parts = results.test_spillover(), (results.links, results.amounts)
+    total = sum(part.test_spillover().test_statistic for part in parts)
+    # With two degrees of freedom, a chi-squared variable is exponential.
+    assert test.pvalue == pytest.approx(np.exp(-total / 2))
+    shown = pickle.loads(pickle.dumps(test))
+    assert all(word in str(shown) and word in shown._repr_html_() for word in ("amounts", "both"))
