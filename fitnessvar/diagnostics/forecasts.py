@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._parallel import run_tasks, spawn_seeds
 from ..irf.montecarlo import metric_paths
 from ..irf.request import bind_metric
 from ..irf.scenario import Scenario
+from ..network.metrics import Metric, get_metric
 
 # Each draw of the parameters costs a pass of the filter, so paths share them.
 _MOST_DRAWS = 50
@@ -22,10 +24,19 @@ def count_draws(repetitions: int) -> int:
     return min(_MOST_DRAWS, repetitions // 2)
 
 
-def future_values(scenario: Scenario, metric: Any, count: int, rng: Any) -> np.ndarray:
-    """Draw ``count`` paths of the value that will be observed, (count, horizons[, nodes])."""
+def future_values(
+    scenario: Scenario, metric: Any, count: int, rng: Any, unseen: np.ndarray | None = None
+) -> np.ndarray:
+    """Draw ``count`` paths of the value that will be observed, (count, horizons[, nodes]).
+
+    The pairs that ``unseen`` marks do link, but are left out of the metric.
+    """
     no_shift = np.zeros((1, scenario.steps + 1, len(scenario.visible)))
     bound = bind_metric(metric, scenario)
+    if unseen is not None:
+        pairs = replace(bound.pairs, allowed=bound.pairs.mask & ~scenario.shown(unseen))
+        seen = get_metric(metric, scenario.linking_nodes, pairs, amounts=bound.amounts)
+        bound = Metric(seen.name, lambda cells: seen(cells * pairs.mask), pairs, seen.amounts)
     return metric_paths(scenario, bound, no_shift, count, rng, always_draw=True)[0]
 
 

@@ -110,7 +110,7 @@ class ContinuationMixin(ResultsBase):
         """
         new, inputs = self._following(endog, False, exog=exog, node_exog=node_exog, dyads=dyads)
         initial, previous = self._fit.next_start()
-        carried = replace(self.model._carried, initial=initial, previous=previous)
+        carried = self.model._carried.after(self._fit.network, initial, previous)
         return self._carry(new, inputs, carried, False, None)
 
     def apply(
@@ -129,7 +129,7 @@ class ContinuationMixin(ResultsBase):
         given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
         inputs = self.model._inputs.anew(network.parts, **given)
         initial = self._fit.first_start() if copy_initialization else None
-        carried = replace(self.model._carried, initial=initial, previous=None)
+        carried = self.model._carried.after(self._fit.network, initial, None)
         return self._carry(network, inputs, carried, refit, fit_kwargs)
 
     def _following(

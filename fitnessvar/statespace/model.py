@@ -342,12 +342,9 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
     ) -> FitnessStateSpace:
         """Give this model other data or options; it keeps its bias and W unless ``relearn``."""
         network = self._network if network is None else network
-        absent = self._carried.absent_before
-        if previous is not self._carried.previous:
-            # Any other snapshot that a sample follows is this model's last.
-            absent = None if previous is None else ~self._network.active[-1]
-        kept = Carried() if relearn else self._carried
-        carried = replace(kept, initial=initial, previous=previous, absent_before=absent)
+        carried = (Carried() if relearn else self._carried).after(self._network, initial, previous)
+        if previous is self._carried.previous:
+            carried = replace(carried, absent_before=self._carried.absent_before)
         options = self._options.changed(**changes).aligned(network)
         return self._new(network, options, inputs or self._inputs, carried)
 

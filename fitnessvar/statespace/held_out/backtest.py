@@ -17,6 +17,7 @@ from ...estimation.fit import Fit, fit_at
 from ...estimation.fitting import Estimate
 from ...irf.amounts.hurdle import joined
 from ...irf.request import path_mean, path_quantiles
+from ...network.parts import Parts
 from .windows import read_horizons, split, train_on
 
 # Where the parameters are known, the origins are shared out among this many tasks.
@@ -128,8 +129,23 @@ def _from_origins(
     fits, rng, paths = list(map(fit_at, problems, estimates)), np.random.default_rng(seed), {}
     for t in origins:
         ways = [f.scenario(t, min(steps, f.nobs - 1 - t), state_uncertainty=True) for f in fits]
-        paths[t] = future_values(joined(*ways) if ways[1:] else ways[0], metric, count, rng)
+        scenario = joined(*ways) if ways[1:] else ways[0]
+        paths[t] = np.empty((count, scenario.steps + 1))
+        for unseen, horizons in _by_unseen(fits[0].parts, t, scenario.steps):
+            values = future_values(scenario, metric, count, rng, unseen)
+            paths[t][:, horizons] = values[:, horizons]
     return paths
+
+
+def _by_unseen(parts: Parts, t: int, steps: int) -> list[tuple[np.ndarray | None, list[int]]]:
+    """Group the horizons by the pairs that were not observed then, which their outcomes lack."""
+    groups: dict[bytes, tuple[np.ndarray | None, list[int]]] = {}
+    for horizon in range(steps + 1):
+        period = t + min(max(horizon, 1), steps)  # horizon 0 is never scored
+        unseen = parts.pairs_at(period).mask & ~parts.seen_at(period).mask
+        group = unseen if unseen.any() else None, list[int]()
+        groups.setdefault(unseen.tobytes(), group)[1].append(horizon)
+    return list(groups.values())
 
 
 def _autoregression(series: np.ndarray) -> np.ndarray:

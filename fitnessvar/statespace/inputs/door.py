@@ -52,6 +52,11 @@ class Carried:
     absent_before: np.ndarray | None = None
     entrants_count: bool = False
 
+    def after(self, sample: TemporalNetwork, initial: Initial | None, previous: Any) -> Carried:
+        """Give another start, where ``previous`` is None or the last snapshot of ``sample``."""
+        absent = None if previous is None else ~sample.active[-1]
+        return replace(self, initial=initial, previous=previous, absent_before=absent)
+
     def learning(self, problem: Problem | SequentialProblem) -> Carried:
         """Add the bias and the W that ``problem`` has."""
         weights = getattr(problem.spec.transition, "weights", None)

@@ -103,12 +103,7 @@ class DyadTable:
 
     def select(self, needed: np.ndarray, periods: Periods | None = None) -> DyadRows:
         """Give the rows of ``periods``, one for each ``needed`` (T, sources, targets)."""
-        period, index = self.time, None if periods is None else periods.index
-        if periods is not None and self.times is not None:
-            codes = pd.DataFrame({"code": np.arange(len(self.times))}, self.times)
-            found = periods.rows(codes, "The pair covariates")
-            period = pd.Index(found["code"]).get_indexer(self.time)
-        # An absent node's rows are not read, so they may hold anything.
+        period, index = self._positions(periods), None if periods is None else periods.index
         keep = (period >= 0) & needed[period, self.source, self.target]
         cells = period[keep], self.source[keep], self.target[keep]
         rows = np.zeros(needed.shape, dtype=np.int32)
@@ -128,6 +123,20 @@ class DyadTable:
         labels += [] if index is None else [index[cells[0]]]
         frame = self.frame[keep].set_axis(pd.MultiIndex.from_arrays(labels))
         return DyadRows(frame, cells, covered, self.directed)
+
+    def spare(self, lacking: np.ndarray, periods: Periods) -> tuple[pd.DataFrame, np.ndarray]:
+        """Give any rows that there are for ``lacking`` cells, and their (3, rows) cells."""
+        cells = np.array([self._positions(periods), self.source, self.target])
+        keep = (cells[0] >= 0) & lacking[tuple(cells)]
+        return self.frame[keep], cells[:, keep]
+
+    def _positions(self, periods: Periods | None) -> np.ndarray:
+        """Give each row's position among ``periods``, or -1."""
+        if periods is None or self.times is None:
+            return self.time
+        codes = pd.DataFrame({"code": np.arange(len(self.times))}, self.times)
+        found = periods.rows(codes, "The pair covariates")
+        return pd.Index(found["code"]).get_indexer(self.time)
 
     def to_state(self) -> dict[str, Any]:
         """Give the table as data, the arguments of its constructor."""

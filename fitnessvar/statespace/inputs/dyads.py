@@ -24,7 +24,7 @@ class PairTerms:
     ----------
     covariates : ndarray or None
         (c, sources, targets), or (T, c, sources, targets) if the table has times. A pair with an
-        absent end then keeps its last values.
+        absent end then keeps its last values wherever the table has none that can be used.
     table : DyadTable or None
         The table, if it has times: it may hold those of later periods.
     """
@@ -66,7 +66,8 @@ class PairTerms:
         if not table.dated:
             return cls(reverse, names, covariates[0])
         table = table.keeping(formula.training.columns)
-        return cls(reverse, names, _carried(covariates, rows.covered), formula, table)
+        covered = _add_spare(covariates, rows.covered, table, formula, Periods.of(network), pairs)
+        return cls(reverse, names, _carried(covariates, covered), formula, table)
 
     def following(
         self, dyads: Any, periods: Periods, pairs: Pairs, present: np.ndarray
@@ -95,7 +96,8 @@ class PairTerms:
         assert self.covariates is not None
         shape = len(periods), *self.covariates.shape[1:]
         values = rows.scatter(formula.evaluate(rows.frame)) if len(rows.frame) else np.zeros(shape)
-        return replace(self, covariates=_carried(values, rows.covered, *self.covariates[-1:]))
+        covered = _add_spare(values, rows.covered, table, formula, periods, pairs)
+        return replace(self, covariates=_carried(values, covered, *self.covariates[-1:]))
 
     def to_state(self) -> dict[str, Any]:
         """Give the terms as data."""
@@ -121,8 +123,30 @@ def _needed(pairs: Pairs, present: np.ndarray) -> np.ndarray:
     return pairs.mask & sources[:, :, None] & targets[:, None]
 
 
+def _add_spare(
+    covariates: np.ndarray,
+    covered: np.ndarray,
+    table: DyadTable,
+    formula: Formula,
+    periods: Periods,
+    pairs: Pairs,
+) -> np.ndarray:
+    """Write in the values of pairs with an absent end, and mark all that is then covered.
+
+    A fit does not need those rows, so they may hold anything. But a response that runs through
+    their period reads them, and so does the prediction of a period that was not observed.
+    """
+    frame, cells = table.spare(pairs.mask & ~covered, periods)
+    values = formula.evaluate_usable(frame)
+    usable = np.isfinite(values).all(axis=1)
+    (t, source, target), covered = cells[:, usable], covered.copy()
+    for i, j in [(source, target), (target, source)][: 2 - table.directed]:
+        covariates[t, :, i, j], covered[t, i, j] = values[usable], True
+    return covered
+
+
 def _carried(covariates: np.ndarray, covered: np.ndarray, last: Any = 0.0) -> np.ndarray:
-    """Fill in what is not ``covered``, which a response reads if a node leaves during it."""
+    """Fill in what is not ``covered`` with the pair's last values."""
     for now, known in zip(covariates, covered, strict=True):
         now[...] = last = np.where(known, now, last)
     return covariates

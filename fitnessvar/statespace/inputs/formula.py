@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import copy
 import importlib
 import inspect
@@ -112,6 +113,19 @@ class Formula:
                     "its meaning. Restore it, or pass exog with the columns of model.exog_names."
                 )
         return self._evaluate(data)
+
+    def evaluate_usable(self, data: pd.DataFrame) -> np.ndarray:
+        """Give the design's values, with NaN for a row that has a gap or an unknown category."""
+        usable = np.ones(len(data), bool)
+        for name, column in self.training.items():
+            numeric = pd.api.types.is_numeric_dtype(column.infer_objects())
+            usable &= (data[name].notna() if numeric else data[name].isin(column)).to_numpy()
+        values = np.full((len(data), len(self._design.column_names) - 1), np.nan)
+        # A number that the formula takes as a category may be unknown too.
+        with contextlib.suppress(ValueError):
+            if usable.any():
+                values[usable] = self._evaluate(data[usable]).to_numpy()
+        return values
 
     def _evaluate(self, data: pd.DataFrame) -> pd.DataFrame:
         for name in self.training.columns:
