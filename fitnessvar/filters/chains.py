@@ -69,14 +69,14 @@ def _smooth_cov(
             s0, s1, s2 = s0 + n0, s1 + n1, s2 + n2
             c00, c01 = c00 + nb00 * f0 + nb01 * f1, c01 + nb00 * f1 + nb01 * f2
             c10, c11 = c10 + nb10 * f0 + nb11 * f1, c11 + nb10 * f1 + nb11 * f2
-            v0, v1, v2 = _sandwich(f0, f1, f1, f2, m0, m1, m2)
+            v0, v1, v2 = sandwich(f0, f1, f1, f2, m0, m1, m2)
             v[t, 0, i], v[t, 1, i], v[t, 2, i] = f0 - v0, f1 - v1, f2 - v2
             # g = W P
             g00, g01 = w0 * p[t, 0, i] + w1 * p[t, 1, i], w0 * p[t, 1, i] + w1 * p[t, 2, i]
             g10, g11 = w1 * p[t, 0, i] + w2 * p[t, 1, i], w1 * p[t, 1, i] + w2 * p[t, 2, i]
-            d0, _, d2 = _sandwich(g00, g01, g10, g11, m0, m1, m2)
+            d0, _, d2 = sandwich(g00, g01, g10, g11, m0, m1, m2)
             by_noise += w0 + w2 + d0 + d2
-            n0, n1, n2 = _sandwich(1 - g00, -g01, -g10, 1 - g11, m0, m1, m2)
+            n0, n1, n2 = sandwich(1 - g00, -g01, -g10, 1 - g11, m0, m1, m2)
             n[0, i], n[1, i], n[2, i] = w0 + n0, w1 + n1, w2 + n2
         sums[1, 0, 0] += s0
         sums[1, 0, 1] += s1
@@ -94,10 +94,10 @@ def _smooth_cov(
 
 
 @kernel
-def _sandwich(
+def sandwich(
     a00: float, a01: float, a10: float, a11: float, m0: float, m1: float, m2: float
 ) -> tuple[float, float, float]:
-    """Give A M A' for a symmetric M."""
+    """Give the three entries of A M A' for a symmetric M."""
     x00, x01 = a00 * m0 + a01 * m1, a00 * m1 + a01 * m2
     x10, x11 = a10 * m0 + a11 * m1, a10 * m1 + a11 * m2
     return x00 * a00 + x01 * a01, x00 * a10 + x01 * a11, x10 * a10 + x11 * a11

@@ -11,16 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._compile import kernel
+from ..chains import sandwich
 from .nodes import TINY, add_crossed, answer
-
-
-@kernel
-def _sandwich(
-    a: float, b: float, c: float, d: float, m0: float, m1: float, m2: float
-) -> tuple[float, float, float]:
-    """Give the three entries of ``X M X'``, for X = [[a, b], [c, d]] and a symmetric M."""
-    first, second = a * m0 + b * m1, a * m1 + b * m2
-    return first * a + second * b, first * c + second * d, c * c * m0 + d * (2 * c * m1 + d * m2)
 
 
 @kernel
@@ -92,8 +84,8 @@ def update_nodes_back(
         for a in range(4):
             for b in range(4):
                 by[a, b] += 0.5 * (by_reach[a, b % 2] + by_reach[b, a % 2])
-        by_cov[0, i], by_cov[1, i], by_cov[2, i] = _sandwich(f0, f1, f1, f2, -by_f0, -by_f1, -by_f2)
-        by_weight[i], _, by_weight[n + i] = _sandwich(
+        by_cov[0, i], by_cov[1, i], by_cov[2, i] = sandwich(f0, f1, f1, f2, -by_f0, -by_f1, -by_f2)
+        by_weight[i], _, by_weight[n + i] = sandwich(
             a0, -v1 * w2, -v1 * w0, a2, by_f0, by_f1, by_f2
         )
 
@@ -168,7 +160,7 @@ def posterior_back(
     for i in range(n):
         v0, v1, v2 = posterior[0, i], posterior[1, i], posterior[2, i]
         w0, w2, first, second = weight[i], weight[n + i], by_var[i], by_var[n + i]
-        moves = _sandwich(1.0 - v0 * w0, -v1 * w0, -v1 * w2, 1.0 - v2 * w2, first, 0.0, second)
+        moves = sandwich(1.0 - v0 * w0, -v1 * w0, -v1 * w2, 1.0 - v2 * w2, first, 0.0, second)
         for entry in range(3):
             by_cov[entry, i] += moves[entry]
         by_weight[i] -= v0 * v0 * first + v1 * v1 * second
