@@ -20,7 +20,7 @@ from edge_lists import amounts, counts, links, read, unobserved
 
 import fitnessvar as fv
 from fitnessvar._warnings import DataWarning
-from fitnessvar.network.reading.files import sources
+from fitnessvar.network.reading.files import sources, workbooks
 
 YEARS = {"2019": "from,to\nA,B\nB,C\n", "2020": "To;From\nA;C\n", "2021": "from,to\nB,A\n"}
 LINKS = {("2019", "A", "B"), ("2019", "B", "C"), ("2020", "C", "A"), ("2021", "B", "A")}
@@ -268,6 +268,13 @@ def test_a_missing_package_names_the_extra(monkeypatch, package, content):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=r"fitnessvar\[files\]"):
         read(content)
+
+
+def test_the_empty_columns_before_a_stray_cell_in_the_header_are_not_read(monkeypatch):
+    rows = [["t", "i", "j"], *([t, "a", "b"] for t in range(300))]
+    widths, tidy = [], workbooks.tidy
+    monkeypatch.setattr(workbooks, "tidy", lambda *given: widths.append(given[2]) or tidy(*given))
+    assert counts(read(workbook(rows, XFD1="x"))) == (300, 2, 300) and max(widths) < 100
 
 
 def test_a_stray_cell_is_harmless_nearby_and_refused_far_away():

@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -21,6 +22,8 @@ from .layout import HEAD_ROWS, find_header, tidy, width
 #: The filled rows of a sheet by number, each cut after its last filled cell.
 Rows = dict[int, Sequence[Any]]
 _BYTES_A_CELL = 16
+# More empty columns in a row than this are no part of a table.
+_GAP = 50
 # A formula with no stored result; one whose result is empty text is marked t="str".
 _UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
@@ -92,9 +95,20 @@ def old_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
     return {sheet.name: partial(_filled, rows(sheet), sheet.name) for sheet in book.sheets()}
 
 
+def _without_strays(rows: list[Sequence[Any]]) -> list[Sequence[Any]]:
+    """Close up each wide run of empty columns, which would cost as much to read as full ones."""
+    used = sorted({k for row in rows for k, cell in enumerate(row) if cell not in (None, "")})
+    kept = [
+        k for a, b in pairwise([-1, *used]) for k in range(a + 1, b + 1) if k <= a + _GAP or k == b
+    ]
+    return [[row[k] for k in kept if k < len(row)] for row in rows]
+
+
 def sheet_table(rows: Rows, choices: dict[str, Any], log: Log) -> Table:
     """Return the table in a sheet, with rows named by their numbers."""
     cells = list(rows.values())
+    if any(len(row) > _GAP for row in cells[:HEAD_ROWS]):
+        cells = _without_strays(cells)
     widest = max(map(len, cells[:HEAD_ROWS]), default=0)
     head = [[*map(cell_text, row), *[""] * (widest - len(row))] for row in cells[:HEAD_ROWS]]
     names, start = find_header(head, choices, log)
