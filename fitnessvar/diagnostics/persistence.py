@@ -49,32 +49,35 @@ def excess_survival(fit: Fit) -> list[float] | None:
     return [float(observed), float(fitted)] if far else None
 
 
-def link_half_life(fit: Fit, root: float) -> float | None:
-    """Give the periods until the links' response to a small shock has halved from its peak.
+def link_half_life(fit: Fit, radius: float) -> float | None:
+    """Give about the periods until the links' response to a small shock to all nodes has halved.
 
-    A link that forms with chance p0 and lasts with chance p1 has the probability
-    ``q = p0 / (1 - p1 + p0)``. If its log-odds are moved by ``root ** h``, it responds by::
+    A link that forms with chance p0 and lasts with chance p1 has the probability q. If its
+    log-odds are moved by d, it responds by r::
 
-        r_h = (p1 - p0) r_(h-1) + (q p1 (1 - p1) + (1 - q) p0 (1 - p0)) root ** h
+        q_h = p0 + (p1 - p0) q_(h-1)
+        r_h = (p1 - p0) r_(h-1) + (q_(h-1) p1 (1 - p1) + (1 - q_(h-1)) p0 (1 - p0)) d_h
 
-    This sums r over pairs at the last observed fitnesses, with any reverse link as it was then.
-    None means that links have no memory, and infinity that the response does not halve.
+    This sums r over pairs from the last observed period, with any reverse link as it was then, and
+    each horizon's chances averaged apart. None means that links have no memory, and infinity that
+    the response does not halve.
     """
-    memory, t = fit.effects().memory, last_observed(fit.parts, fit.nobs)
-    if not memory or t is None or root >= 1:
+    effects, t = fit.effects(), last_observed(fit.parts, fit.nobs)
+    if not effects.memory or t is None or radius >= 1:
         return None
-    mean, variance = fit.new_link_odds(t)
-    cells = np.linspace(0, len(mean) - 1, min(len(mean), _MOST_PAIRS)).astype(int)
-    # The usual approximation to the mean of a logistic function of a normal variable.
-    scale = np.sqrt(1 + np.pi / 8 * variance[cells])
-    forms, lasts = (expit((mean[cells] + lag) / scale) for lag in (0.0, memory))
-    linked = forms / np.maximum(1 - lasts + forms, 1e-300)
-    impact = (linked * lasts * (1 - lasts) + (1 - linked) * forms * (1 - forms)) / scale
-    response = impact
-    peak = before = response.sum()
-    for horizon in range(1, _LONGEST):
-        response = (lasts - forms) * response + impact * root**horizon
-        peak = max(peak, now := response.sum())
+    rows, columns = fit.parts.seen_at(t).listed()
+    some = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_PAIRS)).astype(int)
+    cells, links = (rows[some], columns[some]), fit.parts.snapshot(t).toarray()
+    linked = links[cells].astype(float)
+    reverse = effects.reverse * links.T[cells] if effects.reverse else 0.0
+    response, peak, before = np.zeros(len(some)), 0.0, 0.0
+    for horizon, (mean, variance, move) in enumerate(fit.link_outlook(t, cells, _LONGEST)):
+        # The usual approximation to the mean of a logistic function of a normal variable.
+        scale = np.sqrt(1 + np.pi / 8 * variance)
+        forms, lasts = (expit((mean + reverse + lag) / scale) for lag in (0.0, effects.memory))
+        impact = (linked * lasts * (1 - lasts) + (1 - linked) * forms * (1 - forms)) / scale
+        response = (lasts - forms) * response + impact * move
+        linked, peak = forms + (lasts - forms) * linked, max(peak, now := response.sum())
         if now < peak / 2:
             return float(horizon - 1 + (before - peak / 2) / (before - now))
         before = now

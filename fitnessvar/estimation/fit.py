@@ -28,6 +28,7 @@ from ..irf.scenario import Scenario, pair_variance
 from ..links.model import LinkModel
 from ..network.container import TemporalNetwork
 from ..network.parts import Parts
+from ..network.storage import Ends
 from .fitting import Estimate
 from .inference import Uncertainty
 from .origin import (
@@ -44,6 +45,7 @@ from .resampling.error_scale import ErrorScale
 from .resampling.replicates import Refitter, Sampler
 
 Moments = Iterator[tuple[np.ndarray, Matrix]]
+Outlook = Iterator[tuple[np.ndarray, np.ndarray, float]]
 # Draws (paths, states) standard normals, given the number of paths.
 Normals = Callable[[int], np.ndarray]
 # Links with memory, several periods ahead, are averaged over this many paths, always the same.
@@ -244,13 +246,20 @@ class Fit:
         scenario = self._from(t, steps, future, params, mean, cov() if state_uncertainty else None)
         return as_observed(scenario, self.parts, t, self.previous)
 
-    def new_link_odds(self, t: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give the pairs' log-odds after period ``t``, less their memory, and the variances."""
-        scenario = self.scenario(t, 0)
-        linking, (mean, variance) = scenario.linking, next(scenario.log_odds())
-        if scenario.effects.reverse:
-            mean = mean + scenario.effects.reverse * np.asarray(linking.network).T
-        return mean[linking.pairs.mask], np.broadcast_to(variance, mean.shape)[linking.pairs.mask]
+    def link_outlook(self, t: int, cells: Ends, steps: int) -> Outlook:
+        """Follow some pairs for ``steps`` periods after ``t``, with the drivers as they were then.
+
+        Yields the mean and the variance of their log-odds without lagged links, and what is left
+        of a move of all fitnesses by 1.
+        """
+        intercepts = np.repeat(self.intercepts(t, 1), steps, axis=0)
+        now = self.scenario(t, 0)
+        scenario = replace(now, intercepts=intercepts, present=None, pairs=self.parts.pairs)
+        moved = self.layout.pad(np.ones(self.layout.k))
+        for mean, variance in scenario.log_odds():
+            left = moved[: self.layout.k].mean()
+            yield mean[cells], np.broadcast_to(variance, mean.shape)[cells], left
+            moved = scenario.transition @ moved
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""

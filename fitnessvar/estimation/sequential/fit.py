@@ -24,7 +24,8 @@ from ...links.logistic.moments import link_moments
 from ...links.model import LinkModel
 from ...links.pair_effects import PairEffects
 from ...network.container import TemporalNetwork
-from ..fit import Fit, Moments, Normals, fit_at
+from ...network.storage import Ends
+from ..fit import Fit, Moments, Normals, Outlook, fit_at
 from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, spliced
 from ..resampling.replicates import Sampler
@@ -268,12 +269,20 @@ class SequentialFit(Fit):
         ends = panel.rows, panel.columns + self.layout.split * self.layout.directed
         return mean, var - NodeBeliefs.of(self.layout, [NodeBeliefs.row(forward)]).excess(0, *ends)
 
-    def new_link_odds(self, t: int) -> tuple[np.ndarray, np.ndarray]:
-        """Read them off the filter, as a scenario's matrices can be larger than the whole fit."""
-        forward = self._standings.after(t, None)
-        mean, variance = forward.predict(forward.belief).index
-        seen = self.problem.panel.signs[t] != 0
-        return (mean - self.effects().memory * forward.belief.links)[seen], variance[seen]
+    def link_outlook(self, t: int, cells: Ends, steps: int) -> Outlook:
+        """Run the filter on those pairs alone, as a scenario can be larger than the whole fit."""
+        panel, law = self.problem.panel, replace(self.law, lags=np.empty(0))
+        kept = panel.matrix(np.arange(len(panel)))[cells]
+        few = panel.take(kept, np.ones(len(kept)))
+        few = replace(few, covariates=few.covariates[[t % len(few.covariates)]])
+        belief = self._standings.after(t, None).belief.take(kept)
+        known = belief._replace(blocks=0 * belief.blocks, common=0 * belief.common)
+        forward = Filter(law, few, self.exog[t : t + 1, :, : self.layout.k], known)
+        forward.prediction = forward.predict(forward.belief)
+        for horizon in range(steps + 1):
+            yield *forward.moments(), law.transition.level**horizon
+            forward.leave()
+            forward.enter(0)
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
