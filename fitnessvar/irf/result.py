@@ -181,8 +181,9 @@ class NetworkIRF(Curves):
             The number of paths for each draw, if the response is simulated. The default is 12 for
             density, links and degrees, and 50 for other metrics.
         interpolate : bool, optional
-            Where filtering is slow, as for the Bernoulli estimator, compute about 40 of the draws
-            and interpolate the others, if a check finds that accurate. False computes them all.
+            For the Bernoulli estimator, whose filter is slow, compute about 40 of the draws and
+            interpolate the others, if a check finds that accurate. False computes them all, as is
+            always done for amounts.
         rng : int or Generator, optional
             The source of the draws. By default they follow from the response's own ``rng``, and
             are the same in every call.

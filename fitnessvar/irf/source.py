@@ -15,7 +15,7 @@ class Estimated(NamedTuple):
     """How a fit varies: ``draw(size, rng, bootstrap)`` gives parameters, ``at`` their scenario.
 
     ``common`` holds the positions of the parameters that belong to no single node. It is None if
-    ``at`` is so cheap that no draw need be interpolated.
+    no draw is to be interpolated.
     """
 
     draw: Callable[[int, Any, Any], np.ndarray]

@@ -9,7 +9,7 @@ on the entry's own scale or on a log-like one, whichever predicts better. The fi
 direction. Then those that it puts in the tails are computed too, as an interval's ends lie there.
 Last, the fit is stretched so that, among the computed draws, its k-th smallest value is the k-th
 smallest true one. That mends a wrong curvature, and keeps what the fit misses in the spread. While
-it misses too much, twice as many draws are computed.
+it misses too much, twice as many draws are computed, and so is any that it puts far from all those.
 """
 
 from __future__ import annotations
@@ -61,6 +61,11 @@ def interpolated(
         whole, missed = _filled(used, rows, values)
         # The relative error of a variance from d degrees of freedom is sqrt(2 / d).
         if missed <= min(_ERROR * np.sqrt(2 * (len(rows) - used.shape[1] - 3)), 0.5):
+            # A value far beyond all computed ones would be a finding of the fit alone.
+            middle = (values.min(axis=0) + values.max(axis=0)) / 2
+            beyond = np.abs(whole - middle) > np.ptp(values, axis=0)
+            rows, values = values_at(np.flatnonzero(beyond[:, _moving(values)].any(axis=1)))
+            whole[rows] = values
             return whole.reshape(count, *known[0].shape)
         size *= 2
     return values_at(np.arange(count))[1].reshape(count, *known[0].shape)

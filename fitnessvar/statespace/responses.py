@@ -369,8 +369,10 @@ class ResponseMixin(ResultsBase):
         return Estimated(partial(_parameter_draws, copy(self)), at, self._common_params())
 
     def _common_params(self) -> np.ndarray | None:
-        """Give `Estimated.common`. The filter of snapshot estimates is cheap to repeat."""
-        if self._fit.estimator.uses_snapshots:
+        """Give `Estimated.common`."""
+        # The filter of snapshot estimates is cheap to repeat. Amounts are exponential in the
+        # parameters, so a few draws do not show the tails of their responses.
+        if self._fit.estimator.uses_snapshots or self._fit.family != "binary":
             return None
         groups = [group for group in self._fit.groups().values() if not group["bulky"]]
         return np.array([i for group in groups for i in range(group["start"], group["stop"])], int)

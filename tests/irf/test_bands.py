@@ -115,3 +115,10 @@ def test_an_interpolated_interval_is_near_that_of_every_draw():
     fast, full = (irf.conf_int(0.2, draws=100, interpolate=x, rng=0) for x in (True, False))
     assert not fast.equals(full)
     assert ((fast - full).abs().max(axis=1) < 0.15 * (full["upper"] - full["lower"])).all()
+
+
+def test_no_interpolated_draw_lies_far_beyond_the_computed_ones():
+    x = np.random.default_rng(1).normal(size=(400, 5))
+    x[-1, 0] = 12.0
+    found = counted(lambda x: np.exp(np.minimum(x[:, :1], 4.0)), x)[0]
+    assert found.max() == pytest.approx(np.exp(4))

@@ -43,12 +43,7 @@ class Joint(ResponseMixin):
         return np.hstack([family._draw_params(size, rng) for family in self._families])
 
     def _varying(self, at: Scenarios) -> Estimated:
-        links, amounts = (family._common_params() for family in self._families)
-        if links is None or amounts is None:
-            return Estimated(self._draws, at)
-        return Estimated(
-            self._draws, at, np.append(links, amounts + len(self._families[0]._params))
-        )
+        return Estimated(self._draws, at)
 
     def _draws(self, size: int, rng: Any, bootstrap: Any) -> np.ndarray:
         if bootstrap is None:

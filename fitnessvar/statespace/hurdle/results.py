@@ -16,7 +16,7 @@ from ...irf.result import NetworkIRF
 from ...network.container import TemporalNetwork
 from ...network.metrics import names_amounts
 from ..history import HistoryMethods
-from ..results import FitnessResultsWrapper
+from ..results import FitnessResults, FitnessResultsWrapper
 from ..saving import persistence
 from .joint import Joint
 from .summary import Stacked
@@ -325,6 +325,12 @@ class HurdleResults(HistoryMethods):
         """Drop the network and the states, and keep the parameters and the summary."""
         self.links.remove_data()
         self.amounts.remove_data()
+
+    def __getattr__(self, name: str) -> Any:
+        message = f"'HurdleResults' object has no attribute {name!r}"
+        if not name.startswith("_") and hasattr(FitnessResults, name):
+            message += f". Each part has its own: use .links.{name} or .amounts.{name}"
+        raise AttributeError(message)
 
     def __repr__(self) -> str:
         return f"<HurdleResults of links {self.links!r} and amounts {self.amounts!r}>"

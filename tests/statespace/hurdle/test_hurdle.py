@@ -295,3 +295,13 @@ def test_spillover_is_tested_in_both_families_at_once():
     assert test.pvalue == pytest.approx(np.exp(-total / 2))
     shown = pickle.loads(pickle.dumps(test))
     assert all(word in str(shown) and word in shown._repr_html_() for word in ("amounts", "both"))
+
+
+def test_intervals_of_amounts_compute_every_draw():
+    irf = fitted().amounts.irf_network("volume", SHOCK, steps=1)
+    assert irf.conf_int(draws=80, rng=0).equals(irf.conf_int(draws=80, rng=0, interpolate=False))
+
+
+def test_what_only_the_parts_have_is_pointed_to():
+    with pytest.raises(AttributeError, match=r"\.links\.gof or \.amounts\.gof"):
+        _ = recommended().gof
