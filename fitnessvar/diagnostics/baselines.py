@@ -44,7 +44,7 @@ def last_snapshot(parts: Parts, windows: Windows, horizon: int) -> Predictions:
         estimates = estimate_snapshots(parts.degrees(), parts.active, parts.pairs.directed, 0.5)[0]
     else:
         estimates = np.array([_matching(parts, [t]) for t in range(len(parts.index))])
-        estimates[~parts.present] = np.nan
+        estimates[parts.seen_partners() == 0] = np.nan
     latest = pd.DataFrame(estimates).ffill().to_numpy()
     for t in (t for periods in windows.values() for t in periods):
         known = latest[t - horizon]

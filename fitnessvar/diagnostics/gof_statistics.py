@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def measure(network: TemporalNetwork) -> tuple[dict[str, float], np.ndarray]:
         else ("reciprocity",) * (not pairs.directed)
     )
     values: dict[str, list] = {name: [np.empty(0)] for name in _METRICS if name not in skipped}
-    degrees, sums = parts.degrees(), np.zeros(5)
+    sums = np.zeros(5)
     step = max(1, _CHUNK_ENTRIES // math.prod(pairs.shape))
     for start in range(0, network.nobs, step):
         # One period of overlap gives every period its predecessor.
@@ -42,7 +43,7 @@ def measure(network: TemporalNetwork) -> tuple[dict[str, float], np.ndarray]:
         links, part = window.to_numpy(dtype=bool), window.parts
         seen = [part.seen_at(t) for t in range(len(links))]
         masks = np.array([pairs.mask for pairs in seen])
-        sums += _persistence_sums(links, masks, _from_degrees(part, seen))
+        sums += _persistence_sums(links, masks, _from_degrees(part))
         alike = defaultdict(list)
         for t in range(start > 0, len(links)):
             alike[np.packbits(masks[t]).tobytes()].append(t)
@@ -62,7 +63,7 @@ def measure(network: TemporalNetwork) -> tuple[dict[str, float], np.ndarray]:
     lasting, at_risk, product, earlier, later = sums
     statistics["persistence"] = _ratio(lasting, at_risk)
     statistics["excess_persistence"] = _ratio(product, np.sqrt(earlier * later))
-    statistics |= _node_persistence("degree", np.where(parts.present, degrees, np.nan), pairs)
+    statistics |= _node_persistence("degree", _made_whole(parts.degrees(), parts), pairs)
     return statistics, _degree_shares(parts)
 
 
@@ -80,10 +81,17 @@ def measure_amounts(network: TemporalNetwork) -> tuple[dict[str, float], np.ndar
     for name, values in samples.items():
         mean = statistics[f"mean_{name}"] = _ratio(values.sum(), len(values))
         statistics[f"sd_{name}"] = _ratio(np.sum((values - mean) ** 2), len(values)) ** 0.5
-    strengths = parts.strengths()
+    strengths = _made_whole(parts.strengths(), parts)
     logs_by_end = np.log(np.where(strengths > 0, strengths, np.nan))
     statistics |= _node_persistence("strength", logs_by_end, parts.pairs)
     return statistics, _degree_shares(parts)
+
+
+def _made_whole(totals: np.ndarray, parts: Parts) -> np.ndarray:
+    """Scale each end's total up for its unobserved pairs; NaN if it has no others."""
+    seen = parts.seen_partners()
+    whole = seen if parts.hidden is None else replace(parts, hidden=None).seen_partners()
+    return totals * whole / np.where(seen > 0, seen, np.nan)
 
 
 def _degree_shares(parts: Parts) -> np.ndarray:
@@ -118,14 +126,14 @@ def _node_persistence(name: str, values: np.ndarray, pairs: Pairs) -> dict[str, 
     return statistics
 
 
-def _from_degrees(parts: Parts, seen: list[Pairs]) -> np.ndarray:
+def _from_degrees(parts: Parts) -> np.ndarray:
     """Give each snapshot's link probabilities from its own degrees."""
     directed, degrees = parts.pairs.directed, parts.degrees()
     if parts.plain:
         fitness = estimate_snapshots(degrees, parts.active, directed, 0.5)[0]
         return link_probabilities(fitness, directed)
     # The product of the two ends' shares is rougher, and serves as both samples get the same.
-    shares = degrees / np.maximum([pairs.totals(pairs.mask) for pairs in seen], 1)
+    shares = degrees / np.maximum(parts.seen_partners(), 1)
     sources, targets = parts.pairs.ends(shares)
     density = np.maximum(sources.mean(axis=1), 1e-12)[:, None, None]
     return np.minimum(sources[:, :, None] * targets[:, None] / density, 1.0)

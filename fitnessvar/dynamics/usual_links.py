@@ -38,3 +38,15 @@ def usual_links(network: TemporalNetwork) -> sparse.csr_array:
     either = shares + shares.T
     weights = sparse.csr_array(either + sparse.diags((either.sum(axis=1) == 0) * 1.0))
     return sparse.csr_array(sparse.diags(1 / weights.sum(axis=1)) @ weights)
+
+
+def visible_roots(weights: sparse.csr_array, sources: int) -> np.ndarray:
+    """Give the largest and the smallest root of a two-mode W that links can see.
+
+    W leads from one mode to the other, so its roots come in pairs of either sign, whose squares are
+    the roots of two steps. The partner of 1 raises the sources and lowers the targets, which moves
+    no link, so the smallest is minus the second largest.
+    """
+    steps = sorted([weights[:sources, sources:], weights[sources:, :sources]], key=np.shape)
+    squares = np.sort(np.linalg.eigvals((steps[0] @ steps[1]).toarray()).real)
+    return np.array([1.0, -np.sqrt(max(squares[-2], 0.0))])

@@ -20,6 +20,7 @@ from ..dynamics.exchangeable import Matrix
 from ..dynamics.layout import Layout
 from ..dynamics.moments import propagate
 from ..dynamics.transitions import MeanField
+from ..dynamics.usual_links import visible_roots
 from ..filters.likelihood import Filtered, LazyState, Smoothed
 from ..irf.forecast import link_forecast, next_links
 from ..irf.history.record import History
@@ -122,6 +123,16 @@ class Fit:
         """Whether the parameters keep their names and their meaning when nodes are added."""
         counts_nodes = isinstance(self.spec.transition, MeanField) and not self.layout.directed
         return not (counts_nodes or any(group["bulky"] for group in self.groups().values()))
+
+    @cached_property
+    def radius(self) -> float:
+        """The spectral radius of B, without a root that no link can see."""
+        spec, sources = self.spec, self.layout.sources
+        weights = getattr(spec.transition, "weights", None)
+        if weights is None or sources is None:
+            return spec.radius(self.params)
+        a, b = (self.params[spec.names.index(name)] for name in "ab")
+        return float(np.abs(a + b * visible_roots(weights, sources)).max())
 
     def groups(self) -> dict[str, dict[str, Any]]:
         """Give each group of parameters: its "start" and "stop", and whether it is "bulky"."""

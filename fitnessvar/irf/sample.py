@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import singledispatch
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -42,11 +43,16 @@ class Simulation:
 
 @singledispatch
 def draw_sample(
-    scenario: Scenario, rng: Any, index: pd.Index, active: np.ndarray | None = None
+    scenario: Scenario,
+    rng: Any,
+    index: pd.Index,
+    active: np.ndarray | None = None,
+    observed: Parts | None = None,
 ) -> Simulation:
     """Simulate every horizon of ``scenario`` and keep the last ``len(index)``.
 
     ``active`` flags the nodes, or the ends, at every horizon, in place of ``scenario.present``.
+    Where links have memory, a pair that enters does so with its link in ``observed``.
     """
     scenario = replace(scenario, present=None)
     require_pair_memory(scenario.all_pairs.shape)
@@ -58,7 +64,7 @@ def draw_sample(
     draws = scenario.draws(rng)
     states = np.concatenate(list(scenario.paths(1, draws)))
     skip = len(states) - len(index)
-    snapshots = (s for t, s in enumerate(_snapshots(scenario, states, draws, active)) if t >= skip)
+    snapshots = islice(_snapshots(scenario, states, draws, active, observed), skip, None)
     presence = None if active is None else active[skip:]
     network = from_parts(
         Parts.from_snapshots(snapshots, scenario.all_pairs, scenario.nodes, index, presence)
@@ -77,7 +83,11 @@ def _first_links(scenario: Scenario) -> int:
 
 
 def _snapshots(
-    scenario: Scenario, states: np.ndarray, draws: Draws, active: np.ndarray | None
+    scenario: Scenario,
+    states: np.ndarray,
+    draws: Draws,
+    active: np.ndarray | None,
+    observed: Parts | None,
 ) -> Iterator[np.ndarray]:
     linking, effects = scenario.linking, scenario.effects
     for t, cells in enumerate(linking.cells(1, draws, scenario.steps)):
@@ -91,6 +101,8 @@ def _snapshots(
             state = Drawn(law, realise(law, uniforms, draws), effects)
         if t > 0 or not effects.dynamic:
             state.step(fitness, Cells(cells), uniforms)
+        if t > 0 and effects.dynamic and observed is not None:
+            state.links = _with_entrants(state.links, observed, t)
         seen = state.links
         if active is not None:
             seen = seen & np.outer(*linking.pairs.ends(np.resize(active[t], linking.pairs.k)))
@@ -98,3 +110,12 @@ def _snapshots(
         # An absent node has no links, but those of an unobserved period go on unseen.
         if active is not None and active[t].any():
             state.links = seen
+
+
+def _with_entrants(links: np.ndarray, observed: Parts, t: int) -> np.ndarray:
+    """Give the pairs that enter their observed links, on which the likelihood only conditions."""
+    before = observed.present[t - 1]
+    if not (before.any() and (observed.present[t] > before).any()):
+        return links
+    entering = observed.seen_at(t).mask & ~observed.pairs_at(t - 1).mask
+    return np.where(entering, observed.snapshot(t).toarray(), links)

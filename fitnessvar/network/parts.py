@@ -183,6 +183,13 @@ class Parts:
         counts = self.pairs.counts(self.present)
         return counts if self.hidden is None else counts - self.hidden.counts()
 
+    def seen_partners(self) -> np.ndarray:
+        """Count the pairs of `seen_at` that each end has in each period, (T, k)."""
+        if self.plain:
+            return self.present * (self.active.sum(axis=1, keepdims=True) - 1)
+        seen = map(self.seen_at, range(len(self.index)))
+        return np.array([pairs.totals(pairs.mask) for pairs in seen])
+
     def link_ends(self, t: int) -> Ends:
         """Give the links' rows and columns, sorted; an undirected link once, with row < column."""
         return self.links.ends(t)

@@ -71,3 +71,15 @@ def test_unequal_modes_with_own_dynamics_have_no_spillover():
     topped_up = sum(impulse({(source, "out"): -0.2}).after(h) for h in (1, 2, 3))
     assert_allclose(held.response, response(results, impulse({(source, "out"): -1}) + topped_up))
     assert_allclose(held.spillover, 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "bernoulli"}])
+def test_the_spectral_radius_of_two_modes_is_the_rate_at_which_responses_decay(options):
+    chances = np.kron([[0.9, 0.1], [0.1, 0.9]], np.ones((2, 4)))
+    net = fv.TemporalNetwork(np.random.default_rng(0).random((12, 4, 8)) < chances, bipartite=True)
+    results = at(net, {"a": 0.6, "b": -0.3}, dynamics="network", **options)
+    irf = results.irf_network("degree", {(net.sources[0], "out"): -0.1}, steps=30)
+    sizes, words = irf.response.abs().sum(axis=1), str(results.summary()).split()
+    assert float(words[words.index("radius:") + 1]) == pytest.approx(
+        sizes[30] / sizes[29], abs=0.01
+    )

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from statespace.pair_models import DATED, INDEX, NODES, TREATIES, T, network
 
 import fitnessvar as fv
+from fitnessvar.diagnostics.baselines import last_snapshot
+from fitnessvar.diagnostics.gof_statistics import measure
 
 PAIRS = {"estimator": "bernoulli", "pair_effects": "lasting", "dynamics": "own"}
 
@@ -73,3 +75,43 @@ def test_a_backtest_forecasts_the_pairs_that_were_observed(metric):
     model = fv.HurdleModel(net, **PAIRS, error_cov_type="scalar")
     table = model.backtest(metric, 2, full=True, parameter_uncertainty=False, repetitions=50, rng=0)
     assert_allclose(table["mean"], table["observed"], rtol=0.25)
+
+
+def test_amounts_hold_the_last_known_link_of_a_pair_that_was_not_observed():
+    values = np.random.default_rng(0).lognormal(0, 0.2, (8, 6, 6)) * (1 - np.eye(6))
+    observed = np.ones(values.shape, bool)
+    observed[-1, 0] = False
+    net = fv.TemporalNetwork(values, weighted=True).with_pairs(observed=observed)
+    model = fv.FitnessStateSpace(net, family="lognormal")
+    irf = model.smooth(model.start_params).irf_network("volume", {(0, "out"): -0.1}, steps=1)
+    assert irf.response[0] / irf.baseline[0] == pytest.approx(np.expm1(-0.1) / 6, rel=0.2)
+
+
+def test_simulated_samples_let_a_late_node_enter_with_its_observed_links():
+    net = network("directed").with_active({"d": slice(10, None)})
+    drawn = smoothed(net, link_memory=True)._fit.sampler().draw(np.random.SeedSequence(0))
+    found, observed = (sample.to_numpy()[10:12, 3] for sample in (drawn, net))
+    assert (found[0] == observed[0]).all() and observed[0].any() and not found[0].all()
+
+
+def test_an_end_whose_pairs_are_all_unobserved_is_checked_as_an_absent_one():
+    net = network("directed")
+    present = np.ones((net.nobs, 6), bool)
+    present[8::2, :2] = False
+    hidden = net.with_pairs(observed=np.repeat(present[..., None], 6, axis=2))
+    absent = net.with_active(present, side="out")
+    windows = {8: range(8, net.nobs)}
+    one, other = ([p for _, p in last_snapshot(x.parts, windows, 1)] for x in (hidden, absent))
+    assert_allclose(one, other)
+    # A quarter of the degrees are gone, which must not read as a lasting fall.
+    links = np.random.default_rng(0).random((60, 12, 12)) < 0.5 * (1 - np.eye(12))
+    observed = np.ones(links.shape, bool)
+    observed[30:, :3], observed[:30, 3:6, :6] = False, False
+    statistics = measure(fv.TemporalNetwork(links).with_pairs(observed=observed))[0]
+    assert abs(statistics["degree_persistence_1"]) < 0.08
+
+
+def test_a_side_that_is_absent_is_not_ranked():
+    net = network("directed").with_active({"d": slice(None, 5)}, side="out")
+    ranked = smoothed(net).systemic_importance("links", steps=1).index
+    assert "d.in" in ranked and "d.out" not in ranked

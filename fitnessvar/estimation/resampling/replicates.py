@@ -25,8 +25,8 @@ class Sampler:
     """Draws networks with a sample's periods, absent nodes, unobserved pairs and inputs.
 
     They start where the sample did: from its smoothed first fitnesses and, if links have memory,
-    from its first snapshot. Starting from the stationary distribution would put a network with a
-    trend or a near unit root far from anything that was observed.
+    from its first snapshot and each late node's first links. Starting from the stationary law would
+    put a network with a trend or a near unit root far from anything that was observed.
     """
 
     scenario: Scenario
@@ -35,7 +35,7 @@ class Sampler:
     def draw(self, seed: np.random.SeedSequence) -> TemporalNetwork:
         """Simulate one sample."""
         sample = self.sample
-        drawn = draw_sample(self.scenario, seed, sample.index, sample.presence).network
+        drawn = draw_sample(self.scenario, seed, sample.index, sample.presence, sample).network
         if sample.plain:
             return drawn
         return from_parts(replace(sample, links=drawn.parts.links).settled())

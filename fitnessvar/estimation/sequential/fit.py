@@ -27,7 +27,7 @@ from ...network.container import TemporalNetwork
 from ...network.storage import Ends
 from ..fit import Fit, Moments, Normals, Outlook, fit_at
 from ..fitting import Estimate
-from ..origin import NO_FUTURE, Future, spliced
+from ..origin import NO_FUTURE, Future, known_links, spliced
 from ..resampling.replicates import Sampler
 from . import search  # noqa: F401  (registers itself with `fit`)
 from .inference import CoordinateScale, SequentialUncertainty
@@ -219,7 +219,7 @@ class SequentialFit(Fit):
         if state_uncertainty and self.spec.node_intercepts:
             means = Means(self.layout, scenario.transition, forward.belief.blocks, 0.0)
             scenario = replace(scenario, push=means.standing_push())
-        links, dated = self.parts.snapshot(t).toarray(), self._covariates(t, steps + 1, future)
+        links, dated = known_links(self.parts, t), self._covariates(t, steps + 1, future)
         return self._completed(scenario, forward.law, own, forward.sizes, dated, links)
 
     def _completed(

@@ -18,7 +18,11 @@ from .scenario import AmountScenario, amounts
 
 @draw_sample.register
 def _draw(
-    scenario: AmountScenario, rng: Any, index: pd.Index, active: np.ndarray | None = None
+    scenario: AmountScenario,
+    rng: Any,
+    index: pd.Index,
+    active: np.ndarray | None = None,
+    observed: Parts | None = None,
 ) -> Simulation:
     """Put drawn amounts on the held links, or on drawn ones; the states are the amounts'."""
     scenario, rng = replace(scenario, present=None), np.random.default_rng(rng)
@@ -26,7 +30,7 @@ def _draw(
     skip, states = scenario.steps + 1 - len(index), []
     drawn = None
     if scenario.linked is not scenario:
-        drawn = draw_sample(scenario.linked, rng, index, active).network.parts
+        drawn = draw_sample(scenario.linked, rng, index, active, observed).network.parts
 
     def snapshots() -> Any:
         for t, (state, logs) in enumerate(drawn_log_amounts(scenario, 1, scenario.draws(rng))):

@@ -57,8 +57,10 @@ def each(scenario: Scenario, by: str, shock: float | str, duration: int | None) 
         labels = labels if scenario.present is None else labels[scenario.present]
         groups = scenario.visible.reshape(scenario.sides, -1).T
     else:
-        names = scenario.fitness_names
-        labels, groups = [names[i] for i in scenario.visible], scenario.visible[:, None]
+        names, pairs, ends = scenario.fitness_names, scenario.linking.pairs, scenario.visible
+        # A side that is absent has no pairs, though its node is there.
+        ends = ends if pairs.allowed is None else ends[pairs.totals(pairs.mask) > 0]
+        labels, groups = [names[i] for i in ends], ends[:, None]
     if shock == "remove":
         shocks = [_removal(group, 0, duration or np.inf, scenario) for group in groups]
     else:

@@ -9,7 +9,6 @@ import numpy as np
 from ...diagnostics.persistence import excess_survival, link_half_life
 from ...diagnostics.spillover import mean_field_share
 from ...estimation.fit import Fit
-from ...network.parts import Parts
 from ...network.timeline import period_labels
 from ..inputs.door import size_remark
 
@@ -35,9 +34,10 @@ def describe_model(model: Any) -> dict[str, Any]:
 def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     """Give what the summary reports beyond the parameters and their errors."""
     parts, names = fit.parts, np.array(fit.layout.names)
-    degrees, present = parts.degrees(), parts.present
-    empty, full = present & (degrees == 0), present & (degrees == _partners(parts))
-    seen, radius = present.any(axis=0), fit.spec.radius(fit.params)
+    degrees, partners = parts.degrees(), parts.seen_partners()
+    present = partners > 0
+    empty, full = present & (degrees == 0), present & (degrees == partners)
+    seen, radius = present.any(axis=0), fit.radius
     observed, fitted = fit.fitted_density()
     remarks = model._options.remark, size_remark(model._problem, model._options)
     return {
@@ -46,7 +46,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "approximate": fit.estimator.approximate,
         "uses_snapshots": fit.estimator.uses_snapshots,
         "bias": "matched" if isinstance(model._options.bias, str) else None,
-        "absent": float(1 - present.mean()),
+        "absent": float(1 - parts.present.mean()),
         "boundary": float((empty | full).sum() / max(present.sum(), 1)),
         "never_linked": names[seen & (empty == present).all(axis=0)].tolist(),
         "always_linked": names[seen & (full == present).all(axis=0)].tolist(),
@@ -60,11 +60,3 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "groups": fit.groups(),
         "notes": [*filter(None, remarks), *fit.notes()],
     }
-
-
-def _partners(parts: Parts) -> np.ndarray:
-    """Count the observed pairs of each end in each period."""
-    if parts.plain:
-        return parts.active.sum(axis=1, keepdims=True) - 1
-    seen = map(parts.seen_at, range(len(parts.index)))
-    return np.array([pairs.totals(pairs.mask) for pairs in seen])

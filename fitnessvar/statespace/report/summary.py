@@ -86,7 +86,7 @@ def summarise(
 
 def response_notes(fit: Fit) -> list[str]:
     """Give those cautions that bear on a response and need no standard errors."""
-    root = _root_notes(fit.spec.radius(fit.params), fit.nobs, fit.spec.names)
+    root = _root_notes(fit.radius, fit.nobs, fit.spec.names)
     notes = [*root, *_survival_notes(excess_survival(fit))]
     notes += _stillness_notes(fit.spec.names, fit.params)
     # A response recognises a mean field by itself, unless its B is a plain matrix.
