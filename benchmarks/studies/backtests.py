@@ -1,6 +1,6 @@
 """Rolling forecasts of the density of real networks by the recommended model.
 
-Usage: python -m benchmarks.studies.backtests [--refits 1] [--save FILE] [network ...]
+Usage: python -m benchmarks.studies.backtests [--refits 1] [--no-drift] [--save FILE] [network ...]
 
 Each network is cut to its 60 busiest nodes. The forecasts start after three quarters of the
 periods, and go 1 to 8 periods ahead from every later one.
@@ -19,11 +19,11 @@ from .. import real
 HORIZONS, TRAIN = 8, 0.75
 
 
-def forecasts(name, refits, repetitions):
+def forecasts(name, refits, repetitions, **changes):
     net = real.read(name).top(60)
     every = math.ceil((net.nobs - int(TRAIN * net.nobs)) / refits)
     options = {"train": TRAIN, "refit_every": every, "repetitions": repetitions, "rng": 0}
-    table = fv.FitnessStateSpace.recommended(net).backtest(
+    table = fv.FitnessStateSpace.recommended(net, **changes).backtest(
         "density", HORIZONS, full=True, **options
     )
     return table.reset_index()
@@ -48,10 +48,12 @@ def main():
     parser.add_argument("--refits", type=int, default=1, help="the number of fits to a network")
     parser.add_argument("--repetitions", type=int, default=200, help="the paths of a forecast")
     parser.add_argument("--save", metavar="FILE", help="write every forecast to this CSV file")
+    parser.add_argument("--no-drift", action="store_true", help="keep the nodes' means constant")
     given = parser.parse_args()
+    changes = {"intercept": "node"} if given.no_drift else {}
     tables, rows = {}, {}
     for name in given.networks:
-        tables[name] = forecasts(name, given.refits, given.repetitions)
+        tables[name] = forecasts(name, given.refits, given.repetitions, **changes)
         rows[name] = scores(tables[name])
         print(name, *(f"{key} {value:.4g}" for key, value in rows[name].items()), flush=True)
         if given.save:
