@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import proportion
+from ..._checks import proportion, whole_number
 from ..._tables import FitnessSummary, Rows, listed_positions, number, significant
 from ...diagnostics.scores import log_loss
 from ...estimation.fit import Fit
@@ -52,6 +52,7 @@ def compare(
     *,
     params: Any = None,
     alpha: float | None = 0.05,
+    draws: int = 400,
     title: str = "Comparison of Fits",
     tau: Any = -1,
     steps: int = 20,
@@ -77,6 +78,8 @@ def compare(
     alpha : float or None, optional
         One minus the level of the cumulative response's interval. None leaves it out, which is
         much quicker.
+    draws : int, optional
+        The draws of the parameters behind that interval, as in `NetworkIRF.conf_int`.
     title : str, optional
         A heading.
     tau, steps, repetitions, rng, n_jobs
@@ -102,7 +105,7 @@ def compare(
     if (metric is None) != (shock is None):
         raise ValueError("A response needs both a metric and a shock. Give both, or neither.")
     alpha = None if alpha is None else proportion(alpha, "alpha")
-    chosen = params
+    draws, chosen = whole_number(draws, "draws", 2), params
     params, bse, meanings = _coefficients(columns)
     if chosen is not None:
         shown = _known(chosen, params.index)
@@ -125,7 +128,9 @@ def compare(
                 "choose a metric of the whole network."
             )
         responses = pd.concat({name: irf.response for name, irf in irfs.items()}, axis=1)
-        rows = pd.DataFrame({name: _figures(irf, alpha, notes, name) for name, irf in irfs.items()})
+        rows = pd.DataFrame(
+            {name: _figures(irf, alpha, draws, notes, name) for name, irf in irfs.items()}
+        )
         blocks.append([header, *map(list, rows.itertuples())])
         told = first.summary()
         notes.append(f"{told.title} over {steps} periods, to the shock {told.facts['Shock']}.")
@@ -291,12 +296,14 @@ def _inputs(families: Families, exog: Any, node_exog: Any, dyads: Any) -> dict[s
     }
 
 
-def _figures(irf: Any, alpha: float | None, notes: list[str], name: Any) -> dict[str, str]:
+def _figures(
+    irf: Any, alpha: float | None, draws: int, notes: list[str], name: Any
+) -> dict[str, str]:
     """Give a response's key figures, and add to ``notes`` why its interval is lacking."""
     figures = {"Peak response": irf.peak, "Cumulative": irf.cumulative.iloc[-1]}
     if alpha is not None:
         try:
-            bounds = irf.conf_int(alpha, cumulative=True).iloc[-1].tolist()
+            bounds = irf.conf_int(alpha, draws=draws, cumulative=True).iloc[-1].tolist()
         except ValueError as error:
             bounds = [np.nan, np.nan]
             notes.append(f"{name} has no interval. {error}")

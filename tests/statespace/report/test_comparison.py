@@ -38,6 +38,8 @@ def test_the_interval_is_that_of_the_cumulative_response():
         for key in ("95% lower", "Cumulative", "95% upper")
     )
     assert lower < cumulative < upper < 0
+    with pytest.warns(UserWarning, match="From 10 draws"):
+        fv.compare({"one": fitted()}, "links", {"n0": -1}, draws=10, steps=2, rng=0)
 
 
 def test_fits_without_data_or_of_other_networks_get_no_log_loss():
