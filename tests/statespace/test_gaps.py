@@ -35,7 +35,7 @@ def test_covariates_that_were_given_are_used_in_periods_without_data():
 def test_the_rows_of_an_absent_node_may_hold_anything(junk):
     net = network("directed").with_active({"d": slice(None, 9)})
     absent = (TREATIES[["source", "target"]] == "d").any(axis=1) & (TREATIES["time"] >= INDEX[9])
-    spoilt = TREATIES.assign(treaty=TREATIES["treaty"].mask(absent, junk))
+    spoilt = TREATIES.assign(treaty=np.where(absent, junk, TREATIES["treaty"]))
     for formula in ("treaty", "C(treaty)"):
         without = smoothed(net, link_formula=formula, dyads=TREATIES[~absent])
         found = smoothed(net, without.params.to_numpy(), link_formula=formula, dyads=spoilt)
