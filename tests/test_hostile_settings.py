@@ -10,6 +10,8 @@ import pytest
 
 import fitnessvar as fv
 
+pytestmark = pytest.mark.slow
+
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX's timers and limits")
 INTERRUPT = """
 import signal

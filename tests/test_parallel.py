@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from fitnessvar import _parallel
 from fitnessvar._parallel import progress, run_tasks, spawn_seeds
 
+pytestmark = pytest.mark.slow
+
 
 def run(n_jobs):
     # Local, so that it travels to the workers by value: they cannot import this file.

@@ -90,6 +90,7 @@ def test_coordinates_invert_and_always_give_a_valid_model(directed, options):
         assert moved[fixed] == params[fixed]
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_result_on_any_workers():
     pytest.importorskip("distributed")
     from benchmarks.loopback import dask_on_loopback

@@ -9,6 +9,8 @@ from benchmarks.exact import World
 from benchmarks.studies.crises import CRISIS, MODELS, market
 from fitnessvar.irf.history import outliers
 
+pytestmark = pytest.mark.slow
+
 
 def decomposed(links, model="recommended"):
     results = MODELS[model](fv.TemporalNetwork(links, directed=True)).fit(cov_type="none")
