@@ -43,7 +43,7 @@ def measure(network: TemporalNetwork) -> tuple[dict[str, float], np.ndarray]:
         links, part = window.to_numpy(dtype=bool), window.parts
         seen = [part.seen_at(t) for t in range(len(links))]
         masks = np.array([pairs.mask for pairs in seen])
-        sums += _persistence_sums(links, masks, _from_degrees(part))
+        sums += _persistence_sums(links, masks, _from_degrees(part, seen))
         alike = defaultdict(list)
         for t in range(start > 0, len(links)):
             alike[np.packbits(masks[t]).tobytes()].append(t)
@@ -126,14 +126,14 @@ def _node_persistence(name: str, values: np.ndarray, pairs: Pairs) -> dict[str, 
     return statistics
 
 
-def _from_degrees(parts: Parts) -> np.ndarray:
+def _from_degrees(parts: Parts, seen: list[Pairs]) -> np.ndarray:
     """Give each snapshot's link probabilities from its own degrees."""
     directed, degrees = parts.pairs.directed, parts.degrees()
     if parts.plain:
         fitness = estimate_snapshots(degrees, parts.active, directed, 0.5)[0]
         return link_probabilities(fitness, directed)
     # The product of the two ends' shares is rougher, and serves as both samples get the same.
-    shares = degrees / np.maximum(parts.seen_partners(), 1)
+    shares = degrees / np.maximum([pairs.totals(pairs.mask) for pairs in seen], 1)
     sources, targets = parts.pairs.ends(shares)
     density = np.maximum(sources.mean(axis=1), 1e-12)[:, None, None]
     return np.minimum(sources[:, :, None] * targets[:, None] / density, 1.0)

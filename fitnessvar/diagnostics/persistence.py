@@ -49,7 +49,7 @@ def excess_survival(fit: Fit) -> list[float] | None:
     return [float(observed), float(fitted)] if far else None
 
 
-def link_half_life(fit: Fit, radius: float) -> float | None:
+def link_half_life(fit: Fit) -> float | None:
     """Give about the periods until the links' response to a small shock to all nodes has halved.
 
     A link that forms with chance p0 and lasts with chance p1 has the probability q. If its
@@ -63,7 +63,7 @@ def link_half_life(fit: Fit, radius: float) -> float | None:
     the response does not halve.
     """
     effects, t = fit.effects(), last_observed(fit.parts, fit.nobs)
-    if not effects.memory or t is None or radius >= 1:
+    if not effects.memory or t is None or fit.radius >= 1:
         return None
     rows, columns = fit.parts.seen_at(t).listed()
     some = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_PAIRS)).astype(int)

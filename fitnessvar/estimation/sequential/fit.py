@@ -219,7 +219,8 @@ class SequentialFit(Fit):
         if state_uncertainty and self.spec.node_intercepts:
             means = Means(self.layout, scenario.transition, forward.belief.blocks, 0.0)
             scenario = replace(scenario, push=means.standing_push())
-        links, dated = known_links(self.parts, t), self._covariates(t, steps + 1, future)
+        dated = self._covariates(t, steps + 1, future)
+        links = known_links(self.parts, t) if self.family != "binary" else np.empty(0)
         return self._completed(scenario, forward.law, own, forward.sizes, dated, links)
 
     def _completed(

@@ -139,6 +139,8 @@ def _from_origins(
 
 def _by_unseen(parts: Parts, t: int, steps: int) -> list[tuple[np.ndarray | None, list[int]]]:
     """Group the horizons by the pairs that were not observed then, which their outcomes lack."""
+    if parts.hidden is None:
+        return [(None, list(range(steps + 1)))]
     groups: dict[bytes, tuple[np.ndarray | None, list[int]]] = {}
     for horizon in range(steps + 1):
         period = t + min(max(horizon, 1), steps)  # horizon 0 is never scored

@@ -37,7 +37,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     degrees, partners = parts.degrees(), parts.seen_partners()
     present = partners > 0
     empty, full = present & (degrees == 0), present & (degrees == partners)
-    seen, radius = present.any(axis=0), fit.radius
+    seen = present.any(axis=0)
     observed, fitted = fit.fitted_density()
     remarks = model._options.remark, size_remark(model._problem, model._options)
     return {
@@ -52,8 +52,8 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "always_linked": names[seen & (full == present).all(axis=0)].tolist(),
         "observed_density": float(observed),
         "fitted_density": float(fitted),
-        "radius": radius,
-        "link_half_life": link_half_life(fit, radius),
+        "radius": fit.radius,
+        "link_half_life": link_half_life(fit),
         "survival": excess_survival(fit),
         "factor": fit.layout.factor,
         "spillover_share": mean_field_share(fit),
