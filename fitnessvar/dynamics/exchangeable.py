@@ -110,7 +110,7 @@ def normalise_matrix(matrix: np.ndarray) -> np.ndarray:
     return normalise(normalise(matrix).T).T
 
 
-def gauge(n: int) -> np.ndarray:
+def unseen_direction(n: int) -> np.ndarray:
     """Give the unit vector of the direction that the links of a directed network cannot see."""
     return np.repeat([1.0, -1.0], n) / np.sqrt(2 * n)
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .._memory import require_memory
-from .exchangeable import Exchangeable, Matrix, gauge, normalise, normalise_matrix
+from .exchangeable import Exchangeable, Matrix, normalise, normalise_matrix, unseen_direction
 from .layout import Layout
 from .moments import persistent_roots, spectral_radius
 from .sided import Sided
@@ -270,7 +270,7 @@ class Entries(Structure):
         k = self.layout.k
         if not self.normalised or self.size == k:
             return super().redundant()
-        hidden = gauge(self.layout.n)
+        hidden = unseen_direction(self.layout.n)
         by_row = np.eye(k)[:, self.rows] * hidden[self.columns]
         by_column = np.eye(k)[:, self.columns] * hidden[self.rows]
         if self.mirrored.any():

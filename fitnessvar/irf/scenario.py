@@ -20,7 +20,7 @@ from ..links.pair_effects import PairEffects
 from ..links.probabilities import pair_variances
 from ..network.labels import fitness_names
 from ..network.pairs import Pairs
-from .gauge import ByNode, restored_cov, restored_transition
+from .normalisation import ByNode, restored_cov, restored_transition
 
 
 class StandingPush(NamedTuple):

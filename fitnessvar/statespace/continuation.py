@@ -15,7 +15,7 @@ from ..network.labels import listing
 from ..network.parts import Parts
 from ..network.timeline import as_index, join_index
 from .base import ResultsBase
-from .inputs.door import Carried
+from .inputs.build import Carried
 from .inputs.known import Inputs
 
 

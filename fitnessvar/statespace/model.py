@@ -19,7 +19,7 @@ from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
 from .fitting import FittingMixin
 from .held_out.methods import HeldOutMixin
-from .inputs.door import Carried, build_problem, layout_of
+from .inputs.build import Carried, build_problem, layout_of
 from .inputs.drivers import Drivers
 from .inputs.dyads import PairTerms
 from .inputs.formula import caller_variables
@@ -29,7 +29,7 @@ from .inputs.options import Options
 from .inputs.periods import Periods
 from .inputs.recommended import recommended_options
 from .report.facts import describe_model
-from .saving import persistence
+from .saving import formats, persistence
 
 
 class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelMixin, MLEModel):
@@ -377,7 +377,7 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
             "link_terms": inputs.pair_terms.to_state(),
             "bias": carried.bias,
             "weights": None if weights is None else [weights.data, weights.row, weights.col],
-            "initial": carried.initial,
+            "initial": formats.write_start(carried.initial),
             "absent_before": carried.absent_before,
             "entrants_count": carried.entrants_count,
             "previous": None if carried.previous is None else np.array(carried.previous.nonzero()),
@@ -403,7 +403,7 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
         carried = Carried(
             state["bias"],
             weights,
-            state["initial"],
+            formats.read_start(state["initial"]),
             previous,
             state.get("absent_before"),
             state.get("entrants_count", True),

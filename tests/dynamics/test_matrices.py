@@ -8,7 +8,7 @@ from simulated import problem_for, small_network
 
 from fitnessvar.dynamics import moments
 from fitnessvar.dynamics.covariances import COVARIANCES
-from fitnessvar.dynamics.exchangeable import Exchangeable, gauge
+from fitnessvar.dynamics.exchangeable import Exchangeable, unseen_direction
 from fitnessvar.dynamics.structure import Layout
 from fitnessvar.dynamics.transitions import TRANSITIONS, Full, MeanField, Spillover
 
@@ -55,7 +55,7 @@ def test_equicorrelated_shocks_have_one_variance_and_one_covariance():
 def test_directed_equicorrelated_shocks_are_the_stated_ones_once_normalised():
     structure = COVARIANCES["equicorrelated"](layout(True), "sigma2", True)
     stated = np.kron(np.array([[0.3, 0.05], [0.05, 0.2]]) - 0.01, np.eye(4)) + 0.01
-    projection = np.eye(8) - np.outer(gauge(4), gauge(4))
+    projection = np.eye(8) - np.outer(unseen_direction(4), unseen_direction(4))
     matrix = structure.matrix(np.array([0.3, 0.2, 0.05, 0.01]))
     assert_allclose(matrix, projection @ stated @ projection, atol=1e-14)
 

@@ -8,7 +8,7 @@ from simulated import draw_network, draw_two_modes, fitness_paths, problem_for, 
 
 import fitnessvar as fv
 from fitnessvar.estimation.inference import Uncertainty
-from fitnessvar.statespace.inputs import door
+from fitnessvar.statespace.inputs import build
 
 
 def assert_recovered(results, truth, *, within):
@@ -93,7 +93,7 @@ def test_a_large_network_drops_the_covariances_and_says_so(monkeypatch):
     net = draw_network(rng, fitness + 0.3 * np.sin(np.arange(60) / 4)[:, None], False)
     options = {"estimator": "bernoulli", "dynamics": ring, "common_factor": True}
     asked = fv.FitnessStateSpace(net, posterior="factorised", **options)
-    monkeypatch.setattr(door, "_MANY_FITNESSES", 20)
+    monkeypatch.setattr(build, "_MANY_FITNESSES", 20)
     results = fv.FitnessStateSpace(net, **options).fit()
     assert_recovered(results, {"a": 0.5, "b": 0.3}, within=0.05)
     assert results.param_names == asked.param_names

@@ -83,7 +83,7 @@ def test_a_wrong_common_level_cannot_steer_the_noise_of_amounts():
     model = world.model(world.network(world.draw()))
     forward = model._problem.forward(world.params(model))
     forward.run(0, 2)
-    plain, raised = (forward.predict(forward.belief._replace(factor=f)).sizes for f in (0.0, 3.0))
+    plain, raised = (forward.predict(forward.state._replace(factor=f)).sizes for f in (0.0, 3.0))
     assert plain.std() > 0.3
     assert_allclose(plain, raised, atol=1e-12)
 
@@ -95,11 +95,11 @@ def test_a_node_without_amounts_cannot_steer_the_noise_of_the_others():
     model = world.model(fv.TemporalNetwork(cells, directed=True, weighted=True))
     forward = model._problem.forward(world.params(model))
     forward.run(0, 3)
-    means = forward.belief.means.copy()
+    means = forward.state.means.copy()
     means[0, 0] -= 5.0
     plain, lowered = (
-        forward.predict(forward.belief._replace(means=m)).sizes[7:]
-        for m in (forward.belief.means, means)
+        forward.predict(forward.state._replace(means=m)).sizes[7:]
+        for m in (forward.state.means, means)
     )
     assert_allclose(plain, lowered, atol=0.01)
 

@@ -90,8 +90,8 @@ def test_predictions_equal_those_of_a_plain_model(arguments, directed):
         assert ours.row_labels.equals(theirs.row_labels)
         assert_allclose(ours.predicted_mean, theirs.predicted_mean, **SAME)
         # The dense model carries a dummy variance in the direction that links cannot see.
-        gauge = np.repeat([1.0, -1.0], 8) / 4 if directed else np.zeros(8)
-        visible = np.eye(len(gauge)) - np.outer(gauge, gauge)
+        hidden = np.repeat([1.0, -1.0], 8) / 4 if directed else np.zeros(8)
+        visible = np.eye(len(hidden)) - np.outer(hidden, hidden)
         assert_allclose(ours.var_pred_mean, visible @ theirs.var_pred_mean @ visible, **SAME)
         assert_allclose(ours.se_mean**2, ours.var_pred_mean.diagonal(axis1=1, axis2=2), **SAME)
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._parameters import Bounded, Parameter, Values, Variance
 from ...dynamics.layout import Layout
 from ...dynamics.moments import spectral_radius
-from ...filters.sequential.law import Transition
-from .parameters import Parameter, Share, Values, Variance
+from ...filters.sequential.system import Transition
 
 # Up to this size, W's eigenvalues bound b. Beyond it, W's largest row sum does, a little tighter.
 _EIGENVALUES = 600
@@ -21,7 +21,7 @@ _DENSE = 0.1
 
 def _persistence(name: str) -> Parameter:
     # The prior's middle 95% runs from -0.6 to 0.97.
-    return Share(name, "transition", 0.7, 0.7, 0.7)
+    return Bounded(name, "transition", 0.7, 0.7, 0.7)
 
 
 class Dynamics(ABC):
@@ -55,7 +55,7 @@ class Dynamics(ABC):
         return np.einsum("aij,aij->ij", basis, np.tensordot(cov, basis, 1))
 
 
-class Apart(Dynamics):
+class DiagonalDynamics(Dynamics):
     """B = a I."""
 
     parameters = [_persistence("a")]  # noqa: RUF012
@@ -69,7 +69,7 @@ class Apart(Dynamics):
         return Transition(self.layout, values["a"] * np.eye(2), values["a"])
 
 
-class Along(Dynamics):
+class NetworkDynamics(Dynamics):
     """B = a I + b W, with W given for the nodes or for the fitnesses."""
 
     def __init__(self, layout: Layout, matrix: Any, *, learned: bool = False) -> None:
@@ -84,7 +84,10 @@ class Along(Dynamics):
         matrix = sparse.csr_array(sparse.block_diag([matrix] * (layout.k // matrix.shape[0])))
         self._matrix = matrix.toarray() if matrix.nnz > _DENSE * layout.k**2 else matrix
         self._reach = max(float(abs(self._roots).max()), abs(self._row_sum), largest / 100)
-        self.parameters = [_persistence("a"), Share("b", "transition", width=1.0, unit=self._room)]
+        self.parameters = [
+            _persistence("a"),
+            Bounded("b", "transition", width=1.0, unit=self._room),
+        ]
 
     def _room(self, values: Values) -> float:
         """Bound the size of b, either way, by where it would make B explosive one way.
@@ -108,7 +111,7 @@ class Along(Dynamics):
         return float(abs(values["a"] + values["b"] * self._roots).max())
 
 
-class Pooled(Dynamics):
+class MeanFieldDynamics(Dynamics):
     """A block for a node's deviations from its side's mean, and a rate for the overall level."""
 
     def __init__(self, layout: Layout) -> None:
@@ -122,7 +125,7 @@ class Pooled(Dynamics):
             return
         crossed = [Parameter(name, "transition", width=0.25) for name in ("a.out.in", "a.in.out")]
         self.parameters = [_persistence("a.out"), *crossed[: 2 * (layout.sides - 1)]]
-        self.parameters += [_persistence("a.in"), Share("a.level", "transition", 1.2, 0.7, 1.5)]
+        self.parameters += [_persistence("a.in"), Bounded("a.level", "transition", 1.2, 0.7, 1.5)]
 
     def level(self, values: Values) -> float:
         """Give the level's own rate."""
@@ -169,7 +172,7 @@ class Shocks:
         self.parameters: list[Parameter] = [Variance("cov", "cov", scale / 3, 0, 1.0)] * shared
         self.parameters += [Variance(name, "cov", scale, 0, 2.0, _shared) for name in names]
         if len(names) == layout.sides == 2:
-            self.parameters.append(Share("cov.own", "cov", 0.2, 0, 1.0, _shared, self._most))
+            self.parameters.append(Bounded("cov.own", "cov", 0.2, 0, 1.0, _shared, self._most))
 
     def _most(self, values: Values) -> float:
         first, second = (values[name] - _shared(values) for name in self._sides)

@@ -14,8 +14,8 @@ from ..._memory import require_memory
 from ...dynamics.equation import System
 from ...filters.likelihood import Filtered, LazyState, Smoothed
 from ...filters.sequential.forward import Filter
-from ...filters.sequential.law import Law
-from ...filters.sequential.record import NodeBeliefs, Passage, pair_effects, smoothed_pairs
+from ...filters.sequential.results import FilterResults, NodeStates, pair_effects, smoothed_pairs
+from ...filters.sequential.system import SystemParameters
 from ...irf.amounts.scenario import with_amounts
 from ...irf.history.record import History
 from ...irf.process import FitnessProcess
@@ -30,11 +30,11 @@ from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, known_links, spliced
 from ..resampling.replicates import Sampler
 from . import search  # noqa: F401  (registers itself with `fit`)
+from .checkpoints import Checkpoints
 from .inference import CoordinateScale, SequentialUncertainty
 from .means import Means
 from .pieces import PRIORS
 from .problem import SequentialProblem
-from .standings import Standings
 
 
 class SequentialFit(Fit):
@@ -48,17 +48,17 @@ class SequentialFit(Fit):
         super().__init__(problem, estimate)  # type: ignore[arg-type]
         self.family = "lognormal" if problem.design.family.amounts else "binary"
         self.has_pair_effects = bool(len(problem.spec.positions("pairs")))
-        self.law = problem.spec.law(self.params)
-        self._standings = Standings(problem, self.params)
+        self.system = problem.spec.system(self.params)
+        self._checkpoints = Checkpoints(problem, self.params)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem, self.estimate)
 
     @cached_property
-    def record(self) -> Passage:
+    def record(self) -> FilterResults:
         """The whole forward pass."""
         with np.errstate(all="ignore"):
-            record = Passage(self.problem.forward(self.params), self.layout)
+            record = FilterResults(self.problem.forward(self.params), self.layout)
         if not np.isfinite(record.llf_obs).all():
             raise ValueError("At these parameters the likelihood is not finite.")
         return record
@@ -91,7 +91,7 @@ class SequentialFit(Fit):
     def notes(self) -> list[str]:
         """Say what the estimates rest on."""
         notes = super().notes()
-        if "sigma2.mean.drift" in self.spec.names and self.law.drift:
+        if "sigma2.mean.drift" in self.spec.names and self.system.drift:
             notes.append(
                 "Each node's mean also drifts, for good and without moving others. A response is "
                 "to a shock that fades; for a lasting change, use fv.shocks.hold or remove."
@@ -114,7 +114,7 @@ class SequentialFit(Fit):
         """Tell whether the first snapshot, which is only conditioned on, displaced the factor."""
         if not self.layout.factor or self.spec.trend:
             return False
-        (_, phi, variance), first = self.law.factor, self.filtered.filtered_mean[0, -1]
+        (_, phi, variance), first = self.system.factor, self.filtered.filtered_mean[0, -1]
         return first**2 * (1 - phi**2) > 9 * variance > 0
 
     def fitted_density(self) -> tuple[float, float]:
@@ -127,39 +127,41 @@ class SequentialFit(Fit):
     def equation(self, t: int = -1, params: np.ndarray | None = None) -> System:
         """Give the state equation with the nodes' means as they are known after period ``t``."""
         if params is None:
-            return self._system_with(self.law, self.record.filtered.lasting[t])
-        forward = self._standings.after(t % self.nobs, params)
-        return self._system_with(forward.law, NodeBeliefs.row(forward)[0])
+            return self._system_with(self.system, self.record.filtered.lasting[t])
+        forward = self._checkpoints.after(t % self.nobs, params)
+        return self._system_with(forward.system, NodeStates.row(forward)[0])
 
-    def _system_with(self, law: Law, lasting: np.ndarray) -> System:
-        layout, means = self.layout, law.mean + lasting
-        intercept, k = means - law.transition @ means, layout.k
-        if layout.factor or law.transition.pooled is None:
+    def _system_with(self, system: SystemParameters, lasting: np.ndarray) -> System:
+        layout, means = self.layout, system.mean + lasting
+        intercept, k = means - system.transition @ means, layout.k
+        if layout.factor or system.transition.pooled is None:
             what = f"The state equation of {k:,} fitnesses"
             require_memory(8 * 8.0 * k**2, what, "Use fewer nodes, as with network.top(k).")
-        transition, cov = law.transition.matrix(), law.shock_cov()
+        transition, cov = system.transition.matrix(), system.shock_cov()
         if layout.factor:
-            drift, phi, variance = law.factor
+            drift, phi, variance = system.factor
             intercept = np.append(intercept, drift)
             transition = block_diag(np.asarray(transition), phi)
             cov = block_diag(np.asarray(cov), variance)
-        links = np.append(law.lags, law.covariates)
-        return System(intercept, law.drivers, transition, cov, np.zeros(k), links, self.spec.trend)
+        links = np.append(system.lags, system.covariates)
+        return System(
+            intercept, system.drivers, transition, cov, np.zeros(k), links, self.spec.trend
+        )
 
     def effects(self, params: np.ndarray | None = None) -> LinkModel:
         """Give the lagged links' terms, and the covariates' unless they change over time."""
-        law = self.law if params is None else self.problem.spec.law(params)
+        system = self.system if params is None else self.problem.spec.system(params)
         regressors, offset = self.problem.sample.regressors, None
         if regressors.covariates is not None and not regressors.dated:
-            offset = np.tensordot(law.covariates, regressors.covariates, 1)
-        memory, reverse = np.append(law.lags, [0.0, 0.0])[:2].tolist()
+            offset = np.tensordot(system.covariates, regressors.covariates, 1)
+        memory, reverse = np.append(system.lags, [0.0, 0.0])[:2].tolist()
         return LinkModel(memory, reverse, offset)
 
     def state(self, t: int, params: np.ndarray | None = None) -> LazyState:
         """Give the filtered mean of period ``t``, and a function for its covariance."""
         if params is None:
             return super().state(t)
-        states = NodeBeliefs.of(self.layout, [NodeBeliefs.row(self._standings.after(t, params))])
+        states = NodeStates.of(self.layout, [NodeStates.row(self._checkpoints.after(t, params))])
         return states.mean[0], partial(states.cov, 0)
 
     def intercepts(
@@ -168,7 +170,7 @@ class SequentialFit(Fit):
         """Give the intercepts of ``steps`` periods from ``first``, given the data before it."""
         if first or params is not None:
             return super().intercepts(first, steps, future, params)
-        system = self._system_with(self.law, self.record.predicted.lasting[0])
+        system = self._system_with(self.system, self.record.predicted.lasting[0])
         return system.intercepts(spliced(self.exog, future.exog, 0, steps), steps)
 
     def ahead(self, first: int, steps: int, future: Future = NO_FUTURE) -> Moments:
@@ -178,7 +180,7 @@ class SequentialFit(Fit):
         forward = self._unseen(first, steps, future)
         for h in range(steps):
             forward.enter(h)
-            states = NodeBeliefs.of(self.layout, [NodeBeliefs.row(forward)])
+            states = NodeStates.of(self.layout, [NodeStates.row(forward)])
             yield states.mean[0], states.cov(0)
             forward.observe(h)
             forward.leave()
@@ -188,13 +190,13 @@ class SequentialFit(Fit):
         return self._means(self.record.predicted.blocks[first]).pushes(gaps, steps, normals)
 
     def _means(self, blocks: np.ndarray) -> Means:
-        return Means(self.layout, self.equation().transition, blocks, self.law.drift)
+        return Means(self.layout, self.equation().transition, blocks, self.system.drift)
 
     def _unseen(self, first: int, steps: int, future: Future) -> Filter:
         """Give a filter about to enter period ``first``, which sees nothing from then on."""
         panel = self.problem.panel.unseen(steps, self._covariates(first, steps, future))
         loadings = spliced(self.exog, future.exog, first, steps)[..., : self.layout.k]
-        return Filter(self.law, panel, loadings, self._standings.before(first))
+        return Filter(self.system, panel, loadings, self._checkpoints.before(first))
 
     def scenario(
         self,
@@ -206,44 +208,44 @@ class SequentialFit(Fit):
     ) -> Scenario:
         """Give period ``t`` as it was filtered and observed, and the ``steps`` that follow."""
         scenario = super().scenario(t, steps, future, state_uncertainty, params)
-        forward = self._standings.after(t, params)
-        own = pair_effects(forward, forward.belief.effects, forward.sizes)
-        own = replace(own, drift=forward.law.drift)
+        forward = self._checkpoints.after(t, params)
+        own = pair_effects(forward, forward.state.effects, forward.sizes)
+        own = replace(own, drift=forward.system.drift)
         if scenario.effects.dynamic:
             # Where a link was not seen, the filter has its probability.
             now, before = (
                 _as_links(self.problem.panel.matrix(links))
-                for links in (forward.belief.links, forward.prediction.lags[0])
+                for links in (forward.state.links, forward.prediction.lags[0])
             )
             scenario = replace(scenario, network=now, before=before)
         if state_uncertainty and self.spec.node_intercepts:
-            means = Means(self.layout, scenario.transition, forward.belief.blocks, 0.0)
+            means = Means(self.layout, scenario.transition, forward.state.blocks, 0.0)
             scenario = replace(scenario, push=means.standing_push())
         dated = self._covariates(t, steps + 1, future)
         links = known_links(self.parts, t) if self.family != "binary" else np.empty(0)
-        return self._completed(scenario, forward.law, own, forward.sizes, dated, links)
+        return self._completed(scenario, forward.system, own, forward.sizes, dated, links)
 
     def _completed(
         self,
         scenario: Scenario,
-        law: Law,
+        system: SystemParameters,
         own: PairEffects,
         sizes: np.ndarray,
         dated: np.ndarray | None,
         links: np.ndarray,
     ) -> Scenario:
         """Add what only this engine has: pair effects, changing covariates and amounts."""
-        if self.has_pair_effects or law.drift:
+        if self.has_pair_effects or system.drift:
             scenario = replace(scenario, pair_effects=own)
         if dated is not None:
-            offset = np.tensordot(dated, law.covariates, (1, 0))
+            offset = np.tensordot(dated, system.covariates, (1, 0))
             scenario = replace(scenario, effects=replace(scenario.effects, offset=offset))
         if self.family == "binary":
             return scenario
-        return with_amounts(scenario, self._noise(law, sizes), links)
+        return with_amounts(scenario, self._noise(system, sizes), links)
 
-    def _noise(self, law: Law, sizes: np.ndarray) -> np.ndarray:
-        return self.problem.panel.matrix(law.noise * law.noise_scale(sizes))
+    def _noise(self, system: SystemParameters, sizes: np.ndarray) -> np.ndarray:
+        return self.problem.panel.matrix(system.noise * system.noise_scale(sizes))
 
     def _covariates(self, first: int, steps: int, future: Future) -> np.ndarray | None:
         regressors = self.problem.sample.regressors
@@ -268,20 +270,20 @@ class SequentialFit(Fit):
         forward.enter(horizon - 1)
         (mean, var), panel = forward.moments(), forward.panel
         ends = panel.rows, panel.columns + self.layout.split * self.layout.directed
-        return mean, var - NodeBeliefs.of(self.layout, [NodeBeliefs.row(forward)]).excess(0, *ends)
+        return mean, var - NodeStates.of(self.layout, [NodeStates.row(forward)]).excess(0, *ends)
 
     def link_outlook(self, t: int, cells: Ends, steps: int) -> Outlook:
         """Run the filter on those pairs alone, as a scenario can be larger than the whole fit."""
-        panel, law = self.problem.panel, replace(self.law, lags=np.empty(0))
+        panel, system = self.problem.panel, replace(self.system, lags=np.empty(0))
         kept = panel.matrix(np.arange(len(panel)))[cells]
         few = panel.take(kept, np.ones(len(kept)))
         few = replace(few, covariates=few.covariates[[t % len(few.covariates)]])
-        belief = self._standings.after(t, None).belief.take(kept)
-        known = belief._replace(blocks=0 * belief.blocks, common=0 * belief.common)
-        forward = Filter(law, few, self.exog[t : t + 1, :, : self.layout.k], known)
-        forward.prediction = forward.predict(forward.belief)
+        state = self._checkpoints.after(t, None).state.take(kept)
+        known = state._replace(blocks=0 * state.blocks, common=0 * state.common)
+        forward = Filter(system, few, self.exog[t : t + 1, :, : self.layout.k], known)
+        forward.prediction = forward.predict(forward.state)
         for horizon in range(steps + 1):
-            yield *forward.moments(), law.transition.level**horizon
+            yield *forward.moments(), system.transition.level**horizon
             forward.leave()
             forward.enter(0)
 
@@ -292,24 +294,28 @@ class SequentialFit(Fit):
                 "This is a model of amounts, given the links. Use predict_amounts, or a "
                 "HurdleModel to predict both."
             )
-        if horizon > 1 and self.law.lags.any():
+        if horizon > 1 and self.system.lags.any():
             return super().predict_links(t, horizon, future)
         return self.problem.panel.matrix(link_moments(*self.predict_index(t, horizon, future))[1])
 
     def pair_path(self, first: int) -> tuple[Callable[[int], PairEffects], np.ndarray]:
         """Give the pairs' smoothed effects in the periods from ``first``, and their sizes."""
-        forward = self.problem.forward(self.params, self._standings.before(first))
+        forward = self.problem.forward(self.params, self._checkpoints.before(first))
         effects, sizes = smoothed_pairs(forward, first)
         return lambda t: pair_effects(forward, effects[t - first], sizes[t - first]), sizes
 
     def filtered_pairs(self, t: int) -> PairEffects:
         """Give the pairs' effects given the data up to period ``t``."""
-        forward = self._standings.after(t, None)
-        return pair_effects(forward, forward.belief.effects, forward.sizes)
+        forward = self._checkpoints.after(t, None)
+        return pair_effects(forward, forward.state.effects, forward.sizes)
 
     def history(self) -> History:
         """Give the smoothed states with the equations that they obey, for decompositions."""
-        law, (own, sizes), regressors = self.law, self.pair_path(0), self.problem.sample.regressors
+        system, (own, sizes), regressors = (
+            self.system,
+            self.pair_path(0),
+            self.problem.sample.regressors,
+        )
         lasting = self.layout.pad(self.record.smoothed.lasting)
         covariates = {}
         if regressors.dated:
@@ -317,38 +323,40 @@ class SequentialFit(Fit):
             entries = (sources[:, :, None] & targets[:, None]).argmax(axis=0)
             for i, name in enumerate(self.problem.design.covariate_names):
                 values = np.asarray(regressors.covariates)[:, i]
-                covariates[name] = partial(_added, law.covariates[i], values, entries)
+                covariates[name] = partial(_added, system.covariates[i], values, entries)
         return replace(
             super().history(),
-            intercepts=self._system_with(law, np.zeros(self.layout.k)).intercepts(None, self.nobs),
+            intercepts=self._system_with(system, np.zeros(self.layout.k)).intercepts(
+                None, self.nobs
+            ),
             lasting=lasting,
             covariates=covariates,
             pair_effects=own if self.has_pair_effects else None,
-            noise=None if self.family == "binary" else lambda t: self._noise(law, sizes[t]),
+            noise=None if self.family == "binary" else lambda t: self._noise(system, sizes[t]),
         )
 
     def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
         """Give a source of networks that start with the sample's nodes and pairs, as estimated."""
-        scenario, law = super().sampler().scenario, self.law
-        system = self._system_with(law, self.record.smoothed.lasting[0])
-        scenario = replace(scenario, intercepts=system.intercepts(self.exog[1:], self.nobs - 1))
+        scenario, system = super().sampler().scenario, self.system
+        equation = self._system_with(system, self.record.smoothed.lasting[0])
+        scenario = replace(scenario, intercepts=equation.intercepts(self.exog[1:], self.nobs - 1))
         dated = self._covariates(0, self.nobs, NO_FUTURE)
         links = self.parts.links.dense() if self.family != "binary" else np.empty(0)
         own, sizes = self.pair_path(0)
-        scenario = self._completed(scenario, law, own(0), sizes[0], dated, links)
+        scenario = self._completed(scenario, system, own(0), sizes[0], dated, links)
         return _DriftingSampler(scenario, self.parts, self._means(self.record.smoothed.blocks[0]))
 
     def error_scale(self) -> CoordinateScale:  # type: ignore[override]
         """Give the coordinates in which the bootstrap measures errors."""
         return CoordinateScale(self.uncertainty)
 
-    def first_start(self) -> tuple:
-        """Give the ``initial`` that holds the first period's belief as it is."""
-        return tuple(self.record.first)
+    def first_start(self) -> dict[str, Any]:
+        """Give the ``initial`` that holds the first period's state as it is."""
+        return self.record.first._asdict()
 
     def next_start(self) -> tuple[Any, Any]:
         """Give the ``initial`` of a sample that continues this one; it holds the last links."""
-        return tuple(self.record.last), None
+        return self.record.last._asdict(), None
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 from statsmodels.tools.numdiff import approx_fprime
 
+from ..._parameters import Variance
 from ...dynamics.structure import choose
 from ..inference import draw_valid
 from .objective import Place
-from .parameters import Variance
 from .problem import SequentialProblem
 
 _KINDS = {

@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._parameters import Variance
 from ...filters.sequential.backward import Trace
 from ...filters.sequential.forward import Filter
-from .parameters import Variance
 from .specification import SequentialSpecification
 
 # Makes a filter from parameters and the sweeps to follow.

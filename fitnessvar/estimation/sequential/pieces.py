@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..._parameters import Bounded, Parameter, Variance
 from ...dynamics.layout import Layout
-from .parameters import Parameter, Share, Variance
 
 PRIORS = (
     "Weak priors keep the fit off ridges: standard deviations are half-normal, with scales of 0.5 "
@@ -21,7 +21,7 @@ PRIORS = (
 def _elasticity(name: str, group: str) -> Parameter:
     # The log of a sum of independent deals has a variance of one over its size. A steeper slope
     # would let a fit put all the noise on a few tiny pairs.
-    return Share(name, group, -0.4, 0, 0.7)
+    return Bounded(name, group, -0.4, 0, 0.7)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Family:
         return [
             *self.lasting_effects(),
             Variance("sigma2.pair.fading", "pairs", 0.5 if self.amounts else 1.2, 0, 5.0),
-            Share("pair.phi", "pairs", centre, centre, width, origin=0.5, unit=0.5),
+            Bounded("pair.phi", "pairs", centre, centre, width, origin=0.5, unit=0.5),
             *[Variance("sigma2.pair.drift", "pairs", 0.1, 0, 0.5)] * self.amounts,
             *[_elasticity("pair.size", "pairs")] * self.amounts,
         ]
@@ -67,7 +67,7 @@ def node_means(layout: Layout, *, drifting: bool) -> list[Parameter]:
     sides = [".out", ".in"] if layout.directed else [""]
     return [
         *(Variance(f"sigma2.mean{side}", "nodes", 1.0, 0, 5.0) for side in sides),
-        *[Share("corr.mean", "nodes", 0.5, 0.5, 1.0)] * (layout.sides == 2),
+        *[Bounded("corr.mean", "nodes", 0.5, 0.5, 1.0)] * (layout.sides == 2),
         *[Variance("sigma2.mean.drift", "nodes", 0.07, 0, 0.5)] * drifting,
     ]
 
@@ -77,7 +77,7 @@ def factor(family: Family, *, trend: bool) -> list[Parameter]:
     shocks = Variance("sigma2.factor", "factor", family.scale / 2, 0, 2.0)
     if trend:
         return [Parameter("factor.drift", "factor", unit=0.1), shocks]
-    return [Share("factor.phi", "factor", 1.5, 1.5, 1.0), shocks]
+    return [Bounded("factor.phi", "factor", 1.5, 1.5, 1.0), shocks]
 
 
 def lagged_links(*, memory: bool, reverse: bool) -> list[Parameter]:

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ...dynamics.usual_links import usual_links
-from ...filters.sequential.forward import Belief, Filter
+from ...filters.sequential.forward import Filter, FilterState
 from ...filters.sequential.panel import Panel
 from ...links.draws import label_ranks
 from ...network.container import TemporalNetwork
 from ..estimability import require_distinct
 from ..estimators import Sample
-from .dynamics import Along
+from .dynamics import NetworkDynamics
 from .objective import Place, Posterior
 from .specification import Design, SequentialSpecification
 from .thinning import thinned
@@ -39,17 +39,17 @@ class Method(NamedTuple):
 class SequentialProblem:
     """Everything that a sequential fit needs, with the methods that `Problem` has.
 
-    ``given_start`` holds the values of a `Belief`, if the sample continues another.
+    ``given_start`` holds the fields of a `FilterState` by name, if the sample continues another.
     """
 
     design: Design
     sample: Sample
-    given_start: tuple | None = None
+    given_start: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         start = self.given_start
         if start is not None and (
-            len(start) == 2 or Belief(*start).effects.shape[1] != len(self.panel)
+            not isinstance(start, Mapping) or start["effects"].shape[1] != len(self.panel)
         ):
             raise ValueError(
                 "This model follows each pair, so a mean and a covariance of the fitnesses cannot "
@@ -61,7 +61,7 @@ class SequentialProblem:
         """Give the same model for a network of the same nodes, from the same first period."""
         design, regressors = self.design, self.sample.regressors[: network.nobs]
         if relearn and design.dynamics.weights is not None:
-            dynamics = Along(design.layout, usual_links(network), learned=True)
+            dynamics = NetworkDynamics(design.layout, usual_links(network), learned=True)
             design = replace(design, dynamics=dynamics)
         sample = replace(self.sample, network=network, regressors=regressors)
         return replace(self, design=design, sample=sample)
@@ -110,17 +110,17 @@ class SequentialProblem:
         """Give the parameters from which a search starts."""
         return self.spec.constrain(self.spec.starts)
 
-    def forward(self, params: np.ndarray, start: Belief | None = None) -> Filter:
+    def forward(self, params: np.ndarray, start: FilterState | None = None) -> Filter:
         """Give a filter of all pairs, about to enter the first period unless ``start`` is later."""
-        given = None if self.given_start is None else Belief(*self.given_start)
+        given = None if self.given_start is None else FilterState(**self.given_start)
         return self._filter(self.panel, start or given, params, None)
 
     def _filter(
-        self, panel: Panel, start: Belief | None, params: np.ndarray, sweeps: np.ndarray | None
+        self, panel: Panel, start: FilterState | None, params: np.ndarray, sweeps: np.ndarray | None
     ) -> Filter:
         loadings = self.loadings[..., : self.design.layout.k]
         sweeps = None if sweeps is None else sweeps.copy()
-        return Filter(self.spec.law(params), panel, loadings, start, sweeps)
+        return Filter(self.spec.system(params), panel, loadings, start, sweeps)
 
     def loglikeobs(self, params: np.ndarray) -> np.ndarray:
         """Give each period's predictive log-likelihood."""
@@ -173,7 +173,7 @@ class SequentialProblem:
     def _objective(
         self, kept: np.ndarray, counts: np.ndarray, fixed: Mapping[int, float]
     ) -> Posterior:
-        start = None if self.given_start is None else Belief(*self.given_start).take(kept)
+        start = None if self.given_start is None else FilterState(**self.given_start).take(kept)
         filters = partial(self._filter, self.panel.take(kept, counts), start)
         return Posterior(self.spec, filters, fixed, float(counts.sum()))
 

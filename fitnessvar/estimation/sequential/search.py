@@ -76,7 +76,7 @@ def _perverse(problem: SequentialProblem, params: np.ndarray) -> tuple[str, ...]
     """Say so if, to first order, a cut to the busiest node in the last period adds links."""
     layout, panel, forward = problem.design.layout, problem.panel, problem.forward(params)
     fitness = busiest(cast(Any, problem))[0]
-    shifts = cut_path(forward.law.transition, layout.k, fitness).sum(axis=0)
+    shifts = cut_path(forward.system.transition, layout.k, fitness).sum(axis=0)
     if panel.logs is not None or shifts.max() <= 0:
         return ()
     forward.run(0, panel.nobs)

@@ -1,4 +1,4 @@
-"""The parameter vector of a sequential model, and the `Law` that it stands for."""
+"""The parameter vector of a sequential model, and the `SystemParameters` that it stands for."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from ..._parameters import Parameter, Values
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
-from ...filters.sequential.law import Law
 from ...filters.sequential.panel import Panel
+from ...filters.sequential.system import SystemParameters
 from ..regressors import Regressors
 from ..specification import driver_names, malformed, parameter_slices
 from .dynamics import Dynamics, Shocks
-from .parameters import Parameter, Values
 from .pieces import Family
 
 _GROUPS = ("intercept", "exog", "transition", "cov", "noise", "link", "factor", "nodes", "pairs")
@@ -162,7 +162,7 @@ class SequentialSpecification:
         if (fault := self.fault(np.asarray(params, dtype=float))) is not None:
             raise ValueError(fault)
 
-    def law(self, params: np.ndarray) -> Law:
+    def system(self, params: np.ndarray) -> SystemParameters:
         """Gather the numbers that the filter needs. A piece that the model lacks is zero."""
         values = self.named(params)
 
@@ -173,7 +173,7 @@ class SequentialSpecification:
         between = get("corr.mean") * np.sqrt(max(first * second, 0.0))
         lags = [get("memory"), get("reverse")]
         shocks, level_shock = self.design.shocks.covariance(values)
-        return Law(
+        return SystemParameters(
             transition=self.transition.transition(values),
             mean=values["mean"],
             drivers=params[self.slices["exog"]],

@@ -1,1 +1,1 @@
-"""The sequential filter: one Gaussian belief for each node and pair, updated period by period."""
+"""The sequential filter: one Gaussian state for each node and pair, updated period by period."""

@@ -14,7 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import nodes_back, pairs, sites
-from .forward import AMOUNT_STEPS, LINK_STEPS, Belief, Filter, Prediction, Update, shares_of_limit
+from .forward import (
+    AMOUNT_STEPS,
+    LINK_STEPS,
+    Filter,
+    FilterState,
+    Prediction,
+    Update,
+    shares_of_limit,
+)
 
 # The shared part's variance c as a function of the covariance of the level and the factor.
 _SHARED = np.array([[1.0, 0.5], [0.5, 0.25]])
@@ -25,20 +33,20 @@ class _Period(NamedTuple):
     updates: list[Update]
     outlook: Prediction | None
     scale: np.ndarray
-    belief: Belief
+    state: FilterState
 
 
 class Trace:
     """A whole forward pass, kept so that it can be run backward."""
 
     def __init__(self, forward: Filter) -> None:
-        self.forward, self.first, self._periods = forward, forward.belief, list[_Period]()
+        self.forward, self.first, self._periods = forward, forward.state, list[_Period]()
         self.llf_obs = np.empty(forward.panel.nobs)
         for t in range(forward.panel.nobs):
             forward.enter(t)
             self.llf_obs[t] = forward.observe(t)
             steps = forward.prediction, forward.updates, forward.outlook, forward.scale
-            self._periods.append(_Period(*steps, forward.belief))
+            self._periods.append(_Period(*steps, forward.state))
             forward.leave()
 
     def tangent(self) -> Tangent:
@@ -52,25 +60,25 @@ class Trace:
 class Tangent:
     """The log-likelihood as a linear function of the numbers that a filter starts with."""
 
-    def __init__(self, backward: _Backward, forward: Filter, first: Belief) -> None:
+    def __init__(self, backward: _Backward, forward: Filter, first: FilterState) -> None:
         self._by, self._moving = backward.by, backward.moving
         self._here = self._numbers(forward, first)
 
     def change(self, other: Filter) -> float:
         """Give the change to the likelihood of a nearby filter that has not yet run."""
-        there = self._numbers(other, other.belief)
+        there = self._numbers(other, other.state)
         return sum(np.vdot(self._by[name], there[name] - self._here[name]) for name in self._by)
 
-    def _numbers(self, forward: Filter, first: Belief) -> dict[str, Any]:
-        law = forward.law
+    def _numbers(self, forward: Filter, first: FilterState) -> dict[str, Any]:
+        system = forward.system
         return {
             **first._asdict(),
-            **vars(law),
+            **vars(system),
             "factor": first.factor,
-            "factor_step": np.array(law.factor[:2]),
-            "own": law.transition.own,
-            "moved": law.transition @ self._moving,
-            "pair_shock": law.pair_shock,
+            "factor_step": np.array(system.factor[:2]),
+            "own": system.transition.own,
+            "moved": system.transition @ self._moving,
+            "pair_shock": system.pair_shock,
             **{
                 name: getattr(forward, name)
                 for name in ("drive", "shocks", "rates", "common_shocks")
@@ -79,18 +87,18 @@ class Tangent:
 
 
 class _Backward:
-    """Holds in ``by`` the derivatives by the present belief and by the law's numbers."""
+    """Holds in ``by`` the derivatives by the present state and by the system's numbers."""
 
     def __init__(self, forward: Filter) -> None:
-        self.forward, self.law, self.panel = forward, forward.law, forward.panel
+        self.forward, self.system, self.panel = forward, forward.system, forward.panel
         self.by: dict[str, Any] = defaultdict(float)
         for name in ("means", "blocks", "common", "effects", "links"):
-            self.by[name] = np.zeros(getattr(forward.belief, name).shape)
+            self.by[name] = np.zeros(getattr(forward.state, name).shape)
         self.by["drive"], self.by["moved"] = (
             np.zeros(forward.drive.shape),
             np.zeros(forward.drive.T.shape),
         )
-        self.moving, self._reverse = np.zeros(forward.drive.T.shape), self.law.transition.T
+        self.moving, self._reverse = np.zeros(forward.drive.T.shape), self.system.transition.T
         self.by["own"] = np.zeros((2, 2))
 
     def period(self, t: int, period: _Period) -> None:
@@ -100,32 +108,34 @@ class _Backward:
         by_links, by["links"] = by["links"], np.zeros(len(panel))
         for update in reversed(period.updates):
             self._update(t, update)
-        if self.law.lags.size and not panel.complete[t]:
+        if self.system.lags.size and not panel.complete[t]:
             self._chances(t, period.prediction, by_links * (panel.signs[t] == 0))
         by["drive"][t] = by["means"][1, panel.slots]
 
     def _leave(self, t: int, period: _Period) -> None:
-        by, law, slots, belief = self.by, self.law, self.panel.slots, period.belief
-        effects, rate, rates = by["effects"], law.persistence, self.forward.rates
+        by, system, slots, state = self.by, self.system, self.panel.slots, period.state
+        effects, rate, rates = by["effects"], system.persistence, self.forward.rates
         by["walk"] += effects[2] @ period.scale
         by["pair_shock"] += effects[4] @ period.scale
-        by["persistence"] += effects[1] @ belief.effects[1] + effects[3] @ belief.effects[3]
-        by["persistence"] += 2 * rate * (effects[4] @ belief.effects[4])
+        by["persistence"] += effects[1] @ state.effects[1] + effects[3] @ state.effects[3]
+        by["persistence"] += 2 * rate * (effects[4] @ state.effects[4])
         by_scale = (
-            None if period.outlook is None else law.walk * effects[2] + law.pair_shock * effects[4]
+            None
+            if period.outlook is None
+            else system.walk * effects[2] + system.pair_shock * effects[4]
         )
         effects[1::2] *= rate
         effects[4] *= rate * rate
 
-        self.moving[:, t], by["moved"][:, t] = belief.means[1, slots], by["means"][1, slots]
+        self.moving[:, t], by["moved"][:, t] = state.means[1, slots], by["means"][1, slots]
         by["means"][1, slots] = self._reverse @ by["moved"][:, t]
         by["shocks"] += by["blocks"]
-        nodes_back.predict_blocks_back(law.transition.own, belief.blocks, by["blocks"], by["own"])
+        nodes_back.predict_blocks_back(system.transition.own, state.blocks, by["blocks"], by["own"])
         by["common_shocks"] += by["common"]
-        by["rates"] += 2 * (by["common"] * belief.common) @ rates
+        by["rates"] += 2 * (by["common"] * state.common) @ rates
         by["common"] = by["common"] * rates * rates[:, None]
-        by["factor_step"] += by["factor"] * np.array([1.0, belief.factor])
-        by["factor"] *= law.factor[1]
+        by["factor_step"] += by["factor"] * np.array([1.0, state.factor])
+        by["factor"] *= system.factor[1]
         if period.outlook is not None:
             by_index = np.zeros((2, len(self.panel)))
             by_index[0] = self._scales("pair_size", period.outlook, by_scale * period.scale)
@@ -135,8 +145,8 @@ class _Backward:
         """Undo the scales of the named elasticity; give the derivative by the log amounts."""
         room = 1 - shares_of_limit(prediction.sizes) ** 2
         self.by[name] += by_log_scale @ prediction.sizes
-        by_gap = getattr(self.law, name) * by_log_scale * room * np.sqrt(room)
-        return by_gap - by_gap.sum() * prediction.belief.typical
+        by_gap = getattr(self.system, name) * by_log_scale * room * np.sqrt(room)
+        return by_gap - by_gap.sum() * prediction.state.typical
 
     def _chances(self, t: int, prediction: Prediction, by_chances: np.ndarray) -> None:
         value, slope, bend = sites.look_up(
@@ -150,7 +160,7 @@ class _Backward:
 
     def _predict(self, t: int, prediction: Prediction, by_index: np.ndarray) -> None:
         """Undo the prediction of the pairs."""
-        by, panel, lags, coefs = self.by, self.panel, prediction.lags, self.law.lags
+        by, panel, lags, coefs = self.by, self.panel, prediction.lags, self.system.lags
         by_fitness = np.zeros(2 * panel.width)
         pairs.predict_pairs_back(panel.ends, by_index, by["effects"], by_fitness)
         by["means"] += by_fitness
@@ -173,13 +183,13 @@ class _Backward:
         self.by["common"] += (by_shared + 2 * by_var.sum()) * _SHARED
 
     def _update(self, t: int, update: Update) -> None:
-        """Undo one use of data: the beliefs' update, and then the sweeps from the last."""
+        """Undo one use of data: the states' update, and then the sweeps from the last."""
         by, panel, (prediction, counts, sweeps, worth) = self.by, self.panel, update
-        belief, last, prior = prediction.belief, sweeps[-1], (prediction.cov, prediction.shared)
+        state, last, prior = prediction.state, sweeps[-1], (prediction.cov, prediction.shared)
         by_sites, by_change = pairs.update_pairs_back(
-            panel.ends, last.sites, last.found[0], belief.effects, by["effects"]
+            panel.ends, last.sites, last.found[0], state.effects, by["effects"]
         )
-        solved = belief.blocks, belief.common, last.posterior, last.found[2], last.duals
+        solved = state.blocks, state.common, last.posterior, last.found[2], last.duals
         by_duals, by_weight, by_cov, by_shared = nodes_back.update_nodes_back(
             *solved, by["means"], by["factor"], by["blocks"], by["common"]
         )
@@ -215,11 +225,11 @@ class _Backward:
         """Undo the exact sites and their noise, and give the derivative by the index."""
         slope, precision = own
         by_var = (slope * slope - precision) / 2 - precision * (by_sites * own).sum(axis=0)
-        by_noise = by_var * self.law.noise_scale(prediction.sizes)
+        by_noise = by_var * self.system.noise_scale(prediction.sizes)
         self.by["noise"] += by_noise.sum()
         by_mean = (
             slope
             - precision * by_sites[0]
-            + self._scales("noise_size", prediction, self.law.noise * by_noise)
+            + self._scales("noise_size", prediction, self.system.noise * by_noise)
         )
         return np.array([by_mean, by_var])

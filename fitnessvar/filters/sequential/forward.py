@@ -2,8 +2,8 @@
 
 After each period the posterior is replaced by a Gaussian that keeps each node's and each pair's own
 covariance. The log-likelihood is the sum of the periods' predictive log-probabilities, so nothing
-computed for a period has seen a later one. No array is changed once it is part of a `Belief` or
-of a step's record, so the backward pass can read them.
+computed for a period has seen a later one. No array is changed once it is part of a `FilterState`
+or of a step's record, so the backward pass can read them.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ import numpy as np
 
 from ...dynamics.moments import stationary_cov
 from . import nodes, pairs, sites
-from .law import Law
 from .panel import Panel
+from .system import SystemParameters
 
 # Links' sites are improved until two sweeps in a row move all the way, and the second gains less
 # than the first figure for each fitness, and changes their variances by less than the second.
@@ -37,7 +37,7 @@ def shares_of_limit(sizes: np.ndarray) -> np.ndarray:
     return np.maximum(sizes / _SMALLEST, sizes / _LARGEST)
 
 
-class Belief(NamedTuple):
+class FilterState(NamedTuple):
     """All that the filter knows. Vectors are by `Panel.slots`.
 
     Attributes
@@ -72,20 +72,20 @@ class Belief(NamedTuple):
         """The weights of the pairs in a typical amount."""
         return self.activity / self.activity.sum()
 
-    def measured_from(self, origin: float, slots: np.ndarray) -> Belief:
+    def measured_from(self, origin: float, slots: np.ndarray) -> FilterState:
         """Give the same fitnesses as departures from another mean."""
         means = self.means.copy()
         means[1, slots] += self.origin - origin
         return self._replace(means=means, origin=origin)
 
-    def take(self, kept: np.ndarray) -> Belief:
-        """Give the belief about some of the pairs."""
+    def take(self, kept: np.ndarray) -> FilterState:
+        """Give the state about some of the pairs."""
         effects, activity = self.effects.take(kept, axis=1), self.activity[kept]
         return self._replace(effects=effects, links=self.links[kept], activity=activity)
 
 
 class Prediction(NamedTuple):
-    """What a ``belief`` expects of a period.
+    """What a ``state`` expects of a period.
 
     Attributes
     ----------
@@ -99,7 +99,7 @@ class Prediction(NamedTuple):
         Each pair's size; 0 in a model of links.
     """
 
-    belief: Belief
+    state: FilterState
     index: np.ndarray  # type: ignore[assignment]
     lags: np.ndarray
     certain: bool
@@ -138,11 +138,11 @@ class Update(NamedTuple):
 
 
 class Filter:
-    """Steps a `Belief` through a panel: `enter` a period, `observe` it, and `leave` it.
+    """Steps a `FilterState` through a panel: `enter` a period, `observe` it, and `leave` it.
 
     ``loadings`` (T, q, k) is what the drivers add for coefficients of 1. ``sweeps`` holds each
     period's number of sweeps: zeros are filled in as needed, and other entries obeyed, which makes
-    the likelihood a smooth function of the law.
+    the likelihood a smooth function of the parameters.
 
     Attributes
     ----------
@@ -155,54 +155,58 @@ class Filter:
 
     def __init__(
         self,
-        law: Law,
+        system: SystemParameters,
         panel: Panel,
         loadings: np.ndarray,
-        start: Belief | None = None,
+        start: FilterState | None = None,
         sweeps: np.ndarray | None = None,
     ) -> None:
-        self.law, self.panel, self.drive = law, panel, law.drivers @ loadings
+        self.system, self.panel, self.drive = system, panel, system.drivers @ loadings
         self.sweeps = np.zeros(panel.nobs, int) if sweeps is None else sweeps
         self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
-        self._offset = law.covariates @ panel.covariates[0]
+        self._offset = system.covariates @ panel.covariates[0]
         self.outlook: Prediction | None = None
-        self.shocks = self._blocks(law.drift * np.eye(2), law.shocks)
-        self.rates = np.array([law.transition.level, law.factor[1]])
-        self.common_shocks = np.diag([law.level_shock, law.factor[2]])
+        self.shocks = self._blocks(system.drift * np.eye(2), system.shocks)
+        self.rates = np.array([system.transition.level, system.factor[1]])
+        self.common_shocks = np.diag([system.level_shock, system.factor[2]])
         self._steps = np.outer(self.rates, self.rates)
         self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 1)
-        self.belief = self._first() if start is None else start.measured_from(law.mean, panel.slots)
+        self.state = (
+            self._first() if start is None else start.measured_from(system.mean, panel.slots)
+        )
 
     def _blocks(self, lasting: np.ndarray, moving: np.ndarray) -> np.ndarray:
         block = np.zeros((4, 4))
         block[:2, :2], block[2:, 2:] = lasting, moving
         return block * self.panel.real
 
-    def _first(self) -> Belief:
-        """Give the stationary law, before the first period's drivers add their effect."""
-        law, panel, drive = self.law, self.panel, self.drive[0]
+    def _first(self) -> FilterState:
+        """Give the stationary distribution, before the first period's drivers add their effect."""
+        system, panel, drive = self.system, self.panel, self.drive[0]
         means, effects = np.zeros((2, 2 * panel.width)), np.zeros((5, len(panel)))
         if drive.any():
-            means[1, panel.slots] = law.transition.settled(drive) - drive
-        effects[2], effects[4] = law.lasting, law.fading
+            means[1, panel.slots] = system.transition.settled(drive) - drive
+        effects[2], effects[4] = system.lasting, system.fading
         blocks = self._blocks(
-            law.spread, np.asarray(stationary_cov(law.transition.own, law.shocks))
+            system.spread, np.asarray(stationary_cov(system.transition.own, system.shocks))
         )
         room = 1 - self.rates**2
         common = self.common_shocks / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        belief = Belief(means, blocks, common, 0.0, effects, links, unknown, links + 1e-9, law.mean)
-        if not law.lags.size:
-            return belief
+        state = FilterState(
+            means, blocks, common, 0.0, effects, links, unknown, links + 1e-9, system.mean
+        )
+        if not system.lags.size:
+            return state
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
-        return belief._replace(links=self.chances(self.predict(self._driven(belief, 0))))
+        return state._replace(links=self.chances(self.predict(self._driven(state, 0))))
 
-    def _driven(self, belief: Belief, t: int) -> Belief:
-        if not self.law.drivers.size:
-            return belief
-        means = belief.means.copy()
+    def _driven(self, state: FilterState, t: int) -> FilterState:
+        if not self.system.drivers.size:
+            return state
+        means = state.means.copy()
         means[1, self.panel.slots] += self.drive[t]
-        return belief._replace(means=means)
+        return state._replace(means=means)
 
     def run(self, first: int, stop: int) -> np.ndarray:
         """Pass through these periods, and give each one's log-likelihood."""
@@ -215,37 +219,37 @@ class Filter:
 
     def enter(self, t: int) -> None:
         """Add what is known of period ``t`` beforehand, and predict its pairs."""
-        panel, self.belief = self.panel, self._driven(self.belief, t)
+        panel, self.state = self.panel, self._driven(self.state, t)
         if len(panel.covariates) > 1:
-            self._offset = self.law.covariates @ panel.covariates[t]
-        self.prediction = self.predict(self.belief, certain=t > 0 and panel.complete[t - 1])
+            self._offset = self.system.covariates @ panel.covariates[t]
+        self.prediction = self.predict(self.state, certain=t > 0 and panel.complete[t - 1])
 
-    def predict(self, belief: Belief, *, certain: bool = True) -> Prediction:
+    def predict(self, state: FilterState, *, certain: bool = True) -> Prediction:
         """Predict the pairs of the period last entered; ``certain`` if no last link was unseen."""
-        law, offset, lags, common = self.law, self._offset, belief.links[None], belief.common
-        if law.lags.size:
-            if law.lags.size == 2:
-                lags = np.append(belief.links, 0.0).take(self.panel.lag_positions)
-            offset = offset + law.lags @ lags
-        fitness = belief.means[0] + belief.means[1] + (law.mean + belief.factor / 2)
-        index = pairs.predict_pairs(self.panel.ends, fitness, belief.effects, offset)
-        if law.lags.size and not certain:
-            index[1] += law.lags**2 @ (lags * (1 - lags))
+        system, offset, lags, common = self.system, self._offset, state.links[None], state.common
+        if system.lags.size:
+            if system.lags.size == 2:
+                lags = np.append(state.links, 0.0).take(self.panel.lag_positions)
+            offset = offset + system.lags @ lags
+        fitness = state.means[0] + state.means[1] + (system.mean + state.factor / 2)
+        index = pairs.predict_pairs(self.panel.ends, fitness, state.effects, offset)
+        if system.lags.size and not certain:
+            index[1] += system.lags**2 @ (lags * (1 - lags))
         shared = common[0, 0] + common[0, 1] + common[1, 1] / 4
-        found = Prediction(belief, index, lags, certain, nodes.whole_cov(belief.blocks), shared)
-        if not law.noise:
+        found = Prediction(state, index, lags, certain, nodes.whole_cov(state.blocks), shared)
+        if not system.noise:
             return found
         # Sizes are relative to the same period's level among the pairs that have data. Against any
         # other, a fit could steer every pair's variance by a false trend, which costs little.
-        gap = index[0] - belief.typical @ index[0]
+        gap = index[0] - state.typical @ index[0]
         return found._replace(sizes=gap / np.sqrt(1 + shares_of_limit(gap) ** 2))
 
     def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and the whole variance of each pair's predicted log-odds or log amount."""
         prediction = prediction or self.prediction
         mean, var = prediction.index
-        if self.law.noise:
-            var = var + self.law.noise * self.law.noise_scale(prediction.sizes)
+        if self.system.noise:
+            var = var + self.system.noise * self.system.noise_scale(prediction.sizes)
         return mean, var + sites.pair_sums(self.panel.ends, prediction.fitness_var)
 
     def chances(self, prediction: Prediction | None = None) -> np.ndarray:
@@ -253,7 +257,7 @@ class Filter:
         return np.exp(sites.look_up(sites.link_tables()[0], *self.moments(prediction), 0)[0])
 
     def observe(self, t: int) -> float:
-        """Update the belief by the data of period ``t``, and give their log-likelihood."""
+        """Update the state by the data of period ``t``, and give their log-likelihood."""
         panel, signs, prediction = self.panel, self.panel.signs[t], self.prediction
         counts = panel.counts if panel.complete[t] else panel.counts * np.abs(signs)
         self.updates: list[Update] = []
@@ -262,15 +266,15 @@ class Filter:
         links = (
             (signs > 0) * 1.0 if panel.complete[t] else np.where(signs, signs > 0, self.chances())
         )
-        if self.law.lags.size and (panel.present[t] > self.belief.known).any():
+        if self.system.lags.size and (panel.present[t] > self.state.known).any():
             # A pair whose last link is unknown is conditioned on, as the first snapshot is.
-            sources, targets = panel.pairs.ends(self.belief.known)
+            sources, targets = panel.pairs.ends(self.state.known)
             follows = sources[panel.rows] & targets[panel.columns]
             self._observe_links(prediction, signs, counts * ~follows, _FIRST_SWEEPS, 0.0)
-            prediction, counts = self.predict(self.belief, certain=False), counts * follows
+            prediction, counts = self.predict(self.state, certain=False), counts * follows
         value = self._observe_links(prediction, signs, counts, self.sweeps[t], 1.0)
         self.sweeps[t] = len(self.updates[-1].sweeps) - 1
-        self.belief = self.belief._replace(links=links, known=panel.present[t])
+        self.state = self.state._replace(links=links, known=panel.present[t])
         return value
 
     def _observe_links(
@@ -300,15 +304,15 @@ class Filter:
 
     def _observe_amounts(self, logs: np.ndarray, counts: np.ndarray) -> float:
         prediction, index = self.prediction, self.prediction.index.copy()
-        index[1] += self.law.noise * self.law.noise_scale(prediction.sizes)
+        index[1] += self.system.noise * self.system.noise_scale(prediction.sizes)
         exact, value = sites.amount_sites(logs, counts, index)
         sweeps = [self._no_sweep(prediction)]
         evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
         self._update(Update(prediction, counts, sweeps, 1.0))
         if counts.any():
-            self.belief = self.belief._replace(activity=_AGEING * self.belief.activity + counts)
-        self.outlook = self.predict(self.belief)
-        self.sizes, self.scale = self.outlook.sizes, self.law.pair_scale(self.outlook.sizes)
+            self.state = self.state._replace(activity=_AGEING * self.state.activity + counts)
+        self.outlook = self.predict(self.state)
+        self.sizes, self.scale = self.outlook.sizes, self.system.pair_scale(self.outlook.sizes)
         return value + evidence
 
     def _no_sweep(self, prediction: Prediction) -> Sweep:
@@ -335,21 +339,21 @@ class Filter:
         return rest
 
     def _update(self, update: Update) -> None:
-        belief, last = self.belief, update.sweeps[-1]
-        own = belief.means.copy(), belief.blocks.copy(), belief.common.copy()
+        state, last = self.state, update.sweeps[-1]
+        own = state.means.copy(), state.blocks.copy(), state.common.copy()
         moved = nodes.update_nodes(update.prediction.cov, last.found[2], last.duals, *own)
-        effects = pairs.update_pairs(self.panel.ends, last.sites, last.found[0], belief.effects)
-        self.belief = Belief(own[0], own[1], own[2], belief.factor + moved, effects, *belief[5:])
+        effects = pairs.update_pairs(self.panel.ends, last.sites, last.found[0], state.effects)
+        self.state = FilterState(own[0], own[1], own[2], state.factor + moved, effects, *state[5:])
         self.updates.append(update)
 
     def leave(self) -> None:
-        """Move the belief on to the next period, before its drivers."""
-        law, belief, slots = self.law, self.belief, self.panel.slots
-        means, blocks = belief.means.copy(), belief.blocks.copy()
-        means[1, slots] = law.transition @ means[1, slots]
-        nodes.predict_blocks(law.transition.own, self.shocks, blocks)
-        common = belief.common * self._steps + self.common_shocks
-        factor = law.factor[0] + law.factor[1] * belief.factor
-        own = law.persistence, law.pair_shock, law.walk, self.scale
-        effects = pairs.advance_pairs(*own, belief.effects)
-        self.belief = Belief(means, blocks, common, factor, effects, *belief[5:])
+        """Move the state on to the next period, before its drivers."""
+        system, state, slots = self.system, self.state, self.panel.slots
+        means, blocks = state.means.copy(), state.blocks.copy()
+        means[1, slots] = system.transition @ means[1, slots]
+        nodes.predict_blocks(system.transition.own, self.shocks, blocks)
+        common = state.common * self._steps + self.common_shocks
+        factor = system.factor[0] + system.factor[1] * state.factor
+        own = system.persistence, system.pair_shock, system.walk, self.scale
+        effects = pairs.advance_pairs(*own, state.effects)
+        self.state = FilterState(means, blocks, common, factor, effects, *state[5:])

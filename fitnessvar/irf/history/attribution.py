@@ -20,7 +20,7 @@ from ..._checks import require_work, whole_number
 from ..._memory import require_memory
 from ..report.measures import report_undefined
 from ..request import fixed_seed, path_mean
-from .course import Course
+from .path import MetricPath
 from .record import History
 from .results import Decomposition
 from .sampling import NetworkLaw, probe_amounts, probe_links
@@ -42,7 +42,7 @@ def decompose(
 ) -> Decomposition:
     """Decompose a metric under one family's history, or under those of links and of amounts."""
     repetitions = whole_number(repetitions, "repetitions", 2 * _BATCHES)
-    course, seed = Course(histories, metric, window), fixed_seed(rng)
+    course, seed = MetricPath(histories, metric, window), fixed_seed(rng)
     names, groups = course.sources.grouped(by)
     exact = course.metric.linear
     if not exact:
@@ -94,7 +94,7 @@ def decompose(
     )
 
 
-def _count_steps(course: Course) -> int:
+def _count_steps(course: MetricPath) -> int:
     first, *others = course.margins
     if not course.metric.linear:
         return _FEWEST_STEPS
@@ -103,7 +103,7 @@ def _count_steps(course: Course) -> int:
     return int(np.clip(_CELL_STEPS // first.episode.fitted[0].size, _FEWEST_STEPS, _MOST_STEPS))
 
 
-def _linear_slopes(course: Course, law: NetworkLaw) -> list[list[np.ndarray]]:
+def _linear_slopes(course: MetricPath, law: NetworkLaw) -> list[list[np.ndarray]]:
     """Give a linear metric's derivatives in each margin's values, as one batch."""
     none = np.zeros(law.chance.shape[1:])
     slopes = np.array([none if meter is None else meter.slopes for meter in course.meters])
@@ -116,7 +116,7 @@ def _linear_slopes(course: Course, law: NetworkLaw) -> list[list[np.ndarray]]:
 
 
 def _probed_slopes(
-    course: Course, low: NetworkLaw, high: NetworkLaw, probes: int, seed: list[int]
+    course: MetricPath, low: NetworkLaw, high: NetworkLaw, probes: int, seed: list[int]
 ) -> list[list[np.ndarray]]:
     """Estimate those of any metric, each batch at its own place between two laws."""
     count = len(course.margins) + (low.both is not None)
@@ -139,7 +139,7 @@ def _probed_slopes(
 
 
 def _drawn_ends(
-    course: Course, baseline: NetworkLaw, fitted: NetworkLaw, count: int, seed: int
+    course: MetricPath, baseline: NetworkLaw, fitted: NetworkLaw, count: int, seed: int
 ) -> np.ndarray:
     """Give the metric on the baseline and on the fitted path, (2, draws, periods)."""
     values = np.array([course.drawn(law, count, seed) for law in (baseline, fitted)])

@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import proportion, require_work, whole_number
 from ..report.measures import report_undefined
 from ..request import fixed_seed, path_mean, path_quantiles
-from .course import Course
+from .path import MetricPath
 from .record import History
 from .results import Counterfactual
 
@@ -27,7 +27,7 @@ def counterfactual(
     """Give the path under one family's history, or under those of links and of amounts."""
     alpha, repetitions = proportion(alpha, "alpha"), whole_number(repetitions, "repetitions", 2)
     require_work(periods=len(window), repetitions=repetitions)
-    course, seed = Course(histories, metric, window), fixed_seed(rng)
+    course, seed = MetricPath(histories, metric, window), fixed_seed(rng)
     names, flags = course.sources.chosen(without)
     law = course.law([m.without(chosen) for m, chosen in zip(course.margins, flags, strict=True)])
     actual = course.law([margin.at(1.0) for margin in course.margins])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._warnings import ReliabilityWarning, warn
 from ...links.logistic.moments import link_moments
-from ..gauge import ByNode
+from ..normalisation import ByNode
 from ..scenario import Scenario
 from .moves import Impulse, Removal
 from .shock import Shock

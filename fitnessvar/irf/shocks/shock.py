@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._memory import require_memory
 from ..arms import Arm, Closure
-from ..gauge import restored_transition
+from ..normalisation import restored_transition
 from ..scenario import Scenario
 from .moves import Hold, Impulse, Move, Removal
 

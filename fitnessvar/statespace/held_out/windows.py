@@ -13,7 +13,7 @@ from ..._warnings import ConvergenceWarning, warn
 from ...diagnostics.baselines import Windows
 from ...estimation.fitting import Estimate, fit
 from ...network.parts import Parts
-from ..inputs.door import Carried
+from ..inputs.build import Carried
 
 
 class Trained(NamedTuple):

@@ -1,4 +1,4 @@
-"""The door's other half: options become the objects of a model that follows each pair."""
+"""Options become the objects of a model that follows each pair."""
 
 from __future__ import annotations
 
@@ -13,7 +13,13 @@ from ...dynamics.transitions import checked_weights
 from ...dynamics.usual_links import usual_links
 from ...estimation.estimators import Sample
 from ...estimation.sequential import pieces
-from ...estimation.sequential.dynamics import Along, Apart, Dynamics, Pooled, Shocks
+from ...estimation.sequential.dynamics import (
+    DiagonalDynamics,
+    Dynamics,
+    MeanFieldDynamics,
+    NetworkDynamics,
+    Shocks,
+)
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
 from .known import Inputs
@@ -96,11 +102,11 @@ def _refuse_what_needs_paths(options: Options, reason: str) -> None:
 
 def _dynamics(layout: Layout, dynamics: Any, sample: Sample, weights: Any) -> Dynamics:
     if not isinstance(dynamics, str):
-        return Along(layout, checked_weights(layout, dynamics))
+        return NetworkDynamics(layout, checked_weights(layout, dynamics))
 
     def along_links(layout: Layout) -> Dynamics:
         found = usual_links(sample.network) if weights is None else weights
-        return Along(layout, found, learned=True)
+        return NetworkDynamics(layout, found, learned=True)
 
-    makers = {"meanfield": Pooled, "own": Apart, "network": along_links}
+    makers = {"meanfield": MeanFieldDynamics, "own": DiagonalDynamics, "network": along_links}
     return choose("dynamics", dynamics, makers)(layout)

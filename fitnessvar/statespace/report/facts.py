@@ -10,7 +10,7 @@ from ...diagnostics.persistence import excess_survival, link_half_life
 from ...diagnostics.spillover import mean_field_share
 from ...estimation.fit import Fit
 from ...network.timeline import period_labels
-from ..inputs.door import size_remark
+from ..inputs.build import size_remark
 
 
 def describe_model(model: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ..._version import __version__
-from . import format_1
+from . import formats
 from .encoding import decode, encode
 from .files import write_whole
 
@@ -56,7 +56,7 @@ def _rebuild(state: dict[str, Any]) -> Any:
                 return restore(kind, decode(content))
         case {"version": 1, "kind": kind, "content": content} if "checksum" not in state:
             try:
-                return restore(kind, format_1.upgrade(kind, decode(content)))
+                return restore(kind, formats.upgrade(kind, decode(content)))
             except Exception as error:  # without a checksum, damage shows in any way
                 raise _damaged(f"{type(error).__name__}: {error}") from error
     raise _damaged("its content is not what was written")

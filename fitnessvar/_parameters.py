@@ -65,7 +65,7 @@ class Variance(Parameter):
         return max(y, 0.0) ** 0.5 if y > -1e-12 else np.nan
 
 
-class Share(Parameter):
+class Bounded(Parameter):
     """Within one ``unit`` of ``origin``, as a persistence or a correlation is."""
 
     def _bend(self, x: float) -> float:

@@ -6,11 +6,11 @@ from copy import copy
 
 import numpy as np
 
-from ...filters.sequential.forward import Belief, Filter
+from ...filters.sequential.forward import Filter, FilterState
 from .problem import SequentialProblem
 
 
-class Standings:
+class Checkpoints:
     """Runs the filter up to a period, and remembers the last answers.
 
     Rising periods at the estimate then cost one pass in all, and the several questions that make
@@ -37,13 +37,13 @@ class Standings:
         self._own = own
         return own[1]
 
-    def before(self, t: int) -> Belief:
-        """Give the belief at the estimate that is about to enter period ``t``."""
+    def before(self, t: int) -> FilterState:
+        """Give the state at the estimate that is about to enter period ``t``."""
         return (
-            _moved_on(self.after(t - 1, None)) if t else self._problem.forward(self._params).belief
+            _moved_on(self.after(t - 1, None)) if t else self._problem.forward(self._params).state
         )
 
-    def _run(self, params: np.ndarray, start: Belief | None, first: int, last: int) -> Filter:
+    def _run(self, params: np.ndarray, start: FilterState | None, first: int, last: int) -> Filter:
         forward = self._problem.forward(params, start)
         forward.run(first, last)
         forward.enter(last)
@@ -51,7 +51,7 @@ class Standings:
         return forward
 
 
-def _moved_on(forward: Filter) -> Belief:
+def _moved_on(forward: Filter) -> FilterState:
     twin = copy(forward)
     twin.leave()
-    return twin.belief
+    return twin.state

@@ -20,12 +20,12 @@ from ...dynamics.layout import Layout
 from ...links.pair_effects import PairEffects
 from ..likelihood import Filtered, Smoothed
 from .forward import Filter
-from .law import centred_away, centred_cov, centred_var
+from .system import centred_away, centred_cov, centred_var
 
 
 @dataclass(frozen=True, eq=False)
-class NodeBeliefs:
-    """The nodes' part of beliefs, with periods on the first axis. The vectors have k entries."""
+class NodeStates:
+    """The nodes' part of states, with periods on the first axis. The vectors have k entries."""
 
     layout: Layout
     lasting: np.ndarray
@@ -37,13 +37,13 @@ class NodeBeliefs:
     @staticmethod
     def row(forward: Filter) -> tuple:
         """Give what one period needs."""
-        belief = forward.belief
-        lasting, moving = belief.means[:, forward.panel.slots]
-        moving += forward.law.mean
-        return lasting, moving, belief.factor, belief.blocks, belief.common
+        state = forward.state
+        lasting, moving = state.means[:, forward.panel.slots]
+        moving += forward.system.mean
+        return lasting, moving, state.factor, state.blocks, state.common
 
     @classmethod
-    def of(cls, layout: Layout, rows: list[tuple]) -> NodeBeliefs:
+    def of(cls, layout: Layout, rows: list[tuple]) -> NodeStates:
         """Stack rows."""
         return cls(layout, *map(np.array, zip(*rows, strict=True)))
 
@@ -87,20 +87,20 @@ class _Filtered(Filtered):
         return np.vstack([self.in_sample, self.after])
 
 
-class Passage:
+class FilterResults:
     """One whole pass. ``predicted`` has one more period than ``filtered``.
 
     Attributes
     ----------
     llf_obs, links, count
         Each period's log-likelihood and predicted number of links, and the observations counted.
-    first, last : Belief
-        The beliefs before the first period's drivers, and before those of the one after the last.
+    first, last : FilterState
+        The states before the first period's drivers, and before those of the one after the last.
     """
 
     def __init__(self, forward: Filter, layout: Layout) -> None:
-        panel, self.law, self._layout = forward.panel, forward.law, layout
-        self.first, self._slots = forward.belief, panel.slots
+        panel, self.system, self._layout = forward.panel, forward.system, layout
+        self.first, self._slots = forward.state, panel.slots
         self._shocks = forward.shocks, forward.common_shocks
         self._rates = np.diag(forward.rates)
         before, after, self.count = [], [], 0
@@ -108,17 +108,17 @@ class Passage:
         self._errors, self._error_var, self._whitened = np.empty((3, panel.nobs, layout.k))
         for t in range(panel.nobs):
             forward.enter(t)
-            before.append(NodeBeliefs.row(forward))
+            before.append(NodeStates.row(forward))
             if panel.logs is None:
                 self.links[t] = forward.chances() @ np.abs(panel.signs[t])
             var = forward.prediction.fitness_var[panel.slots]
             self.llf_obs[t] = forward.observe(t)
             self.count += int(np.count_nonzero(forward.updates[-1].counts))
             self._note_errors(t, forward, var)
-            after.append(NodeBeliefs.row(forward))
+            after.append(NodeStates.row(forward))
             forward.leave()
-        self.predicted = NodeBeliefs.of(layout, [*before, NodeBeliefs.row(forward)])
-        self.filtered, self.last = NodeBeliefs.of(layout, after), forward.belief
+        self.predicted = NodeStates.of(layout, [*before, NodeStates.row(forward)])
+        self.filtered, self.last = NodeStates.of(layout, after), forward.state
 
     def _note_errors(self, t: int, forward: Filter, var: np.ndarray) -> None:
         """Sum up a fitness's sites as one observation of it, with their total precision."""
@@ -143,11 +143,11 @@ class Passage:
             self._errors,
             self._error_var,
             self._whitened.copy,
-            after=predicted.mean[-1] + (np.nan if self.law.drivers.size else 0.0),
+            after=predicted.mean[-1] + (np.nan if self.system.drivers.size else 0.0),
         )
 
     @cached_property
-    def smoothed(self) -> NodeBeliefs:
+    def smoothed(self) -> NodeStates:
         """The nodes' states given the whole sample."""
         predicted, filtered, slots = self.predicted, self.filtered, self._slots
         nobs, width = filtered.blocks.shape[:2]
@@ -160,7 +160,7 @@ class Passage:
         updates = np.zeros((nobs, 2, 2 * width))
         updates[..., slots] = own
         step = np.eye(4)
-        step[2:, 2:] = self.law.transition.own
+        step[2:, 2:] = self.system.transition.own
         by_node = updates.reshape(nobs, 4, width).swapaxes(1, 2)
         moves, blocks = _backward(by_node, filtered.blocks, step, lambda t: self._shocks[0])
         moves = moves.swapaxes(1, 2).reshape(updates.shape)[..., slots]
@@ -183,11 +183,11 @@ class Passage:
 
 def pair_effects(forward: Filter, effects: np.ndarray, sizes: np.ndarray) -> PairEffects:
     """Put the (5, P) moments of the pairs' effects in matrices."""
-    law, panel = forward.law, forward.panel
+    system, panel = forward.system, forward.panel
     cells = panel.matrix(effects)
-    scales = panel.matrix(law.pair_scale(sizes)) if law.pair_size else 1.0
+    scales = panel.matrix(system.pair_scale(sizes)) if system.pair_size else 1.0
     return PairEffects(
-        cells[:2], cells[2:], law.persistence, law.pair_shock * scales, law.walk * scales
+        cells[:2], cells[2:], system.persistence, system.pair_shock * scales, system.walk * scales
     )
 
 
@@ -196,7 +196,7 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
 
     ``forward`` is about to enter the period ``first``, from which on they are given.
     """
-    law, panel = forward.law, forward.panel
+    system, panel = forward.system, forward.panel
     shape = panel.nobs - first, len(panel)
     require_memory(
         8.0 * 15 * shape[0] * shape[1],
@@ -210,15 +210,15 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
     )
     for row, t in enumerate(range(first, panel.nobs)):
         forward.enter(t)
-        predicted = forward.belief.effects[:2]
+        predicted = forward.state.effects[:2]
         forward.observe(t)
-        effects[row], sizes[row] = forward.belief.effects, forward.sizes
+        effects[row], sizes[row] = forward.state.effects, forward.sizes
         updates[row] = (effects[row, :2] - predicted).T
         forward.leave()
     covs = effects.swapaxes(1, 2)[..., [[2, 3], [3, 4]]]
-    step, shocks = np.diag([1.0, law.persistence]), np.diag([law.walk, law.pair_shock])
+    step, shocks = np.diag([1.0, system.persistence]), np.diag([system.walk, system.pair_shock])
     moves, covs = _backward(
-        updates, covs, step, lambda t: law.pair_scale(sizes[t, :, None, None]) * shocks
+        updates, covs, step, lambda t: system.pair_scale(sizes[t, :, None, None]) * shocks
     )
     effects[:, :2] += moves.swapaxes(1, 2)
     effects[:, 2], effects[:, 3], effects[:, 4] = covs[..., 0, 0], covs[..., 0, 1], covs[..., 1, 1]

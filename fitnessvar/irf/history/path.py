@@ -21,7 +21,7 @@ from .sampling import NetworkLaw, draw_values
 from .sources import Sources
 
 
-class Course:
+class MetricPath:
     """A metric's course over a window, under a model of links, of amounts, or of both.
 
     Attributes

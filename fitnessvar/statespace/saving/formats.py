@@ -1,4 +1,4 @@
-"""Give the content of format 1, which the first release wrote, in format 2.
+"""What each released format holds, and how it becomes what today's code reads.
 
 Every key is named here with the value that it stood for, so that neither a new option nor a new
 default can change what an old file means.
@@ -10,9 +10,22 @@ from typing import Any
 
 Content = dict[str, Any]
 
+# Format 2 holds the sequential filter's state as a sequence, in this order.
+_STATE = ("means", "blocks", "common", "factor", "effects", "links", "known", "activity", "origin")
+
+
+def write_start(start: Any) -> Any:
+    """Give a filter's state as it is saved; a mean and a covariance stay as they are."""
+    return tuple(start[name] for name in _STATE) if isinstance(start, dict) else start
+
+
+def read_start(saved: Any) -> Any:
+    """Invert `write_start`."""
+    return saved if saved is None or len(saved) == 2 else dict(zip(_STATE, saved, strict=True))
+
 
 def upgrade(kind: str, content: Content) -> Content:
-    """Upgrade a "model", or "results" with or without their wrapper."""
+    """Give a "model" of format 1, or "results" with or without their wrapper, in format 2."""
     return _model(content) if kind == "model" else _results(content)
 
 

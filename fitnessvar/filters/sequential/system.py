@@ -132,7 +132,7 @@ def _centring(layout: Layout, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class SystemParameters:
     """The numbers of the model. A 2 x 2 matrix is over a node's two sides.
 
     Attributes

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import fitnessvar as fv
 from fitnessvar.dynamics.layout import Layout
-from fitnessvar.irf.gauge import restored_cov, restored_transition
+from fitnessvar.irf.normalisation import restored_cov, restored_transition
 from fitnessvar.shocks import hold, impulse
 
 SHAPES = {"directed": (12, None), "equal modes": (12, 6), "unequal modes": (12, 3)}
