@@ -20,7 +20,7 @@ _TO_CONFIRM = 0.1
 
 def is_mean_field(fit: Fit) -> bool:
     """Tell whether every node depends on all the others alike."""
-    return isinstance(fit.spec.transition, MeanField | dynamics.Pooled)
+    return isinstance(fit.spec.transition, MeanField | dynamics.MeanFieldDynamics)
 
 
 def mean_field_share(fit: Fit) -> float | None:
@@ -32,7 +32,7 @@ def mean_field_share(fit: Fit) -> float | None:
     spec, structure = fit.spec, fit.spec.transition
     if isinstance(structure, MeanField):
         own, level = structure.blocks(fit.params[spec.slices["transition"]])
-    elif isinstance(structure, dynamics.Pooled):
+    elif isinstance(structure, dynamics.MeanFieldDynamics):
         transition = structure.transition(dict(zip(spec.names, fit.params, strict=True)))
         own, level = transition.own, transition.level
     else:
@@ -44,7 +44,7 @@ def mean_field_share(fit: Fit) -> float | None:
 
 def can_tell(fit: Fit) -> bool:
     """Tell whether a fit has a common factor, and a free spillover ``b`` along a matrix W."""
-    along = isinstance(fit.spec.transition, AlongLinks | Spillover | dynamics.Along)
+    along = isinstance(fit.spec.transition, AlongLinks | Spillover | dynamics.NetworkDynamics)
     return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
 
 
