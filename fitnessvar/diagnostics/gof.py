@@ -16,7 +16,6 @@ from .._tables import FitnessSummary, number
 from ..estimation.fit import Fit
 from ..estimation.resampling.replicates import MOST_SAMPLES, Sampler
 from ..network.labels import nearest
-from .gof_statistics import measure, measure_amounts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -250,7 +249,7 @@ def goodness_of_fit(fit: Fit, repetitions: int, rng: Any, n_jobs: int) -> Goodne
     require_work(periods=fit.nobs, repetitions=repetitions)
     if not fit.parts.seen_counts().any():
         raise ValueError("No pair of nodes is observed, so there is nothing to compare.")
-    measured = measure if fit.family == "binary" else measure_amounts
+    measured = fit.family.statistics
     task = partial(_simulate, measured, fit.sampler())
     seeds = spawn_seeds(rng, repetitions)
     samples, _ = run_tasks(task, seeds, n_jobs=n_jobs, description="Goodness of fit")

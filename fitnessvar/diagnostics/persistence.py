@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 
 from ..estimation.fit import Fit
 from ..estimation.origin import last_observed
+from ..links.chain import next_link
 
 _MOST_PERIODS, _MOST_PAIRS, _LONGEST = 40, 5000, 1000
 # A gap between the shares of links that last must pass all three to be worth a note.
@@ -21,7 +22,7 @@ def excess_survival(fit: Fit) -> list[float] | None:
     over the links of a few periods.
     """
     parts, effects = fit.parts, fit.effects()
-    if fit.family != "binary" or fit.has_pair_effects or effects.memory or fit.nobs < 2:
+    if fit.explains_survival or fit.nobs < 2:
         return None
     fitness, totals = fit.layout.total(fit.filtered.filtered_mean), np.zeros(3)
     for t in range(1, fit.nobs, -(-fit.nobs // _MOST_PERIODS)):
@@ -53,9 +54,8 @@ def link_half_life(fit: Fit) -> float | None:
     """Give about the periods until the links' response to a small shock to all nodes has halved.
 
     A link that forms with chance p0 and lasts with chance p1 has the probability q. If its
-    log-odds are moved by d, it responds by r::
+    log-odds are moved by d, the derivative of `next_link` gives its response r::
 
-        q_h = p0 + (p1 - p0) q_(h-1)
         r_h = (p1 - p0) r_(h-1) + (q_(h-1) p1 (1 - p1) + (1 - q_(h-1)) p0 (1 - p0)) d_h
 
     This sums r over pairs from the last observed period, with any reverse link as it was then, and
@@ -77,7 +77,7 @@ def link_half_life(fit: Fit) -> float | None:
         forms, lasts = (expit((mean + reverse + lag) / scale) for lag in (0.0, effects.memory))
         impact = (linked * lasts * (1 - lasts) + (1 - linked) * forms * (1 - forms)) / scale
         response = (lasts - forms) * response + impact * move
-        linked, peak = forms + (lasts - forms) * linked, max(peak, now := response.sum())
+        linked, peak = next_link(linked, forms, lasts), max(peak, now := response.sum())
         if now < peak / 2:
             return float(horizon - 1 + (before - peak / 2) / (before - now))
         before = now

@@ -8,8 +8,9 @@ from scipy import stats
 from .._tables import FitnessSummary, number
 from ..dynamics.transitions import AlongLinks, MeanField, Spillover
 from ..estimation import fitting
-from ..estimation.fit import Fit, fit_at
+from ..estimation.fit import Fit
 from ..estimation.sequential import dynamics
+from ..estimation.sequential.fit import fit_at
 from .chi_squared import ChiSquaredTest
 
 # The horizons over which a response is summed, as by default in `irf_network`.

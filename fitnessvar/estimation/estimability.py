@@ -91,7 +91,7 @@ def _lost_to_memory(problem: Problem) -> str:
     """Say how many observed snapshots serve only as the lag of another, if any do."""
     observed = int((problem.sample.network.active.sum(axis=1) > 1).sum())
     lost = observed - problem.likelihood.seen.any(axis=1).sum()
-    if not (lost and (problem.sample.memory or problem.sample.reverse)):
+    if not (lost and problem.sample.terms):
         return ""
     return (
         "With link memory or the reverse link, a snapshot counts only if the period before it was "

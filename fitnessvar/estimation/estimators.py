@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._parameters import Values
 from ..dynamics.layout import Layout
 from ..filters.bernoulli import BernoulliLikelihood
 from ..filters.doubling import DoublingLikelihood
@@ -16,7 +18,9 @@ from ..filters.gaussian import GaussianLikelihood
 from ..filters.likelihood import Likelihood
 from ..filters.periodwise import PeriodwiseLikelihood
 from ..filters.rotated import RotatedLikelihood
+from ..links.family import BERNOULLI, Family
 from ..links.likelihood import LinkData
+from ..links.model import MEMORY, REVERSE, LinkModel, LinkTerm
 from ..links.probabilities import expected_among
 from ..links.snapshots import estimate_network
 from ..network.container import TemporalNetwork
@@ -35,28 +39,38 @@ _FEW_PAIRS = 1_000_000
 class Sample:
     """A network, with the choices that turn it into data for a likelihood.
 
-    ``memory`` and ``reverse`` say whether last period's link, and its reverse, enter the log-odds,
-    and ``previous`` is the snapshot before the first, if it is known; the last two attributes are
-    as in `LinkData.from_network`.
+    ``terms`` are those of earlier links, and ``previous`` is the snapshot before the first, if it
+    is known; the last two attributes are as in `LinkData.from_network`.
     """
 
     network: TemporalNetwork
     regressors: Regressors
     correction: float = 0.5
     bias: np.ndarray | float = 0.0
-    memory: bool = False
-    reverse: bool = False
+    family: Family = BERNOULLI
+    terms: tuple[LinkTerm, ...] = ()
     previous: Any = None
     absent_before: np.ndarray | None = None
     entrants_count: bool = False
+
+    def link_model(self, coefs: Sequence[float], values: Values | None = None) -> LinkModel:
+        """Give the links' law at the terms' and then the covariates' coefficients.
+
+        Covariates that change over time are left out. ``values`` holds the family's parameters.
+        """
+        count, regressors, offset = len(self.terms), self.regressors, None
+        if len(coefs) > count and not regressors.dated:
+            offset = np.tensordot(coefs[count:], np.asarray(regressors.covariates), 1)
+        terms = dict(zip(self.terms, coefs, strict=False))
+        return LinkModel(self.family.at(values or {}), terms, offset)
 
     @cached_property
     def links(self) -> LinkData:
         """What the links' likelihood needs."""
         return LinkData.from_network(
             self.network,
-            memory=self.memory,
-            reverse=self.reverse,
+            memory=MEMORY in self.terms,
+            reverse=REVERSE in self.terms,
             covariates=self.regressors.covariates,
             previous=self.previous,
             absent_before=self.absent_before,

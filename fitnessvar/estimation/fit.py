@@ -1,14 +1,14 @@
 """A problem at an estimate: all that the results and the diagnostics know of a model.
 
-`Fit` serves the problems that smooth whole paths. Another engine subclasses it, overrides what it
-does differently, and registers its kind of problem with `fit_at`.
+`Fit` serves the problems that smooth whole paths. The sequential filter's fits subclass it, and
+override what they do differently.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, singledispatch
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -58,15 +58,14 @@ class Fit:
 
     Attributes
     ----------
-    family : str
-        "binary" if the model is of links, "lognormal" if it is of their amounts.
+    family : Family
+        What is modelled of a pair.
     has_pair_effects : bool
         Whether each pair has an effect of its own.
     parameter_uncertainty : bool
         Whether forecast intervals cover the parameters' uncertainty unless told otherwise.
     """
 
-    family = "binary"
     has_pair_effects = False
     parameter_uncertainty = False
 
@@ -74,6 +73,7 @@ class Fit:
         self.problem, self.estimate = problem, estimate
         self.spec, self.estimator = problem.spec, problem.estimator
         self.params = np.array(estimate.params, dtype=float)
+        self.family = problem.sample.family
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the passes of the filter: a worker is sent less, and repeats what it needs."""
@@ -133,6 +133,17 @@ class Fit:
             return spec.radius(self.params)
         a, b = (self.params[spec.names.index(name)] for name in "ab")
         return float(np.abs(a + b * visible_roots(weights, sources)).max())
+
+    @property
+    def explains_survival(self) -> bool:
+        """Whether anything beside the fitnesses accounts for a link's lasting another period."""
+        effects = self.effects()
+        return bool(self.has_pair_effects or effects.memory or effects.others)
+
+    @property
+    def interpolates(self) -> bool:
+        """Whether responses are costly and smooth enough to interpolate between parameter draws."""
+        return not self.estimator.uses_snapshots
 
     def groups(self) -> dict[str, dict[str, Any]]:
         """Give each group of parameters: its "start" and "stop", and whether it is "bulky"."""
@@ -237,8 +248,8 @@ class Fit:
     def process(self) -> FitnessProcess:
         """Give the process at the end of the sample, with any drivers at their mean."""
         last, intercept = self.nobs - 1, self.equation().intercepts(self.exog.mean(axis=0)[None], 1)
-        # Only pair effects need the filter, which not all valid parameters allow.
-        if self.has_pair_effects:
+        # Only pair effects and statistics need the filter, which not all valid parameters allow.
+        if self.has_pair_effects or self.effects().others:
             scenario = self.scenario(last, 0)
         else:
             scenario = self._from(last, 0, NO_FUTURE, None, intercept[0], None)
@@ -284,6 +295,13 @@ class Fit:
             )
         scenario = self.scenario(origin, t - origin, future, state_uncertainty=True)
         return link_forecast(replace(scenario, present=None, pairs=self.parts.pairs), _PATHS, 0)
+
+    def predict_amounts(self, t: int, horizon: int, future: Future, log: bool) -> np.ndarray:
+        """Give every pair's expected amount or log amount in period ``t``, given a link."""
+        raise ValueError(
+            'This is a model of links, not of amounts. Fit it with family="lognormal", or use '
+            "HurdleModel for both."
+        )
 
     # Other samples.
 
@@ -374,11 +392,4 @@ class Fit:
             )
         means = self.layout.total(self.filtered.predicted_mean)
         law = links_before(parts, self.previous, t, means, effects)
-        fitness, _, variance = next(now.pair_moments())
-        return next_links(fitness, variance, parts.pairs.directed, effects, law)
-
-
-@singledispatch
-def fit_at(problem: Any, estimate: Estimate) -> Fit:
-    """Give the `Fit` for this kind of problem; ``fit_at.register(kind, its Fit)`` adds one."""
-    return Fit(problem, estimate)
+        return next_links(now, law)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..irf.scenario import Scenario
-from ..links.chain import LinkLaw, advance, equilibrium
+from ..links.chain import LinkLaw, advance, by_state, equilibrium
 from ..links.model import LinkModel
+from ..links.probabilities import link_probabilities
 from ..network.parts import Parts
 from ..network.timeline import describe_span
 
@@ -103,5 +105,10 @@ def links_before(
     else:
         law = LinkLaw(known.toarray().astype(float))
     for fitness in means[0 if last is None else last + 1 : t]:
-        law = advance(law, fitness, directed, effects)
+        chance = partial(_chances, fitness, directed, effects.offset_at(0))
+        law = advance(law, by_state(effects, chance))
     return law
+
+
+def _chances(fitness: np.ndarray, directed: bool, offset: Any, lagged: float) -> np.ndarray:
+    return link_probabilities(fitness, directed, offset + lagged)

@@ -23,7 +23,7 @@ from ..filters.likelihood import (
     Smoothed,
     require_dense_memory,
 )
-from ..links.effects import LinkEffects
+from ..links.model import MEMORY, LinkModel
 from ..network.container import TemporalNetwork
 from .estimators import Estimator, Sample
 from .penalties import Anchors, MeanPenalty, Pooling
@@ -106,7 +106,7 @@ class Problem:
         """The prior on node intercepts, if the data alone would leave some of them loose."""
         if not self.spec.node_intercepts:
             return None
-        if self.sample.memory:
+        if MEMORY in self.sample.terms:
             return Pooling()
         means, unbounded = self.estimator.rough_means(self.sample, self.spec.layout)
         return Anchors(unbounded, means) if unbounded.any() else None
@@ -145,12 +145,9 @@ class Problem:
         )
         return replace(plain, spec=simpler)
 
-    def effects(self, params: np.ndarray) -> LinkEffects:
+    def effects(self, params: np.ndarray) -> LinkModel:
         """Give the terms that join the fitnesses in the links' log-odds."""
-        sample, coefs = self.sample, list(params[self.spec.slices["link"]])
-        memory, reverse = (coefs.pop(0) if on else 0.0 for on in (sample.memory, sample.reverse))
-        offset = np.tensordot(coefs, sample.links.covariates, 1) if coefs else None
-        return LinkEffects(memory, reverse, offset)
+        return self.sample.link_model(params[self.spec.slices["link"]].tolist())
 
     def start_params(self) -> np.ndarray:
         """Give rough parameters from the moments of the snapshot estimates."""

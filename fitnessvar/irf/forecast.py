@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._checks import proportion, whole_number
-from ..links.chain import LinkLaw, cases
+from ..links.chain import LinkLaw, advance, by_state
 from ..links.draws import Draws
-from ..links.model import LinkModel
-from ..links.probabilities import expected_among, expected_links
+from ..links.probabilities import expected_among
 from .arms import baseline
 from .exact import expected_metric
 from .montecarlo import in_batches, link_paths, metric_paths, require_pair_memory
@@ -22,20 +21,16 @@ from .request import bind_metric, choose_method, path_mean, path_quantiles
 from .scenario import Scenario
 
 
-def next_links(
-    mean: np.ndarray,
-    pair_var: np.ndarray | float,
-    directed: bool,
-    effects: LinkModel,
-    previous: LinkLaw | None,
-) -> np.ndarray:
-    """Give link probabilities at Gaussian fitnesses, after a snapshot that may be uncertain."""
-    offset = 0.0 if effects.offset is None else effects.offset
-    states = [(1.0, 0.0, 0.0)] if previous is None else cases(previous, effects)
-    parts = (
-        weight * expected_links(mean, pair_var, directed, offset + add) for weight, add, _ in states
-    )
-    return np.asarray(sum(parts))
+def next_links(scenario: Scenario, previous: LinkLaw) -> np.ndarray:
+    """Give the last horizon's link probabilities, after a snapshot that may be uncertain."""
+    (mean, offset, var), effects = deque(scenario.pair_moments(), maxlen=1)[0], scenario.effects
+
+    def chances(lagged: Any) -> np.ndarray:
+        return expected_among(scenario.linking.pairs, mean, var, offset + lagged)
+
+    if np.isin(previous.single, (0, 1)).all():
+        return chances(effects.lagged(previous.single))
+    return advance(previous, by_state(effects, chances)).single
 
 
 def link_forecast(
@@ -48,22 +43,14 @@ def link_forecast(
     """
     linking, effects = scenario.linking, scenario.effects
     require_pair_memory(linking.pairs.shape)
-    if effects.dynamic and (scenario.steps != 1 or linking.network is None):
+    if effects.dynamic and (scenario.steps != 1 or linking.network is None or effects.others):
         repetitions = whole_number(repetitions, "repetitions", 2)
         batch = partial(_summed_links, scenario)
         parts = in_batches(scenario, batch, 1, repetitions, rng, n_jobs, "links", add=True)
         return np.asarray(sum(parts) / repetitions)
-    mean, offset, var = deque(scenario.pair_moments(), maxlen=1)[0]
-    if not effects.dynamic:
-        return expected_among(linking.pairs, mean, var, offset)
-    last = np.asarray(linking.network, float)
-    if np.isin(last, (0, 1)).all():
-        return expected_among(linking.pairs, mean, var, offset + effects.lagged(last))
-    parts = [
-        weight * expected_among(linking.pairs, mean, var, offset + add)
-        for weight, add, _ in cases(LinkLaw(last), effects)
-    ]
-    return np.asarray(sum(parts))
+    return next_links(
+        scenario, LinkLaw(np.asarray(linking.network if effects.dynamic else 0, float))
+    )
 
 
 def _summed_links(scenario: Scenario, count: int, draws: Draws) -> np.ndarray:

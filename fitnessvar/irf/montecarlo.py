@@ -11,10 +11,9 @@ import numpy as np
 from .._checks import require_work
 from .._memory import require_memory
 from .._parallel import run_tasks, spawn_seeds
-from ..links.chain import LinkLaw, realise, settle
+from ..links.chain import Cells, Chain, Drawn, LinkLaw, counterfactual, is_chain, realise, settle
 from ..links.draws import Draws, Mirrored
 from ..links.linking import Linking
-from ..links.stepping import Cells, Chain, Drawn, counterfactual, is_chain
 from ..network.metrics import Metric
 from .arms import Arm, as_arms
 from .scenario import Scenario
@@ -121,7 +120,7 @@ def link_paths(
     """Yield the horizon, the arm, the links' probabilities and the links, of ``count`` paths.
 
     The probabilities are given the paths of the states and of the pair effects, and any earlier
-    links that were drawn. Links are drawn if asked for, or if the memory is too strong for a
+    links that were drawn. Links are drawn if asked for, or if the terms make no
     `Chain`; otherwise they are None. The next step overwrites the arrays.
     """
     linking, dynamic = scenario.linking, scenario.effects.dynamic
@@ -138,7 +137,7 @@ def link_paths(
         uniforms = draws.uniforms(count) if draw_links else None
         if observed:
             distinct = fitness[:1] if scenario.state_cov is None else fitness
-            log_odds = linking.pairs.sums(distinct) + cells + linking.effects.lagged(linking.before)
+            log_odds = linking.pairs.sums(distinct) + cells + linking.lagged
             links = [_impact(linking, log_odds, arm, count, uniforms) for arm in arms]
         for position, (arm, state) in enumerate(zip(arms, links, strict=True)):
             if not observed:
@@ -195,11 +194,11 @@ def _unobserved_start(
         if draw_links:
             return [Drawn(law, none, effects)] * arms
         return [Chain(law, count, effects)] * arms
-    law = settle(linking.pairs.sums(fitness) + cells, effects)
+    law = settle(linking.pairs.sums(fitness) + cells + linking.lagged, effects)
     if not draw_links:
         return [Chain(law, count, effects) for _ in range(arms)]
     start = realise(law, draws.uniforms(count), draws)
-    return [Drawn(law, start, effects) for _ in range(arms)]
+    return [Drawn(law, start, effects, linking.statistics) for _ in range(arms)]
 
 
 def _impact(
@@ -211,4 +210,4 @@ def _impact(
     law = counterfactual(linking.network, log_odds, shift)
     if uniforms is None:
         return Chain(law, count, linking.effects)
-    return Drawn(law, uniforms < law.single, linking.effects)
+    return Drawn(law, uniforms < law.single, linking.effects, linking.statistics)

@@ -76,7 +76,7 @@ def link_effects(
         offset = square_matrix(offset, "offset", fitness_names(nodes, False))
         if not directed and not np.allclose(offset, offset.T, rtol=0, atol=1e-12):
             raise ValueError("offset must be symmetric, unless directed=True.")
-    return LinkModel(memory, reverse, offset)
+    return LinkModel.of(memory, reverse, offset)
 
 
 def fitness_vector(value: Any, name: str, nodes: pd.Index, pairs: Pairs) -> np.ndarray:

@@ -408,8 +408,16 @@ def process_of(scenario: Scenario) -> FitnessProcess:
     process._effects = (
         replace(effects, offset=np.asarray(effects.offset_at(0))) if dated else effects
     )
-    names = ("layout", "pairs", "pair_effects", "drivers", "node_drivers")
-    process._extras = {name: getattr(scenario, name) for name in names if getattr(scenario, name)}
+    names = (
+        "layout",
+        "pairs",
+        "pair_effects",
+        "drivers",
+        "node_drivers",
+        "statistics",
+        "permanent",
+    )
+    process._extras = {name: getattr(scenario, name) for name in names}
     return process
 
 

@@ -113,16 +113,13 @@ def fixed_seed(rng: Any) -> int:
 
 def bind_metric(metric: Any, scenario: Scenario) -> Metric:
     """Give the metric on the nodes that are present."""
-    return bind(scenario, metric)
-
-
-@singledispatch
-def bind(scenario: Scenario, metric: Any) -> Metric:
-    """Do the work of `bind_metric`, for one kind of scenario."""
+    family, pairs = scenario.family, scenario.linking.pairs
     if scenario.present is not None and isinstance(metric, tuple | list) and len(metric) == 2:
-        positions = locate_fitnesses(metric[1], scenario.nodes, scenario.all_pairs)
-        require_present(np.array(positions[:1]) % len(scenario.nodes), scenario, "has no degree")
-    return get_metric(metric, scenario.linking_nodes, scenario.linking.pairs)
+        first = locate_fitnesses(metric[1], scenario.nodes, scenario.all_pairs)[:1]
+        require_present(np.array(first) % len(scenario.nodes), scenario, f"has no {family.total}")
+    bound = get_metric(metric, scenario.linking_nodes, pairs, amounts=family.weighted)
+    family.require_metric(bound)
+    return bound
 
 
 def choose_method(method: Any, metric: Metric, scenario: Scenario) -> str:

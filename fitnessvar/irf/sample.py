@@ -13,9 +13,8 @@ import pandas as pd
 from scipy import special
 
 from .._memory import require_memory
-from ..links.chain import LinkLaw, realise, settle
+from ..links.chain import Cells, Drawn, LinkLaw, realise, settle
 from ..links.draws import Draws
-from ..links.stepping import Cells, Drawn
 from ..network.container import TemporalNetwork, from_parts
 from ..network.parts import Parts
 from .montecarlo import require_pair_memory
@@ -95,10 +94,10 @@ def _snapshots(
         if t == 0:
             law = LinkLaw(np.zeros(linking.pairs.shape))
             if effects.dynamic and linking.network is None:
-                law = settle(linking.pairs.sums(fitness) + cells, effects)
+                law = settle(linking.pairs.sums(fitness) + cells + linking.lagged, effects)
             elif effects.dynamic:
                 law = LinkLaw(np.asarray(linking.network, float))
-            state = Drawn(law, realise(law, uniforms, draws), effects)
+            state = Drawn(law, realise(law, uniforms, draws), effects, linking.statistics)
         if t > 0 or not effects.dynamic:
             state.step(fitness, Cells(cells), uniforms)
         if t > 0 and effects.dynamic and observed is not None:

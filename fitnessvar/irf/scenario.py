@@ -13,7 +13,9 @@ import pandas as pd
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..dynamics.layout import Layout
 from ..dynamics.moments import propagate, spectral_radius, square_root
+from ..filters.sequential.blocks import PermanentBlock
 from ..links.draws import Draws
+from ..links.family import Family
 from ..links.linking import Linking
 from ..links.model import LinkModel
 from ..links.pair_effects import PairEffects
@@ -60,7 +62,7 @@ class Scenario:
         Of the states at horizon 0; ``state_cov`` is None if they are known.
     present : ndarray or None
         The rising positions of the nodes that have pairs; the others' fitnesses still move.
-    network, before, pair_effects
+    network, before, statistics, pair_effects
         As in `Linking`. A matrix may cover all nodes, or the present ones.
     layout, pairs
         By default the states are the fitnesses, and any two nodes can link.
@@ -72,6 +74,8 @@ class Scenario:
         does not read it.
     push : StandingPush or None
         The part of the doubt in ``state_cov`` that does not fade.
+    permanent : PermanentBlock or None
+        The nodes' own means, which the intercepts hold. It takes its share of an impulse.
     """
 
     nodes: pd.Index
@@ -92,6 +96,8 @@ class Scenario:
     node_drivers: tuple[str, ...] = ()
     carrier: Any = None
     push: StandingPush | None = None
+    statistics: Any = ()
+    permanent: PermanentBlock | None = None
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.
@@ -114,6 +120,11 @@ class Scenario:
     def steps(self) -> int:
         """The last horizon."""
         return len(self.intercepts)
+
+    @property
+    def family(self) -> Family:
+        """What is modelled of a pair."""
+        return self.effects.family
 
     @property
     def factor(self) -> bool:
@@ -163,7 +174,8 @@ class Scenario:
     def linking(self) -> Linking:
         """The pairs of the present nodes, and what their links depend on beside the fitnesses."""
         pairs = self.all_pairs
-        whole = Linking(pairs, self.effects, self.pair_effects, self.network, self.before)
+        known = self.network, self.before, self.statistics
+        whole = Linking(pairs, self.effects, self.pair_effects, *known)
         if self.present is None:
             return whole
         return whole.among(*map(np.flatnonzero, pairs.ends(self._shown)))

@@ -1,22 +1,39 @@
 """Links with memory, which follow a Markov chain once the path of the fitnesses is given.
 
 With last period's own link alone, each link is a chain of two states. With last period's reverse
-link, the two links of a pair move together, as a chain of four.
+link, the two links of a pair move together, as a chain of four. Let a and b be last period's link
+and its reverse, w_ab the probabilities of those states, and I_ab the link's chance in each. Then::
+
+    q = sum_ab w_ab I_ab        r = sum_ab w_ab I_ab I_ba'
+
+are the probabilities of the link and of both links, which give the next w. `next_link` and
+`next_pair` hold that recursion, for arrays and for compiled loops alike.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from numba.extending import register_jitable
 from scipy import special
 
+from .._compile import kernel
 from .draws import Draws
 from .linking import NEVER
 from .model import LinkModel
-from .probabilities import link_probabilities, pair_means
+from .probabilities import pair_means
+
+# Log-odds are cut off here, which touches no probability that differs from 0 or 1.
+_WIDEST = 400.0
+# A chain multiplies odds, so as to need no exp for each arm. While no fitness or lagged term is
+# larger than this, products stay finite, and odds against of `_NONE` or more mean no link.
+_FACTOR, _NONE = 90.0, 1e90
 
 
 class LinkLaw(NamedTuple):
@@ -29,32 +46,64 @@ class LinkLaw(NamedTuple):
     both: np.ndarray | None = None
 
 
-def cases(law: LinkLaw, effects: LinkModel) -> Iterator[tuple[np.ndarray, float, float]]:
-    """Yield each state's probability, and what it adds to a link's log-odds and its reverse's."""
+@register_jitable(inline="always")
+def next_link(own: Any, forms: Any, lasts: Any) -> Any:
+    """Give a link's next probability from its last, and its chances to form and to last."""
+    return forms + own * (lasts - forms)
+
+
+@register_jitable(inline="always")
+def _pair_states(own: Any, other: Any, both: Any) -> Any:
+    return 1 - own - other + both, other - both, own - both, both
+
+
+@register_jitable(inline="always")
+def next_pair(own: Any, other: Any, both: Any, forth: Any, back: Any) -> Any:
+    """Give the next probabilities of a link, its reverse and both, from their last.
+
+    ``forth`` and ``back`` are the two links' chances after ab = 00, 01, 10 and 11.
+    """
+    w = _pair_states(own, other, both)
+    p = w[0] * forth[0], w[1] * forth[1], w[2] * forth[2], w[3] * forth[3]
+    return (
+        p[0] + p[1] + p[2] + p[3],
+        w[0] * back[0] + w[1] * back[1] + w[2] * back[2] + w[3] * back[3],
+        p[0] * back[0] + p[1] * back[1] + p[2] * back[2] + p[3] * back[3],
+    )
+
+
+def by_state(effects: LinkModel, chance: Callable[[float], np.ndarray]) -> np.ndarray:
+    """Give I on the axes (a, b), from a link's chance when the lagged terms add a number.
+
+    Without a reverse term, b has one value.
+    """
+    adds = [0.0, effects.reverse][: 1 + bool(effects.reverse)]
+    return np.array([[chance(own + other) for other in adds] for own in (0.0, effects.memory)])
+
+
+def reversed_states(values: np.ndarray) -> np.ndarray:
+    """Give the reverse link's values (a, b, n, n) in the same state of the pair."""
+    return values.transpose(1, 0, 3, 2)
+
+
+def state_weights(law: LinkLaw) -> np.ndarray:
+    """Give w on the axes (a, b)."""
     own = law.single
-    if not effects.reverse:
-        yield 1 - own, 0.0, 0.0
-        yield own, effects.memory, 0.0
-        return
-    other = own.swapaxes(-1, -2)
-    both = own * other if law.both is None else law.both
-    yield 1 - own - other + both, 0.0, 0.0
-    yield own - both, effects.memory, effects.reverse
-    yield other - both, effects.reverse, effects.memory
-    yield both, effects.memory + effects.reverse, effects.memory + effects.reverse
+    if law.both is None:
+        return np.array([[1 - own], [own]])
+    return np.reshape(_pair_states(own, own.T, law.both), (2, 2, *own.shape))
 
 
-def advance(law: LinkLaw, fitness: np.ndarray, directed: bool, effects: LinkModel) -> LinkLaw:
-    """Give the law of the links one period later, when the fitnesses are ``fitness``."""
-    states, offset = list(cases(law, effects)), effects.offset_at(0)
-    chance = {add: link_probabilities(fitness, directed, offset + add) for _, add, _ in states}
-    parts = [weight * chance[add] for weight, add, _ in states]
-    if not effects.reverse:
-        return LinkLaw(parts[0] + parts[1])
-    joint = [
-        part * chance[add].swapaxes(-1, -2) for part, (_, _, add) in zip(parts, states, strict=True)
-    ]
-    return LinkLaw(np.sum(parts, axis=0), np.sum(joint, axis=0))
+def advance(law: LinkLaw, chances: np.ndarray) -> LinkLaw:
+    """Give the law of one network a period later, from its ``chances`` as `by_state` gives them."""
+    own = law.single
+    if chances.shape[1] == 1:
+        return LinkLaw(next_link(own, *chances[:, 0]))
+    forth, back = (x.reshape(4, *own.shape) for x in (chances, reversed_states(chances)))
+    single, _, both = next_pair(
+        own, own.T, own * own.T if law.both is None else law.both, forth, back
+    )
+    return LinkLaw(single, both)
 
 
 def equilibrium(fitness: np.ndarray, directed: bool, effects: LinkModel) -> LinkLaw:
@@ -93,3 +142,173 @@ def realise(law: LinkLaw, uniforms: np.ndarray, draws: Draws) -> np.ndarray:
         uniforms * (1 - other_chance) < law.single - law.both,
     )
     return np.where(draws.leading(), links, following)
+
+
+def is_chain(effects: LinkModel) -> bool:
+    """Tell whether the lagged terms are dyadic, and small enough for `Chain`."""
+    return not effects.others and abs(effects.memory) + abs(effects.reverse) < _FACTOR
+
+
+class Cells:
+    """The log-odds (paths or 1, sources, targets) without the fitnesses and the lagged terms."""
+
+    def __init__(self, log_odds: np.ndarray) -> None:
+        self.log_odds = np.ascontiguousarray(log_odds)
+
+    @cached_property
+    def against(self) -> np.ndarray:
+        """The odds against a link."""
+        odds = np.empty(self.log_odds.shape)
+        _fill_against(self.log_odds.reshape(-1), odds.reshape(-1))
+        return odds
+
+
+class Chain:
+    """The law of the links, which follow a Markov chain and so need not be drawn.
+
+    Here and in `Drawn`, ``ends`` is (paths, k), the fitnesses.
+    """
+
+    def __init__(self, law: LinkLaw, count: int, effects: LinkModel) -> None:
+        self._effects = effects
+        self.probabilities, self.links = _for_each(law.single, count), None
+        if effects.reverse:
+            both = law.single * law.single.swapaxes(-1, -2) if law.both is None else law.both
+            self._both = _for_each(both, count)
+
+    def step(self, ends: np.ndarray, cells: Cells, uniforms: np.ndarray | None = None) -> None:
+        """Move on by one period."""
+        if np.abs(ends).max() > _FACTOR:
+            rows, columns = self.probabilities.shape[1:]
+            sums = ends[:, :rows, None] + ends[:, None, -columns:]
+            ends, cells = np.zeros(ends.shape), Cells(cells.log_odds + sums)
+        odds = np.exp(-ends), cells.against, math.exp(-self._effects.memory)
+        if self._effects.reverse:
+            _step_together(*odds, math.exp(-self._effects.reverse), self.probabilities, self._both)
+        else:
+            _step_alone(*odds, self.probabilities)
+
+
+class Drawn:
+    """Drawn ``links``, and the ``probabilities`` that they had given the earlier ones.
+
+    ``statistics`` are those of the terms that are not dyadic, in the period of the links.
+    """
+
+    def __init__(
+        self, law: LinkLaw, links: np.ndarray, effects: LinkModel, statistics: Sequence[Any] = ()
+    ) -> None:
+        self.links, self._effects = np.array(links, bool, order="C"), effects
+        self.statistics = statistics
+        self.probabilities = _for_each(law.single, len(links))
+
+    def step(self, ends: np.ndarray, cells: Cells, uniforms: np.ndarray | None = None) -> None:
+        """Move on by one period."""
+        rows, columns = self.probabilities.shape[1:]
+        odds = np.add(-ends[:, :rows, None], -ends[:, None, -columns:], out=self.probabilities)
+        odds -= cells.log_odds
+        if self._effects.dynamic:
+            self.statistics = self._effects.advance(self.statistics, self.links)
+            odds -= self._effects.lagged(self.links, self.statistics)
+        # In place, with NumPy's vectorised exp, this is several times as fast as scipy's expit.
+        with np.errstate(over="ignore"):
+            np.exp(odds, out=odds)
+        np.reciprocal(np.add(odds, 1.0, out=odds), out=odds)
+        self.links = uniforms < self.probabilities
+
+
+def counterfactual(network: np.ndarray, log_odds: np.ndarray, shift: np.ndarray) -> LinkLaw:
+    """Give the law of an observed network, had its uniform draws met log-odds plus ``shift``.
+
+    With p and p' a link's two probabilities, a present link stays with probability
+    min(1, p'/p), and an absent one stays away with probability min(1, (1 - p')/(1 - p)). A pair
+    that was not observed is a mixture of the two.
+    """
+    law = np.empty(log_odds.shape)
+    flat = [np.array(values, float).ravel() for values in (network, shift)]
+    _counterfactual(*flat, log_odds.reshape(len(law), -1), law.reshape(len(law), -1))
+    return LinkLaw(law)
+
+
+def _for_each(cells: np.ndarray, count: int) -> np.ndarray:
+    return np.array(np.broadcast_to(cells, (count, *cells.shape[-2:])), float, order="C")
+
+
+@numba.njit(inline="always")
+def _exp(x: float) -> float:
+    """Give exp(x), cut off at the widest log-odds, in a form that loops can vectorise."""
+    x = min(max(x, -_WIDEST), _WIDEST)
+    power = np.rint(x * 1.4426950408889634)
+    r = x - power * 0.6931471805599453
+    # Taylor's series is exact to 1e-14 for |r| < log(2) / 2; the power of 2 is built from bits.
+    s = r * r
+    even = 1 + s * (1 / 2 + s * (1 / 24 + s * (1 / 720 + s * (1 / 40320 + s * (1 / 3628800)))))
+    odd = 1 + s * (1 / 6 + s * (1 / 120 + s * (1 / 5040 + s * (1 / 362880 + s * (1 / 39916800)))))
+    bits = (np.int64(np.int32(power)) + 1023) << 52
+    return (even + r * odd) * np.int64(bits).view(np.float64)  # type: ignore[return-value]
+
+
+@kernel
+def _fill_against(log_odds: np.ndarray, odds: np.ndarray) -> None:
+    for j in range(len(odds)):
+        odds[j] = _exp(-log_odds[j])
+
+
+@kernel
+def _step_alone(ends: np.ndarray, cells: np.ndarray, memory: float, single: np.ndarray) -> None:
+    """Step two-state chains. The first three arguments are factors of the odds against a link."""
+    count, rows, columns = single.shape
+    for path in range(count):
+        cell, targets, law = cells[path % len(cells)], ends[path, -columns:], single[path]
+        for i in range(rows):
+            source = ends[path, i]
+            for j in range(columns):
+                odds = source * targets[j] * cell[i, j]
+                new, kept = 1.0 / (1.0 + odds), 1.0 / (1.0 + odds * memory)
+                law[i, j] = next_link(law[i, j], new, kept) if odds < _NONE else 0.0
+
+
+@kernel
+def _step_together(
+    ends: np.ndarray,
+    cells: np.ndarray,
+    memory: float,
+    reverse: float,
+    single: np.ndarray,
+    both: np.ndarray,
+) -> None:
+    """Step the four-state chains of a link and its reverse; ``both`` is kept for j < i only."""
+    count, n = single.shape[:2]
+    odds_back, back = np.empty(n), np.empty(n)
+    for path in range(count):
+        cell, sources, targets = cells[path % len(cells)], ends[path, :n], ends[path, n:]
+        law, mutual = single[path], both[path]
+        for i in range(n):
+            source, target = sources[i], targets[i]
+            for j in range(i):
+                odds_back[j], back[j] = sources[j] * target * cell[j, i], law[j, i]
+            for j in range(i):
+                x, y = source * targets[j] * cell[i, j], odds_back[j]
+                a, b = 1.0 if x < _NONE else 0.0, 1.0 if y < _NONE else 0.0
+                two = memory * reverse
+                forth = a / (1 + x), a / (1 + x * reverse), a / (1 + x * memory), a / (1 + x * two)
+                other = b / (1 + y), b / (1 + y * memory), b / (1 + y * reverse), b / (1 + y * two)
+                now = next_pair(law[i, j], back[j], mutual[i, j], forth, other)
+                law[i, j], back[j], mutual[i, j] = now
+            for j in range(i):
+                law[j, i] = back[j]
+
+
+@kernel
+def _counterfactual(
+    network: np.ndarray, shift: np.ndarray, log_odds: np.ndarray, law: np.ndarray
+) -> None:
+    for path in range(len(law)):
+        z, row = log_odds[path], law[path]
+        for j in range(len(network)):
+            # A rise can only add links, and a fall only take them away.
+            sign = 1.0 if shift[j] > 0 else -1.0
+            stays = (1.0 + _exp(sign * z[j])) / (1.0 + _exp(sign * (z[j] + shift[j])))
+            stays = stays if shift[j] != 0 else 1.0
+            chance = 1 - (1 - network[j]) * stays if shift[j] > 0 else network[j] * stays
+            row[j] = chance if z[j] + shift[j] > -_WIDEST else 0.0

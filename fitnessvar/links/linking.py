@@ -28,6 +28,8 @@ class Linking:
     network, before : ndarray or None
         The snapshots at horizons 0 and -1, with a probability where a pair was not observed. None
         starts links with memory from their equilibrium.
+    statistics : ndarray (terms, sources, targets) or ()
+        Those of the terms that are not dyadic, at horizon 0.
     """
 
     pairs: Pairs
@@ -35,6 +37,13 @@ class Linking:
     pair_effects: PairEffects | None = None
     network: np.ndarray | None = None
     before: np.ndarray | None = None
+    statistics: Any = ()
+
+    @property
+    def lagged(self) -> np.ndarray | float:
+        """What earlier links add at horizon 0; only the ``statistics`` if no snapshot is known."""
+        before = np.zeros(self.pairs.shape) if self.before is None else self.before
+        return self.effects.lagged(before, self.statistics)
 
     def among(self, sources: np.ndarray, targets: np.ndarray) -> Linking:
         """Keep these rows and columns, of each matrix that is not cut to them already."""
@@ -55,6 +64,7 @@ class Linking:
             else replace(own, **{name: cut(getattr(own, name)) for name in _BY_PAIR}),
             cut(self.network),
             cut(self.before),
+            cut(self.statistics),
         )
 
     def offsets(self, steps: int) -> Iterator[np.ndarray]:

@@ -10,9 +10,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, warn
-from ..estimation.fit import Fit, fit_at
+from ..estimation.fit import Fit
 from ..estimation.fitting import IF_NOT_CONVERGED, Estimate
 from ..estimation.origin import NO_FUTURE, Future, last_observed
+from ..estimation.sequential.fit import fit_at
 from . import timing
 from .inference import Inference
 from .report.facts import describe_fit

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..dynamics.structure import choose
 from ..estimation.sequential.fit import SequentialFit
-from ..irf.amounts.scenario import amounts
 from .responses import ResponseMixin
 
 
@@ -82,15 +81,7 @@ class PairMixin(ResponseMixin):
         DataFrame
             Sources in rows and targets in columns, with NaN for nodes that are absent.
         """
-        fit = self._fit
-        if not (isinstance(fit, SequentialFit) and fit.family == "lognormal"):
-            raise ValueError(
-                'This is a model of links, not of amounts. Fit it with family="lognormal", or use '
-                "HurdleModel for both."
-            )
         t, horizon = self._target(t, horizon)
         future = self._future(t + 1, exog, node_exog, dyads)
         self._warn_if_unconverged()
-        (mean, var), panel = fit.predict_index(t, horizon, future), fit.problem.panel
-        cells = panel.matrix(mean, np.nan) if log else panel.matrix(amounts(mean + var / 2))
-        return self._by_pair(cells, t)
+        return self._by_pair(self._fit.predict_amounts(t, horizon, future, log), t)

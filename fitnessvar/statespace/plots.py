@@ -154,7 +154,7 @@ class PlotMixin(ResultsBase):
 
     @property
     def _unit(self) -> str:
-        return "log-odds" if self._fit.family == "binary" else "log amount"
+        return self._fit.family.unit
 
 
 def _quantile(alpha: float) -> float:

@@ -370,9 +370,7 @@ class ResponseMixin(ResultsBase):
 
     def _common_params(self) -> np.ndarray | None:
         """Give `Estimated.common`."""
-        # The filter of snapshot estimates is cheap to repeat. Amounts are exponential in the
-        # parameters, so a few draws do not show the tails of their responses.
-        if self._fit.estimator.uses_snapshots or self._fit.family != "binary":
+        if not self._fit.interpolates:
             return None
         groups = [group for group in self._fit.groups().values() if not group["bulky"]]
         return np.array([i for group in groups for i in range(group["start"], group["stop"])], int)

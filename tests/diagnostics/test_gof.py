@@ -6,7 +6,7 @@ import pytest
 from statespace.cases import ESTIMATORS, fitted, network
 
 import fitnessvar as fv
-from fitnessvar.diagnostics import gof_statistics
+from fitnessvar.links import statistics as gof_statistics
 from fitnessvar.links.probabilities import link_probabilities
 
 

@@ -10,6 +10,7 @@ from fitnessvar.irf.many import many_responses
 from fitnessvar.irf.many.two_level import two_level_responses
 from fitnessvar.irf.request import Request, bind_metric
 from fitnessvar.irf.shocks import each
+from fitnessvar.links.model import REVERSE
 
 CHOICES = [("fitness", -1.0), ("node", 0.5), ("node", "remove"), ("fitness", "remove")]
 
@@ -17,7 +18,11 @@ CHOICES = [("fitness", -1.0), ("node", 0.5), ("node", "remove"), ("fitness", "re
 def mean_field(memory):
     process = fv.FitnessProcess.meanfield(7, 0.5, 0.02, -0.1, 0.2, directed=True, memory=memory)
     s = process.irf_network("links", -1, np.linspace(-1, 1, 14), steps=4, repetitions=2)._scenario
-    return replace(s, present=np.arange(1, 7), effects=replace(s.effects, reverse=memory / 2))
+    return replace(
+        s,
+        present=np.arange(1, 7),
+        effects=replace(s.effects, terms=s.effects.terms | {REVERSE: memory / 2}),
+    )
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "mean field"])

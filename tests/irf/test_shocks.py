@@ -157,9 +157,7 @@ def test_shocks_add_and_a_node_driver_can_move_for_one_node():
 def test_absent_nodes_are_as_if_left_out():
     s, kept = world("directed", 2.0), np.array([0, 2, 3, 4])
     here = np.isin(np.arange(5), kept)
-    masked = replace(
-        s, pairs=s.pairs.among(np.tile(here, 2)), effects=replace(s.effects, memory=0, reverse=0)
-    )
+    masked = replace(s, pairs=s.pairs.among(np.tile(here, 2)), effects=replace(s.effects, terms={}))
     absent = replace(masked, pairs=s.pairs, present=kept)
     shock = remove("n2", 2) + cut("n0", ["n3", "n4"])
     assert_allclose(answer(absent, shock).response, answer(masked, shock).response, atol=1e-9)

@@ -35,7 +35,9 @@ def world(kind, memory=0.0, n=5, steps=4, seed=0, spread=2.0):
         directed,
         block_diag(0.5 * np.eye(k) + rng.random((k, k)) * 0.7 / k, 0.9),
         block_diag(2 * root[:k] @ root[:k].T, 0.2),
-        LinkModel(memory, memory / 2 * (kind == "directed"), cells(steps + 1) - 0.5 - memory / 2),
+        LinkModel.of(
+            memory, memory / 2 * (kind == "directed"), cells(steps + 1) - 0.5 - memory / 2
+        ),
         rng.normal(0, 0.1, (steps, k + 1)),
         rng.normal(0, 0.3, k + 1),
         state_cov=root @ root.T,

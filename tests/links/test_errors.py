@@ -58,4 +58,4 @@ def test_wrong_shapes_never_reach_a_kernel():
 
 def test_memory_needs_a_previous_snapshot():
     with pytest.raises(ValueError, match="previous snapshot"):
-        LinkModel(memory=1.0).log_odds(None)
+        LinkModel.of(memory=1.0).log_odds(None)

@@ -50,7 +50,7 @@ def test_expected_links_equal_the_integral(directed, largest, uneven):
 
 def test_effects_add_up():
     previous = np.array([[False, True], [False, False]])
-    effects = LinkModel(2.0, 0.5, np.ones((2, 2)))
+    effects = LinkModel.of(2.0, 0.5, np.ones((2, 2)))
     np.testing.assert_array_equal(effects.log_odds(sparse.csr_array(previous)), [[1, 3], [1.5, 1]])
     np.testing.assert_array_equal(effects.log_odds(previous[None]), [[[1, 3], [1.5, 1]]])
     assert LinkModel().log_odds(None) == 0

@@ -8,7 +8,7 @@ from statespace.pair_models import DATED, INDEX, NODES, TREATIES, T, network
 
 import fitnessvar as fv
 from fitnessvar.diagnostics.baselines import last_snapshot
-from fitnessvar.diagnostics.gof_statistics import measure
+from fitnessvar.links.statistics import measure
 
 PAIRS = {"estimator": "bernoulli", "pair_effects": "lasting", "dynamics": "own"}
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._parameters import Bounded, Parameter, Values, Variance
 from ...dynamics.layout import Layout
 from ...dynamics.moments import spectral_radius
-from ...filters.sequential.system import Transition
+from ...filters.sequential.transition import Transition
 
 # Up to this size, W's eigenvalues bound b. Beyond it, W's largest row sum does, a little tighter.
 _EIGENVALUES = 600

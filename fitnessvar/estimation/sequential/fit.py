@@ -13,19 +13,19 @@ from scipy.linalg import block_diag
 from ..._memory import require_memory
 from ...dynamics.equation import System
 from ...filters.likelihood import Filtered, LazyState, Smoothed
+from ...filters.sequential.blocks import SystemParameters
 from ...filters.sequential.forward import Filter
+from ...filters.sequential.panel import Panel
 from ...filters.sequential.results import FilterResults, NodeStates, pair_effects, smoothed_pairs
-from ...filters.sequential.system import SystemParameters
-from ...irf.amounts.scenario import with_amounts
+from ...irf.amounts.scenario import amounts, with_amounts
 from ...irf.history.record import History
 from ...irf.process import FitnessProcess
 from ...irf.scenario import Scenario
-from ...links.logistic.moments import link_moments
 from ...links.model import LinkModel
 from ...links.pair_effects import PairEffects
 from ...network.container import TemporalNetwork
 from ...network.storage import Ends
-from ..fit import Fit, Moments, Normals, Outlook, fit_at
+from ..fit import Fit, Moments, Normals, Outlook
 from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, known_links, spliced
 from ..resampling.replicates import Sampler
@@ -33,8 +33,13 @@ from . import search  # noqa: F401  (registers itself with `fit`)
 from .checkpoints import Checkpoints
 from .inference import CoordinateScale, SequentialUncertainty
 from .means import Means
-from .pieces import PRIORS
 from .problem import SequentialProblem
+
+_PRIORS = (
+    "Weak priors keep the fit off ridges: standard deviations are half-normal, with scales of 0.5 "
+    "to 5, and persistences and correlations are normal on Fisher's z scale. They matter only "
+    "where the data say little. The log likelihood leaves them out; the standard errors do not."
+)
 
 
 class SequentialFit(Fit):
@@ -46,7 +51,6 @@ class SequentialFit(Fit):
 
     def __init__(self, problem: SequentialProblem, estimate: Estimate) -> None:
         super().__init__(problem, estimate)  # type: ignore[arg-type]
-        self.family = "lognormal" if problem.design.family.amounts else "binary"
         self.has_pair_effects = bool(len(problem.spec.positions("pairs")))
         self.system = problem.spec.system(self.params)
         self._checkpoints = Checkpoints(problem, self.params)
@@ -91,7 +95,7 @@ class SequentialFit(Fit):
     def notes(self) -> list[str]:
         """Say what the estimates rest on."""
         notes = super().notes()
-        if "sigma2.mean.drift" in self.spec.names and self.system.drift:
+        if "sigma2.mean.drift" in self.spec.names and self.system.permanent.drift:
             notes.append(
                 "Each node's mean also drifts, for good and without moving others. A response is "
                 "to a shock that fades; for a lasting change, use fv.shocks.hold or remove."
@@ -102,27 +106,27 @@ class SequentialFit(Fit):
                 'move on toward "mean", a level that the sample need not have reached.'
             )
         panel, kept = self.problem.panel, len(self.problem.estimated_on[0])
-        informative = len(panel) if panel.logs is None else int(panel.signs.any(axis=0).sum())
+        informative = int(panel.signs.any(axis=0).sum())
         if kept < informative:
             notes.append(
                 f"To save time the parameters are estimated on {kept:,} of the {informative:,} "
                 "pairs. The states, predictions and log likelihood use all of them."
             )
-        return [*notes, PRIORS]
+        return [*notes, _PRIORS]
 
     def _factor_is_a_trend(self) -> bool:
         """Tell whether the first snapshot, which is only conditioned on, displaced the factor."""
         if not self.layout.factor or self.spec.trend:
             return False
-        (_, phi, variance), first = self.system.factor, self.filtered.filtered_mean[0, -1]
-        return first**2 * (1 - phi**2) > 9 * variance > 0
+        factor, first = self.system.factor, self.filtered.filtered_mean[0, -1]
+        return first**2 * (1 - factor.transition**2) > 9 * factor.shocks > 0
 
     def fitted_density(self) -> tuple[float, float]:
         """Give the observed density, and the mean of its one-step predictions after the first."""
         seen, links = self.parts.seen_counts(), self.parts.links.counts()
         later = np.flatnonzero(seen)[1:] if np.count_nonzero(seen) > 1 else slice(None)
         fitted = self.record.links[later].sum() / max(seen[later].sum(), 1)
-        return links.sum() / max(seen.sum(), 1), fitted if self.family == "binary" else np.nan
+        return links.sum() / max(seen.sum(), 1), fitted
 
     def equation(self, t: int = -1, params: np.ndarray | None = None) -> System:
         """Give the state equation with the nodes' means as they are known after period ``t``."""
@@ -132,30 +136,29 @@ class SequentialFit(Fit):
         return self._system_with(forward.system, NodeStates.row(forward)[0])
 
     def _system_with(self, system: SystemParameters, lasting: np.ndarray) -> System:
-        layout, means = self.layout, system.mean + lasting
+        layout, means = self.layout, system.transitory.mean + lasting
         intercept, k = means - system.transition @ means, layout.k
         if layout.factor or system.transition.pooled is None:
             what = f"The state equation of {k:,} fitnesses"
             require_memory(8 * 8.0 * k**2, what, "Use fewer nodes, as with network.top(k).")
-        transition, cov = system.transition.matrix(), system.shock_cov()
+        transition, cov = system.transition.matrix(), system.transitory.shock_cov()
         if layout.factor:
-            drift, phi, variance = system.factor
-            intercept = np.append(intercept, drift)
-            transition = block_diag(np.asarray(transition), phi)
-            cov = block_diag(np.asarray(cov), variance)
-        links = np.append(system.lags, system.covariates)
+            intercept = np.append(intercept, system.factor.intercept)
+            transition = block_diag(np.asarray(transition), system.factor.transition)
+            cov = block_diag(np.asarray(cov), system.factor.shocks)
+        drivers, links = (
+            system.transitory.drivers,
+            [*system.links.terms.values(), *system.covariates],
+        )
         return System(
-            intercept, system.drivers, transition, cov, np.zeros(k), links, self.spec.trend
+            intercept, drivers, transition, cov, np.zeros(k), np.array(links), self.spec.trend
         )
 
     def effects(self, params: np.ndarray | None = None) -> LinkModel:
         """Give the lagged links' terms, and the covariates' unless they change over time."""
-        system = self.system if params is None else self.problem.spec.system(params)
-        regressors, offset = self.problem.sample.regressors, None
-        if regressors.covariates is not None and not regressors.dated:
-            offset = np.tensordot(system.covariates, regressors.covariates, 1)
-        memory, reverse = np.append(system.lags, [0.0, 0.0])[:2].tolist()
-        return LinkModel(memory, reverse, offset)
+        params = self.params if params is None else params
+        coefs = params[self.spec.slices["link"]].tolist()
+        return self.problem.sample.link_model(coefs, self.problem.spec.named(params))
 
     def state(self, t: int, params: np.ndarray | None = None) -> LazyState:
         """Give the filtered mean of period ``t``, and a function for its covariance."""
@@ -190,11 +193,11 @@ class SequentialFit(Fit):
         return self._means(self.record.predicted.blocks[first]).pushes(gaps, steps, normals)
 
     def _means(self, blocks: np.ndarray) -> Means:
-        return Means(self.layout, self.equation().transition, blocks, self.system.drift)
+        return Means(self.layout, self.equation().transition, blocks, self.system.permanent.drift)
 
     def _unseen(self, first: int, steps: int, future: Future) -> Filter:
         """Give a filter about to enter period ``first``, which sees nothing from then on."""
-        panel = self.problem.panel.unseen(steps, self._covariates(first, steps, future))
+        panel = self.problem.panel.unseen(first, steps, self._covariates(first, steps, future))
         loadings = spliced(self.exog, future.exog, first, steps)[..., : self.layout.k]
         return Filter(self.system, panel, loadings, self._checkpoints.before(first))
 
@@ -210,7 +213,7 @@ class SequentialFit(Fit):
         scenario = super().scenario(t, steps, future, state_uncertainty, params)
         forward = self._checkpoints.after(t, params)
         own = pair_effects(forward, forward.state.effects, forward.sizes)
-        own = replace(own, drift=forward.system.drift)
+        own = replace(own, drift=forward.system.permanent.drift)
         if scenario.effects.dynamic:
             # Where a link was not seen, the filter has its probability.
             now, before = (
@@ -221,9 +224,7 @@ class SequentialFit(Fit):
         if state_uncertainty and self.spec.node_intercepts:
             means = Means(self.layout, scenario.transition, forward.state.blocks, 0.0)
             scenario = replace(scenario, push=means.standing_push())
-        dated = self._covariates(t, steps + 1, future)
-        links = known_links(self.parts, t) if self.family != "binary" else np.empty(0)
-        return self._completed(scenario, forward.system, own, forward.sizes, dated, links)
+        return self._completed(scenario, forward.system, own, forward.sizes, t, future)
 
     def _completed(
         self,
@@ -231,18 +232,20 @@ class SequentialFit(Fit):
         system: SystemParameters,
         own: PairEffects,
         sizes: np.ndarray,
-        dated: np.ndarray | None,
-        links: np.ndarray,
+        t: int,
+        future: Future,
     ) -> Scenario:
-        """Add what only this engine has: pair effects, changing covariates and amounts."""
-        if self.has_pair_effects or system.drift:
-            scenario = replace(scenario, pair_effects=own)
-        if dated is not None:
-            offset = np.tensordot(dated, system.covariates, (1, 0))
-            scenario = replace(scenario, effects=replace(scenario.effects, offset=offset))
-        if self.family == "binary":
-            return scenario
-        return with_amounts(scenario, self._noise(system, sizes), links)
+        """Add what only this filter has, from period ``t`` on, to a scenario."""
+        panel, effects = self.problem.panel, scenario.effects
+        if (dated := self._covariates(t, scenario.steps + 1, future)) is not None:
+            effects = replace(effects, offset=np.tensordot(dated, system.covariates, (1, 0)))
+        return replace(
+            scenario,
+            effects=effects,
+            pair_effects=own if self.has_pair_effects or system.permanent.drift else None,
+            statistics=panel.matrix(panel.statistics[t]),
+            permanent=system.permanent,
+        )
 
     def _noise(self, system: SystemParameters, sizes: np.ndarray) -> np.ndarray:
         return self.problem.panel.matrix(system.noise * system.noise_scale(sizes))
@@ -252,15 +255,6 @@ class SequentialFit(Fit):
         if regressors.covariates is None or not regressors.dated:
             return None
         return spliced(regressors.covariates, future.covariates, first, steps)
-
-    def process(self) -> FitnessProcess:
-        """Give the process at the end of the sample."""
-        if self.family != "binary":
-            raise ValueError(
-                "A FitnessProcess draws links, and this is a model of amounts. Use irf_network, "
-                "forecast_network or simulate_network of these results."
-            )
-        return super().process()
 
     def predict_index(self, t: int, horizon: int, future: Future) -> tuple[np.ndarray, np.ndarray]:
         """Give every pair's predicted log-odds or log amount in period ``t``, and its variance."""
@@ -274,10 +268,14 @@ class SequentialFit(Fit):
 
     def link_outlook(self, t: int, cells: Ends, steps: int) -> Outlook:
         """Run the filter on those pairs alone, as a scenario can be larger than the whole fit."""
-        panel, system = self.problem.panel, replace(self.system, lags=np.empty(0))
+        panel, system = (
+            self.problem.panel,
+            replace(self.system, links=self.system.links.only(False)),
+        )
         kept = panel.matrix(np.arange(len(panel)))[cells]
         few = panel.take(kept, np.ones(len(kept)))
-        few = replace(few, covariates=few.covariates[[t % len(few.covariates)]])
+        covariates = few.covariates[[t % len(few.covariates)]]
+        few = replace(few, covariates=covariates, statistics=few.statistics[t:])
         state = self._checkpoints.after(t, None).state.take(kept)
         known = state._replace(blocks=0 * state.blocks, common=0 * state.common)
         forward = Filter(system, few, self.exog[t : t + 1, :, : self.layout.k], known)
@@ -289,14 +287,10 @@ class SequentialFit(Fit):
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
-        if self.family != "binary":
-            raise ValueError(
-                "This is a model of amounts, given the links. Use predict_amounts, or a "
-                "HurdleModel to predict both."
-            )
-        if horizon > 1 and self.system.lags.any():
+        if horizon > 1 and self.system.links.dynamic:
             return super().predict_links(t, horizon, future)
-        return self.problem.panel.matrix(link_moments(*self.predict_index(t, horizon, future))[1])
+        chances = self.family.mean(*self.predict_index(t, horizon, future))[0]
+        return self.problem.panel.matrix(chances)
 
     def pair_path(self, first: int) -> tuple[Callable[[int], PairEffects], np.ndarray]:
         """Give the pairs' smoothed effects in the periods from ``first``, and their sizes."""
@@ -317,7 +311,11 @@ class SequentialFit(Fit):
             self.problem.sample.regressors,
         )
         lasting = self.layout.pad(self.record.smoothed.lasting)
-        covariates = {}
+        panel, links = self.problem.panel, system.links
+        covariates: dict[str, Callable[[int], np.ndarray]] = {
+            term.name: partial(_statistic, panel, i, links.terms[term])
+            for i, term in enumerate(links.others)
+        }
         if regressors.dated:
             sources, targets = self.parts.pairs.ends(self.parts.present)
             entries = (sources[:, :, None] & targets[:, None]).argmax(axis=0)
@@ -330,9 +328,10 @@ class SequentialFit(Fit):
                 None, self.nobs
             ),
             lasting=lasting,
+            effects=self.effects().only(True),
             covariates=covariates,
             pair_effects=own if self.has_pair_effects else None,
-            noise=None if self.family == "binary" else lambda t: self._noise(system, sizes[t]),
+            noise=lambda t: self._noise(system, sizes[t]),
         )
 
     def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
@@ -340,10 +339,8 @@ class SequentialFit(Fit):
         scenario, system = super().sampler().scenario, self.system
         equation = self._system_with(system, self.record.smoothed.lasting[0])
         scenario = replace(scenario, intercepts=equation.intercepts(self.exog[1:], self.nobs - 1))
-        dated = self._covariates(0, self.nobs, NO_FUTURE)
-        links = self.parts.links.dense() if self.family != "binary" else np.empty(0)
         own, sizes = self.pair_path(0)
-        scenario = self._completed(scenario, system, own(0), sizes[0], dated, links)
+        scenario = self._completed(scenario, system, own(0), sizes[0], 0, NO_FUTURE)
         return _DriftingSampler(scenario, self.parts, self._means(self.record.smoothed.blocks[0]))
 
     def error_scale(self) -> CoordinateScale:  # type: ignore[override]
@@ -352,11 +349,62 @@ class SequentialFit(Fit):
 
     def first_start(self) -> dict[str, Any]:
         """Give the ``initial`` that holds the first period's state as it is."""
-        return self.record.first._asdict()
+        return self.record.first._asdict() | {"statistics": self.problem.panel.statistics[0]}
 
     def next_start(self) -> tuple[Any, Any]:
         """Give the ``initial`` of a sample that continues this one; it holds the last links."""
-        return self.record.last._asdict(), None
+        return self.record.last._asdict() | {"statistics": self.problem.panel.statistics[-1]}, None
+
+
+class AmountFit(SequentialFit):
+    """A fit of amounts, which takes the links as given."""
+
+    explains_survival = True
+    # Amounts are exponential in the parameters, so a few draws do not show their responses' tails.
+    interpolates = False
+
+    def _completed(
+        self,
+        scenario: Scenario,
+        system: SystemParameters,
+        own: PairEffects,
+        sizes: np.ndarray,
+        t: int,
+        future: Future,
+    ) -> Scenario:
+        scenario = super()._completed(scenario, system, own, sizes, t, future)
+        return with_amounts(scenario, self._noise(system, sizes), known_links(self.parts, t))
+
+    def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
+        """Give a source of amounts on each period's observed links."""
+        sampler: Any = super().sampler()
+        return replace(sampler, scenario=replace(sampler.scenario, links=self.parts.links.dense()))
+
+    def process(self) -> FitnessProcess:
+        """Refuse."""
+        raise ValueError(
+            "A FitnessProcess draws links, and this is a model of amounts. Use irf_network, "
+            "forecast_network or simulate_network of these results."
+        )
+
+    def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
+        """Refuse."""
+        raise ValueError(
+            "This is a model of amounts, given the links. Use predict_amounts, or a HurdleModel to "
+            "predict both."
+        )
+
+    def predict_amounts(self, t: int, horizon: int, future: Future, log: bool) -> np.ndarray:
+        """Give every pair's expected amount or index in period ``t``, given a link."""
+        (mean, var), panel = self.predict_index(t, horizon, future), self.problem.panel
+        return panel.matrix(mean, np.nan) if log else panel.matrix(amounts(mean + var / 2))
+
+
+def fit_at(problem: Any, estimate: Estimate) -> Fit:
+    """Give the `Fit` for this kind of problem."""
+    if not isinstance(problem, SequentialProblem):
+        return Fit(problem, estimate)
+    return (AmountFit if problem.sample.family.weighted else SequentialFit)(problem, estimate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -387,4 +435,6 @@ def _added(coefficient: float, values: np.ndarray, entries: np.ndarray, t: int) 
     return coefficient * np.take_along_axis(values, np.maximum(entries, t)[None], axis=0)[0]
 
 
-fit_at.register(SequentialProblem, SequentialFit)
+def _statistic(panel: Panel, term: int, coefficient: float, t: int) -> np.ndarray:
+    """Give a term's effect. The first snapshot has none of its own, so it takes the second's."""
+    return coefficient * panel.matrix(panel.statistics[max(t, 1), term].astype(float))

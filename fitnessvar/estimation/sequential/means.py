@@ -16,7 +16,7 @@ import numpy as np
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
-from ...filters.sequential.system import by_node
+from ...filters.sequential.transition import by_node
 from ...irf.scenario import StandingPush
 from ..fit import Normals
 

@@ -13,6 +13,7 @@ from ...dynamics.usual_links import usual_links
 from ...filters.sequential.forward import Filter, FilterState
 from ...filters.sequential.panel import Panel
 from ...links.draws import label_ranks
+from ...links.model import LinkModel
 from ...network.container import TemporalNetwork
 from ..estimability import require_distinct
 from ..estimators import Sample
@@ -39,7 +40,8 @@ class Method(NamedTuple):
 class SequentialProblem:
     """Everything that a sequential fit needs, with the methods that `Problem` has.
 
-    ``given_start`` holds the fields of a `FilterState` by name, if the sample continues another.
+    ``given_start`` holds the fields of a `FilterState` and the `Panel`'s first statistics by name,
+    if the sample continues another.
     """
 
     design: Design
@@ -47,10 +49,8 @@ class SequentialProblem:
     given_start: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        start = self.given_start
-        if start is not None and (
-            not isinstance(start, Mapping) or start["effects"].shape[1] != len(self.panel)
-        ):
+        start, count = self.given_start, self.sample.network.parts.pairs.count
+        if start is not None and not (isinstance(start, Mapping) and len(start["links"]) == count):
             raise ValueError(
                 "This model follows each pair, so a mean and a covariance of the fitnesses cannot "
                 "start it, nor can a sample with other pairs. Leave out initialization, and use "
@@ -69,13 +69,14 @@ class SequentialProblem:
     @cached_property
     def panel(self) -> Panel:
         """Every pair's outcomes."""
-        covariates, amounts = self.sample.regressors.covariates, self.design.family.amounts
-        return Panel.of(self.sample.network.parts, covariates, amounts=amounts)
+        sample, first = self.sample, (self.given_start or {}).get("statistics", 0.0)
+        links = LinkModel(sample.family, dict.fromkeys(sample.terms, 0.0))
+        return Panel.of(sample.network.parts, links, sample.regressors.covariates, first)
 
     @cached_property
     def spec(self) -> SequentialSpecification:
         """The parameter vector."""
-        return SequentialSpecification(self.design, self.panel, self.sample.regressors)
+        return SequentialSpecification(self.design, self.panel, self.sample)
 
     @cached_property
     def loadings(self) -> np.ndarray:
@@ -85,7 +86,7 @@ class SequentialProblem:
     @property
     def estimator(self) -> Method:
         """The estimator's name and traits."""
-        return Method(self.design.family.label)
+        return Method(self.sample.family.label)
 
     @property
     def bias(self) -> np.ndarray:
@@ -98,11 +99,7 @@ class SequentialProblem:
         panel, rows = self.panel, []
         for t, signs in enumerate(panel.signs):
             seen = panel.totals(signs != 0)
-            if panel.logs is None:
-                links = panel.totals(signs > 0)
-                values = np.log((links + 0.5) / (seen - links + 0.5))
-            else:
-                values = panel.totals(panel.logs[t]) / np.maximum(seen, 1)
+            values = self.sample.family.typical(panel.totals(panel.outcomes[t]), seen)
             rows.append(np.where(seen > 0, values / 2, np.nan))
         return np.array(rows)
 
@@ -112,7 +109,7 @@ class SequentialProblem:
 
     def forward(self, params: np.ndarray, start: FilterState | None = None) -> Filter:
         """Give a filter of all pairs, about to enter the first period unless ``start`` is later."""
-        given = None if self.given_start is None else FilterState(**self.given_start)
+        given = None if self.given_start is None else FilterState.of(self.given_start)
         return self._filter(self.panel, start or given, params, None)
 
     def _filter(
@@ -173,7 +170,7 @@ class SequentialProblem:
     def _objective(
         self, kept: np.ndarray, counts: np.ndarray, fixed: Mapping[int, float]
     ) -> Posterior:
-        start = None if self.given_start is None else FilterState(**self.given_start).take(kept)
+        start = None if self.given_start is None else FilterState.of(self.given_start).take(kept)
         filters = partial(self._filter, self.panel.take(kept, counts), start)
         return Posterior(self.spec, filters, fixed, float(counts.sum()))
 
@@ -212,11 +209,7 @@ class SequentialProblem:
                 f"Fitting dynamics takes at least {fewest} usable snapshots, and there are "
                 f"{periods}. Use a longer sample or a finer freq."
             )
-        if panel.logs is None and not panel.signs.min() < 0 < panel.signs.max():
-            raise ValueError(
-                "Either no pair ever links or every pair always does, so the links say nothing of "
-                "the fitnesses. Change min_weight, or model the amounts."
-            )
+        self.sample.family.require_variation(panel.signs)
         drivers = self.loadings[..., : spec.layout.k].swapaxes(0, 1)
         covariates = spec.positions("link")[len(spec.link_names) - panel.covariates.shape[1] :]
         groups = {

@@ -8,7 +8,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...links.logistic.moments import link_moments
 from ..fitting import Estimate, fit
 from ..sanity.story import adds_links, busiest, cut_path
 from .objective import Place, Posterior
@@ -77,10 +76,10 @@ def _perverse(problem: SequentialProblem, params: np.ndarray) -> tuple[str, ...]
     layout, panel, forward = problem.design.layout, problem.panel, problem.forward(params)
     fitness = busiest(cast(Any, problem))[0]
     shifts = cut_path(forward.system.transition, layout.k, fitness).sum(axis=0)
-    if panel.logs is not None or shifts.max() <= 0:
+    if panel.signs.min() == 0 or shifts.max() <= 0:
         return ()
     forward.run(0, panel.nobs)
-    weights = panel.totals(link_moments(*forward.moments())[2] * (panel.signs[-1] != 0))
+    weights = panel.totals(forward.family.mean(*forward.moments())[1] * (panel.signs[-1] != 0))
     return (adds_links(layout.names[fitness]),) * bool(shifts @ weights > 0)
 
 

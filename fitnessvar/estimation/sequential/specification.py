@@ -11,14 +11,31 @@ import numpy as np
 from ..._parameters import Parameter, Values
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
+from ...filters.sequential.blocks import (
+    FactorBlock,
+    PairBlock,
+    PermanentBlock,
+    SystemParameters,
+    TransitoryBlock,
+)
 from ...filters.sequential.panel import Panel
-from ...filters.sequential.system import SystemParameters
+from ..estimators import Sample
 from ..regressors import Regressors
 from ..specification import driver_names, malformed, parameter_slices
 from .dynamics import Dynamics, Shocks
-from .pieces import Family
 
-_GROUPS = ("intercept", "exog", "transition", "cov", "noise", "link", "factor", "nodes", "pairs")
+_GROUPS = (
+    "intercept",
+    "exog",
+    "transition",
+    "cov",
+    "noise",
+    "family",
+    "link",
+    "factor",
+    "nodes",
+    "pairs",
+)
 _SPREADS = {"sigma2.pair.lasting": 1, "sigma2.pair.fading": 1, "sigma2.mean": 2}
 _SPREADS |= {"sigma2.mean.out": 1, "sigma2.mean.in": 1}
 
@@ -28,7 +45,6 @@ class Design:
     """A model apart from any sample: ``pieces`` holds the parameters of its options."""
 
     layout: Layout
-    family: Family
     dynamics: Dynamics
     shocks: Shocks
     pieces: Sequence[Parameter]
@@ -48,13 +64,14 @@ class SequentialSpecification:
 
     stationary = True
 
-    def __init__(self, design: Design, panel: Panel, regressors: Regressors) -> None:
+    def __init__(self, design: Design, panel: Panel, sample: Sample) -> None:
+        self._sample = sample
         self.design, self.layout, self.transition = design, design.layout, design.dynamics
         self.exog_names, self.node_exog_names = design.exog_names, design.node_exog_names
         self._drivers = driver_names(self.layout, design.exog_names, design.node_exog_names)
         self._covariates = [f"link.{name}" for name in design.covariate_names]
         own = [*design.dynamics.parameters, *design.shocks.parameters, *design.pieces]
-        self._resolved = [*own, *self._coefficients(panel, self.loadings(regressors))]
+        self._resolved = [*own, *self._coefficients(panel, self.loadings(sample.regressors))]
         self.parameters = sorted(self._resolved, key=lambda one: _GROUPS.index(one.group))
         groups = {g: [one.name for one in self.parameters if one.group == g] for g in _GROUPS}
         self.names, self.slices = parameter_slices(groups)
@@ -79,13 +96,13 @@ class SequentialSpecification:
         for name, values in zip(self._covariates, panel.covariates.swapaxes(0, 1), strict=True):
             self._averages[name] = values.mean() / 2
             coefficients.append(Parameter(name, "link", unit=1 / (values.std() or 1.0)))
-        links = sum(np.count_nonzero(signs > 0) for signs in panel.signs)
-        if panel.logs is None:
-            density = (links + 0.5) / (np.count_nonzero(panel.signs) + 1)
-            self._typical = np.log(density / (1 - density))
-            self._averages |= {"memory": density / 2, "reverse": density / 2}
-        else:
-            self._typical = panel.logs.sum() / max(links, 1)
+        self._totals = panel.outcomes.sum(dtype=float), np.count_nonzero(panel.signs)
+        density = (sum(np.count_nonzero(signs > 0) for signs in panel.signs) + 0.5) / (
+            self._totals[1] + 1
+        )
+        averages = iter(panel.statistics.mean(axis=(0, 2), dtype=float))
+        for term in self._sample.terms:
+            self._averages[term.name] = (density if term.lags else next(averages)) / 2
         return [*coefficients, Parameter("mean", "intercept", width=3.0, origin=self._usual_mean)]
 
     def _settling(self, spread: float, values: Values) -> float:
@@ -94,11 +111,8 @@ class SequentialSpecification:
 
     def _usual_mean(self, values: Values) -> float:
         """Give about the mean fitness at which the other parameters match the sample's level."""
-        level = self._typical / 2
-        if not self.design.family.amounts:
-            # Spread in the log-odds draws the density toward a half.
-            spread = sum(count * values.get(name, 0.0) for name, count in _SPREADS.items())
-            level *= np.sqrt(1 + np.pi * spread / 8)
+        spread = sum(count * values.get(name, 0.0) for name, count in _SPREADS.items())
+        level = self._sample.family.typical(*self._totals, spread) / 2
         for name, average in self._averages.items():
             settles = 1 - self.transition.level(values) if name in self._drivers else 1.0
             level -= values.get(name, 0.0) * average / settles
@@ -164,31 +178,16 @@ class SequentialSpecification:
 
     def system(self, params: np.ndarray) -> SystemParameters:
         """Gather the numbers that the filter needs. A piece that the model lacks is zero."""
-        values = self.named(params)
-
-        def get(*names: str) -> float:
-            return next((values[name] for name in names if name in values), 0.0)
-
-        first, second = get("sigma2.mean.out", "sigma2.mean"), get("sigma2.mean.in", "sigma2.mean")
-        between = get("corr.mean") * np.sqrt(max(first * second, 0.0))
-        lags = [get("memory"), get("reverse")]
-        shocks, level_shock = self.design.shocks.covariance(values)
+        values, sample = self.named(params), self._sample
+        transition, drivers = self.transition.transition(values), params[self.slices["exog"]]
+        shocks = self.design.shocks.covariance(values)
         return SystemParameters(
-            transition=self.transition.transition(values),
-            mean=values["mean"],
-            drivers=params[self.slices["exog"]],
-            shocks=shocks,
-            level_shock=level_shock,
-            spread=np.array([[first, between], [between, second]]),
-            drift=get("sigma2.mean.drift"),
-            factor=(get("factor.drift"), get("factor.phi") + self.trend, get("sigma2.factor")),
-            lags=np.array(lags[: 2 if "reverse" in values else "memory" in values]),
-            covariates=np.array([values[name] for name in self._covariates]),
-            lasting=get("sigma2.pair.lasting"),
-            fading=get("sigma2.pair.fading"),
-            persistence=get("pair.phi"),
-            walk=get("sigma2.pair.drift"),
-            noise=get("sigma2.obs"),
-            noise_size=get("noise.size"),
-            pair_size=get("pair.size"),
+            TransitoryBlock(transition, values["mean"], drivers, *shocks),
+            PermanentBlock.of(values),
+            FactorBlock.of(values),
+            PairBlock.of(values),
+            sample.link_model([values[term.name] for term in sample.terms], values),
+            np.array([values[name] for name in self._covariates]),
+            values.get("sigma2.obs", 0.0),
+            values.get("noise.size", 0.0),
         )

@@ -24,7 +24,7 @@ def thinned(
     linked = np.zeros(len(panel), bool)
     for signs in panel.signs:
         linked |= signs > 0
-    chance = np.where(linked, 1.0, float(panel.logs is None))
+    chance = np.where(linked, 1.0, float(panel.signs.min() < 0))
     sources, targets = panel.pairs.ends(ranks.astype(np.uint64))
     first, second = sources[panel.rows], targets[panel.columns]
     if not panel.pairs.directed:

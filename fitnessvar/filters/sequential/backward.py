@@ -13,19 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import nodes_back, pairs, sites
+from ...links.sites import add_to_ends
+from . import nodes_back, pairs
 from .forward import (
-    AMOUNT_STEPS,
-    LINK_STEPS,
     Filter,
     FilterState,
     Prediction,
     Update,
     shares_of_limit,
 )
-
-# The shared part's variance c as a function of the covariance of the level and the factor.
-_SHARED = np.array([[1.0, 0.5], [0.5, 0.25]])
 
 
 class _Period(NamedTuple):
@@ -73,16 +69,18 @@ class Tangent:
         system = forward.system
         return {
             **first._asdict(),
-            **vars(system),
-            "factor": first.factor,
-            "factor_step": np.array(system.factor[:2]),
-            "own": system.transition.own,
+            **vars(forward),
+            "mean": system.transitory.mean,
             "moved": system.transition @ self._moving,
-            "pair_shock": system.pair_shock,
-            **{
-                name: getattr(forward, name)
-                for name in ("drive", "shocks", "rates", "common_shocks")
-            },
+            "factor_step": np.array([system.factor.intercept, system.factor.transition]),
+            "pair_shocks": system.pairs.shocks,
+            "persistence": system.pairs.transition[1],
+            "pair_size": system.pairs.elasticity,
+            "covariates": system.covariates,
+            "terms": system.links.coefs,
+            "family": np.array([*forward.family.values.values()]),
+            "noise": system.noise,
+            "noise_size": system.noise_size,
         }
 
 
@@ -99,7 +97,7 @@ class _Backward:
             np.zeros(forward.drive.T.shape),
         )
         self.moving, self._reverse = np.zeros(forward.drive.T.shape), self.system.transition.T
-        self.by["own"] = np.zeros((2, 2))
+        self.by["step"] = np.zeros((4, 4))
 
     def period(self, t: int, period: _Period) -> None:
         """Undo one period: leaving it, each use of its data, and entering it."""
@@ -108,65 +106,66 @@ class _Backward:
         by_links, by["links"] = by["links"], np.zeros(len(panel))
         for update in reversed(period.updates):
             self._update(t, update)
-        if self.system.lags.size and not panel.complete[t]:
+        if self.forward.lags.size and not panel.complete[t]:
             self._chances(t, period.prediction, by_links * (panel.signs[t] == 0))
         by["drive"][t] = by["means"][1, panel.slots]
 
     def _leave(self, t: int, period: _Period) -> None:
         by, system, slots, state = self.by, self.system, self.panel.slots, period.state
-        effects, rate, rates = by["effects"], system.persistence, self.forward.rates
-        by["walk"] += effects[2] @ period.scale
-        by["pair_shock"] += effects[4] @ period.scale
+        effects, rate, rates = by["effects"], system.pairs.transition[1], self.forward.rates
+        by["pair_shocks"] += effects[2::2] @ period.scale
         by["persistence"] += effects[1] @ state.effects[1] + effects[3] @ state.effects[3]
         by["persistence"] += 2 * rate * (effects[4] @ state.effects[4])
-        by_scale = (
-            None
-            if period.outlook is None
-            else system.walk * effects[2] + system.pair_shock * effects[4]
-        )
+        by_scale = None if period.outlook is None else system.pairs.shocks @ effects[2::2]
         effects[1::2] *= rate
         effects[4] *= rate * rate
 
         self.moving[:, t], by["moved"][:, t] = state.means[1, slots], by["means"][1, slots]
         by["means"][1, slots] = self._reverse @ by["moved"][:, t]
         by["shocks"] += by["blocks"]
-        nodes_back.predict_blocks_back(system.transition.own, state.blocks, by["blocks"], by["own"])
+        nodes_back.predict_blocks_back(self.forward.step, state.blocks, by["blocks"], by["step"])
         by["common_shocks"] += by["common"]
         by["rates"] += 2 * (by["common"] * state.common) @ rates
         by["common"] = by["common"] * rates * rates[:, None]
         by["factor_step"] += by["factor"] * np.array([1.0, state.factor])
-        by["factor"] *= system.factor[1]
+        by["factor"] *= system.factor.transition
         if period.outlook is not None:
             by_index = np.zeros((2, len(self.panel)))
-            by_index[0] = self._scales("pair_size", period.outlook, by_scale * period.scale)
+            by_scale *= period.scale
+            by_index[0] = self._sizes(
+                "pair_size", system.pairs.elasticity, period.outlook, by_scale
+            )
             self._predict(t, period.outlook, by_index)
 
-    def _scales(self, name: str, prediction: Prediction, by_log_scale: np.ndarray) -> np.ndarray:
-        """Undo the scales of the named elasticity; give the derivative by the log amounts."""
+    def _sizes(
+        self, name: str, elasticity: float, prediction: Prediction, by_log_scale: np.ndarray
+    ) -> np.ndarray:
+        """Undo the scales of the named elasticity; give the derivative by the index."""
         room = 1 - shares_of_limit(prediction.sizes) ** 2
         self.by[name] += by_log_scale @ prediction.sizes
-        by_gap = getattr(self.system, name) * by_log_scale * room * np.sqrt(room)
+        by_gap = elasticity * by_log_scale * room * np.sqrt(room)
         return by_gap - by_gap.sum() * prediction.state.typical
 
     def _chances(self, t: int, prediction: Prediction, by_chances: np.ndarray) -> None:
-        value, slope, bend = sites.look_up(
-            sites.link_tables()[0], *self.forward.moments(prediction), 0
-        )
+        links, moments = np.ones(len(by_chances), np.int8), self.forward.moments(prediction)
+        value, slope, bend = self.forward.family.log_predictive(links, *moments)
         by_index = by_chances * np.exp(value) * np.array([slope, (slope * slope - bend) / 2])
         self._predict(t, prediction, by_index)
         by_var = np.zeros(2 * self.panel.width)
-        sites.add_to_ends(self.panel.ends, by_index[1], by_var)
+        add_to_ends(self.panel.ends, by_index[1], by_var)
         self._prior(np.zeros(prediction.cov.shape), 0.0, by_var)
 
     def _predict(self, t: int, prediction: Prediction, by_index: np.ndarray) -> None:
         """Undo the prediction of the pairs."""
-        by, panel, lags, coefs = self.by, self.panel, prediction.lags, self.system.lags
+        by, panel, lags, coefs = self.by, self.panel, prediction.lags, self.forward.lags
         by_fitness = np.zeros(2 * panel.width)
         pairs.predict_pairs_back(panel.ends, by_index, by["effects"], by_fitness)
         by["means"] += by_fitness
         by["mean"] += by_fitness.sum()
-        by["factor"] += by_fitness.sum() / 2
+        by["factor"] += by_fitness.sum() * self.system.factor.loading
         by["covariates"] += panel.covariates[t % len(panel.covariates)] @ by_index[0]
+        if self.system.links.others:
+            by["terms"] += panel.statistics[t] @ by_index[0]
         if not coefs.size:
             return
         by["lags"] += lags @ by_index[0]
@@ -180,7 +179,7 @@ class _Backward:
     def _prior(self, by_cov: np.ndarray, by_shared: float, by_var: np.ndarray) -> None:
         """Undo the sums that give S, c and the fitnesses' variances."""
         nodes_back.whole_cov_back(by_cov, by_var, self.by["blocks"])
-        self.by["common"] += (by_shared + 2 * by_var.sum()) * _SHARED
+        self.by["common"] += (by_shared + 2 * by_var.sum()) * self.forward.common_loadings
 
     def _update(self, t: int, update: Update) -> None:
         """Undo one use of data: the states' update, and then the sweeps from the last."""
@@ -191,13 +190,18 @@ class _Backward:
         )
         solved = state.blocks, state.common, last.posterior, last.found[2], last.duals
         by_duals, by_weight, by_cov, by_shared = nodes_back.update_nodes_back(
-            *solved, by["means"], by["factor"], by["blocks"], by["common"]
+            *solved,
+            self.system.factor.loading,
+            by["means"],
+            by["factor"],
+            by["blocks"],
+            by["common"],
         )
         by_index, by_var = np.zeros((2, len(panel))), np.zeros(len(by_change))
         if worth:
             spread = last.posterior, last.found[2], 1 + panel.pairs.directed
             by_shared += nodes_back.logdet_back(*prior, *spread, by_var, by_weight, by_cov)
-        steps = LINK_STEPS if panel.logs is None else AMOUNT_STEPS
+        family, steps = self.forward.family, self.forward.family.steps
         for earlier, sweep in zip(sweeps[-2::-1], sweeps[:0:-1], strict=True):
             change, _, weight = sweep.found
             nodes_back.posterior_back(sweep.posterior, weight, by_var, by_weight, by_cov)
@@ -207,29 +211,21 @@ class _Backward:
             )
             by_shared += more
             pairs.solve_back(panel.ends, counts, worth, change, by_slopes, by_weight, by_sites)
-            if panel.logs is None:
-                inputs = panel.signs[t], counts, prediction.index, earlier.found, earlier.sites
-                by_change, by_var = sites.link_sites_back(
-                    panel.ends, *inputs, *sites.link_tables(), worth, by_sites, by_index
-                )
-            else:
-                by_index = self._amount_sites(prediction, sweep.sites, by_sites)
-                by_var[:] = 0.0
+            inputs = panel.outcomes[t], counts, prediction.index, earlier.found, earlier.sites
+            (by_change, by_var), by_family = family.sites_back(
+                (panel.ends, *inputs), worth, by_sites, by_index
+            )
+            by["family"] += by_family
             by_duals[:] = by_weight[:] = worth = 0.0
+        self._noise(prediction, by_index)
         self._predict(t, prediction, by_index)
         self._prior(by_cov, by_shared, by_var)
 
-    def _amount_sites(
-        self, prediction: Prediction, own: np.ndarray, by_sites: np.ndarray
-    ) -> np.ndarray:
-        """Undo the exact sites and their noise, and give the derivative by the index."""
-        slope, precision = own
-        by_var = (slope * slope - precision) / 2 - precision * (by_sites * own).sum(axis=0)
-        by_noise = by_var * self.system.noise_scale(prediction.sizes)
-        self.by["noise"] += by_noise.sum()
-        by_mean = (
-            slope
-            - precision * by_sites[0]
-            + self._scales("noise_size", prediction, self.system.noise * by_noise)
-        )
-        return np.array([by_mean, by_var])
+    def _noise(self, prediction: Prediction, by_index: np.ndarray) -> None:
+        """Undo the noise in the index's variance, which depends on its mean."""
+        system = self.system
+        if system.noise:
+            by_noise = by_index[1] * system.noise_scale(prediction.sizes)
+            self.by["noise"] += by_noise.sum()
+            by_noise *= system.noise
+            by_index[0] += self._sizes("noise_size", system.noise_size, prediction, by_noise)

@@ -8,23 +8,19 @@ or of a step's record, so the backward pass can read them.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...dynamics.moments import stationary_cov
-from . import nodes, pairs, sites
+from ...links.sites import pair_sums
+from . import nodes, pairs
+from .blocks import SystemParameters
 from .panel import Panel
-from .system import SystemParameters
 
-# Links' sites are improved until two sweeps in a row move all the way, and the second gains less
+# Sites are improved until two sweeps in a row move all the way, and the second gains less
 # than the first figure for each fitness, and changes their variances by less than the second.
-_SETTLED, _STEADY, _MOST_SWEEPS, _FIRST_SWEEPS = 0.05, 0.03, 40, 8
-# Steps of conjugate gradients after each sweep. Amounts have one sweep, as their sites are exact.
-LINK_STEPS, AMOUNT_STEPS = 4, 40
-# A link's likelihood is far from quadratic over longer moves than this, so a sweep is held to it.
-# Variance in the log-odds stretches the likelihood, and the limit with it.
-_LONGEST_MOVE = 2.5
+_SETTLED, _STEADY, _FIRST_SWEEPS = 0.05, 0.03, 8
 # A pair's size is its log amount above a typical pair's, squashed to within these. The lower limit
 # is nearer, as a tiny pair with a huge variance would have a huge expected amount.
 _SMALLEST, _LARGEST = -4.0, 8.0
@@ -67,6 +63,11 @@ class FilterState(NamedTuple):
     activity: np.ndarray
     origin: float
 
+    @classmethod
+    def of(cls, fields: Mapping[str, Any]) -> FilterState:
+        """Take the fields by name."""
+        return cls._make(fields[name] for name in cls._fields)
+
     @property
     def typical(self) -> np.ndarray:
         """The weights of the pairs in a typical amount."""
@@ -90,13 +91,13 @@ class Prediction(NamedTuple):
     Attributes
     ----------
     index : ndarray (2, P)
-        Each pair's log-odds or log amount, and its variance without the fitnesses' or any noise.
+        Each pair's index, and its variance with its noise but without the fitnesses'.
     lags : ndarray (terms, P)
         The last link and its reverse; ``certain`` if none is a probability.
     cov, shared
         S and c of `nodes`.
     sizes : ndarray (P,) or float
-        Each pair's size; 0 in a model of links.
+        Each pair's size; 0 in a model without noise.
     """
 
     state: FilterState
@@ -161,24 +162,28 @@ class Filter:
         start: FilterState | None = None,
         sweeps: np.ndarray | None = None,
     ) -> None:
-        self.system, self.panel, self.drive = system, panel, system.drivers @ loadings
+        self.system, self.panel, self.family = system, panel, system.links.family
+        self.drive, self.lags = system.transitory.drivers @ loadings, system.links.lags
         self.sweeps = np.zeros(panel.nobs, int) if sweeps is None else sweeps
         self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
-        self._offset = system.covariates @ panel.covariates[0]
+        self._offset = self._offset_at(0)
         self.outlook: Prediction | None = None
-        self.shocks = self._blocks(system.drift * np.eye(2), system.shocks)
-        self.rates = np.array([system.transition.level, system.factor[1]])
-        self.common_shocks = np.diag([system.level_shock, system.factor[2]])
+        self.step, self.shocks = (
+            system.of_nodes("transition"),
+            system.of_nodes("shocks") * panel.real,
+        )
+        self.rates = np.array([system.transition.level, system.factor.transition])
+        self.common_shocks = np.diag([system.transitory.level_shock, system.factor.shocks])
+        self.common_loadings = system.factor.loading ** np.array([[0, 1], [1, 2]])
         self._steps = np.outer(self.rates, self.rates)
         self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 1)
-        self.state = (
-            self._first() if start is None else start.measured_from(system.mean, panel.slots)
-        )
+        mean = system.transitory.mean
+        self.state = self._first() if start is None else start.measured_from(mean, panel.slots)
 
-    def _blocks(self, lasting: np.ndarray, moving: np.ndarray) -> np.ndarray:
-        block = np.zeros((4, 4))
-        block[:2, :2], block[2:, 2:] = lasting, moving
-        return block * self.panel.real
+    def _offset_at(self, t: int) -> np.ndarray:
+        system, panel = self.system, self.panel
+        offset = system.covariates @ panel.covariates[t % len(panel.covariates)]
+        return offset + system.links.coefs @ panel.statistics[t] if system.links.others else offset
 
     def _first(self) -> FilterState:
         """Give the stationary distribution, before the first period's drivers add their effect."""
@@ -186,23 +191,19 @@ class Filter:
         means, effects = np.zeros((2, 2 * panel.width)), np.zeros((5, len(panel)))
         if drive.any():
             means[1, panel.slots] = system.transition.settled(drive) - drive
-        effects[2], effects[4] = system.lasting, system.fading
-        blocks = self._blocks(
-            system.spread, np.asarray(stationary_cov(system.transition.own, system.shocks))
-        )
-        room = 1 - self.rates**2
+        effects[2], effects[4] = system.pairs.start
+        blocks, room = system.of_nodes("start") * panel.real, 1 - self.rates**2
         common = self.common_shocks / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        state = FilterState(
-            means, blocks, common, 0.0, effects, links, unknown, links + 1e-9, system.mean
-        )
-        if not system.lags.size:
+        rest = links, unknown, links + 1e-9, system.transitory.mean
+        state = FilterState(means, blocks, common, 0.0, effects, *rest)
+        if not self.lags.size:
             return state
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
         return state._replace(links=self.chances(self.predict(self._driven(state, 0))))
 
     def _driven(self, state: FilterState, t: int) -> FilterState:
-        if not self.system.drivers.size:
+        if not self.system.transitory.drivers.size:
             return state
         means = state.means.copy()
         means[1, self.panel.slots] += self.drive[t]
@@ -220,99 +221,88 @@ class Filter:
     def enter(self, t: int) -> None:
         """Add what is known of period ``t`` beforehand, and predict its pairs."""
         panel, self.state = self.panel, self._driven(self.state, t)
-        if len(panel.covariates) > 1:
-            self._offset = self.system.covariates @ panel.covariates[t]
+        if len(panel.covariates) > 1 or self.system.links.others:
+            self._offset = self._offset_at(t)
         self.prediction = self.predict(self.state, certain=t > 0 and panel.complete[t - 1])
 
     def predict(self, state: FilterState, *, certain: bool = True) -> Prediction:
         """Predict the pairs of the period last entered; ``certain`` if no last link was unseen."""
         system, offset, lags, common = self.system, self._offset, state.links[None], state.common
-        if system.lags.size:
-            if system.lags.size == 2:
+        if self.lags.size:
+            if self.lags.size == 2:
                 lags = np.append(state.links, 0.0).take(self.panel.lag_positions)
-            offset = offset + system.lags @ lags
-        fitness = state.means[0] + state.means[1] + (system.mean + state.factor / 2)
+            offset = offset + self.lags @ lags
+        level = system.transitory.mean + state.factor * system.factor.loading
+        fitness = state.means[0] + state.means[1] + level
         index = pairs.predict_pairs(self.panel.ends, fitness, state.effects, offset)
-        if system.lags.size and not certain:
-            index[1] += system.lags**2 @ (lags * (1 - lags))
-        shared = common[0, 0] + common[0, 1] + common[1, 1] / 4
+        if self.lags.size and not certain:
+            index[1] += self.lags**2 @ (lags * (1 - lags))
+        shared = float(np.vdot(common, self.common_loadings))
         found = Prediction(state, index, lags, certain, nodes.whole_cov(state.blocks), shared)
         if not system.noise:
             return found
         # Sizes are relative to the same period's level among the pairs that have data. Against any
         # other, a fit could steer every pair's variance by a false trend, which costs little.
         gap = index[0] - state.typical @ index[0]
-        return found._replace(sizes=gap / np.sqrt(1 + shares_of_limit(gap) ** 2))
+        sizes = gap / np.sqrt(1 + shares_of_limit(gap) ** 2)
+        index[1] += system.noise * system.noise_scale(sizes)
+        return found._replace(sizes=sizes)
 
     def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Give the mean and the whole variance of each pair's predicted log-odds or log amount."""
+        """Give the mean and the whole variance of each pair's predicted index."""
         prediction = prediction or self.prediction
         mean, var = prediction.index
-        if self.system.noise:
-            var = var + self.system.noise * self.system.noise_scale(prediction.sizes)
-        return mean, var + sites.pair_sums(self.panel.ends, prediction.fitness_var)
+        return mean, var + pair_sums(self.panel.ends, prediction.fitness_var)
 
     def chances(self, prediction: Prediction | None = None) -> np.ndarray:
         """Give each pair's predicted probability of a link."""
-        return np.exp(sites.look_up(sites.link_tables()[0], *self.moments(prediction), 0)[0])
+        return self.family.chances(*self.moments(prediction))
 
     def observe(self, t: int) -> float:
         """Update the state by the data of period ``t``, and give their log-likelihood."""
         panel, signs, prediction = self.panel, self.panel.signs[t], self.prediction
         counts = panel.counts if panel.complete[t] else panel.counts * np.abs(signs)
         self.updates: list[Update] = []
-        if panel.logs is not None:
-            return self._observe_amounts(panel.logs[t], counts)
-        links = (
-            (signs > 0) * 1.0 if panel.complete[t] else np.where(signs, signs > 0, self.chances())
-        )
-        if self.system.lags.size and (panel.present[t] > self.state.known).any():
-            # A pair whose last link is unknown is conditioned on, as the first snapshot is.
-            sources, targets = panel.pairs.ends(self.state.known)
-            follows = sources[panel.rows] & targets[panel.columns]
-            self._observe_links(prediction, signs, counts * ~follows, _FIRST_SWEEPS, 0.0)
-            prediction, counts = self.predict(self.state, certain=False), counts * follows
-        value = self._observe_links(prediction, signs, counts, self.sweeps[t], 1.0)
+        if self.system.links.terms:
+            links = (signs > 0) * 1.0
+            links = links if panel.complete[t] else np.where(signs, links, self.chances())
+            if (panel.present[t] > self.state.known).any():
+                # A pair whose last link is unknown is conditioned on, as the first snapshot is.
+                sources, targets = panel.pairs.ends(self.state.known)
+                follows = sources[panel.rows] & targets[panel.columns]
+                self._observe(t, prediction, counts * ~follows, _FIRST_SWEEPS, 0.0)
+                prediction, counts = self.predict(self.state, certain=False), counts * follows
+            self.state = self.state._replace(links=links, known=panel.present[t])
+        value = self._observe(t, prediction, counts, self.sweeps[t], 1.0)
         self.sweeps[t] = len(self.updates[-1].sweeps) - 1
-        self.state = self.state._replace(links=links, known=panel.present[t])
+        if self.system.noise:
+            if counts.any():
+                self.state = self.state._replace(activity=_AGEING * self.state.activity + counts)
+            self.outlook = self.predict(self.state)
+            self.sizes, self.scale = self.outlook.sizes, self.system.pairs.scale(self.outlook.sizes)
         return value
 
-    def _observe_links(
-        self,
-        prediction: Prediction,
-        signs: np.ndarray,
-        counts: np.ndarray,
-        fixed: int,
-        worth: float,
+    def _observe(
+        self, t: int, prediction: Prediction, counts: np.ndarray, fixed: int, worth: float
     ) -> float:
-        panel, table, sweeps = self.panel, sites.link_tables()[0], [self._no_sweep(prediction)]
+        """Sweep until the sites settle, or ``fixed`` times, and update the state by the last."""
+        panel, family, sweeps = self.panel, self.family, [self._no_sweep(prediction)]
+        # Variance in the index stretches the likelihood, and the limit on a move with it.
         var = prediction.index[1].sum() / max(len(panel), 1) + 2 * sweeps[0].found[1].max()
-        longest, whole = _LONGEST_MOVE * np.sqrt(1 + np.pi * var / 8), 0
-        for _ in range(fixed or _MOST_SWEEPS):
+        longest, whole = family.longest * np.sqrt(1 + np.pi * var / 8), 0
+        data = panel.ends, panel.outcomes[t], counts, prediction.index
+        prior = prediction.cov, prediction.shared, 1 + panel.pairs.directed, family.steps, longest
+        for _ in range(fixed or family.sweeps):
             last = sweeps[-1]
-            new, value = sites.link_sites(
-                panel.ends, signs, counts, prediction.index, last.found, last.sites, table
+            new, value = family.sites(*data, last.found, last.sites)
+            *solved, evidence, gain, share = nodes.solve(
+                panel.bounds, panel.ends[1], counts, new, *prior, last.found[0], last.duals
             )
-            evidence, gain, share = self._sweep(
-                prediction, counts, new, sweeps, LINK_STEPS, longest
-            )
+            sweeps.append(Sweep(new, *solved))
             whole = 0 if share < 1 else whole + 1
             if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, panel.pairs.k):
                 break
         self._update(Update(prediction, counts, sweeps, worth))
-        return value + evidence
-
-    def _observe_amounts(self, logs: np.ndarray, counts: np.ndarray) -> float:
-        prediction, index = self.prediction, self.prediction.index.copy()
-        index[1] += self.system.noise * self.system.noise_scale(prediction.sizes)
-        exact, value = sites.amount_sites(logs, counts, index)
-        sweeps = [self._no_sweep(prediction)]
-        evidence, *_ = self._sweep(prediction, counts, exact, sweeps, AMOUNT_STEPS, 1e100)
-        self._update(Update(prediction, counts, sweeps, 1.0))
-        if counts.any():
-            self.state = self.state._replace(activity=_AGEING * self.state.activity + counts)
-        self.outlook = self.predict(self.state)
-        self.sizes, self.scale = self.outlook.sizes, self.system.pair_scale(self.outlook.sizes)
         return value + evidence
 
     def _no_sweep(self, prediction: Prediction) -> Sweep:
@@ -320,28 +310,12 @@ class Filter:
         found[1] = prediction.fitness_var
         return Sweep(self._no_sites, found, self._no_duals, prediction.cov)
 
-    def _sweep(
-        self,
-        prediction: Prediction,
-        counts: np.ndarray,
-        new: np.ndarray,
-        sweeps: list[Sweep],
-        steps: int,
-        longest: float,
-    ) -> list[float]:
-        """Add to ``sweeps`` the posterior under ``new`` sites; give the rest of `nodes.solve`."""
-        panel, start = self.panel, (sweeps[-1].found[0], sweeps[-1].duals)
-        prior = prediction.cov, prediction.shared, 1 + panel.pairs.directed
-        found, duals, posterior, *rest = nodes.solve(
-            panel.bounds, panel.ends[1], counts, new, *prior, steps, longest, *start
-        )
-        sweeps.append(Sweep(new, found, duals, posterior))
-        return rest
-
     def _update(self, update: Update) -> None:
         state, last = self.state, update.sweeps[-1]
         own = state.means.copy(), state.blocks.copy(), state.common.copy()
-        moved = nodes.update_nodes(update.prediction.cov, last.found[2], last.duals, *own)
+        moved = nodes.update_nodes(
+            update.prediction.cov, last.found[2], last.duals, *own, self.system.factor.loading
+        )
         effects = pairs.update_pairs(self.panel.ends, last.sites, last.found[0], state.effects)
         self.state = FilterState(own[0], own[1], own[2], state.factor + moved, effects, *state[5:])
         self.updates.append(update)
@@ -349,11 +323,11 @@ class Filter:
     def leave(self) -> None:
         """Move the state on to the next period, before its drivers."""
         system, state, slots = self.system, self.state, self.panel.slots
-        means, blocks = state.means.copy(), state.blocks.copy()
+        means = state.means.copy()
         means[1, slots] = system.transition @ means[1, slots]
-        nodes.predict_blocks(system.transition.own, self.shocks, blocks)
+        blocks = nodes.predict_blocks(self.step, self.shocks, state.blocks)
         common = state.common * self._steps + self.common_shocks
-        factor = system.factor[0] + system.factor[1] * state.factor
-        own = system.persistence, system.pair_shock, system.walk, self.scale
+        factor = system.factor.intercept + system.factor.transition * state.factor
+        own = system.pairs.transition[1], system.pairs.shocks[1], system.pairs.shocks[0], self.scale
         effects = pairs.advance_pairs(*own, state.effects)
         self.state = FilterState(means, blocks, common, factor, effects, *state[5:])

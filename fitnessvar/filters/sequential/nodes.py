@@ -241,14 +241,15 @@ def update_nodes(
     means: np.ndarray,
     blocks: np.ndarray,
     common: np.ndarray,
+    loading: float,
 ) -> float:
     """Share the solved change among the parts of each fitness; give the factor's change.
 
     ``means`` (2, 2n) holds the lasting and the moving parts, and ``common`` the covariance of the
-    mean fitness and the factor, half of which enters each fitness.
+    mean fitness and the factor, which enters each fitness by its ``loading``.
     """
     n, k = len(blocks), len(weight)
-    level, factor = common[0, 0] + common[0, 1] / 2, common[0, 1] + common[1, 1] / 2
+    level, factor = common[0, 0] + common[0, 1] * loading, common[0, 1] + common[1, 1] * loading
     reach, total = np.empty((4, 2)), 0.0
     for i in range(n):
         block, w0, w2 = blocks[i], weight[i], weight[n + i]
@@ -265,7 +266,7 @@ def update_nodes(
             left, right = f0 * reach[a, 0] + f1 * reach[a, 1], f1 * reach[a, 0] + f2 * reach[a, 1]
             for b in range(a + 1):
                 block[a, b] = block[b, a] = block[a, b] - left * reach[b, 0] - right * reach[b, 1]
-    known = total / (1.0 + total * (level + factor / 2))
+    known = total / (1.0 + total * (level + factor * loading))
     common[0, 0] -= known * level * level
     common[0, 1] = common[1, 0] = common[0, 1] - known * level * factor
     common[1, 1] -= known * factor * factor
@@ -273,16 +274,17 @@ def update_nodes(
 
 
 @kernel
-def predict_blocks(own: np.ndarray, shocks: np.ndarray, blocks: np.ndarray) -> None:
-    """Move each node's covariance on, its moving parts by the 2 x 2 matrix ``own``."""
+def predict_blocks(step: np.ndarray, shocks: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Move each node's covariance on: ``step blocks step' + shocks``."""
+    after, half = shocks.copy(), np.empty((4, 4))
     for i in range(len(blocks)):
-        block = blocks[i]
-        for a in range(4):
-            x, y = block[a, 2], block[a, 3]
-            block[a, 2], block[a, 3] = own[0, 0] * x + own[0, 1] * y, own[1, 0] * x + own[1, 1] * y
-        for a in range(4):
-            x, y = block[2, a], block[3, a]
-            block[2, a], block[3, a] = own[0, 0] * x + own[0, 1] * y, own[1, 0] * x + own[1, 1] * y
         for a in range(4):
             for b in range(4):
-                block[a, b] += shocks[i, a, b]
+                half[a, b] = 0.0
+                for c in range(4):
+                    half[a, b] += step[a, c] * blocks[i, c, b]
+        for a in range(4):
+            for b in range(4):
+                for c in range(4):
+                    after[i, a, b] += half[a, c] * step[b, c]
+    return after

@@ -28,20 +28,22 @@ def whole_cov_back(by_cov: np.ndarray, by_var: np.ndarray, by_blocks: np.ndarray
 
 @kernel
 def predict_blocks_back(
-    own: np.ndarray, blocks: np.ndarray, by_blocks: np.ndarray, by_own: np.ndarray
+    step: np.ndarray, blocks: np.ndarray, by_blocks: np.ndarray, by_step: np.ndarray
 ) -> None:
-    """Run `predict_blocks` backward on ``by_blocks``, in place, and add to ``by_own``."""
+    """Run `predict_blocks` backward on ``by_blocks``, in place, and add to ``by_step``."""
+    half = np.empty((4, 4))
     for i in range(len(blocks)):
-        by = by_blocks[i]
         for a in range(4):
-            x, y = by[a, 2], by[a, 3]
-            by[a, 2], by[a, 3] = own[0, 0] * x + own[1, 0] * y, own[0, 1] * x + own[1, 1] * y
+            for b in range(4):
+                half[a, b] = 0.0
+                for c in range(4):
+                    half[a, b] += by_blocks[i, a, c] * step[c, b]
         for a in range(4):
-            x, y = by[2, a], by[3, a]
-            for c in range(2):
-                by_own[0, c] += 2.0 * x * blocks[i, a, 2 + c]
-                by_own[1, c] += 2.0 * y * blocks[i, a, 2 + c]
-            by[2, a], by[3, a] = own[0, 0] * x + own[1, 0] * y, own[0, 1] * x + own[1, 1] * y
+            for b in range(4):
+                by_blocks[i, a, b] = 0.0
+                for c in range(4):
+                    by_blocks[i, a, b] += step[c, a] * half[c, b]
+                    by_step[a, b] += 2.0 * half[a, c] * blocks[i, c, b]
 
 
 @kernel
@@ -51,6 +53,7 @@ def update_nodes_back(
     posterior: np.ndarray,
     weight: np.ndarray,
     duals: np.ndarray,
+    loading: float,
     by_means: np.ndarray,
     by_factor: float,
     by_blocks: np.ndarray,
@@ -90,16 +93,16 @@ def update_nodes_back(
         )
 
     # The shared part is one observation, of precision ``total``, of the level and the factor.
-    level, factor = common[0, 0] + common[0, 1] / 2, common[0, 1] + common[1, 1] / 2
-    widening = 1.0 + total * (level + factor / 2)
+    level, factor = common[0, 0] + common[0, 1] * loading, common[0, 1] + common[1, 1] * loading
+    widening = 1.0 + total * (level + factor * loading)
     left = by_common[0, 0] * level + by_common[0, 1] * factor
     right = by_common[0, 1] * level + by_common[1, 1] * factor
     known, by_known = total / widening, -(left * level + right * factor)
     by_duals[k] = by_level * level + by_factor * factor
     first, second = by_level * duals[k] - 2 * known * left, by_factor * duals[k] - 2 * known * right
     by_common[0, 0] += first
-    by_common[0, 1] = by_common[1, 0] = by_common[0, 1] + first / 4 + second / 2
-    by_common[1, 1] += second / 2
+    by_common[0, 1] = by_common[1, 0] = by_common[0, 1] + (first * loading + second) / 2
+    by_common[1, 1] += second * loading
     for i in range(k):
         by_weight[i] += 2.0 * by_known / widening**2
     return by_duals, by_weight, by_cov, -by_known * known**2

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._compile import kernel
-from .sites import pair_sums
+from ...links.sites import pair_sums
 
 
 @kernel

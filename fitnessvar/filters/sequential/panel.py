@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ..._memory import require_memory
+from ...links.family import Family
+from ...links.model import LinkModel
 from ...network.pairs import Pairs
 from ...network.parts import Parts
 
@@ -29,9 +32,12 @@ class Panel:
         1 for a link, -1 for none, and 0 where the pair was not seen.
     present : ndarray (T, k)
         Which ends are there.
-    logs : ndarray (T, P) or None
-        The links' log amounts, if those are what is modelled. A pair without a link is then unseen.
+    outcomes : ndarray (T, P)
+        What the family models.
     covariates : ndarray (1 or T, c, P)
+    statistics : ndarray (T + 1, terms, P)
+        Those of the link terms that are not dyadic, up to the period after the last. In them, a
+        pair that was not seen keeps its last known link, and an absent node has none.
     """
 
     pairs: Pairs
@@ -40,34 +46,45 @@ class Panel:
     counts: np.ndarray
     signs: np.ndarray
     present: np.ndarray
-    logs: np.ndarray | None
+    outcomes: np.ndarray
     covariates: np.ndarray
+    statistics: np.ndarray
 
     @classmethod
-    def of(cls, parts: Parts, covariates: np.ndarray | None, *, amounts: bool) -> Panel:
-        """List every possible pair; ``covariates`` is ([T,] c, sources, targets)."""
+    def of(
+        cls, parts: Parts, links: LinkModel, covariates: np.ndarray | None = None, first: Any = 0.0
+    ) -> Panel:
+        """List every possible pair.
+
+        ``covariates`` is ([T,] c, sources, targets), and ``first`` the first period's statistics.
+        """
         pairs, nobs = parts.pairs, len(parts.index)
-        require_panel_memory(pairs.count, nobs, amounts)
+        require_panel_memory(pairs.count, nobs, links.family, len(links.others))
         rows, columns = pairs.listed()
         keys = rows * pairs.shape[1] + columns
-        signs = np.zeros((nobs, len(keys)), np.int8)
-        logs = np.zeros(signs.shape) if amounts else None
+        signs, found = np.zeros((nobs, len(keys)), np.int8), []
 
         def find(ends: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
             return np.searchsorted(keys, ends[0].astype(np.int64) * pairs.shape[1] + ends[1])
 
         for t in range(nobs):
-            links = find(parts.link_ends(t))
-            if logs is None:
-                sources, targets = pairs.ends(parts.present[t])
-                signs[t] -= sources[rows] & targets[columns]
-                signs[t, find(parts.unobserved(t))] = 0
-            else:
-                logs[t, links] = np.log(parts.link_amounts(t))
-            signs[t, links] = 1
+            sources, targets = pairs.ends(parts.present[t])
+            signs[t] -= sources[rows] & targets[columns]
+            signs[t, find(parts.unobserved(t))] = 0
+            found.append((find(parts.link_ends(t)), partial(parts.link_amounts, t)))
+            signs[t, found[t][0]] = 1
         values = np.empty((0, len(keys))) if covariates is None else covariates[..., rows, columns]
         values = np.ascontiguousarray(values if values.ndim == 3 else values[None])
-        return cls(pairs, rows, columns, np.ones(len(keys)), signs, parts.present, logs, values)
+        statistics = np.zeros((nobs + 1, len(links.others), len(keys)), np.float32)
+        data = signs, parts.present, links.family.outcomes(signs, found), values, statistics
+        panel = cls(pairs, rows, columns, np.ones(len(keys)), *data)
+        statistics[0], last = first, np.zeros(len(keys), bool)
+        for t in range(nobs if links.others else 0):
+            sources, targets = pairs.ends(parts.present[t] | ~parts.present[t].any())
+            last = np.where(signs[t], signs[t] > 0, last & sources[rows] & targets[columns])
+            following = links.advance(panel.matrix(statistics[t]), panel.matrix(last))
+            statistics[t + 1] = np.array(following)[:, rows, columns]
+        return panel
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -127,13 +144,21 @@ class Panel:
         """Sum values (P,) over the pairs of each of the k fitnesses."""
         return sum(np.bincount(end, values, 2 * self.width) for end in self.ends)[self.slots]  # type: ignore[index]
 
-    def unseen(self, nobs: int, covariates: np.ndarray | None) -> Panel:
-        """Give periods in which nothing is seen; ``covariates`` are theirs, if they change."""
-        blank = np.zeros((nobs, len(self)), np.int8)
-        own = self.covariates if covariates is None else covariates[..., self.rows, self.columns]
-        present = np.zeros((nobs, self.pairs.k), bool)
-        logs = None if self.logs is None else np.zeros(blank.shape)
-        return replace(self, signs=blank, present=present, logs=logs, covariates=own)
+    def unseen(self, first: int, nobs: int, covariates: np.ndarray | None) -> Panel:
+        """Give periods from ``first`` in which nothing is seen, and the statistics stay.
+
+        ``covariates`` are theirs, if they change.
+        """
+        return replace(
+            self,
+            signs=np.zeros((nobs, len(self)), np.int8),
+            present=np.zeros((nobs, self.pairs.k), bool),
+            outcomes=np.zeros((nobs, len(self)), self.outcomes.dtype),
+            covariates=self.covariates
+            if covariates is None
+            else covariates[..., self.rows, self.columns],
+            statistics=self.statistics[[first] * (nobs + 1)],
+        )
 
     def take(self, kept: np.ndarray, counts: np.ndarray) -> Panel:
         """Keep the pairs at these rising positions, each standing for ``counts`` pairs."""
@@ -143,15 +168,16 @@ class Panel:
             columns=self.columns[kept],
             counts=counts,
             signs=self.signs.take(kept, axis=1),
-            logs=None if self.logs is None else self.logs.take(kept, axis=1),
+            outcomes=self.outcomes.take(kept, axis=1),
             covariates=self.covariates.take(kept, axis=2),
+            statistics=self.statistics.take(kept, axis=2),
         )
 
 
-def require_panel_memory(count: int, nobs: int, amounts: bool) -> None:
+def require_panel_memory(count: int, nobs: int, family: Family, terms: int = 0) -> None:
     """Refuse to follow ``count`` pairs if that would not fit in memory."""
     require_memory(
-        count * (8.0 * _ARRAYS + nobs * (9 if amounts else 1)),
+        count * (8.0 * _ARRAYS + nobs * (family.size + 4 * terms)),
         f"Following each of {count:,} pairs over {nobs:,} periods",
         "Use fewer nodes, as with network.top(k), or a model without pair effects.",
     )

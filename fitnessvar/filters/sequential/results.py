@@ -20,7 +20,7 @@ from ...dynamics.layout import Layout
 from ...links.pair_effects import PairEffects
 from ..likelihood import Filtered, Smoothed
 from .forward import Filter
-from .system import centred_away, centred_cov, centred_var
+from .transition import centred_away, centred_cov, centred_var
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class NodeStates:
         """Give what one period needs."""
         state = forward.state
         lasting, moving = state.means[:, forward.panel.slots]
-        moving += forward.system.mean
+        moving += forward.system.transitory.mean
         return lasting, moving, state.factor, state.blocks, state.common
 
     @classmethod
@@ -109,8 +109,7 @@ class FilterResults:
         for t in range(panel.nobs):
             forward.enter(t)
             before.append(NodeStates.row(forward))
-            if panel.logs is None:
-                self.links[t] = forward.chances() @ np.abs(panel.signs[t])
+            self.links[t] = forward.chances() @ np.abs(panel.signs[t])
             var = forward.prediction.fitness_var[panel.slots]
             self.llf_obs[t] = forward.observe(t)
             self.count += int(np.count_nonzero(forward.updates[-1].counts))
@@ -143,7 +142,7 @@ class FilterResults:
             self._errors,
             self._error_var,
             self._whitened.copy,
-            after=predicted.mean[-1] + (np.nan if self.system.drivers.size else 0.0),
+            after=predicted.mean[-1] + (np.nan if self.system.transitory.drivers.size else 0.0),
         )
 
     @cached_property
@@ -159,8 +158,7 @@ class FilterResults:
         own[:, 1] -= level[:, None]
         updates = np.zeros((nobs, 2, 2 * width))
         updates[..., slots] = own
-        step = np.eye(4)
-        step[2:, 2:] = self.system.transition.own
+        step = self.system.of_nodes("transition")
         by_node = updates.reshape(nobs, 4, width).swapaxes(1, 2)
         moves, blocks = _backward(by_node, filtered.blocks, step, lambda t: self._shocks[0])
         moves = moves.swapaxes(1, 2).reshape(updates.shape)[..., slots]
@@ -183,12 +181,11 @@ class FilterResults:
 
 def pair_effects(forward: Filter, effects: np.ndarray, sizes: np.ndarray) -> PairEffects:
     """Put the (5, P) moments of the pairs' effects in matrices."""
-    system, panel = forward.system, forward.panel
+    block, panel = forward.system.pairs, forward.panel
     cells = panel.matrix(effects)
-    scales = panel.matrix(system.pair_scale(sizes)) if system.pair_size else 1.0
-    return PairEffects(
-        cells[:2], cells[2:], system.persistence, system.pair_shock * scales, system.walk * scales
-    )
+    scales = panel.matrix(block.scale(sizes)) if block.elasticity else 1.0
+    walk, shock = (variance * scales for variance in block.shocks)
+    return PairEffects(cells[:2], cells[2:], block.transition[1], shock, walk)
 
 
 def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]:
@@ -196,7 +193,7 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
 
     ``forward`` is about to enter the period ``first``, from which on they are given.
     """
-    system, panel = forward.system, forward.panel
+    block, panel = forward.system.pairs, forward.panel
     shape = panel.nobs - first, len(panel)
     require_memory(
         8.0 * 15 * shape[0] * shape[1],
@@ -216,9 +213,9 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
         updates[row] = (effects[row, :2] - predicted).T
         forward.leave()
     covs = effects.swapaxes(1, 2)[..., [[2, 3], [3, 4]]]
-    step, shocks = np.diag([1.0, system.persistence]), np.diag([system.walk, system.pair_shock])
+    step, shocks = np.diag(block.transition), np.diag(block.shocks)
     moves, covs = _backward(
-        updates, covs, step, lambda t: system.pair_scale(sizes[t, :, None, None]) * shocks
+        updates, covs, step, lambda t: block.scale(sizes[t, :, None, None]) * shocks
     )
     effects[:, :2] += moves.swapaxes(1, 2)
     effects[:, 2], effects[:, 3], effects[:, 4] = covs[..., 0, 0], covs[..., 0, 1], covs[..., 1, 1]

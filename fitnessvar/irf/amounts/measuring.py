@@ -8,40 +8,19 @@ the links alike.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..._memory import require_memory
 from ...links.draws import Draws
-from ...network.labels import locate_fitnesses
-from ...network.metrics import Metric, get_metric
+from ...network.metrics import Metric
 from ..arms import Arm, as_arms, baseline
 from ..exact import SecondOrder, expected_metric
 from ..montecarlo import in_batches, metric_paths, require_pair_memory
-from ..request import bind, obstacle
-from ..shocks import require_present
+from ..request import obstacle
 from .scenario import AmountScenario, amounts
-
-
-def require_amounts_metric(metric: Metric) -> None:
-    """Refuse a metric of links where only amounts are modelled."""
-    if not metric.amounts:
-        raise ValueError(
-            f"{metric.name!r} describes links, which a model of amounts takes as given. Choose a "
-            "metric of amounts, such as 'volume', or fit a HurdleModel."
-        )
-
-
-@bind.register
-def _bind(scenario: AmountScenario, metric: Any) -> Metric:
-    if isinstance(metric, tuple | list) and len(metric) == 2:
-        first = locate_fitnesses(metric[1], scenario.nodes, scenario.all_pairs)[0]
-        require_present(np.array([first % len(scenario.nodes)]), scenario, "has no strength")
-    bound = get_metric(metric, scenario.linking_nodes, scenario.linking.pairs, amounts=True)
-    require_amounts_metric(bound)
-    return bound
 
 
 @obstacle.register
@@ -95,10 +74,10 @@ def _paths(
     return np.concatenate(in_batches(scenario.linked, batch, *sizes, seed, n_jobs, metric.name), 1)
 
 
-def drawn_log_amounts(
+def drawn_indices(
     scenario: AmountScenario, count: int, draws: Draws
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield each horizon's drawn states, and the log amounts that the pairs have if linked."""
+    """Yield each horizon's drawn states, and the pairs' indices with their noise."""
     linking, spread = scenario.linking, np.sqrt(scenario.shown(scenario.noise))
     paths = scenario.paths(count, draws), linking.cells(count, draws, scenario.steps)
     for states, cells in zip(*paths, strict=True):
@@ -126,20 +105,20 @@ def _measured(
 ) -> np.ndarray:
     values = np.empty((len(shifts), count, shifts.shape[1], *_width(metric)))
     own = scenario.draws(draws.rng, draws.mirrored)
-    drawn = (logs for _, logs in drawn_log_amounts(scenario, count, own))
+    drawn = (logs for _, logs in drawn_indices(scenario, count, own))
     paths = map(amounts, drawn if draw else _mean_log_amounts(scenario, count, own))
     for horizon, position, chances, links in scenario.link_paths(link_arms, count, draws, draw):
         if position == 0:
             sizes = next(paths)
-        cells, group = sizes * (links if draw else chances), groups[position]
-        if metric.linear:
-            values[group, :, horizon] = _linear(metric, cells, shifts[group, horizon]).swapaxes(
-                0, 1
-            )
+            uniforms = cache(partial(own.uniforms, count))
+        if not draw:
+            group = groups[position]
+            measured = _linear(metric, sizes * chances, shifts[group, horizon])
+            values[group, :, horizon] = measured.swapaxes(0, 1)
             continue
-        for arm in group:
-            factors = amounts(metric.pairs.sums(shifts[arm, horizon]))
-            values[arm, :, horizon] = metric(cells * factors)
+        for arm in groups[position]:
+            means = sizes * amounts(metric.pairs.sums(shifts[arm, horizon]))
+            values[arm, :, horizon] = metric(links * scenario.family.draw(means, uniforms))
     return values
 
 

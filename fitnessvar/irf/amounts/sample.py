@@ -12,7 +12,7 @@ from ...network.container import from_parts
 from ...network.parts import Parts
 from ..montecarlo import require_pair_memory
 from ..sample import Simulation, draw_sample
-from .measuring import drawn_log_amounts
+from .measuring import drawn_indices
 from .scenario import AmountScenario, amounts
 
 
@@ -28,16 +28,16 @@ def _draw(
     scenario, rng = replace(scenario, present=None), np.random.default_rng(rng)
     require_pair_memory(scenario.all_pairs.shape)
     skip, states = scenario.steps + 1 - len(index), []
-    drawn = None
+    drawn, draws = None, scenario.draws(rng)
     if scenario.linked is not scenario:
         drawn = draw_sample(scenario.linked, rng, index, active, observed).network.parts
 
     def snapshots() -> Any:
-        for t, (state, logs) in enumerate(drawn_log_amounts(scenario, 1, scenario.draws(rng))):
+        for t, (state, logs) in enumerate(drawn_indices(scenario, 1, draws)):
             if t >= skip:
                 states.append(state[0])
                 links = scenario.held(t) if drawn is None else drawn.snapshot(t - skip).toarray()
-                yield links * amounts(logs[0])
+                yield links * scenario.family.draw(amounts(logs), lambda: draws.uniforms(1))[0]
 
     presence = None if active is None else active[skip:]
     parts = Parts.from_snapshots(

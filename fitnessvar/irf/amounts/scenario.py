@@ -1,18 +1,19 @@
 """Scenarios whose states drive amounts, on links that are held as they are.
 
-Given a link, its log amount is the pair's index plus noise. With m and v the mean and the variance
-of that sum, the link's expected amount is ``exp(m + v / 2)``.
+With m and v the mean and the variance of a pair's index plus its noise, the expected amount of its
+link is ``exp(m + v / 2)`` in every `AmountFamily`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...links.draws import Draws
+from ...links.family import AmountFamily
 from ..arms import Arm, baseline
 from ..scenario import Scenario
 from ..shocks.moves import falls
@@ -35,6 +36,11 @@ class AmountScenario(Scenario):
 
     noise: np.ndarray | float
     links: np.ndarray
+
+    @property
+    def family(self) -> AmountFamily:
+        """The law of the amounts."""
+        return cast(AmountFamily, self.effects.family)
 
     @property
     def linked(self) -> Scenario:
@@ -73,8 +79,6 @@ def with_amounts(
     scenario: Scenario, noise: np.ndarray | float, links: np.ndarray
 ) -> AmountScenario:
     """Read a scenario's index as the mean of a log amount."""
-    if scenario.effects.dynamic:
-        raise ValueError("Amounts cannot depend on earlier links. Use pair_effects=True instead.")
     parts = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}
     return AmountScenario(**parts, noise=noise, links=np.asarray(links, bool))
 

@@ -8,14 +8,12 @@ integral itself.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...links.logistic.moments import link_moments
 from .episode import Episode, Pull
 
 # A chord shorter than this would lose more to rounding than it differs from the tangent.
@@ -35,27 +33,31 @@ class Scaled:
     both: np.ndarray | None = None
 
 
-class Margin(ABC):
+class Margin:
     """A margin that depends on nothing but each pair's index in the same period."""
 
     #: Whether `credit` is the Aumann-Shapley integral in a single step.
     straight = True
 
     def __init__(self, episode: Episode) -> None:
-        self.episode = episode
+        self.episode, self.family = episode, episode.history.effects.family
 
-    @abstractmethod
     def expect(self, index: np.ndarray, period: int) -> np.ndarray:
         """Give the expected values in one period."""
+        # A copy, which frees the slopes that share its array.
+        return self.family.mean(index, self.variance[period])[0].copy()
 
-    @abstractmethod
     def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """Give their derivative in the index."""
+        return self.family.mean(index, variance)[1]
 
     @cached_property
     def variance(self) -> np.ndarray:
         """The variance that the expected values average over."""
-        return self.episode.variance
+        noise, episode = self.episode.history.noise, self.episode
+        return np.array(
+            [v + noise(t) for v, t in zip(episode.variance, episode.window, strict=True)]
+        )
 
     def at(self, scale: float) -> Scaled:
         """Scale the moves of all sources alike."""
@@ -88,40 +90,6 @@ class Margin(ABC):
     @cached_property
     def _moves(self) -> np.ndarray:
         return self.episode.moves(np.ones(self.episode.size, bool))
-
-
-class LinkMargin(Margin):
-    """The probability of each link."""
-
-    def expect(self, index: np.ndarray, period: int) -> np.ndarray:
-        """Give the probabilities in one period."""
-        # A copy, as the three moments share one array.
-        return link_moments(index, self.variance[period])[1].copy()
-
-    def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Give their derivative in the log-odds."""
-        return link_moments(index, variance)[2]
-
-
-class AmountMargin(Margin):
-    """The expected amount of each link, given that it exists."""
-
-    @cached_property
-    def variance(self) -> np.ndarray:
-        """The variance of each log amount."""
-        noise, episode = self.episode.history.noise, self.episode
-        assert noise is not None
-        return np.array(
-            [v + noise(t) for v, t in zip(episode.variance, episode.window, strict=True)]
-        )
-
-    def expect(self, index: np.ndarray, period: int) -> np.ndarray:
-        """Give the lognormal means in one period."""
-        return self.slope(index, self.variance[period])
-
-    def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Give their derivative in the mean log amount, which equals them."""
-        return np.exp(index + variance / 2)
 
 
 def chord(

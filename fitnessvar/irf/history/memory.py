@@ -1,11 +1,10 @@
 """Links with memory, in which a shock lives on through the links that it made or broke.
 
-Let a and b be last period's link and its reverse. The probabilities w_ab of these four states are
-linear in q, that of the link, and r, that of both. At the index z, a link has the probability::
+In the notation of `links.chain`, a link has at the index z the probability::
 
     p = sum_ab w_ab I_ab,        I_ab = I(z + memory a + reverse b, v)
 
-A link's own draw, its luck, is a shock like any other, and is credited to the pairs. With f its
+A link's own draw, its residual, is a shock like any other, and is credited to the pairs. With f its
 fitted probability, the draw that gave the observed link would at I_ab have given one with::
 
     C_ab = min(I_ab, f) / f  if there was a link,        max(I_ab - f, 0) / (1 - f)  if not
@@ -26,8 +25,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...links.chain import LinkLaw, advance, by_state, reversed_states, state_weights
 from .episode import Episode, Pull
-from .margins import LinkMargin, Scaled, chord
+from .margins import Margin, Scaled, chord
 from .observed import carried_links
 
 # Entries of the adjoint that are moved at a time, few enough to stay in the cache.
@@ -41,16 +41,16 @@ _TINY = 1e-15
 class ScaledChain(Scaled):
     """A point with each period's lagged q and r, and its I_ab on the axes (a, b, rows, columns)."""
 
-    lagged: list[tuple[np.ndarray, np.ndarray | None]]
+    lagged: list[LinkLaw]
     chances: list[np.ndarray]
 
 
 class Slopes(NamedTuple):
-    """A quantity's chords in the index and in last period's q, q' and r, and its change by luck."""
+    """A quantity's chords in the index and in last period's q, q' and r, and its residual."""
 
     index: np.ndarray  # type: ignore[assignment]
     lagged: list[np.ndarray]
-    luck: np.ndarray | None
+    residual: np.ndarray | None
 
 
 class ChainStep(NamedTuple):
@@ -60,7 +60,7 @@ class ChainStep(NamedTuple):
     carried: list[Slopes]
 
 
-class RememberedLinks(LinkMargin):
+class RememberedLinks(Margin):
     """The probability of each link, when it depends on last period's links."""
 
     straight = False
@@ -69,8 +69,7 @@ class RememberedLinks(LinkMargin):
         super().__init__(episode)
         effects = episode.history.effects
         self._tied = bool(effects.reverse)
-        reverse = [0.0, effects.reverse] if self._tied else [0.0]
-        self._adds = np.add.outer([0.0, effects.memory], reverse)[..., None, None]
+        self._adds = by_state(effects, np.atleast_2d)
         links, self._seen = carried_links(episode.history.network.parts, episode.window)
         self._first, self._links = links[0], links[1:]
         index = episode.fitted + effects.lagged(links[:-1])
@@ -90,39 +89,37 @@ class RememberedLinks(LinkMargin):
         return out * (high.scale - low.scale)
 
     def _follow(self, index: np.ndarray, scale: float) -> ScaledChain:
-        values, both = np.empty(index.shape), np.empty(index.shape) if self._tied else None
         first = self._first.astype(float)
-        lagged, chances = [(first, first * first.T if self._tied else None)], []
+        lagged, chances, laws = [LinkLaw(first, first * first.T if self._tied else None)], [], []
         for t, z in enumerate(index):
-            weights, now = _weights(*lagged[t]), self.expect(z + self._adds, t)
-            kept = self._carried(now, self._luck(now, t), scale, t)
-            values[t], together = _mix(weights, now), None
-            if both is not None:
-                both[t] = _mix(weights, now * _back(now))
-                together = _mix(weights, kept * _back(kept))
-            lagged.append((_mix(weights, kept), together))
-            chances.append(now)
+            chances.append(now := self.expect(z + self._adds, t))
+            laws.append(advance(lagged[t], now))
+            lagged.append(advance(lagged[t], self._carried(now, self._residual(now, t), scale, t)))
+        values = np.array([law.single for law in laws])
+        both = np.array([law.both for law in laws]) if self._tied else None
         return ScaledChain(scale, index, values, both, lagged=lagged, chances=chances)
 
     def _kept(self, scale: float, t: int) -> float:
-        """Give the share of luck that is kept; the sample's first links belong to the baseline."""
+        """Give the share of a residual that is kept; the first links belong to the baseline."""
         return scale if self.episode.window[t] else 1.0
 
-    def _carried(self, chances: np.ndarray, luck: np.ndarray, scale: float, t: int) -> np.ndarray:
+    def _carried(
+        self, chances: np.ndarray, residual: np.ndarray, scale: float, t: int
+    ) -> np.ndarray:
         """Give N. A pair that was not seen keeps its last state."""
         states = np.arange(2.0).reshape(2, 1, 1, 1)
-        return np.where(self._seen[t], chances + self._kept(scale, t) * luck, states)
+        return np.where(self._seen[t], chances + self._kept(scale, t) * residual, states)
 
     def _room(self, t: int) -> np.ndarray:
         """Give the fitted probability of what was observed."""
         return np.maximum(np.where(self._links[t], self._fitted[t], 1 - self._fitted[t]), _TINY)
 
-    def _luck(self, chances: np.ndarray, t: int) -> np.ndarray:
+    def _residual(self, chances: np.ndarray, t: int) -> np.ndarray:
         """Give ``C - I``."""
         under = np.minimum(chances, self._fitted[t])
         return np.where(self._links[t], under, chances - under) / self._room(t) - chances
 
-    def _luck_chord(self, low: np.ndarray, high: np.ndarray, t: int) -> np.ndarray:
+    def _residual_chord(self, low: np.ndarray, high: np.ndarray, t: int) -> np.ndarray:
         """Give the chord of ``C - I`` in I, from the share of the way that lies under f."""
         gap, width = self._fitted[t] - np.minimum(low, high), np.abs(high - low)
         under = np.divide(gap.clip(0, width), width, out=(1 + np.sign(gap)) / 2, where=width > 0)
@@ -130,39 +127,30 @@ class RememberedLinks(LinkMargin):
 
     def _step(self, low: ScaledChain, high: ScaledChain, t: int, joint: bool) -> ChainStep:
         before, after = low.chances[t], high.chances[t]
-        weights, seen = (_weights(*low.lagged[t]) + _weights(*high.lagged[t])) / 2, self._seen[t]
+        weights, seen = (
+            (state_weights(low.lagged[t]) + state_weights(high.lagged[t])) / 2,
+            self._seen[t],
+        )
         ends = low.index[t] + self._adds, high.index[t] + self._adds
         variance = np.broadcast_to(self.variance[t], before.shape)
         chords = chord(after - before, *ends, variance, self.slope)
         values = _slopes(weights, before, after, chords, None, joint)
 
-        luck = self._luck(before, t), self._luck(after, t)
+        residual = self._residual(before, t), self._residual(after, t)
         kept = self._kept((low.scale + high.scale) / 2, t)
         carried = _slopes(
             weights,
-            self._carried(before, luck[0], low.scale, t),
-            self._carried(after, luck[1], high.scale, t),
-            chords * seen * (1 + kept * self._luck_chord(before, after, t)),
-            (luck[0] + luck[1]) * (seen * bool(self.episode.window[t]) / 2),
+            self._carried(before, residual[0], low.scale, t),
+            self._carried(after, residual[1], high.scale, t),
+            chords * seen * (1 + kept * self._residual_chord(before, after, t)),
+            (residual[0] + residual[1]) * (seen * bool(self.episode.window[t]) / 2),
             self._tied,
         )
         return ChainStep(values, carried)
 
 
-def _weights(links: np.ndarray, both: np.ndarray | None) -> np.ndarray:
-    """Give w_ab from q and r."""
-    if both is None:
-        return np.array([[1 - links], [links]])
-    return np.array([[1 - links - links.T + both, links.T - both], [links - both, both]])
-
-
 def _mix(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.einsum("abij,abij->ij", weights, values)
-
-
-def _back(values: np.ndarray) -> np.ndarray:
-    """Give the reverse link's values in the same state of the pair."""
-    return values.transpose(1, 0, 3, 2)
 
 
 def _slopes(
@@ -170,7 +158,7 @@ def _slopes(
     low: np.ndarray,
     high: np.ndarray,
     chords: np.ndarray,
-    luck: np.ndarray | None,
+    residual: np.ndarray | None,
     joint: bool,
 ) -> list[Slopes]:
     """Linearise ``sum_ab w_ab X_ab`` and, if ``joint``, ``sum_ab w_ab X_ab X_ba'``.
@@ -183,25 +171,32 @@ def _slopes(
         lagged = [levels[1, 0] - levels[0, 0]]
         if levels.shape[1] > 1:
             lagged += [levels[0, 1] - levels[0, 0], levels[1, 1] - levels[0, 1] - lagged[0]]
-        return Slopes(_mix(weights, chords), lagged, None if luck is None else _mix(weights, luck))
+        return Slopes(
+            _mix(weights, chords), lagged, None if residual is None else _mix(weights, residual)
+        )
 
     middle = (low + high) / 2
     slopes = [mixed(middle, weights)]
     if joint:
-        slopes.append(mixed((low * _back(low) + high * _back(high)) / 4, weights * _back(middle)))
+        slopes.append(
+            mixed(
+                (low * reversed_states(low) + high * reversed_states(high)) / 4,
+                weights * reversed_states(middle),
+            )
+        )
     return slopes
 
 
 def _pulls(
-    steps: list[ChainStep], weights: list[np.ndarray], first: int, luck: np.ndarray
+    steps: list[ChainStep], weights: list[np.ndarray], first: int, residual: np.ndarray
 ) -> Iterator[Pull]:
-    """Run the adjoint of q and r backward for the periods from ``first``, adding their ``luck``."""
+    """Run the adjoint of q and r backward for the periods from ``first``, adding their residuals."""
     adjoints = [np.zeros(weights[0].shape) for _ in steps[0].carried]
     faded = _FADED * max(np.abs(values).max() for values in weights)
     for t in reversed(range(first + len(weights[0]))):
-        index, *adjoints = _pull(adjoints, steps[t].carried, luck)
+        index, *adjoints = _pull(adjoints, steps[t].carried, residual)
         if t >= first:
-            direct = _pull([values[t - first] for values in weights], steps[t].values, luck)
+            direct = _pull([values[t - first] for values in weights], steps[t].values, residual)
             for total, part in zip([index, *adjoints], direct, strict=True):
                 total[t - first] += part
         yield Pull(slice(None), index)
@@ -209,7 +204,9 @@ def _pulls(
             return
 
 
-def _pull(adjoints: list[np.ndarray], slopes: list[Slopes], luck: np.ndarray) -> list[np.ndarray]:
+def _pull(
+    adjoints: list[np.ndarray], slopes: list[Slopes], residual: np.ndarray
+) -> list[np.ndarray]:
     """Pass derivatives in a period's q and r on to its index, and to the q and r before it."""
     adjoints = [adjoints[0], *(both + both.swapaxes(-1, -2) for both in adjoints[1:])]
     totals: list[np.ndarray] = []
@@ -218,8 +215,8 @@ def _pull(adjoints: list[np.ndarray], slopes: list[Slopes], luck: np.ndarray) ->
         totals = (
             [np.add(a, b, out=a) for a, b in zip(totals, parts, strict=True)] if totals else parts
         )
-        if chords.luck is not None:
-            luck += adjoint.reshape(*luck.shape, -1) @ chords.luck.ravel()
+        if chords.residual is not None:
+            residual += adjoint.reshape(*residual.shape, -1) @ chords.residual.ravel()
     if len(totals) > 2:
         totals[1] += totals.pop(2).swapaxes(-1, -2)
     return totals

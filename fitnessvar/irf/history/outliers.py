@@ -17,9 +17,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import expit, log_expit
 
 from ...dynamics.prior import accumulate
+from ...filters.sequential.panel import Panel
 from .episode import Episode
 from .record import History
 
@@ -114,31 +114,23 @@ class _Data:
     """The window's links or amounts, as a likelihood of changes to the fitted index."""
 
     def __init__(self, episode: Episode) -> None:
-        history, parts = episode.history, episode.history.network.parts
-        self._amounts, self._index = history.noise is not None, episode.fitted.copy()
-        self._outcomes, self._weights = np.zeros((2, *self._index.shape))
-        for row, t in enumerate(episode.window):
-            cells, seen = parts.snapshot(t, self._amounts).toarray(), parts.seen_at(t).mask
-            if history.noise is not None:
-                seen = seen & (cells > 0)
-                self._outcomes[row, seen] = np.log(cells[seen])
-                self._weights[row] = seen / np.where(seen, history.noise(t), 1.0)
-                continue
-            if history.effects.dynamic:
-                seen = seen & parts.seen_at(max(t - 1, 0)).mask & (t > 0)
-                self._index[row] += history.effects.lagged(parts.snapshot(max(t - 1, 0)))
-            self._outcomes[row], self._weights[row] = cells, seen
-        # An undirected pair has two cells. Doubt about the index flattens a link's probability.
-        self._weights /= 2 - parts.pairs.directed
-        self._flat = (1 + np.pi / 8 * episode.variance) ** -0.5
+        history, effects, window = episode.history, episode.history.effects, episode.window
+        parts, self._family = history.network.parts, effects.family
+        panel, self._index = Panel.of(parts, effects), episode.fitted.copy()
+        self._seen, self._variance = panel.matrix(panel.signs[window]) != 0, episode.variance.copy()
+        for row, t in enumerate(window):
+            # Doubt about the index flattens a link's probability. Noise, if any, takes its place.
+            self._variance[row] = np.where(history.noise(t), history.noise(t), self._variance[row])
+            if effects.dynamic:
+                self._seen[row] &= parts.seen_at(max(t - 1, 0)).mask & (t > 0)
+                self._index[row] += effects.lagged(parts.snapshot(max(t - 1, 0)))
+        self._outcomes = panel.matrix(panel.outcomes[window])[self._seen]
+        # An undirected pair has two cells.
+        self._weight = 1 / (2 - parts.pairs.directed)
 
     def at(self, change: np.ndarray | float) -> tuple[float, np.ndarray, np.ndarray]:
         """Give the log-likelihood, and its slope and its bend in each cell's index."""
-        index, outcomes, weights = self._index + change, self._outcomes, self._weights
-        if self._amounts:
-            slopes = weights * (outcomes - index)
-            return -float(np.vdot(slopes, outcomes - index)) / 2, slopes, weights
-        odds = index * self._flat
-        chances, weights = expit(odds), weights * self._flat
-        value = float(np.vdot(self._weights, log_expit(odds * (2 * outcomes - 1))))
-        return value, weights * (outcomes - chances), weights * self._flat * chances * (1 - chances)
+        moments = (self._index + change)[self._seen], self._variance[self._seen]
+        cells = np.zeros((3, *self._seen.shape))
+        cells[:, self._seen] = self._weight * self._family.log_predictive(self._outcomes, *moments)
+        return float(cells[0].sum()), cells[1], cells[2]

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...network.labels import node_names
-from ..amounts.measuring import require_amounts_metric
 from .episode import Episode
-from .margins import AmountMargin, LinkMargin, Margin, Scaled
+from .margins import Margin, Scaled
 from .memory import RememberedLinks
 from .observed import period_meters
 from .outliers import with_outliers
@@ -22,7 +21,7 @@ from .sources import Sources
 
 
 class MetricPath:
-    """A metric's course over a window, under a model of links, of amounts, or of both.
+    """A metric's path over a window, under a model of links, of amounts, or of both.
 
     Attributes
     ----------
@@ -38,10 +37,9 @@ class MetricPath:
 
     def __init__(self, histories: Sequence[History], metric: Any, window: range) -> None:
         parts = histories[0].network.parts
-        weighted = any(history.noise is not None for history in histories)
-        self.metric, self.meters = period_meters(parts, metric, window, weighted)
-        if all(history.noise is not None for history in histories):
-            require_amounts_metric(self.metric)
+        families = [history.effects.family for history in histories]
+        self.metric, self.meters = period_meters(parts, metric, window, families[-1].weighted)
+        families[0].require_metric(self.metric)
         self.measured = np.array([meter is not None for meter in self.meters])
         self.window, self.index = window, parts.index[window.start : window.stop]
         observed = [
@@ -52,20 +50,17 @@ class MetricPath:
         masks = (parts.seen_at(t).mask for t in range(max(window.start - 1, 0), window.stop))
         changed = [not np.array_equal(*both) for both in pairwise(masks)]
         self.breaks = self.index[len(window) - len(changed) :][np.array(changed, bool)]
-        self.links: Margin | None = None
-        self.amounts: Margin | None = None
+        margins: dict[str, Margin] = {}
         far: list[int] = []
-        for history in histories:
-            if history.noise is not None and not self.metric.amounts:
-                continue
+        # A metric of links needs only the first history.
+        for history in histories[: 1 + self.metric.amounts]:
             episode, nodes = with_outliers(Episode(history, window))
             far += nodes.tolist()
-            if history.noise is None:
-                self.links = (RememberedLinks if history.effects.dynamic else LinkMargin)(episode)
-            else:
-                self.amounts = AmountMargin(episode)
+            margin = (RememberedLinks if history.effects.dynamic else Margin)(episode)
+            margins[margin.family.outcome] = margin
+        self.links, self.amounts = margins.get("links"), margins.get("amounts")
         self.outliers = node_names(parts.nodes, parts.pairs)[sorted(set(far))]
-        self.margins = [margin for margin in (self.links, self.amounts) if margin is not None]
+        self.margins = list(margins.values())
         self._held = None
         if self.links is None:
             self._held = np.array([parts.snapshot(t).toarray() for t in window], float)
@@ -81,7 +76,9 @@ class MetricPath:
         chance = points[0].values if self._held is None else self._held
         if self.amounts is None:
             return NetworkLaw(chance, points[0].both)
-        return NetworkLaw(chance, points[0].both, points[-1].values, self.amounts.variance)
+        return NetworkLaw(
+            chance, points[0].both, points[-1].values, self.amounts.variance, self.amounts.family
+        )
 
     def expected(self, law: NetworkLaw) -> np.ndarray:
         """Give a linear metric's expectation in each period."""

@@ -26,7 +26,7 @@ class History:
         states_t = intercepts_t + sum of drivers_t + transition @ states_(t-1) + shocks_t
         index_ij = factor + x_i + x_j + effects + sum of covariates_ij + pair effect_ij
 
-    The index is a link's log-odds or, if there is ``noise``, the mean of its log amount.
+    The family of ``effects`` says what follows from the index and its ``noise``.
 
     Attributes
     ----------
@@ -37,17 +37,17 @@ class History:
     variance : callable
         The variance of ``factor + x_i + x_j`` given the sample, without the pair effect's.
     effects : LinkModel
-        The coefficients of lagged links, and the offset that never changes.
+        The family, the dyadic terms, and the offset that never changes.
     drivers : mapping
         For each driver's name, what it adds to the state equation, (T, k_states).
     covariates : mapping
-        For each name of a pair covariate that changes, what it adds to the index.
+        For each pair covariate that changes, and each other term, what it adds to the index.
     pair_effects : callable or None
         What is known of the pair effects of a period, its own data included.
     lasting : ndarray (T, k_states) or None
         A part of ``states`` that neither decays nor spreads. The state equation holds for the rest.
-    noise : callable or None
-        The variance of a log amount around its index; None for the binary family.
+    noise : callable
+        The variance of the index's noise.
     cov : matrix or None
         The covariance of the shocks. Without it, no node's shocks count as too large.
     """
@@ -63,5 +63,5 @@ class History:
     covariates: Mapping[str, ByPeriod] = field(default_factory=dict)
     pair_effects: Callable[[int], PairEffects] | None = None
     lasting: np.ndarray | None = None
-    noise: ByPeriod | None = None
+    noise: ByPeriod = field(default_factory=lambda: lambda t: 0.0)
     cov: Matrix | None = None

@@ -8,7 +8,7 @@ unbiased estimate of all the derivatives, and every probe tells about every sour
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,13 +24,15 @@ class NetworkLaw(NamedTuple):
     """The law of a network whose pairs are independent, but for a link and its reverse.
 
     It has each link's probability; that of the link and its reverse, unless they are independent;
-    and in a model of amounts, the mean amount given a link and the variance of its logarithm.
+    and in a model of amounts, the mean amount given a link, the variance of the index, and the
+    `AmountFamily`.
     """
 
     chance: np.ndarray
     both: np.ndarray | None = None
     amount: np.ndarray | None = None
     variance: np.ndarray | None = None
+    family: Any = None
 
     @property
     def mean(self) -> np.ndarray:
@@ -39,12 +41,14 @@ class NetworkLaw(NamedTuple):
 
     def pick(self, key: int | tuple[np.ndarray, ...]) -> NetworkLaw:
         """Index all arrays alike."""
-        return NetworkLaw._make(None if values is None else values[key] for values in self)
+        arrays = (None if values is None else values[key] for values in self[:-1])
+        return NetworkLaw._make([*arrays, self.family])
 
     def towards(self, other: NetworkLaw, share: float) -> NetworkLaw:
         """Move a share of the way to ``other``."""
-        both = zip(self, other, strict=True)
-        return NetworkLaw._make(None if a is None else a + share * (b - a) for a, b in both)
+        both = zip(self[:-1], other[:-1], strict=True)
+        arrays = (None if a is None else a + share * (b - a) for a, b in both)
+        return NetworkLaw._make([*arrays, self.family])
 
     def draw(
         self, meter: Meter, rng: np.random.Generator, count: int
@@ -67,7 +71,7 @@ class NetworkLaw(NamedTuple):
         if self.amount is None or self.variance is None:
             return np.ones(shape, bool)
         noise = np.sqrt(self.variance) * rng.standard_normal(shape) - self.variance / 2
-        return self.amount * np.exp(noise)
+        return self.family.draw(self.amount * np.exp(noise), lambda: rng.random(shape))
 
 
 def draw_values(meter: Meter, law: NetworkLaw, count: int, seed: list[int]) -> np.ndarray:

@@ -11,7 +11,6 @@ import pandas as pd
 from ..._checks import proportion, require_work, whole_number
 from ...network.labels import label_index, nearest
 from ...network.metrics import Metric
-from ..amounts.scenario import AmountScenario
 from ..bands import interval, redrawn_responses
 from ..many import many_responses
 from ..montecarlo import require_pair_memory
@@ -58,7 +57,7 @@ class Ranking:
     ) -> Ranking:
         """Check what the user asked for."""
         if metric is None:
-            metric = "volume" if isinstance(scenario, AmountScenario) else "density"
+            metric = scenario.family.metric
         bound, size = bind_metric(metric, scenario), shock_size(size, "size")
         for name, value, options in (("by", by, _UNITS), ("shock", shock, _SHOCKS)):
             if not isinstance(value, str) or value not in options:

@@ -8,7 +8,6 @@ from functools import singledispatch
 import numpy as np
 
 from ..._warnings import ReliabilityWarning, warn
-from ...links.logistic.moments import link_moments
 from ..normalisation import ByNode
 from ..scenario import Scenario
 from .moves import Impulse, Removal
@@ -92,11 +91,14 @@ def _unnoticed(scenario: Scenario, periods: int) -> float:
     One snapshot measures a fitness with the variance ``1 / sum p (1 - p)``, and T of them detect
     a variance of about ``1 / sqrt(T)`` of that. The largest of many shocks is about 4 of their sd.
     """
-    if type(scenario) is not Scenario:
-        return 0.0
     linking, (mean, var) = scenario.linking, next(scenario.log_odds())
-    lagged = 0.0 if linking.network is None else linking.effects.lagged(linking.network)
-    information = linking.pairs.totals(link_moments(mean + lagged, np.asarray(var))[2]).mean()
+    lagged = (
+        0.0
+        if linking.network is None
+        else linking.effects.lagged(linking.network, linking.statistics)
+    )
+    cells = scenario.family.information(mean + lagged, np.asarray(var))
+    information = linking.pairs.totals(cells).mean()
     return 4 / float(np.sqrt(max(information * np.sqrt(periods), 1.0)))
 
 

@@ -1,7 +1,6 @@
 """The ways in which a shock acts on the states, each worked out anew for a scenario's parameters.
 
-A move either adds to the *pushes* of some horizons, which the dynamics then carry, or sets *pins*,
-displacements that overrule the dynamics. Both are (horizons, states); a free state's pin is NaN.
+A move writes into `Forcing`, which the blocks of the state then carry through time.
 """
 
 from __future__ import annotations
@@ -9,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import singledispatch
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -20,6 +20,18 @@ from ..scenario import Scenario
 _FEWEST_LINKS = 0.5
 
 
+class Forcing(NamedTuple):
+    """What shocks do to the states, each ([shocks,] horizons, states).
+
+    ``pushes`` enter the transitory block, which carries them, and ``steps`` the permanent one.
+    ``pins`` are displacements that overrule both, and are NaN for a free state.
+    """
+
+    pushes: np.ndarray
+    steps: np.ndarray
+    pins: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Move:
     """``sizes`` for the states at ``positions``, at horizons ``start`` to ``stop - 1``."""
@@ -29,9 +41,9 @@ class Move:
     start: int
     stop: float
 
-    def apply(self, scenario: Scenario, pushes: np.ndarray, pins: np.ndarray) -> None:
-        """Write the move into the pushes or the pins."""
-        pushes[self._horizons, self.positions] += self.sizes
+    def apply(self, scenario: Scenario, forcing: Forcing) -> None:
+        """Write the move into the forcing."""
+        forcing.pushes[self._horizons, self.positions] += self.sizes
 
     @property
     def _horizons(self) -> slice:
@@ -62,17 +74,20 @@ class Impulse(Move):
             vector[named] = given
         return vector
 
-    def apply(self, scenario: Scenario, pushes: np.ndarray, pins: np.ndarray) -> None:
-        """Add to the pushes."""
-        pushes[self._horizons] += self.vector(scenario)
+    def apply(self, scenario: Scenario, forcing: Forcing) -> None:
+        """Let the permanent block take its part, and push the rest."""
+        vector, block = self.vector(scenario), scenario.permanent
+        stays = 0.0 if block is None else block.intake(vector, scenario.state_layout)
+        forcing.pushes[self._horizons] += vector - stays
+        forcing.steps[self._horizons] += stays
 
 
 class Hold(Impulse):
     """Fitnesses that stay displaced."""
 
-    def apply(self, scenario: Scenario, pushes: np.ndarray, pins: np.ndarray) -> None:
+    def apply(self, scenario: Scenario, forcing: Forcing) -> None:
         """Set the pins."""
-        pins[self._horizons, self.positions] = self.vector(scenario)[self.positions]
+        forcing.pins[self._horizons, self.positions] = self.vector(scenario)[self.positions]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,18 +96,18 @@ class DriverMove(Move):
 
     name: str
 
-    def apply(self, scenario: Scenario, pushes: np.ndarray, pins: np.ndarray) -> None:
+    def apply(self, scenario: Scenario, forcing: Forcing) -> None:
         """Add its effect on the intercepts to the pushes."""
         per_unit = np.broadcast_to(scenario.drivers[self.name], scenario.mean.shape)
-        pushes[self._horizons, self.positions] += self.sizes * per_unit[self.positions]
+        forcing.pushes[self._horizons, self.positions] += self.sizes * per_unit[self.positions]
 
 
 class FactorMove(Move):
     """The factor, kept displaced by making up for its decay, so that two such moves add."""
 
-    def apply(self, scenario: Scenario, pushes: np.ndarray, pins: np.ndarray) -> None:
+    def apply(self, scenario: Scenario, forcing: Forcing) -> None:
         """Add to the pushes."""
-        rows = pushes[self._horizons]
+        rows = forcing.pushes[self._horizons]
         rows[:, -1] += self.sizes
         rows[1:, -1] -= self.sizes * scenario.transition.diagonal()[-1]
 
@@ -100,14 +115,16 @@ class FactorMove(Move):
 class Removal(Move):
     """Fitnesses whose expected path falls to where half a link is expected, and stays there."""
 
-    def apply(self, scenario: Scenario, pushes: np.ndarray, pins: np.ndarray) -> None:
+    def apply(self, scenario: Scenario, forcing: Forcing) -> None:
         """Set the pins."""
         key = ("falls", self.start)
         if key not in scenario.memo:
             scenario.memo[key] = falls(scenario, self.start)
         fall = scenario.memo[key][np.searchsorted(scenario.visible, self.positions)]
         means = scenario.means[self._horizons, self.positions]
-        pins[self._horizons, self.positions] = np.minimum(means[0] + fall - means, 0.0) * (fall < 0)
+        forcing.pins[self._horizons, self.positions] = np.minimum(means[0] + fall - means, 0.0) * (
+            fall < 0
+        )
 
 
 @singledispatch

@@ -13,7 +13,7 @@ from ..._memory import require_memory
 from ..arms import Arm, Closure
 from ..normalisation import restored_transition
 from ..scenario import Scenario
-from .moves import Hold, Impulse, Move, Removal
+from .moves import Forcing, Hold, Impulse, Move, Removal
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,19 +96,21 @@ def _displacements(shocks: Sequence[Shock], scenario: Scenario) -> np.ndarray:
     """Give (shocks, horizons, states)."""
     shape = len(shocks), scenario.steps + 1, len(scenario.mean)
     require_memory(
-        32 * int(np.prod(shape)),
+        48 * int(np.prod(shape)),
         f"Following {len(shocks):,} shocks for {scenario.steps:,} steps",
         "Use fewer steps or nodes.",
     )
-    pushes, pins = np.zeros(shape), np.full(shape, np.nan)
-    for shock, push, pin in zip(shocks, pushes, pins, strict=True):
+    forcing = Forcing(np.zeros(shape), np.zeros(shape), np.full(shape, np.nan))
+    for shock, *own in zip(shocks, *forcing, strict=True):
         # Of two removals of one fitness, the earlier sets the level.
         for move in sorted(shock.moves, key=lambda move: -move.start):
-            move.apply(scenario, push, pin)
+            move.apply(scenario, Forcing(*own))
     pinned, carrier = any(shock.pins for shock in shocks), scenario.carrier
     if carrier is None and pinned:
         # A pin fixes one fitness, not a sum of two, so the normalisation would show in it.
         carrier = restored_transition(scenario.transition, scenario.state_layout, limit=1.0)
     carrier = scenario.transition if carrier is None else carrier
-    by_horizon = pushes.transpose(1, 2, 0), pins.transpose(1, 2, 0) if pinned else None
-    return np.array(list(carry(carrier, *by_horizon))).transpose(2, 0, 1)
+    pushes, steps, pins = (part.transpose(1, 2, 0) for part in forcing)
+    permanent = steps.cumsum(axis=0)
+    transitory = np.array(list(carry(carrier, pushes, pins - permanent if pinned else None)))
+    return (permanent + transitory).transpose(2, 0, 1)

@@ -13,8 +13,9 @@ import pandas as pd
 from ..._checks import proportion, require_work, whole_number
 from ..._parallel import run_tasks, spawn_seeds
 from ...diagnostics.forecasts import future_values
-from ...estimation.fit import Fit, fit_at
+from ...estimation.fit import Fit
 from ...estimation.fitting import Estimate
+from ...estimation.sequential.fit import fit_at
 from ...irf.amounts.hurdle import joined
 from ...irf.request import path_mean, path_quantiles
 from ...network.parts import Parts
@@ -46,7 +47,7 @@ def forecasts(
     ahead = read_horizons(horizons, nobs - min(windows))
     repetitions = whole_number(repetitions, "repetitions", 2)
     require_work(origins=nobs - min(windows), horizons=ahead[-1], repetitions=repetitions)
-    amounts = callable(metric) and getattr(model._options, "family", "binary") != "binary"
+    amounts = callable(metric) and model._problem.sample.family.weighted
     series = network.metric(metric, weighted=amounts)
     if series.ndim > 1:
         raise ValueError(

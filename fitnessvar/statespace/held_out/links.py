@@ -38,19 +38,10 @@ def evaluate(
     fit = fits[0]._fit
     label = fit.estimator.label + ", pair effects" * fit.has_pair_effects
     label += ", link memory" * bool(model._options.link_memory)
-    predictors: dict[str, Callable[[Parts, Windows, int], Predictions]] = {
-        label: partial(_from_fits, fits)
-    }
-    if fit.family == "binary":
-        predictors["constant fitness"] = baselines.constant_fitness
-        predictors["last snapshot"] = baselines.last_snapshot
-        if horizons is not None:
-            predictors["pair history"] = baselines.pair_history
-    else:
-        predictors["last amount"] = partial(baselines.recent_amounts, decay=0.0)
-        predictors["pair history"] = partial(baselines.recent_amounts, decay=0.5)
-
-    scored = _score_links if fit.family == "binary" else _score_amounts
+    method, rivals, scored = _SCORING[fit.family.outcome]
+    predictors = {label: partial(_from_fits, fits, method), **rivals}
+    if horizons is None and "last snapshot" in rivals:
+        del predictors["pair history"]  # the table of one step keeps its three rows
     rows = {
         (horizon, name): scored(parts, windows, horizon, predict)
         for horizon in ahead
@@ -65,13 +56,12 @@ def evaluate(
     return table.loc[1].rename_axis(None) if horizons is None else table
 
 
-def _from_fits(fits: list[Any], parts: Parts, windows: Windows, horizon: int) -> Predictions:
+def _from_fits(
+    fits: list[Any], method: Callable, parts: Parts, windows: Windows, horizon: int
+) -> Predictions:
     for results, periods in zip(fits, windows.values(), strict=True):
         for t in periods:
-            if results._fit.family == "binary":
-                yield t, results.predict_links(t, horizon).to_numpy()
-            else:
-                yield t, results.predict_amounts(t, horizon, log=True).to_numpy()
+            yield t, method(results, t, horizon).to_numpy()
 
 
 def _score_links(
@@ -100,3 +90,25 @@ def _score_amounts(
     if not values.size:
         raise ValueError("No held-out link has an earlier one to compare with. Raise train.")
     return {"rmse": float(np.sqrt(np.mean(values**2))), "mae": float(np.abs(values).mean())}
+
+
+# For each kind of outcome: how results predict it, the baselines, and the loss.
+_SCORING: dict[str, tuple[Callable, dict[str, Callable], Callable]] = {
+    "links": (
+        lambda results, t, horizon: results.predict_links(t, horizon),
+        {
+            "constant fitness": baselines.constant_fitness,
+            "last snapshot": baselines.last_snapshot,
+            "pair history": baselines.pair_history,
+        },
+        _score_links,
+    ),
+    "amounts": (
+        lambda results, t, horizon: results.predict_amounts(t, horizon, log=True),
+        {
+            "last amount": partial(baselines.recent_amounts, decay=0.0),
+            "pair history": partial(baselines.recent_amounts, decay=0.5),
+        },
+        _score_amounts,
+    ),
+}

@@ -43,7 +43,7 @@ class HurdleResults(HistoryMethods):
 
     def __init__(self, links: Any, amounts: Any) -> None:
         fits = [getattr(results, "_fit", None) for results in (links, amounts)]
-        if [getattr(fit, "family", None) for fit in fits] != ["binary", "lognormal"]:
+        if [fit and fit.family.outcome for fit in fits] != ["links", "amounts"]:
             raise ValueError(
                 "links and amounts must be the results of a binary and of a lognormal model, in "
                 "that order. HurdleModel(net).fit() gives both."

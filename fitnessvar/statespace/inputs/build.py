@@ -19,14 +19,25 @@ from ...estimation.estimators import ESTIMATORS, Estimator, LinkEstimator, Sampl
 from ...estimation.problem import Problem
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.specification import Specification
+from ...links.family import BERNOULLI, FAMILIES
+from ...links.model import MEMORY, REVERSE, TERMS
 from ...network.container import TemporalNetwork
 from .known import Inputs
 from .options import Options
-from .sequential import FAMILIES, needing_paths, sequential_problem
+from .sequential import needing_paths, sequential_problem
 
 # Above this many fitnesses, Bernoulli with all their covariances takes many minutes.
 _MANY_FITNESSES = 256
 _SIZE = "its size"
+# Whether each node has an intercept of its own. The last two never reach the path filters.
+_INTERCEPTS = {"node": True, "common": False, "random": False, "drifting": False}
+# What is a matter of the data, and which a user would not expect to change the model.
+_ACCIDENTS = (
+    _SIZE,
+    "impossible pairs",
+    "unobserved pairs",
+    "nodes that are present on one side only",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +83,21 @@ def build_problem(
         network,
         inputs.regressors,
         correction=options.correction,
-        memory=bool(options.link_memory),
-        reverse=inputs.pair_terms.reverse,
+        family=FAMILIES[options.family],
+        terms=(
+            *[MEMORY] * bool(options.link_memory),
+            *map(TERMS.__getitem__, inputs.pair_terms.terms),
+        ),
         previous=carried.previous,
         absent_before=carried.absent_before,
         entrants_count=carried.entrants_count,
     )
+    if REVERSE in sample.terms and not network.directed and not estimator.uses_snapshots:
+        raise ValueError(
+            "An undirected link has no reverse. Use link memory, or a directed network."
+        )
     needs = _beyond_paths(sample, options, estimator)
-    terms = sample.memory or sample.reverse or inputs.pair_terms.names
+    terms = sample.terms or inputs.pair_terms.names
     if estimator.uses_snapshots and (needs or terms or options.posterior != "auto"):
         what = needs or ["link_memory", "link_formula", "posterior"]
         raise ValueError(
@@ -120,9 +138,10 @@ def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> lis
     """List what in this model needs a filter that follows each pair."""
     parts = sample.network.parts
     features = {
-        f'family="{options.family}"': FAMILIES[options.family].amounts,
+        f'family="{options.family}"': sample.family is not BERNOULLI,
+        **{f'the term "{term.name}"': term.lags is None for term in sample.terms},
         "pair_effects": options.pair_effects,
-        'intercept="drifting"': options.intercept == "drifting",
+        f'intercept="{options.intercept}"': options.intercept in ("random", "drifting"),
         "dyads that change over time": sample.regressors.dated,
         "impossible pairs": parts.possible is not None,
         "unobserved pairs": parts.hidden is not None,
@@ -140,22 +159,32 @@ def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> lis
     return [feature for feature, used in features.items() if used]
 
 
-def size_remark(problem: Problem | SequentialProblem, options: Options) -> str | None:
-    """Say so if the network's size alone chose the filter that follows each pair."""
-    if _beyond_paths(problem.sample, options, _estimator(options)) != [_SIZE]:
-        return None
-    return (
-        f"Above {_MANY_FITNESSES} fitnesses this model drops the covariances between nodes, and "
-        'draws their means from one distribution. posterior="full" keeps the covariances and an '
-        "intercept for each node, at a cost that grows with the cube of their number."
-    )
+def node_effects(problem: Problem | SequentialProblem, options: Options) -> tuple[str, str, bool]:
+    """Say whether nodes have fixed or random effects, why, and whether the user meant otherwise."""
+    if options.intercept == "common":
+        return "none", "", False
+    needs = _beyond_paths(problem.sample, options, _estimator(options))
+    if not needs:
+        return "fixed", 'Nodes have fixed effects: intercept="node" gives each its own.', False
+    text = "Nodes have random effects: their means are drawn from one distribution"
+    if options.intercept != "node":
+        return "random", f'{text}, as intercept="{options.intercept}" asks.', False
+    text += f", because a model with {' and '.join(needs)} cannot have fixed ones."
+    if needs == [_SIZE]:
+        text += (
+            f" Above {_MANY_FITNESSES} fitnesses it also drops the covariances between nodes. "
+            'posterior="full" keeps both, at a cost that grows with the cube of their number.'
+        )
+    return "random", text, set(needs) <= set(_ACCIDENTS)
 
 
 def _estimator(options: Options) -> Estimator:
     estimator = choose("estimator", options.estimator, ESTIMATORS)
-    if choose("family", options.family, FAMILIES).amounts:
+    if choose("family", options.family, FAMILIES) is not BERNOULLI:
         if estimator.uses_snapshots and not estimator.has_noise:
-            raise ValueError('Amounts have one estimator. With family="lognormal", leave it out.')
+            raise ValueError(
+                f'Amounts have one estimator. With family="{options.family}", leave it out.'
+            )
         estimator = LinkEstimator()
     choose("posterior", options.posterior, dict.fromkeys(["auto", "full", "factorised"]))
     if options.obs_cov_type is not None and not estimator.has_noise:
@@ -175,11 +204,11 @@ def _specification(
     if estimator.has_noise:
         noise_type = options.obs_cov_type or ("diagonal" if cov.bulky else "scalar")
         noise = choose("obs_cov_type", noise_type, NOISES)(layout, "sigma2.obs", False)
-    lagged = ["memory"] * bool(options.link_memory) + ["reverse"] * terms.reverse
+    lagged = [MEMORY.name] * bool(options.link_memory) + list(terms.terms)
     factor = TREND if options.common_factor == "trend" else FACTOR
     return Specification(
         layout,
-        node_intercepts=choose("intercept", options.intercept, {"node": True, "common": False}),
+        node_intercepts=choose("intercept", options.intercept, _INTERCEPTS),
         transition=transition,
         cov=cov,
         noise=noise,

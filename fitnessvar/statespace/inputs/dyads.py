@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ...links.model import TERMS
 from ...network.container import TemporalNetwork
 from ...network.pairs import Pairs
 from .dyad_table import DyadTable
 from .formula import Formula, names_in, parse
 from .periods import Periods
 
-_REVERSE = "reverse"
-
 
 @dataclass(frozen=True, eq=False)
 class PairTerms:
-    """What a link formula adds to the log-odds: last period's reverse link, and covariates.
+    """What a link formula adds to the log-odds: the names of `TERMS`, and covariates.
 
     Attributes
     ----------
@@ -29,7 +28,7 @@ class PairTerms:
         The table, if it has times: it may hold those of later periods.
     """
 
-    reverse: bool = False
+    terms: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
     covariates: np.ndarray | None = None
     formula: Formula | None = None
@@ -41,20 +40,20 @@ class PairTerms:
     ) -> PairTerms:
         """Evaluate ``text`` on the network's pairs, giving a matrix for each column and period."""
         terms = [] if text is None else parse(text)
-        others = [term for term in terms if term.name() != _REVERSE]
-        if _REVERSE in names_in(others) or _REVERSE in getattr(dyads, "columns", ()):
+        others = [term for term in terms if term.name() not in TERMS]
+        for name in TERMS.keys() & {*names_in(others), *getattr(dyads, "columns", ())}:
             raise ValueError(
-                f"{_REVERSE!r} is the built-in term for last period's reverse link. It stands "
-                "alone in link_formula, and no column of dyads may share its name."
+                f"{name!r} is the built-in term for {TERMS[name].meaning}. It stands alone in "
+                "link_formula, and no column of dyads may share its name."
             )
-        reverse = len(others) < len(terms)
+        own = tuple(term.name() for term in terms if term.name() in TERMS)
         if not others:
             if dyads is not None:
                 raise ValueError(
                     "dyads was given but link_formula uses none of its columns. Name them, as in "
                     'link_formula="np.log(distance) + border".'
                 )
-            return cls(reverse)
+            return cls(own)
         pairs = network.parts.pairs
         table = DyadTable.read(dyads, *pairs.split(network.nodes), pairs.directed)
         if table.dated:
@@ -64,10 +63,10 @@ class PairTerms:
         formula, design = Formula.bind(" + ".join(t.name() for t in others), rows.frame, visible)
         names, covariates = tuple(design.columns), rows.scatter(design)
         if not table.dated:
-            return cls(reverse, names, covariates[0])
+            return cls(own, names, covariates[0])
         table = table.keeping(formula.training.columns)
         covered = _add_spare(covariates, rows.covered, table, formula, Periods.of(network), pairs)
-        return cls(reverse, names, _carried(covariates, covered), formula, table)
+        return cls(own, names, _carried(covariates, covered), formula, table)
 
     def following(
         self, dyads: Any, periods: Periods, pairs: Pairs, present: np.ndarray
@@ -101,7 +100,11 @@ class PairTerms:
 
     def to_state(self) -> dict[str, Any]:
         """Give the terms as data."""
-        state = {"reverse": self.reverse, "names": list(self.names), "covariates": self.covariates}
+        state = {
+            "terms": list(self.terms),
+            "names": list(self.names),
+            "covariates": self.covariates,
+        }
         if self.table is None or self.formula is None:
             return state
         formula = replace(self.formula, training=self.formula.training.reset_index(drop=True))
@@ -110,7 +113,7 @@ class PairTerms:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> PairTerms:
         """Invert `to_state`."""
-        terms = cls(state["reverse"], tuple(state["names"]), state["covariates"])
+        terms = cls(tuple(state["terms"]), tuple(state["names"]), state["covariates"])
         if (dated := state.get("dated")) is None:
             return terms
         return replace(

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...dynamics.structure import choose
 from ...filters.sequential.panel import require_panel_memory
+from ...links.family import BERNOULLI, FAMILIES
 from ...network.container import TemporalNetwork
 
 # With fewer snapshots, what drifts cannot be told from what fades, and the usual links that
@@ -21,7 +23,10 @@ def recommended_options(
     network: TemporalNetwork, given: dict[str, Any], driven: bool
 ) -> tuple[dict, str]:
     """Give the keywords, with the user's ``given`` ones on top, and the remark for the summary."""
-    parts, amounts = network.parts, given.get("family") == "lognormal"
+    parts, amounts = (
+        network.parts,
+        choose("family", given.get("family", "binary"), FAMILIES).weighted,
+    )
     chosen: dict[str, Any] = {
         "estimator": "bernoulli",
         "dynamics": "network",
@@ -40,7 +45,7 @@ def recommended_options(
             chosen["link_formula"] = "reverse"
     periods, left_out = int(np.count_nonzero(parts.seen_counts())), ""
     if periods < SHORT:
-        chosen |= {"dynamics": "own", "intercept": "node", "pair_effects": "lasting"}
+        chosen |= {"dynamics": "own", "intercept": "random", "pair_effects": "lasting"}
         left_out = (
             f"With only {periods} snapshots it leaves out spillover, drifting means and fading "
             "pair effects, and its priors matter."
@@ -70,7 +75,7 @@ def recommended_options(
 
 def _fits_in_memory(count: int, nobs: int) -> bool:
     try:
-        require_panel_memory(count, nobs, amounts=False)
+        require_panel_memory(count, nobs, BERNOULLI)
     except ValueError:
         return False
     return True

@@ -12,7 +12,6 @@ from ...dynamics.structure import choose
 from ...dynamics.transitions import checked_weights
 from ...dynamics.usual_links import usual_links
 from ...estimation.estimators import Sample
-from ...estimation.sequential import pieces
 from ...estimation.sequential.dynamics import (
     DiagonalDynamics,
     Dynamics,
@@ -22,10 +21,10 @@ from ...estimation.sequential.dynamics import (
 )
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
+from ...filters.sequential.blocks import FactorBlock, PairBlock, PermanentBlock
 from .known import Inputs
 from .options import Options
 
-FAMILIES = {"binary": pieces.BINARY, "lognormal": pieces.LOGNORMAL}
 _SHOCKS = {
     "scalar": partial(Shocks, by_side=False, shared=False),
     "independent": partial(Shocks, by_side=True, shared=False),
@@ -43,29 +42,24 @@ def sequential_problem(
     reason: str,
 ) -> SequentialProblem:
     """Put the pieces together. ``reason`` names what calls for this kind of model, for errors."""
-    family = FAMILIES[options.family]
+    family = sample.family
     _refuse_what_needs_paths(options, reason)
-    if family.amounts:
-        sample.network.parts.require_amounts('family="lognormal"')
-        if sample.memory or sample.reverse:
-            raise ValueError(
-                'link_memory and the term "reverse" belong to links, not to their amounts. For '
-                "amounts that persist, use pair_effects=True."
-            )
-    means = choose(
-        "intercept", options.intercept, {"node": False, "drifting": True, "common": None}
-    )
-    effects: Any = {False: list, "lasting": family.lasting_effects, True: family.both_effects}
-    own = [
-        *family.noise(),
-        *pieces.lagged_links(memory=sample.memory, reverse=sample.reverse),
-        *(pieces.factor(family, trend=options.common_factor == "trend") if layout.factor else []),
-        *([] if means is None else pieces.node_means(layout, drifting=means)),
-        *effects[options.pair_effects](),
-    ]
+    family.require_data(sample.network.parts)
+    if family.weighted and sample.terms:
+        raise ValueError(
+            'link_memory and terms such as "reverse" belong to links, not to their amounts. For '
+            "amounts that persist, use pair_effects=True."
+        )
+    choose("intercept", options.intercept, dict.fromkeys(["node", "random", "drifting", "common"]))
+    own = [*family.parameters(), *(term.parameter() for term in sample.terms)]
+    if layout.factor:
+        own += FactorBlock.parameters(family, trend=options.common_factor == "trend")
+    if options.intercept != "common":
+        own += PermanentBlock.parameters(layout, drifting=options.intercept == "drifting")
+    if options.pair_effects:
+        own += PairBlock.parameters(family, changing=options.pair_effects != "lasting")
     design = Design(
         layout,
-        family,
         _dynamics(layout, options.dynamics, sample, weights),
         choose("error_cov_type", options.error_cov_type, _SHOCKS)(layout, family.scale),
         own,

@@ -18,6 +18,7 @@ from ...network.container import TemporalNetwork
 from ...network.labels import nearest
 from ..base import ResultsBase
 from ..inference import has_data
+from .facts import family_of
 from .meanings import meaning
 from .summary import left_to_prior
 
@@ -159,12 +160,8 @@ def _read(fits: Any) -> dict[Any, Families]:
             raise ValueError(
                 f"{name!r} is a {type(fit).__name__}, not the results of a fit. Call fit() first."
             )
-        columns[name] = {"" if _of_links(part) else "amounts: ": part for part in bare}
+        columns[name] = {family_of(part._facts).prefix: part for part in bare}
     return columns
-
-
-def _of_links(results: ResultsBase) -> bool:
-    return results._facts.get("family", "binary") == "binary"
 
 
 def _coefficients(
@@ -184,7 +181,7 @@ def _coefficients(
                     params[name][label] = results._params[i]
                     errors[name][label] = np.nan if i in idle else results.bse[i]
                     places[label] = prefix, groups.index(group)
-                    meanings[label] = meaning(own, amounts=bool(prefix))
+                    meanings[label] = meaning(own, family=family_of(results._facts))
     order = sorted(places, key=places.__getitem__)
     return pd.DataFrame(params, order), pd.DataFrame(errors, order), meanings
 

@@ -9,8 +9,9 @@ import numpy as np
 from ...diagnostics.persistence import excess_survival, link_half_life
 from ...diagnostics.spillover import mean_field_share
 from ...estimation.fit import Fit
+from ...links.family import FAMILIES, Family
 from ...network.timeline import period_labels
-from ..inputs.build import size_remark
+from ..inputs.build import node_effects
 
 
 def describe_model(model: Any) -> dict[str, Any]:
@@ -31,6 +32,11 @@ def describe_model(model: Any) -> dict[str, Any]:
     }
 
 
+def family_of(facts: dict[str, Any]) -> Family:
+    """Give the family of a fit. The first release knew links alone."""
+    return FAMILIES[facts.get("family", "binary")]
+
+
 def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     """Give what the summary reports beyond the parameters and their errors."""
     parts, names = fit.parts, np.array(fit.layout.names)
@@ -39,10 +45,12 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     empty, full = present & (degrees == 0), present & (degrees == partners)
     seen = present.any(axis=0)
     observed, fitted = fit.fitted_density()
-    remarks = model._options.remark, size_remark(model._problem, model._options)
+    effects, why, _ = node_effects(model._problem, model._options)
+    remarks = model._options.remark, why
     return {
         **describe_model(model),
-        "family": fit.family,
+        "family": fit.family.name,
+        "node_effects": effects,
         "approximate": fit.estimator.approximate,
         "uses_snapshots": fit.estimator.uses_snapshots,
         "bias": "matched" if isinstance(model._options.bias, str) else None,

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import re
 
+from ...links.family import BERNOULLI, Family
+from ...links.model import MEMORY, TERMS
+
 _SIDE = {"out": "sending", "in": "receiving"}
 # The first pattern that matches a whole name explains it; {0}, {1} stand for its groups.
 MEANINGS = {
@@ -41,16 +44,16 @@ MEANINGS = {
     r"cov": "covariance of two nodes' shocks",
     r"cov\.(?:own|out\.in)": "covariance of the shocks to a node's sending and receiving",
     r"cov\.(.+)": "covariance of the shocks to these two fitnesses",
-    r"memory": "what last period's link adds to the log-odds",
-    r"reverse": "what last period's link the other way adds to the log-odds",
     r"link\.(.+)": "effect of the pair covariate {0}",
 }
 
 
-def meaning(name: str, mean_field: bool | None = None, amounts: bool = False) -> str:
+def meaning(name: str, mean_field: bool | None = None, family: Family = BERNOULLI) -> str:
     """Explain a parameter, or give "" if its name is not known."""
     others = {True: "each other node's", False: "its partners'", None: "other nodes'"}[mean_field]
-    words = {"others": others, "observed": "a log amount" if amounts else "a snapshot's estimate"}
+    words = {"others": others, "observed": family.noisy}
+    if term := {MEMORY.name: MEMORY, **TERMS}.get(name):
+        return f"what {term.meaning} adds to the log-odds"
     for pattern, text in MEANINGS.items():
         if match := re.fullmatch(pattern, name, re.DOTALL):
             return text.format(*(_SIDE.get(part, part) for part in match.groups()), **words)

@@ -14,7 +14,9 @@ from ...estimation.fit import Fit
 from ...estimation.fitting import IF_NOT_CONVERGED
 from ...estimation.resampling.error_scale import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
+from ...links.model import MEMORY, TERMS
 from ..base import ResultsBase
+from .facts import family_of
 from .meanings import meaning
 
 _NEAR_UNIT_ROOT, _PERSISTENT = 0.98, 0.9
@@ -78,8 +80,9 @@ def summarise(
         notes.append("summary(full=True) lists every parameter.")
     heading = "Fitness State Space Results" if title is None else title
     names, mean_field = results.data.param_names, facts["dynamics"].startswith("meanfield")
-    amounts = facts.get("family", "binary") != "binary"
-    meanings = {results.param_names[i]: meaning(names[i], mean_field, amounts) for i in shown}
+    meanings = {
+        results.param_names[i]: meaning(names[i], mean_field, family_of(facts)) for i in shown
+    }
     overview = _overview(results, labels)
     return FitnessSummary(heading, overview, blocks, notes, meanings=meanings, explain=explain)
 
@@ -146,7 +149,7 @@ def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
     if (links := facts.get("link_half_life")) is not None:
         left["Half-life (periods)"] = f"{links:,.1f}" if np.isfinite(links) else "none"
         left["  without link memory"] = half_life
-    if facts.get("family", "binary") != "binary":
+    if np.isnan(facts["fitted_density"]):
         del left["Fitted density"], left["Boundary degrees"]
     left |= labels
     if facts["absent"]:
@@ -156,6 +159,7 @@ def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
         "Estimator": facts["estimator"] + (", matched bias" if facts["bias"] else ""),
         "Dynamics": facts["dynamics"],
         "Shocks": facts["shocks"],
+        **({"Node effects": facts["node_effects"]} if "node_effects" in facts else {}),
         "Converged": converged,
         "Log likelihood": number(results.llf, 1) if abs(results.llf) < 1 else f"{results.llf:.1f}",
         "AIC": f"{results.aic:.1f}" if informative else "-",
@@ -283,18 +287,9 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
 
 
 def _explanations(results: ResultsBase) -> Iterator[str]:
-    if results._facts.get("family", "binary") != "binary":
-        yield (
-            "The log likelihood is approximate. It is that of the log amounts given the links, so "
-            "compare it, AIC and BIC only with other models of the same amounts."
-        )
-    elif results._facts["approximate"]:
-        yield (
-            "The log likelihood is approximate. It is that of the links, so neither it nor AIC and "
-            "BIC can be compared with KF-SSI's or N-SSI's. Standard errors cover sampling error, "
-            "not the error of the approximation."
-        )
-    if {"memory", "reverse"} & set(results.data.param_names):
+    if results._facts["approximate"]:
+        yield f"The log likelihood is approximate. {family_of(results._facts).likelihood}"
+    if {MEMORY.name, *TERMS} & set(results.data.param_names):
         yield (
             "The first snapshot is only conditioned on, so the log likelihood, AIC and BIC cannot "
             "be compared with a model's without lagged links. Use the z-test, or model.evaluate()."

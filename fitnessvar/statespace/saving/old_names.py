@@ -16,6 +16,7 @@ from typing import Any
 from ..._tables import FitnessSummary
 from ...diagnostics.chi_squared import ChiSquaredTest
 from ...diagnostics.gof import GoodnessOfFit
+from ...links.model import LinkModel
 from ..compat.var import LatentIRAnalysis, LatentVARResults
 
 
@@ -58,6 +59,7 @@ _SUCCESSORS: dict[str, dict[str, Any]] = {
     "irf.bands": {"Estimated": TupleStandIn},
     "irf.request": {"Outcome": TupleStandIn},
     "irf.summary": {"ResponseSummary": ReleasedSummary},
+    "links.effects": {"LinkEffects": LinkModel},
     "statespace.chi_squared": {"ChiSquaredTest": ChiSquaredTest},
     "statespace.gof": {"GoodnessOfFit": GoodnessOfFit},
     "statespace.tables": {"FitnessSummary": FitnessSummary},

@@ -19,6 +19,7 @@ from fitnessvar.irf.request import Request, bind_metric
 from fitnessvar.irf.sample import draw_sample
 from fitnessvar.irf.scenario import Scenario
 from fitnessvar.irf.shocks import each
+from fitnessvar.links.family import LOGNORMAL
 from fitnessvar.links.model import LinkModel
 from fitnessvar.links.pair_effects import PairEffects
 from fitnessvar.network.labels import fitness_names
@@ -47,7 +48,7 @@ def family(pairs, seed, memory=0.0):
         pairs.directed,
         transition,
         np.diag(rng.uniform(0.01, 0.05, k + 1)),
-        LinkModel(memory, 0.0, cells(pairs, rng) / 2),
+        LinkModel.of(memory, 0.0, cells(pairs, rng) / 2),
         np.tile(rng.normal(size=k + 1) / 10, (STEPS, 1)),
         rng.normal(size=k + 1) / 3,
         network=(cells(pairs, rng) > -0.8) & pairs.mask,
@@ -61,6 +62,7 @@ def family(pairs, seed, memory=0.0):
 def world(kind, hurdle=False, memory=0.0):
     pairs = KINDS[kind]
     sizes = family(pairs, 0)
+    sizes = replace(sizes, effects=replace(sizes.effects, family=LOGNORMAL))
     alone = with_amounts(sizes, cells(pairs, np.random.default_rng(2)) ** 2 / 10, sizes.network)
     return joined(family(pairs, 1, memory), alone) if hurdle else alone
 

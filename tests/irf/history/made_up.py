@@ -1,5 +1,6 @@
 """Small made-up histories, and their metrics computed pair by pair from the definitions."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.special import expit
 import fitnessvar as fv
 from fitnessvar.dynamics.layout import Layout
 from fitnessvar.irf.history.record import History
+from fitnessvar.links.family import BERNOULLI, LOGNORMAL
 from fitnessvar.links.model import LinkModel
 from fitnessvar.links.pair_effects import PairEffects
 
@@ -58,11 +60,14 @@ def made_up(kind, memory=0.0, reverse=0.0, *, hidden=False, amounts=False, size=
         states=np.array(states) + lasting,
         lasting=lasting,
         variance=variance.__getitem__,
-        effects=LinkModel(memory, reverse, cells() / 2 - (memory + reverse) / 2),
+        effects=replace(
+            LinkModel.of(memory, reverse, cells() / 2 - (memory + reverse) / 2),
+            family=LOGNORMAL if amounts else BERNOULLI,
+        ),
         drivers={"rate": driver},
         covariates={"link.pact": covariate.__getitem__},
         pair_effects=effects.__getitem__,
-        noise=noise.__getitem__ if amounts else None,
+        noise=(noise * amounts).__getitem__,
     )
 
 
@@ -138,7 +143,7 @@ def expected_cells(histories, start, scales):
     """Give each period's expected matrix, under links, amounts or both."""
     cells = histories[0].network.amounts()[start:] > 0
     for history in histories:
-        if history.noise is None:
+        if not history.effects.family.weighted:
             cells = np.array([law[1, 0] + law[1, 1] for law in dyad_laws(history, start, scales)])
         else:
             moments = enumerate(indices(history, start, scales), start)

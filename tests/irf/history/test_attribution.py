@@ -36,7 +36,7 @@ def setting(case, start):
     def total(scales):
         return links * expected_cells(histories, start, scales).sum(axis=(1, 2))
 
-    metric = "links" if histories[-1].noise is None else "volume"
+    metric = "volume" if histories[-1].effects.family.weighted else "links"
     return histories, metric, total, histories[0].layout.k_states + 3
 
 
@@ -99,7 +99,7 @@ def test_a_shock_lives_on_in_the_links_when_the_fitnesses_have_forgotten_it():
     still = {"transition": 0 * history.transition, "intercepts": 0 * states, "states": states}
     parts = decompose([replace(history, **still)], "links", range(1, T)).contributions[0]
     assert parts[1] == 0 and parts[2] < parts[3] < -0.1
-    forgetful = replace(history, effects=replace(history.effects, memory=0.0), **still)
+    forgetful = replace(history, effects=replace(history.effects, terms={}), **still)
     assert not decompose([forgetful], "links", range(1, T)).contributions[0].loc[3:].any()
 
 

@@ -1,12 +1,4 @@
-"""The model that the sequential filter follows, at given parameters.
-
-With m a node's lasting mean, f the common factor and u a pair's own effect::
-
-    index_ij = f + (m + d)_i + (m + d)_j + u_ij + memory A_ij + reverse A_ji + covariates
-    d_t - mean = drivers_t + B (d_(t-1) - mean) + w_t          m_t = m_(t-1) + noise
-
-The index is a link's log-odds, or the mean of its log amount, and A is the previous snapshot.
-"""
+"""B and the covariances of all fitnesses, from the 2 x 2 blocks that the filter keeps."""
 
 from __future__ import annotations
 
@@ -129,63 +121,3 @@ def _centring(layout: Layout, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarra
     rows = np.vstack([blocks[:sources, 0], blocks[:targets, 1]])
     sums = np.array([rows[:sources].sum(axis=0), rows[sources:].sum(axis=0)])
     return rows, rows @ np.linalg.pinv(sums, hermitian=True)
-
-
-@dataclass(frozen=True, eq=False)
-class SystemParameters:
-    """The numbers of the model. A 2 x 2 matrix is over a node's two sides.
-
-    Attributes
-    ----------
-    shocks, level_shock
-        The covariance of a node's own shocks, and the variance of their mean over all fitnesses.
-    spread, drift
-        The covariance of the nodes' lasting means at first, and the variance of each later step.
-    factor : tuple
-        The factor's intercept, persistence and shock variance. It starts at 0 if it has a trend.
-    lasting, fading, persistence, walk
-        A pair effect's variances at first, its fading part's persistence, and the variance of its
-        lasting part's steps.
-    noise, noise_size, pair_size
-        The variance of a log amount's noise; its elasticity in the pair's size; and that of all new
-        variance of the pair's effect.
-    """
-
-    transition: Transition
-    mean: float
-    drivers: np.ndarray
-    shocks: np.ndarray
-    level_shock: float
-    spread: np.ndarray
-    drift: float
-    factor: tuple[float, float, float]
-    lags: np.ndarray
-    covariates: np.ndarray
-    lasting: float
-    fading: float
-    persistence: float
-    walk: float
-    noise: float
-    noise_size: float
-    pair_size: float
-
-    def noise_scale(self, sizes: np.ndarray) -> np.ndarray:
-        """Give what multiplies the noise's variance for pairs of these sizes."""
-        return np.exp(self.noise_size * sizes)
-
-    def pair_scale(self, sizes: np.ndarray) -> np.ndarray:
-        """Give what multiplies the new variances of their effects."""
-        return np.exp(self.pair_size * sizes)
-
-    @property
-    def pair_shock(self) -> float:
-        """The variance of the shocks to a pair's fading effect."""
-        return self.fading * (1 - self.persistence**2)
-
-    def shock_cov(self) -> Matrix:
-        """Build Q."""
-        layout = self.transition.layout
-        if layout.sources is not None:
-            return centred_cov(layout, self.shocks, self.level_shock)
-        block = self.shocks[: layout.sides, : layout.sides]
-        return Exchangeable(layout.n, block, layout.k * self.level_shock)

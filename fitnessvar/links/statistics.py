@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..links.probabilities import link_probabilities
-from ..links.snapshots import estimate_snapshots
 from ..network.container import TemporalNetwork
 from ..network.metrics import get_metric
 from ..network.pairs import Pairs
 from ..network.parts import Parts
+from .probabilities import link_probabilities
+from .snapshots import estimate_snapshots
 
 _METRICS = ("density", "degree_variance", "isolated_share", "reciprocity", "transitivity")
 LAGS = (1, 2, 4, 8)

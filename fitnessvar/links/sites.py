@@ -1,0 +1,140 @@
+"""What one period's outcome says about a pair: a Gaussian *site* in the sum of its two fitnesses.
+
+Write s for the change in that sum since the prediction. A site is the quadratic
+``value + slope * s - precision * s**2 / 2`` that stands in for the pair's log-likelihood, with the
+pair's own effect integrated out. Unless the `Family` has an exact one, it comes from
+expectation propagation (Minka, 2001): if all other sites leave s at N(c, v), and the outcome then
+has the log-probability L(c), with g = L' and w = -L'', then at the point c + v g the site has::
+
+    slope g        precision w / (1 - v w)        value L + v g^2 / 2 - log(1 - v w) / 2
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._compile import kernel
+
+# One site may take at most this share of the variance that the others leave.
+_MOST_SHARE = 0.9
+
+
+@kernel
+def pair_sums(ends: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Add up, for each pair, the values of its two ends."""
+    sums = np.empty(ends.shape[1])
+    for p in range(len(sums)):
+        sums[p] = values[ends[0, p]] + values[ends[1, p]]
+    return sums
+
+
+@kernel
+def add_to_ends(ends: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Add each pair's value to those of its two ends, which is `pair_sums` backward."""
+    row, total = ends[0, 0] if len(values) else np.uint32(0), 0.0
+    for p in range(len(values)):
+        # A source's pairs are adjacent, and a running total spares them waiting on one another.
+        if ends[0, p] != row:
+            out[row] += total
+            row, total = ends[0, p], 0.0
+        total += values[p]
+        out[ends[1, p]] += values[p]
+    out[row] += total
+
+
+@kernel
+def cavities(
+    ends: np.ndarray, index: np.ndarray, found: np.ndarray, sites: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Give c and v, and the mean and the whole variance of the index that they imply.
+
+    ``index`` is each pair's predicted mean and own variance, and ``found`` each fitness's change
+    and variance under the ``sites`` (slope, precision).
+    """
+    cavity, var = pair_sums(ends, found[0]), pair_sums(ends, found[1])
+    means, variances = np.empty(len(var)), np.empty(len(var))
+    for p in range(len(var)):
+        var[p] *= 1.0 + min(var[p] * sites[1, p], 1.0)
+        cavity[p] -= var[p] * (sites[0, p] - sites[1, p] * cavity[p])
+    for p in range(len(var)):
+        means[p], variances[p] = index[0, p] + cavity[p], index[1, p] + var[p]
+    return cavity, var, means, variances
+
+
+@kernel
+def matched(
+    counts: np.ndarray, cavity: np.ndarray, var: np.ndarray, predictive: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Give the sites that match L, g and w, which ``predictive`` holds, and their summed values.
+
+    ``counts`` is the number of pairs that each stands for.
+    """
+    total, sites = 0.0, np.empty((2, len(var)))
+    values, slopes, bends = predictive[0], predictive[1], predictive[2]
+    new_slopes, precisions = sites[0], sites[1]
+    for p in range(len(var)):
+        slope, share = slopes[p], min(var[p] * bends[p], _MOST_SHARE)
+        precision, point = bends[p] / (1.0 - share), cavity[p] + var[p] * slope
+        # The last term is -log(1 - share) / 2, to within share^3 / 24.
+        value = values[p] + 0.5 * var[p] * slope * slope + share / (2.0 - share)
+        total += counts[p] * (value - point * (slope + 0.5 * precision * point))
+        used = min(counts[p], 1.0)
+        new_slopes[p], precisions[p] = used * (slope + precision * point), used * precision
+    return sites, total
+
+
+@kernel
+def matched_back(
+    ends: np.ndarray,
+    counts: np.ndarray,
+    cavity: np.ndarray,
+    var: np.ndarray,
+    found: np.ndarray,
+    earlier: np.ndarray,
+    predictive: np.ndarray,
+    third: np.ndarray,
+    worth: float,
+    by_sites: np.ndarray,
+    by_index: np.ndarray,
+) -> np.ndarray:
+    """Run `matched` and `cavities` backward; the summed values count ``worth`` times.
+
+    The last two rows of ``third`` are w's derivatives by the mean and by the variance, and those of
+    ``predictive`` become the likelihood's derivatives by g and w. ``by_sites`` becomes that by the
+    ``earlier`` sites, and that by the index is added to ``by_index``. Returns the derivative by the
+    first two rows of ``found``.
+    """
+    by_mean, by_whole, by_cavity, by_v = predictive[0], third[0], third[1], third[2]
+    # Short loops vectorise, where one long one would not.
+    for p in range(len(var)):
+        n, used = worth * counts[p], min(counts[p], 1.0)
+        v, g, w, w_mean = var[p], predictive[1, p], predictive[2, p], third[1, p]
+        share = min(v * w, _MOST_SHARE)
+        widening, point = 1.0 / (1.0 - share), cavity[p] + v * g
+        precision, by_slope = w * widening, used * by_sites[0, p]
+        by_precision = used * by_sites[1, p] + point * (by_slope - 0.5 * n * point)
+        by_point = by_slope * precision - n * (g + precision * point)
+        by_share = 2.0 * n / ((2.0 - share) * (2.0 - share)) + by_precision * precision * widening
+        by_share = by_share if share < _MOST_SHARE else 0.0
+        by_g = by_slope + n * (v * g - point) + by_point * v
+        by_w = by_precision * widening + by_share * v
+        mean = n * g - by_g * w + by_w * w_mean
+        whole = 0.5 * n * (g * g - w) - by_g * (g * w + 0.5 * w_mean) + by_w * third[2, p]
+        by_mean[p], by_whole[p], by_cavity[p] = mean, whole, by_point + mean
+        by_v[p] = whole + 0.5 * n * g * g + by_point * g + by_share * w
+        predictive[1, p], predictive[2, p] = by_g, by_w
+    for p in range(len(var)):
+        by_index[0, p] += by_mean[p]
+        by_index[1, p] += by_whole[p]
+    changes, spreads = pair_sums(ends, found[0]), pair_sums(ends, found[1])
+    for p in range(len(var)):
+        change, spread, before, pull = changes[p], spreads[p], earlier[1, p], by_cavity[p] * var[p]
+        by_var = by_v[p] - by_cavity[p] * (earlier[0, p] - before * change)
+        bent = by_var * spread if spread * before < 1.0 else 0.0
+        by_sites[0, p], by_sites[1, p] = -pull, pull * change + bent * spread
+        changes[p] = by_cavity[p] + pull * before
+        spreads[p] = by_var * (1.0 + min(spread * before, 1.0)) + bent * before
+    by_found = np.zeros((2, found.shape[1]))
+    add_to_ends(ends, changes, by_found[0])
+    add_to_ends(ends, spreads, by_found[1])
+    return by_found
