@@ -18,14 +18,8 @@ from .network.metrics import get_metric
 
 _READER_KEYWORDS = list(inspect.signature(read_edgelist).parameters)[1:]
 _FILE_KEYWORDS = ("sep", "encoding", "sheet")
-_MODEL_KEYWORDS = (
-    "family",
-    "estimator",
-    "dynamics",
-    "common_factor",
-    "pair_effects",
-    "link_memory",
-)
+_MODEL_SWITCHES = ("common_factor", "pair_effects", "link_memory")
+_MODEL_KEYWORDS = ("family", "estimator", "dynamics", *_MODEL_SWITCHES)
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg")
 
 

@@ -1,14 +1,15 @@
-"""The fitted dynamics: paths of the fitnesses, and a map of the transition matrix."""
+"""The fitted dynamics: paths of the fitnesses, the transition matrix, and what moved a metric."""
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .text import get_axes, plain
+from .text import PALETTE, get_axes, open_frame, plain, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,11 @@ _MAX_TICKS = 50
 _MAX_GRID = 60
 _FADED = 0.22
 _NEGATIVE, _POSITIVE = "#2166ac", "#b2182b"
+# Okabe and Ito's colours, and then Tol's; black and grey are kept for the lines and the rest.
+_COLOURS = (*PALETTE, "#F0E442", "#332288", "#882255", "#999933")
+_HATCHES = ("", "////", "....")
+# More lines than this would hide the bars.
+_MOST_BREAKS = 6
 
 
 def draw_fitness(
@@ -41,9 +47,8 @@ def draw_fitness(
         for column, style in zip(columns, ("-", "--"), strict=False):
             path, half = values[:, column], margin[:, column]
             ax.fill_between(time, path - half, path + half, color=color, alpha=0.16, linewidth=0)
-            ax.plot(
-                time, path, style, color=color, linewidth=1.2, label=plain(mean.columns[column])
-            )
+            label = plain(mean.columns[column])
+            ax.plot(time, path, style, color=color, linewidth=1.2, label=label)
         handles.append(Line2D([], [], color=color, label=plain(node)))
 
     shown = np.concatenate(list(highlighted.values()))
@@ -58,7 +63,7 @@ def draw_fitness(
     ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set(title=title, ylabel=f"Fitness ({unit})")
     ax.margins(x=0)
-    ax.spines[["top", "right"]].set_visible(False)
+    open_frame(ax)
     return figure
 
 
@@ -73,28 +78,8 @@ def draw_factor(
     ax.axhline(0, color="0.6", linewidth=0.7, zorder=0)
     ax.set(title=title, ylabel=f"Added to every pair's {unit}")
     ax.margins(x=0)
-    ax.spines[["top", "right"]].set_visible(False)
+    open_frame(ax)
     return figure
-
-
-def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
-    """Give the x-values of a time index, and ticks that do not collide."""
-    from matplotlib import dates, ticker
-
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator()
-        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-        return index.tz_localize(None).to_numpy()
-    ax.set_xlabel("Period")
-    if pd.api.types.is_numeric_dtype(index):
-        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        return index.to_numpy()
-    positions = np.arange(len(index))
-    ticks = positions[:: -(-len(index) // 8)]
-    ax.set_xticks(ticks, [plain(label) for label in index[ticks]])
-    return positions
 
 
 def draw_transition(
@@ -145,9 +130,7 @@ def _label_nodes(ax: Axes, sides: Sequence[pd.Index], k: int) -> None:
     step = -(-k // _MAX_TICKS)
     chosen = [np.arange(0, len(nodes) - step + 1, step) for nodes in sides]
     ticks = np.concatenate([side * len(sides[0]) + some for side, some in enumerate(chosen)])
-    labels = [
-        plain(node) for nodes, some in zip(sides, chosen, strict=True) for node in nodes[some]
-    ]
+    labels = [plain(x) for nodes, some in zip(sides, chosen, strict=True) for x in nodes[some]]
     size = 9 if len(ticks) <= 24 else 7
     ax.set_xticks(ticks, labels, rotation=90, size=size)
     ax.set_yticks(ticks, labels, size=size)
@@ -161,3 +144,79 @@ def _mark_blocks(ax: Axes, n: int, k: int) -> None:
     for margin in (ax.secondary_xaxis("top"), ax.secondary_yaxis("right")):
         margin.set_ticks(centres, ["out", "in"])
         margin.tick_params(length=0)
+
+
+def draw_decomposition(
+    parts: Sequence[tuple[str, pd.Series]],
+    pooled: bool,
+    baseline: pd.Series,
+    total: pd.Series,
+    observed: pd.Series,
+    breaks: pd.Index,
+    metric: str,
+    ax: Axes | None,
+) -> Figure:
+    """Stack rises above the baseline and falls below it; the last part is grey if ``pooled``."""
+    figure, ax = get_axes(ax, (8.5, 4.5))
+    time = time_axis(ax, baseline.index)
+    _draw_paths(ax, time, total, observed)
+    ax.plot(time, baseline.to_numpy(), ":", color="black", linewidth=1.2, label="baseline")
+    places = np.asarray(ax.convert_xunits(time), float)
+    width = 0.85 * (np.diff(places).min() if len(places) > 1 else 1.0)
+    above = below = baseline.to_numpy()
+    for number, (name, part) in enumerate(parts):
+        values, (lap, colour) = part.to_numpy(), divmod(number, len(_COLOURS))
+        rest = pooled and number == len(parts) - 1
+        bars = ax.bar(
+            places,
+            values,
+            width,
+            bottom=np.where(values >= 0, above, below),
+            color="0.78" if rest else _COLOURS[colour],
+            hatch="" if rest else _HATCHES[lap % len(_HATCHES)],
+            linewidth=0,
+            label=plain(textwrap.fill(name, 28)),
+        )
+        # The baseline is no floor, so the axis may leave a margin beyond it.
+        for bar in bars:
+            bar.sticky_edges.y.clear()
+        above, below = above + values.clip(min=0), below + values.clip(max=0)
+    if 0 < len(breaks) <= _MOST_BREAKS:
+        edges = places[baseline.index.isin(breaks)] - width / 0.85 / 2
+        for number, edge in enumerate(edges):
+            label = "_" * bool(number) + "observed pairs change"
+            ax.axvline(edge, color="0.4", linewidth=0.8, linestyle="-.", label=label)
+    _finish(ax, metric, f"What moved {metric} from the baseline")
+    return figure
+
+
+def draw_counterfactual(
+    table: pd.DataFrame, metric: str, without: Sequence[str], alpha: float, ax: Axes | None
+) -> Figure:
+    """Draw the column ``mean`` with its band, beside the fitted and the observed path."""
+    figure, ax = get_axes(ax, (8.5, 4.5))
+    time, colour = time_axis(ax, table.index), _COLOURS[1]
+    _draw_paths(ax, time, table["fitted"], table["observed"])
+    marker = "o" * (len(time) == 1)
+    ax.plot(time, table["mean"].to_numpy(), color=colour, marker=marker, label="counterfactual")
+    band = f"{100 * (1 - alpha):g}% of drawn networks"
+    ax.fill_between(
+        time, table["lower"], table["upper"], color=colour, alpha=0.18, lw=0, label=band
+    )
+    names = ", ".join(without[:4]) + f" and {len(without) - 4:,} more" * (len(without) > 4)
+    _finish(ax, metric, f"Without the moves of {names}" if without else "With every move")
+    return figure
+
+
+def _draw_paths(ax: Axes, time: np.ndarray, fitted: pd.Series, observed: pd.Series) -> None:
+    marker = "o" * (len(time) <= 41)
+    ax.plot(time, observed.to_numpy(), color="black", lw=1.6, marker=marker, ms=3, label="observed")
+    ax.plot(time, fitted.to_numpy(), "--", color="0.25", linewidth=1.0, label="fitted")
+
+
+def _finish(ax: Axes, metric: str, title: str) -> None:
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    ax.set_ylabel(plain(metric))
+    ax.ticklabel_format(axis="y", scilimits=(-5, 5), useMathText=True, useOffset=False)
+    ax.margins(x=0.01)
+    open_frame(ax, title)

@@ -1,4 +1,4 @@
-"""Observed statistics against their simulated distributions."""
+"""Goodness of fit: observed statistics against simulated ones, and standardised residuals."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from .text import get_axes, new_figure
+from .text import get_axes, new_figure, open_frame, plain, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ def draw_gof(
         axes = [figure.add_subplot(rows, _COLUMNS, i + 1) for i in range(len(panels))]
         figure.legend(handles=key, loc="outside upper center", ncols=2, frameon=False)
     for name, panel in zip(panels, axes, strict=True):
-        panel.spines[["top", "right"]].set_visible(False)
+        open_frame(panel)
         if name == "degrees":
             _draw_degrees(panel, degrees)
         else:
@@ -61,7 +62,7 @@ def draw_lags(frame: pd.DataFrame, ax: Axes | None) -> Figure:
     ax.set(xticks=x, xlabel="Lag (periods)", ylabel="Correlation, net of node and period means")
     ax.set_title(names[0].replace("_", " ").capitalize())
     ax.legend(frameon=False)
-    ax.spines[["top", "right"]].set_visible(False)
+    open_frame(ax)
     return figure
 
 
@@ -88,3 +89,39 @@ def _draw_degrees(ax: Axes, degrees: pd.DataFrame) -> None:
     ax.plot(reached.index, reached.observed, color=_OBSERVED, drawstyle="steps-mid")
     ax.set(xlabel=degrees.index.name, ylabel="Share at or above", yscale="log")
     ax.locator_params(axis="x", integer=True, nbins=5)
+
+
+def plot_residuals(
+    residuals: pd.Series,
+    correlations: np.ndarray,
+    fig: Figure | None,
+    figsize: tuple[float, float] | None,
+) -> Figure:
+    """Draw the path, histogram, Q-Q plot and ``correlations`` (from lag 1) of a named series."""
+    fig = new_figure(figsize or (9.0, 6.5)) if fig is None else fig
+    path, histogram, quantiles, correlogram = (fig.add_subplot(2, 2, i + 1) for i in range(4))
+    observed = np.sort(residuals.dropna().to_numpy())
+
+    times = time_axis(path, residuals.index)
+    path.plot(times, residuals.to_numpy(), marker=".", markersize=3, linewidth=1)
+    path.axhline(0.0, color="0.5", linewidth=0.8)
+    path.set_title(f"Standardised residuals of {plain(residuals.name)}")
+
+    grid = np.linspace(min(observed[0], -3.5), max(observed[-1], 3.5), 200)
+    histogram.hist(observed, density=True, bins="sqrt", edgecolor="white", label="Residuals")
+    histogram.plot(grid, stats.norm.pdf(grid), label="N(0, 1)")
+    histogram.legend(frameon=False)
+    histogram.set_title("Histogram")
+
+    expected = stats.norm.ppf((np.arange(len(observed)) + 0.5) / len(observed))
+    quantiles.plot(expected, observed, "o", markersize=3)
+    quantiles.axline((0.0, 0.0), slope=1.0, color="C1")
+    quantiles.set(title="Normal Q-Q", xlabel="Normal quantiles", ylabel="Residuals")
+
+    band = 1.96 / np.sqrt(len(observed))
+    correlogram.axhspan(-band, band, alpha=0.2, linewidth=0)
+    correlogram.stem(np.arange(1, len(correlations) + 1), correlations, basefmt="none")
+    correlogram.axhline(0.0, color="0.5", linewidth=0.8)
+    correlogram.locator_params(axis="x", integer=True)
+    correlogram.set(title="Correlogram", xlabel="Lag", ylim=(-1, 1))
+    return fig

@@ -125,9 +125,8 @@ def draw_network(
     figure, ax = get_axes(ax, (7.0, 6.4))
     mode = (np.arange(n) >= links.shape[0]).astype(int)
     totals = np.bincount(np.append(first, second), np.tile(amounts, 2), n)
-    room = (
-        np.minimum(0.9 / np.bincount(mode)[mode], 0.05) if bipartite else min(0.45 / n**0.5, 0.07)
-    )
+    in_column = np.minimum(0.9 / np.bincount(mode)[mode], 0.05)
+    room = in_column if bipartite else min(0.45 / n**0.5, 0.07)
     largest = np.array([totals[mode == m].max() or 1 for m in range(1 + bipartite)])[mode]
     radii = np.maximum(room, 0.012) * np.sqrt(0.15 + 0.85 * totals / largest)
     _draw_links(ax, positions, radii, first, second, amounts, arrows=directed and not bipartite)
@@ -175,9 +174,8 @@ def _draw_links(
     stops = positions[second] - units * radii[second, None]
     size = np.sqrt(amounts / amounts.max()) if np.ptp(amounts) else np.full(len(amounts), 0.3)
     colours = np.full((len(amounts), 4), 0.25)
-    colours[:, 3] = np.minimum(
-        np.clip(5 / len(amounts) ** 0.5, 0.03, 0.6) * (0.6 + 1.3 * size), 0.9
-    )
+    opacity = np.clip(5 / len(amounts) ** 0.5, 0.03, 0.6)
+    colours[:, 3] = np.minimum(opacity * (0.6 + 1.3 * size), 0.9)
     lines = LineCollection(list(np.stack([starts, stops], axis=1)), colors=colours)
     lines.set(linewidth=0.2 + 1.8 * size, zorder=1, gid="links")
     ax.add_collection(lines)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .text import get_axes, plain
+from .text import PALETTE, get_axes, open_frame, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours suit colour-blind readers, and the dashes tell curves apart in print.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_COLOURS = (*PALETTE, "#000000")
+# The dashes tell curves apart in print.
 _DASHES = ("-", "--", "-.", ":")
 _PARTS = (("0.15", ":"), (_COLOURS[1], "-."))
 _OPACITY = {"light": 0.16, "dark": 0.4}
@@ -86,7 +85,7 @@ def draw_responses(
     ax.ticklabel_format(axis="y", scilimits=(-5, 5), useMathText=True)
     ax.margins(x=0.02)
     ax.set(xlabel="Periods after the shock", ylabel=plain(ylabel))
-    _finish(ax, title)
+    open_frame(ax, title)
     if len(ax.get_legend_handles_labels()[0]) > 1:
         # A long legend finds no empty corner, and would hide curves.
         beside = drawn + len(curves) > len(_COLOURS)
@@ -116,7 +115,7 @@ def draw_propagation(
         label += " (log scale)"
     colours = "RdBu" if falls and rises else "Reds_r" if falls else "Blues"
     image = ax.imshow(values, cmap=colours, norm=norm, aspect="auto", interpolation="nearest")
-    ax.set_yticks(range(len(order)), _tick_labels(response.columns[order]), fontsize="small")
+    ax.set_yticks(range(len(order)), [*map(plain, response.columns[order])], fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.tick_params(axis="y", length=0)
     ax.set_xlabel("Periods after the shock")
@@ -124,7 +123,7 @@ def draw_propagation(
         ax.set_ylabel(f"The {len(order)} most affected of {len(peaks):,} nodes")
     numbers = FuncFormatter(lambda value, _: f"{value + 0:g}".replace("-", "\N{MINUS SIGN}"))
     ax.figure.colorbar(image, ax=ax, label=plain(label), format=numbers, aspect=30)
-    _finish(ax, title)
+    open_frame(ax, title)
     return figure
 
 
@@ -134,7 +133,7 @@ def draw_ranking(bars: Bars, top: int, label: str, title: str, ax: Axes | None) 
 
     values, first = bars.values, bars.values.iloc[:top]
     figure, ax = get_axes(ax, (6.8, 1.5 + _ROW_INCHES * max(len(first), 6)))
-    rows, labels = np.arange(len(first)), _tick_labels(first.index)
+    rows, labels = np.arange(len(first)), [*map(plain, first.index)]
     ax.barh(rows, first.to_numpy(), 0.72, color=_COLOURS[5 if bars.bounds is not None else 0])
     if bars.bounds is not None:
         # Lines, not error bars: a skewed interval need not hold its estimate.
@@ -158,7 +157,7 @@ def draw_ranking(bars: Bars, top: int, label: str, title: str, ax: Axes | None) 
         halves = cell.subgridspec(1, 2, width_ratios=[3, 1])
         ax.set_subplotspec(halves[0])
         _draw_all(ax.figure.add_subplot(halves[1]), values, len(first))
-        _finish(ax, title or f"The first {len(first)}")
+        open_frame(ax, title or f"The first {len(first)}")
     return figure
 
 
@@ -180,14 +179,4 @@ def _from_zero(ax: Axes, title: str) -> None:
     """Put the vertical axis line where the bars start."""
     ax.spines["left"].set_visible(False)
     ax.axvline(0.0, color="black", linewidth=0.8, clip_on=False)
-    _finish(ax, title)
-
-
-def _tick_labels(labels: pd.Index) -> list[str]:
-    return [plain(label) for label in labels]
-
-
-def _finish(ax: Axes, title: str) -> None:
-    ax.spines[["top", "right"]].set_visible(False)
-    if title:
-        ax.set_title(plain(textwrap.fill(title, 70)), fontsize="medium")
+    open_frame(ax, title)

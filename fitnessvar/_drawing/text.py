@@ -1,17 +1,25 @@
-"""What every figure needs: axes to draw on, and labels that stay as the user typed them."""
+"""What every figure needs: axes, colours, times, and labels that stay as the user typed them."""
 
 from __future__ import annotations
 
 import base64
 import html
 import io
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+import pandas as pd
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+#: Okabe and Ito's colours, which suit colour-blind readers.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 
 def plain(label: Any) -> str:
@@ -43,6 +51,33 @@ def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> tuple[Figure, Axe
         )
     # A subfigure's own `figure` is the whole figure, and so is a figure's.
     return cast("Figure", ax.figure.figure), ax
+
+
+def open_frame(ax: Axes, title: str = "") -> None:
+    """Take away the top and the right of the frame, and set a title that may be long."""
+    ax.spines[["top", "right"]].set_visible(False)
+    if title:
+        ax.set_title(plain(textwrap.fill(title, 70)), fontsize="medium")
+
+
+def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
+    """Give the x-values of a time index, and ticks that do not collide."""
+    from matplotlib import dates, ticker
+
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator()
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        return index.tz_localize(None).to_numpy()
+    ax.set_xlabel("Period")
+    if pd.api.types.is_numeric_dtype(index):
+        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        return index.to_numpy()
+    positions = np.arange(len(index))
+    ticks = positions[:: -(-len(index) // 8)]
+    ax.set_xticks(ticks, [plain(label) for label in index[ticks]])
+    return positions
 
 
 def as_image(draw: Callable[[Axes], Any], description: str) -> str:

@@ -1,4 +1,6 @@
-"""A simulated interbank market with relationships, a cycle, a crisis and spillover along links.
+"""Two simulated markets for overnight loans between banks.
+
+The first is drawn from a `FitnessProcess`. The second has relationships, a cycle and spillover:
 
     log-odds(i lends to j in week t) = f_t + out_i,t + in_j,t + u_ij + 0.8 A_ij,t-1
     log amount                       = 3 + 0.4 (f_t + out_i,t + in_j,t + u_ij) + noise
@@ -10,6 +12,7 @@ It is drawn here from these equations alone, so that its truth owes nothing to t
 
 from __future__ import annotations
 
+import string
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,15 +22,98 @@ import pandas as pd
 from scipy.special import expit
 
 from .._checks import finite_number, whole_number
+from ..dynamics.exchangeable import Exchangeable
+from ..irf.process import FitnessProcess
 from ..network.labels import fitness_names, locate_fitnesses
 from ..network.pairs import Pairs
-from ._interbank import BANKS, FIRST_MONDAY, WEEKS, loan_table
 
-_PAIRS = Pairs.square(len(BANKS), True)
+_BANKS = np.array([f"Bank {letter}" for letter in string.ascii_uppercase[:25]])
+_FIRST_MONDAY, _WEEKS = pd.Timestamp("2013-01-07"), 155
+_PAIRS = Pairs.square(len(_BANKS), True)
 _OWN, _MEMORY, _CYCLE = 0.6, 0.8, 0.95
 _FITNESS_SD, _CYCLE_SD, _AMOUNT_SD = 0.3, 0.1, 0.4
 _CULPRIT, _CRISIS, _CRISIS_SHOCK = 1, range(121, 133), -1.5
 _BURN_IN, _PATHS = 100, 500
+
+
+def simulated_interbank(*, rng: Any = 0) -> pd.DataFrame:
+    """Simulate daily loans among 25 banks, from January 2013 to December 2015.
+
+    No real bank or loan is in these data. Who lends to whom in each week is drawn from a
+    directed `FitnessProcess` with mean-field dynamics, and each such link then trades on one or
+    more of that week's business days.
+
+    Parameters
+    ----------
+    rng : int or numpy.random.Generator, default 0
+        The source of randomness. The default gives the same table on every call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a loan, in order of date, with the columns ``date``, ``lender``, ``borrower``
+        and ``amount`` (millions). The banks are ``"Bank A"``, the largest, to ``"Bank Y"``.
+
+    Notes
+    -----
+    Read the table with ``freq="W"`` to meet the true model. From week to week, a bank keeps 0.7
+    of its out-fitness's deviation from the market and 0.6 of its in-fitness's; the in-fitness
+    passes 0.15 to the out-fitness, and nothing passes back. The market's level keeps 0.8.
+
+    Examples
+    --------
+    >>> import fitnessvar as fv
+    >>> loans = fv.datasets.simulated_interbank()
+    >>> list(loans.columns)
+    ['date', 'lender', 'borrower', 'amount']
+    >>> net = fv.TemporalNetwork.from_edgelist(loans, freq="W")
+    >>> len(net.nodes), net.nobs
+    (25, 155)
+    """
+    generator = np.random.default_rng(rng)
+    process = _weekly_process()
+    links = process.simulate(_WEEKS, rng=generator).network.to_numpy()
+    week, lender, borrower = np.nonzero(links)
+
+    trades = generator.random((len(week), 5)) < 0.1
+    trades[np.arange(len(week)), generator.integers(5, size=len(week))] = True
+    link, weekday = np.nonzero(trades)
+    week, lender, borrower = week[link], lender[link], borrower[link]
+
+    size = np.asarray(process.steady_state).reshape(2, -1).mean(axis=0)
+    amount = generator.lognormal(3.2 + 0.5 * (size[lender] + size[borrower]), 0.7)
+    return _loan_table(7 * week + weekday, lender, borrower, amount)
+
+
+def _loan_table(
+    day: np.ndarray, lender: np.ndarray, borrower: np.ndarray, amount: np.ndarray
+) -> pd.DataFrame:
+    """List loans in order of date, from their days since the first Monday and banks' positions."""
+    loans = pd.DataFrame(
+        {
+            "date": _FIRST_MONDAY + pd.to_timedelta(day, unit="D"),
+            "lender": _BANKS[lender],
+            "borrower": _BANKS[borrower],
+            "amount": np.ceil(10 * amount) / 10,
+        }
+    )
+    return loans.sort_values(["date", "lender", "borrower"], ignore_index=True)
+
+
+def _weekly_process() -> FitnessProcess:
+    """Build the weekly process: a few large banks, many small, some leaning to one side."""
+    n = len(_BANKS)
+    rank = np.arange(n)
+    size = 1.7 * np.exp(-rank / 7) - 0.9
+    lean = 0.25 * np.cos(2.4 * rank)
+    lean -= lean.mean()
+    steady_state = np.concatenate([size + lean, size - lean])
+    transition = Exchangeable(n, np.array([[0.7, 0.15], [0.0, 0.6]]), 0.8)
+    cov = Exchangeable(n, np.array([[0.07, 0.01], [0.01, 0.07]]), 0.25)
+    intercept = steady_state - transition @ steady_state
+    return FitnessProcess(
+        intercept, np.asarray(transition), np.asarray(cov), directed=True, nodes=_BANKS.tolist()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +163,7 @@ class SimulatedMarket:
 
     def __repr__(self) -> str:
         return (
-            f"Simulated market: {len(self.loans):,} loans among {len(BANKS)} banks in {WEEKS} "
+            f"Simulated market: {len(self.loans):,} loans among {len(_BANKS)} banks in {_WEEKS} "
             f"weeks, with a crisis at {self.culprit} from {self.crisis[0].start_time:%Y-%m-%d}"
         )
 
@@ -104,9 +190,8 @@ class SimulatedMarket:
             )
         shift, law, rng = np.zeros(_PAIRS.k), self._law, np.random.default_rng(0)
         for key, size in shock.items():
-            shift[locate_fitnesses(key, self.partners.index, _PAIRS)] += finite_number(
-                size, "shock"
-            )
+            ends = locate_fitnesses(key, self.partners.index, _PAIRS)
+            shift[ends] += finite_number(size, "shock")
         x = np.tile(self.fitness.to_numpy()[-1] - law.means, (_PATHS, 1))
         f = np.full((_PATHS, 1), self.factor.iloc[-1])
         # Given a path of the fitnesses, each link is a two-state chain whose mean has a recursion.
@@ -156,7 +241,7 @@ def simulated_market(*, spillover: float = 0.25, rng: Any = 0) -> SimulatedMarke
         raise ValueError(
             f"spillover must be from 0 to 0.35, which keeps the market stable, not {spillover!r}."
         )
-    generator, n = np.random.default_rng(rng), len(BANKS)
+    generator, n = np.random.default_rng(rng), len(_BANKS)
     rank = np.arange(n)
     means = np.tile(1.6 * np.exp(-rank / 6) - 0.4, 2) + generator.normal(0, 0.15, 2 * n)
     relationships = 3.0 * (rank[:, None] % 5 == rank % 5) - 2.8 + generator.normal(0, 0.9, (n, n))
@@ -165,7 +250,7 @@ def simulated_market(*, spillover: float = 0.25, rng: Any = 0) -> SimulatedMarke
     law = _Law(means, relationships, np.kron(np.eye(2), _OWN * np.eye(n) + spillover * partners))
 
     x, f, links, path = np.zeros(2 * n), np.zeros(1), np.zeros((n, n), dtype=bool), []
-    for week in range(-_BURN_IN, WEEKS):
+    for week in range(-_BURN_IN, _WEEKS):
         x, f = law.move(x, f, generator)
         x[[_CULPRIT, n + _CULPRIT]] += _CRISIS_SHOCK * (week in _CRISIS)
         odds = law.log_odds(x, f)
@@ -173,12 +258,15 @@ def simulated_market(*, spillover: float = 0.25, rng: Any = 0) -> SimulatedMarke
         path.append((x, f[0], links * generator.lognormal(3 + 0.4 * odds, _AMOUNT_SD, (n, n))))
     deviations, cycle, amounts = (np.array(series) for series in zip(*path[_BURN_IN:], strict=True))
 
-    weeks, banks = pd.period_range(FIRST_MONDAY, periods=WEEKS, freq="W"), pd.Index(BANKS.tolist())
+    weeks, banks = (
+        pd.period_range(_FIRST_MONDAY, periods=_WEEKS, freq="W"),
+        pd.Index(_BANKS.tolist()),
+    )
     # Every pair has a weekday, linked or not, so that markets with one seed share their draws.
-    days = 7 * np.arange(WEEKS)[:, None, None] + generator.integers(5, size=amounts.shape)
+    days = 7 * np.arange(_WEEKS)[:, None, None] + generator.integers(5, size=amounts.shape)
     made = np.nonzero(amounts)
     return SimulatedMarket(
-        loan_table(days[made], made[1], made[2], amounts[made]),
+        _loan_table(days[made], made[1], made[2], amounts[made]),
         pd.DataFrame(means + deviations, weeks, fitness_names(banks, _PAIRS)),
         pd.Series(cycle, weeks, name="factor"),
         pd.DataFrame(partners, banks, banks),

@@ -31,7 +31,7 @@ def _as_parts(sample: Parts, other: Any, new_nodes: bool) -> Parts:
     nodes, modes = (None, labels) if pairs.bipartite else (labels[0], None)
     # Matrices for a sample with amounts are amounts, but a graph need not state any.
     weighted = sample.weighted and not lacks_weights(snapshots)
-    parts = coerce(snapshots, directed=pairs.directed, nodes=nodes, modes=modes, weighted=weighted)
+    parts = coerce(snapshots, pairs.directed, nodes, modes, weighted)
     return replace(parts, origin=replace(parts.origin, unlisted="isolated")) if own else parts
 
 
@@ -53,13 +53,9 @@ def _same_kind(sample: Parts, new: Parts) -> Parts:
     return replace(new, links=new.links.as_directed(), hidden=hidden)
 
 
-def _modes(parts: Parts) -> list[pd.Index]:
-    return parts.pairs.modes(parts.nodes)
-
-
 def node_positions(sample: Parts, other: Parts) -> np.ndarray:
     """Give the position in ``sample`` of each node of ``other``, within its mode, or -1."""
-    found = [match_labels(*modes) for modes in zip(_modes(sample), _modes(other), strict=True)]
+    found = [match_labels(*modes) for modes in zip(sample.modes, other.modes, strict=True)]
     found[-1] = np.where(found[-1] < 0, -1, found[-1] + (sample.pairs.n_sources or 0))
     return np.concatenate(found)
 
@@ -70,7 +66,7 @@ def _widened(sample: Parts, new: Parts) -> Parts:
         return sample
     modes = [
         as_nodes([*old, *added[match_labels(old, added) < 0]], "the sample and the new network")
-        for old, added in zip(_modes(sample), _modes(new), strict=True)
+        for old, added in zip(sample.modes, new.modes, strict=True)
     ]
     positions, n_sources = np.arange(len(sample.nodes)), None
     if sample.pairs.bipartite:
@@ -104,9 +100,8 @@ def _in_order(sample: Parts, new: Parts) -> Parts:
         possible = moved.pairs.mask & sample.pairs.mask
     index = on_other_clock(new.index, new.origin.zone, sample.origin.zone)
     origin = replace(moved.origin, zone=sample.origin.zone or new.origin.zone)
-    return replace(
-        moved, index=index, presence=presence, origin=origin, possible=possible
-    ).settled()
+    moved = replace(moved, index=index, presence=presence, origin=origin, possible=possible)
+    return moved.settled()
 
 
 def align(sample: TemporalNetwork, other: Any, *, new_nodes: bool = False) -> TemporalNetwork:
@@ -116,9 +111,8 @@ def align(sample: TemporalNetwork, other: Any, *, new_nodes: bool = False) -> Te
     put at the end of their mode; otherwise they are an error.
     """
     new = _as_parts(sample.parts, other, new_nodes)
-    return from_parts(
-        _in_order(_widened(sample.parts, new) if new_nodes else sample.parts, new), sample
-    )
+    old = _widened(sample.parts, new) if new_nodes else sample.parts
+    return from_parts(_in_order(old, new), sample)
 
 
 def concatenate(sample: TemporalNetwork, other: Any, *, new_nodes: bool = False) -> TemporalNetwork:

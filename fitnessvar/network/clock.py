@@ -18,7 +18,11 @@ from .labels import listing, sort_labels
 
 _ZONED = re.compile(r":\d\d.*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
 _NUMBER = re.compile(r"\d+")
-_DATED = pd.PeriodIndex | pd.DatetimeIndex
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Whether the labels are periods or instants."""
+    return isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
 
 
 def aware_instant(label: Any) -> pd.Timestamp | None:
@@ -52,7 +56,7 @@ def as_dates(labels: pd.Index) -> pd.Index:
 
     Instants in several zones are put in UTC. Other labels are returned as they are.
     """
-    if isinstance(labels, _DATED) or not len(labels) or labels.hasnans:
+    if is_dated(labels) or not len(labels) or labels.hasnans:
         return labels
     values = labels.tolist()
     if all(isinstance(value, pd.Period) for value in values):
@@ -72,16 +76,16 @@ def as_dates(labels: pd.Index) -> pd.Index:
     return dates if isinstance(dates, pd.DatetimeIndex) else labels
 
 
-def spelt_like(labels: pd.Index, index: pd.Index, zone: Any = None) -> pd.Index:
+def _spelt_like(labels: pd.Index, index: pd.Index, zone: Any = None) -> pd.Index:
     """Spell the times of a table's rows as a network's ``index`` does, where both are times."""
-    if not isinstance(index, _DATED):
+    if not is_dated(index):
         years = pd.api.types.is_integer_dtype(index) and 1000 < index[0] <= index[-1] < 3000
         if not years or pd.api.types.is_numeric_dtype(labels):
             return labels
         dates = as_dates(labels)
-        return pd.Index(dates.year) if isinstance(dates, _DATED) else labels
+        return pd.Index(dates.year) if is_dated(dates) else labels
     dates = as_dates(labels)
-    if not isinstance(dates, _DATED):
+    if not is_dated(dates):
         return labels
     if isinstance(index, pd.PeriodIndex):
         if isinstance(dates, pd.PeriodIndex):
@@ -100,12 +104,12 @@ def spelt_like(labels: pd.Index, index: pd.Index, zone: Any = None) -> pd.Index:
 
 def match_times(index: pd.Index, labels: pd.Index, zone: Any = None) -> np.ndarray:
     """Give the position in a network's ``index`` of the period of each label, or -1."""
-    spelt = spelt_like(labels, index, zone)
+    spelt = _spelt_like(labels, index, zone)
     if isinstance(index, pd.PeriodIndex) and isinstance(spelt, pd.PeriodIndex):
         # A period of several units, such as "6h", holds those that follow its own.
         found = np.searchsorted(index.asi8, spelt.asi8, side="right") - 1
         return np.where((found >= 0) & (spelt.asi8 < index.asi8[found] + index.freq.n), found, -1)
-    alike = isinstance(index, _DATED) == isinstance(spelt, _DATED)
+    alike = is_dated(index) == is_dated(spelt)
     found = index.get_indexer(spelt) if alike else np.full(len(labels), -1)
     return np.where(found >= 0, found, index.astype(str).get_indexer(labels.astype(str)))
 

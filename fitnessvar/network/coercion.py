@@ -11,18 +11,98 @@ import pandas as pd
 from scipy import sparse
 
 from .clock import in_time_order
-from .graphs import Graph, is_graph
 from .labels import as_nodes, join_modes, listing, match_labels, sort_labels
 from .limits import check_size
-from .masks import without_unseen_periods
+from .masks import as_presence, without_unseen_periods
 from .pairs import Pairs
 from .parts import Origin, Parts
-from .presence import as_presence
 from .storage import Links
 from .timeline import as_index
 
 #: The labels of a matrix's rows and of its columns.
 Axes = tuple[pd.Index, pd.Index]
+
+
+def _is_graph(item: Any) -> bool:
+    """Whether this is a graph of networkx or igraph."""
+    return hasattr(item, "is_directed") and (hasattr(item, "edges") or hasattr(item, "es"))
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """One graph of either library: its nodes, their modes (None if not stated) and its edges."""
+
+    nodes: list[Any]
+    modes: list[Any]
+    edges: list[tuple[Any, Any, Any]]
+    directed: bool
+
+    @classmethod
+    def read(cls, graph: Any) -> Graph:
+        """Read a graph by its library's conventions for names, modes and weights."""
+        if hasattr(graph, "edges"):
+            modes = [mode for _, mode in graph.nodes(data="bipartite")]
+            edges = list(graph.edges(data="weight"))
+            return cls(list(graph.nodes), modes, edges, graph.is_directed())
+
+        def attribute(items: Any, name: str, default: Any) -> list[Any]:
+            return items[name] if name in items.attributes() else list(default)
+
+        nodes = attribute(graph.vs, "name", range(graph.vcount()))
+        weights = attribute(graph.es, "weight", [None] * graph.ecount())
+        ends = zip(graph.get_edgelist(), weights, strict=True)
+        edges = [(nodes[i], nodes[j], weight) for (i, j), weight in ends]
+        modes = attribute(graph.vs, "type", [None] * len(nodes))
+        return cls(nodes, modes, edges, graph.is_directed())
+
+    def labels(self, t: int, modes: tuple[Any, Any] | None) -> tuple[pd.Index, pd.Index]:
+        """Give the labels of the rows and of the columns; ``modes`` is None for one mode."""
+        nodes = as_nodes(self.nodes, f"snapshot {t}")
+        if modes is None:
+            return nodes, nodes
+        if modes[0] is not None:
+            second = match_labels(modes[0], nodes) < 0
+        elif modes[1] is not None:
+            second = match_labels(modes[1], nodes) >= 0
+        elif all(mode in (0, 1) for mode in self.modes):
+            second = np.array(self.modes, dtype=bool)
+        else:
+            raise ValueError(
+                f"Snapshot {t} does not say which nodes are sources. Pass sources=, or give every "
+                "node the attribute 'bipartite' (in igraph, 'type'): 0 if a source, 1 if a target."
+            )
+        return nodes[~second], nodes[second]
+
+    def matrix(self, t: int, rows: pd.Index, columns: pd.Index, weighted: bool) -> sparse.csr_array:
+        """Give the matrix on these labels. Parallel edges are one link, whose amounts add up."""
+        edges = self.edges
+        if not self.directed:
+            edges = edges + [(j, i, weight) for i, j, weight in edges if i != j]
+        source = match_labels(rows, (edge[0] for edge in edges))
+        target = match_labels(columns, (edge[1] for edge in edges))
+        fits = (source >= 0) & (target >= 0)
+        # An undirected edge between two modes fits in one of its two orders.
+        stray = [edge[:2] for edge, found in zip(edges, fits, strict=True) if not found]
+        kept = set() if self.directed else {e[:2] for e, f in zip(edges, fits, strict=True) if f}
+        for edge in (edge for edge in stray if edge[::-1] not in kept):
+            raise ValueError(
+                f"Snapshot {t} has an edge between {listing(edge)} that does not run from a "
+                "source to a target. Remove it, or leave out bipartite=True."
+            )
+        values = self._amounts(t, edges) if weighted else np.ones(len(edges), dtype=bool)
+        cells = (source[fits], target[fits])
+        return sparse.csr_array((values[fits], cells), shape=(len(rows), len(columns)))
+
+    @staticmethod
+    def _amounts(t: int, edges: list[tuple[Any, Any, Any]]) -> np.ndarray:
+        for *ends, weight in edges:
+            if not pd.api.types.is_number(weight) or weight < 0:
+                raise ValueError(
+                    f"In snapshot {t}, the edge between {listing(ends)} has the weight {weight!r}. "
+                    "Give every edge an attribute 'weight' of at least 0, or leave out "
+                    "weighted=True."
+                )
+        return np.array([edge[2] for edge in edges], dtype=float)
 
 
 def check_flag(value: Any, name: str) -> None:
@@ -33,17 +113,19 @@ def check_flag(value: Any, name: str) -> None:
 
 def is_one_snapshot(data: Any) -> bool:
     """Whether this is a single matrix or graph and not a sequence of them."""
-    return is_graph(data) or getattr(data, "ndim", None) == 2
+    return _is_graph(data) or getattr(data, "ndim", None) == 2
 
 
 def carries_labels(snapshots: Any) -> bool:
     """Whether a sequence of snapshots holds frames or graphs, which name their nodes."""
-    return any(is_graph(x) or isinstance(x, pd.DataFrame) for x in _as_sequence(snapshots, None)[0])
+    return any(
+        _is_graph(x) or isinstance(x, pd.DataFrame) for x in _as_sequence(snapshots, None)[0]
+    )
 
 
 def lacks_weights(snapshots: Any) -> bool:
     """Whether a sequence of snapshots holds a graph with an edge that has no weight."""
-    graphs = map(Graph.read, filter(is_graph, _as_sequence(snapshots, None)[0]))
+    graphs = map(Graph.read, filter(_is_graph, _as_sequence(snapshots, None)[0]))
     return any(weight is None for graph in graphs for *_, weight in graph.edges)
 
 
@@ -53,7 +135,7 @@ def _as_sequence(adjacency: Any, index: Any) -> tuple[Any, Any]:
             "adjacency must be a sequence of snapshots. For a table or a file of links, use "
             "TemporalNetwork.from_edgelist or read_edgelist; for one snapshot, pass [matrix]."
         )
-    if isinstance(adjacency, Mapping) and not is_graph(adjacency):
+    if isinstance(adjacency, Mapping) and not _is_graph(adjacency):
         keys = list(adjacency) if index is not None else in_time_order(list(adjacency))
         return [adjacency[key] for key in keys], keys if index is None else index
     if is_one_snapshot(adjacency) or not pd.api.types.is_list_like(adjacency):
@@ -210,10 +292,9 @@ class _Reader:
         return sparse.csr_array((cleared, matrix.indices, matrix.indptr), shape=matrix.shape)
 
     def _refuse(self, value: float, where: str, source: str, target: str) -> None:
-        rule = (
-            "Amounts must be finite and not negative" if self.weighted else "Entries must be 0 or 1"
-        )
+        rule = "Entries must be 0 or 1"
         if self.weighted:
+            rule = "Amounts must be finite and not negative"
             remedy = (
                 "Put 0 where there is no link and NaN where the amount is unknown. Enter a net "
                 "flow as a positive amount in its own direction."
@@ -273,13 +354,12 @@ def _undirected(parts: Parts, required: bool) -> Parts:
 
 def coerce(
     adjacency: Any,
-    *,
-    directed: bool | None = None,
-    nodes: Any = None,
+    directed: bool | None,
+    nodes: Any,
+    modes: tuple[Any, Any] | None,
+    weighted: bool,
     index: Any = None,
     active: Any = None,
-    weighted: bool = False,
-    modes: tuple[Any, Any] | None = None,
 ) -> Parts:
     """Check the arguments of the `TemporalNetwork` constructor.
 
@@ -289,7 +369,7 @@ def coerce(
     items, index = _as_sequence(adjacency, index)
     if not items:
         raise ValueError("adjacency holds no snapshot. A network needs at least one.")
-    items = [Graph.read(item) if is_graph(item) else item for item in items]
+    items = [Graph.read(item) if _is_graph(item) else item for item in items]
     bipartite = modes is not None
     directed = _direction(items, directed, bipartite)
     own = [_own_axes(item, t, modes) for t, item in enumerate(items)]

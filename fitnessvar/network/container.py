@@ -11,9 +11,8 @@ import numpy as np
 from . import selection
 from .coercion import check_flag, coerce
 from .labels import as_nodes
-from .masks import with_masks
+from .masks import as_presence, with_masks
 from .parts import Parts
-from .presence import as_presence
 from .reading.edgelist import from_frame
 from .reading.rules import Rules
 from .timeline import locate_window
@@ -84,19 +83,10 @@ class TemporalNetwork(NetworkView):
             raise ValueError(
                 "sources= and targets= need bipartite=True, and take the place of nodes=."
             )
-        modes = (
-            None if sources is None else as_nodes(sources, "sources"),
-            None if targets is None else as_nodes(targets, "targets"),
-        )
-        self._parts = coerce(
-            adjacency,
-            directed=directed,
-            nodes=nodes,
-            index=index,
-            active=active,
-            weighted=bool(weighted),
-            modes=modes if bipartite else None,
-        )
+        sources = None if sources is None else as_nodes(sources, "sources")
+        targets = None if targets is None else as_nodes(targets, "targets")
+        modes = (sources, targets) if bipartite else None
+        self._parts = coerce(adjacency, directed, nodes, modes, bool(weighted), index, active)
 
     @classmethod
     def _from_parts(cls, parts: Parts) -> TemporalNetwork:

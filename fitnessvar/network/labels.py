@@ -65,15 +65,15 @@ def nearest(name: Any, options: Iterable[Any]) -> str:
     return f"Choose from {listing(options, 20)}."
 
 
+def _is_label(key: Any) -> bool:
+    # True equals 1 and would otherwise pick the node with that label.
+    return pd.api.types.is_hashable(key) and not pd.api.types.is_bool(key)
+
+
 def locate_nodes(nodes: pd.Index, labels: Iterable[Any]) -> np.ndarray:
     """Return the positions of the nodes with these labels."""
     labels = list(labels)
-    # True equals 1 and would otherwise pick the node with that label.
-    usable = [
-        label if pd.api.types.is_hashable(label) and not pd.api.types.is_bool(label) else None
-        for label in labels
-    ]
-    positions = match_labels(nodes, usable)
+    positions = match_labels(nodes, [x if _is_label(x) else None for x in labels])
     if (positions < 0).any():
         label = _native(labels[int(positions.argmin())])
         raise ValueError(f"There is no node {label!r}. {nearest(label, nodes)}")
@@ -85,7 +85,7 @@ def locate_node(nodes: pd.Index, label: Any) -> int:
     return int(locate_nodes(nodes, [label])[0])
 
 
-def locate_sides(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[int]]:
+def _locate_sides(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[int]]:
     """Give the node and the sides that a key names: a label, a pair, or a fitness's name."""
     every_side = list(range(1 + directed))
     if isinstance(nodes, pd.RangeIndex) and pd.api.types.is_integer(key) and key in nodes:
@@ -113,9 +113,9 @@ def locate_sides(key: Any, nodes: pd.Index, directed: bool) -> tuple[int, list[i
 def locate_fitnesses(key: Any, nodes: pd.Index, pairs: Pairs) -> list[int]:
     """Give the positions of the fitnesses that a label, ``(label, side)`` or a fitness names."""
     if not pairs.bipartite:
-        node, sides = locate_sides(key, nodes, pairs.directed)
+        node, sides = _locate_sides(key, nodes, pairs.directed)
         return [side * len(nodes) + node for side in sides]
-    found = [position for position, node in enumerate(nodes.tolist()) if _same(node, key)]
+    found = [k for k, node in enumerate(nodes.tolist()) if node in {key}] if _is_label(key) else []
     if len(found) > 1:
         raise ValueError(
             f"{key!r} is the label of a source and of a target, which are different nodes. Write "
@@ -132,10 +132,6 @@ def locate_fitnesses(key: Any, nodes: pd.Index, pairs: Pairs) -> list[int]:
         return [side * pairs.shape[0] + locate_node(own, key[0])]
     names = fitness_names(nodes, pairs)
     return [names.index(key) if isinstance(key, str) and key in names else locate_node(nodes, key)]
-
-
-def _same(node: Any, key: Any) -> bool:
-    return pd.api.types.is_hashable(key) and not pd.api.types.is_bool(key) and node in {key}
 
 
 def match_labels(nodes: pd.Index, labels: Iterable[Any]) -> np.ndarray:

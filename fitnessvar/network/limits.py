@@ -1,6 +1,12 @@
-"""Size limits, which turn a stray date or a wrong column into an error before memory is taken."""
+"""Refusals that come before the work: a size above the limits, or a package that is missing.
+
+The limits turn a stray date or a wrong column into an error before memory is taken.
+"""
 
 from __future__ import annotations
+
+import importlib
+from typing import Any
 
 from .._memory import require_memory
 
@@ -45,3 +51,14 @@ def check_size(nobs: int, n: int, n_sources: int | None = None) -> None:
         f"A network of {n:,} nodes and {nobs:,} periods",
         "Choose a longer freq, a window or fewer nodes.",
     )
+
+
+def require(package: str, extra: str, purpose: str) -> Any:
+    """Return the imported package."""
+    try:
+        return importlib.import_module(package)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the package {package}, which comes with the extra '{extra}': "
+            f"pip install 'fitnessvar[{extra}]'."
+        ) from error

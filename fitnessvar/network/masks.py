@@ -1,4 +1,4 @@
-"""Read which pairs are possible and which were observed, as `with_pairs` takes them."""
+"""Read who is present in which period, and which pairs are possible and were observed."""
 
 from __future__ import annotations
 
@@ -12,15 +12,94 @@ from scipy import sparse
 
 from .._memory import require_memory
 from .clock import match_times
-from .labels import as_nodes, listing, locate_nodes
+from .labels import SIDES, as_nodes, listing, locate_fitnesses, locate_nodes
+from .pairs import Pairs
 from .parts import Parts
-from .presence import as_flags
 from .storage import Ends, Links
+from .timeline import locate_window, period_labels
 
 _FORMS = {
     "possible": "a matrix {matrix} of flags, or {{(source, target): False}}",
     "observed": "flags of shape ({T},), {matrix} or {full}, or {{(time, source, target): False}}",
 }
+
+
+def as_flags(values: Any, name: str) -> np.ndarray:
+    """Return a new Boolean array from one that holds only True and False, or 1 and 0."""
+    values = np.asarray(values)
+    if values.dtype != bool and (pd.isna(values).any() or not np.isin(values, (0, 1)).all()):
+        raise ValueError(f"{name} must hold only True and False.")
+    return values.astype(bool)
+
+
+def _rows_by_period(labels: pd.Index, index: pd.Index, zone: str | None) -> np.ndarray:
+    """Return the row of a table for each period, matched by time."""
+    periods = match_times(index, labels, zone)
+    if (repeated := pd.Index(periods).duplicated() & (periods >= 0)).any():
+        times = period_labels(index[np.unique(periods[repeated])])
+        raise ValueError(f"active has several rows for {listing(times)}.")
+    rows = np.full(len(index), -1)
+    rows[periods[periods >= 0]] = np.flatnonzero(periods >= 0)
+    if (rows >= 0).all():
+        return rows
+    if not labels.equals(pd.RangeIndex(len(index))):
+        raise ValueError(
+            f"active has no row for the periods {listing(period_labels(index[rows < 0]))}. "
+            "Index it like the network."
+        )
+    return np.arange(len(index))
+
+
+def _ends_of_side(side: Any, pairs: Pairs) -> np.ndarray:
+    if not isinstance(side, str) or side not in SIDES:
+        raise ValueError(f"side must be 'out', 'in' or None for both, not {side!r}.")
+    if not pairs.directed:
+        raise ValueError("The network is undirected, so a node has no sides. Leave out side=.")
+    return pairs.ends(np.arange(pairs.k))[SIDES.index(side)]
+
+
+def as_presence(
+    active: Any,
+    nodes: pd.Index,
+    index: pd.Index,
+    pairs: Pairs,
+    side: str | None = None,
+    zone: str | None = None,
+) -> np.ndarray:
+    """Return new (T, k) flags from None, an array, a labelled frame or ``{node: slice}``."""
+    present = np.ones((len(index), pairs.k), dtype=bool)
+    ends = None if side is None else _ends_of_side(side, pairs)
+
+    def locate(key: Any) -> list[int]:
+        return locate_fitnesses(key if side is None else (key, side), nodes, pairs)
+
+    if isinstance(active, dict):
+        for key, window in active.items():
+            if not isinstance(window, slice):
+                raise ValueError(
+                    f"The presence of {key!r} must be a slice of times, such as "
+                    f"slice({window!r}, None) for a node that enters then."
+                )
+            found, spell = locate(key), np.zeros((len(index), 1), dtype=bool)
+            spell[locate_window(index, window, zone)] = True
+            present[:, found] &= spell
+    elif isinstance(active, pd.DataFrame):
+        columns = [locate(key) for key in as_nodes(active.columns, "active")]
+        rows = _rows_by_period(active.index, index, zone)
+        table = as_flags(active.to_numpy()[rows], "active")
+        for found, flags in zip(columns, table.T, strict=True):
+            present[:, found] &= flags[:, None]
+    elif active is not None:
+        mask, shape = as_flags(active, "active"), (len(index), len(nodes if ends is None else ends))
+        if mask.shape != shape:
+            raise ValueError(
+                f"active must have one row a period and one column a node, {shape}, not "
+                f"{mask.shape}."
+            )
+        if ends is None:
+            return mask[:, pairs.owners]
+        present[:, ends] = mask
+    return present
 
 
 def _bad_form(parts: Parts, name: str, found: str) -> ValueError:
@@ -110,7 +189,7 @@ def _unseen(observed: Any, parts: Parts) -> tuple[Links, Any]:
             rows, columns = ends if grid.directed else np.sort(ends, axis=0)
             codes = (_periods(parts, times, labelled) * grid.shape[0] + rows) * grid.shape[1]
             codes = np.unique((codes + columns)[(rows != columns) | grid.bipartite])
-            return Links.from_keys(codes, nobs, grid.n, grid.directed, None, grid.n_sources), []
+            return Links.from_keys(codes, nobs, grid), []
     elif not pd.api.types.is_list_like(observed):
         raise _bad_form(parts, "observed", repr(observed))
     elif getattr(observed, "ndim", None) != 2:
@@ -122,9 +201,8 @@ def _unseen(observed: Any, parts: Parts) -> tuple[Links, Any]:
             return none, np.flatnonzero(~as_flags(items, "observed"))
         if depths != {1}:
             return Links.from_matrices((~_matrix(x, parts, "observed") for x in items), grid), []
-    return Links.from_matrices([~_matrix(observed, parts, "observed")], grid).periods(
-        [0] * nobs
-    ), []
+    always = Links.from_matrices([~_matrix(observed, parts, "observed")], grid)
+    return always.periods([0] * nobs), []
 
 
 def with_masks(parts: Parts, possible: Any, observed: Any) -> Parts:

@@ -43,17 +43,12 @@ def _seen(parts: Parts, t: int, moves: np.ndarray) -> Pairs:
     return replace(pairs, allowed=pairs.mask & ~hidden)
 
 
-def measured(
-    parts: Parts, name: Any, weighted: bool = False
-) -> tuple[Metric, np.ndarray, np.ndarray]:
-    """Give a metric, its (T, columns) values, and flags of those that there was a node to measure.
-
-    ``weighted`` gives a user's function the amounts. A value is NaN where it is undefined.
-    """
+def measure(parts: Parts, name: Any, weighted: bool = False) -> pd.Series | pd.DataFrame:
+    """Return a metric's value in every period; ``weighted`` gives a function the amounts."""
     if weighted := weighted or names_amounts(name):
         parts.require_amounts("A metric of amounts")
     whole, count = get_metric(name, parts.nodes, parts.pairs, amounts=weighted), len(parts.index)
-    measurable: Any
+    measurable: Any  # where there is a node to measure
     if whole.reads is None:
         measurable = parts.active.any(axis=1, keepdims=True)
     else:
@@ -72,21 +67,21 @@ def measured(
         found = _values(metric, parts.links.periods(periods).renumber(moves, pairs.n))
         columns = np.arange(1) if whole.reads is None else np.flatnonzero(kept[whole.positions])
         values[np.array(periods)[:, None], columns] = found.reshape(len(periods), -1)
-    return whole, np.where(measurable, values, np.nan), measurable
+    values = np.where(measurable, values, np.nan)
+    _warn_of_doubts(parts, whole, name, (np.isnan(values) & measurable).any(axis=1))
+    if whole.columns is None:
+        return pd.Series(values[:, 0], index=parts.index, name=whole.name)
+    return pd.DataFrame(values, index=parts.index, columns=whole.columns)
 
 
-def measure(parts: Parts, name: Any, weighted: bool = False) -> pd.Series | pd.DataFrame:
-    """Return a metric's value in every period, and warn of those in which it is in doubt."""
-    metric, values, measurable = measured(parts, name, weighted)
-
+def _warn_of_doubts(parts: Parts, metric: Metric, name: Any, undefined: np.ndarray) -> None:
     def periods(flags: np.ndarray) -> str:
         labels = listing(period_labels(parts.index[flags]), 3)
         return f"{flags.sum():,} of {len(flags):,} periods: {labels}"
 
-    if (undefined := (np.isnan(values) & measurable).any(axis=1)).any():
-        warn(
-            f"{metric.name} is undefined, and so NaN, in {periods(undefined)}.", ReliabilityWarning
-        )
+    if undefined.any():
+        message = f"{metric.name} is undefined, and so NaN, in {periods(undefined)}."
+        warn(message, ReliabilityWarning)
     leaves_out = metric.linear or (metric.name == "reciprocity" and not callable(name))
     if parts.hidden is not None and not leaves_out:
         warn(
@@ -95,6 +90,3 @@ def measure(parts: Parts, name: Any, weighted: bool = False) -> pd.Series | pd.D
             f"{periods(parts.hidden.counts() > 0)}.",
             ReliabilityWarning,
         )
-    if metric.columns is None:
-        return pd.Series(values[:, 0], index=parts.index, name=metric.name)
-    return pd.DataFrame(values, index=parts.index, columns=metric.columns)

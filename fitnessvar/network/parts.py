@@ -151,6 +151,11 @@ class Parts:
         return not (masked or self.one_sided or self.pairs.bipartite)
 
     @property
+    def modes(self) -> list[pd.Index]:
+        """The labels of each mode: one list, or two."""
+        return self.pairs.modes(self.nodes)
+
+    @property
     def fitness_names(self) -> list[str]:
         """The names of the k ends."""
         return fitness_names(self.nodes, self.pairs)
@@ -196,7 +201,7 @@ class Parts:
 
     def link_amounts(self, t: int) -> np.ndarray:
         """Give the amounts of the links of `link_ends`."""
-        if self.links.amounts is None:
+        if not self.weighted:
             self.require_amounts("This")
         assert self.links.amounts is not None
         return _read_only(self.links.amounts[t])

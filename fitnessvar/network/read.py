@@ -6,9 +6,8 @@ from typing import Any
 
 from .container import TemporalNetwork, from_parts
 from .reading.edgelist import build
-from .reading.files.loading import FileOptions, load
-from .reading.log import Log
-from .reading.rules import Rules
+from .reading.files.loading import load
+from .reading.rules import Log, Rules
 
 
 def read_edgelist(
@@ -137,4 +136,4 @@ def read_edgelist(
       read as: sep=';'; time='Date', source='Lender', target='Borrower'; time as date, day first
     """
     rules, log = Rules.among(locals()).with_time_parts(), Log()
-    return from_parts(build(load(path, FileOptions(sep, encoding, sheet), rules, log), rules, log))
+    return from_parts(build(load(path, sep, encoding, sheet, rules, log), rules, log))

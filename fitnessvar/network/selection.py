@@ -10,20 +10,14 @@ import pandas as pd
 
 from .labels import as_nodes, locate_nodes, match_labels, sort_labels
 from .parts import Parts
-from .presence import linked
 from .storage import Links
-
-
-def _totals(links: Links, weighted: bool = False) -> np.ndarray:
-    """Return degrees summed over time: a row of out and a row of in, or one row if undirected."""
-    return links.degrees(weighted).sum(axis=0).reshape(-1, links.n)
 
 
 def top_nodes(links: Links, nodes: pd.Index, k: int, weighted: bool) -> np.ndarray:
     """Choose each mode's k nodes with the most links or amounts; ties go by label."""
     if not pd.api.types.is_integer(k) or k < 2:
         raise ValueError(f"k must be a whole number of nodes, at least 2, not {k!r}.")
-    totals, chosen = _totals(links, weighted).sum(axis=0), []
+    totals, chosen = links.totals(weighted).sum(axis=0), []
     for mode in links.grid.modes(np.arange(links.n)):
         by_label = mode[match_labels(nodes[mode], sort_labels(nodes[mode]))]
         chosen.append(by_label[np.argsort(-totals[by_label], kind="stable")[:k]])
@@ -44,16 +38,13 @@ def named_nodes(parts: Parts, nodes: Any, sources: Any, targets: Any) -> np.ndar
         return locate_nodes(parts.nodes, wanted)
     modes = pairs.modes(np.arange(pairs.n))
     if by_mode:
+        named = zip(modes, (sources, targets), ("sources", "targets"), strict=True)
         found = [
             mode if given is None else mode[locate_nodes(parts.nodes[mode], as_nodes(given, name))]
-            for mode, given, name in zip(
-                modes, (sources, targets), ("sources", "targets"), strict=True
-            )
+            for mode, given, name in named
         ]
     else:
-        positions = pd.unique(
-            np.array([parts.locate(key)[0] for key in as_nodes(nodes)], dtype=int)
-        )
+        positions = pd.unique(np.array([parts.locate(key)[0] for key in as_nodes(nodes)], int))
         found = [positions[np.isin(positions, mode)] for mode in modes]
     if not all(map(len, found)):
         raise ValueError(
@@ -71,16 +62,14 @@ def core_nodes(links: Links, active: np.ndarray, min_degree: float) -> np.ndarra
     """
     if not isinstance(min_degree, numbers.Real) or not min_degree >= 0:
         raise ValueError(f"min_degree must be a number, at least 0, not {min_degree!r}.")
-    weaker_side = _totals(links).min(axis=0)
+    weaker_side = links.totals().min(axis=0)
     keep = weaker_side > min_degree
     candidates = int(keep.sum())
     if not links.grid.take(keep).count:
         who, highest = "Fewer than two nodes", np.sort(weaker_side)[-2]
         if links.grid.bipartite:
-            who, highest = (
-                "Not both a source and a target",
-                min(map(max, links.grid.split(weaker_side))),
-            )
+            who = "Not both a source and a target"
+            highest = min(map(max, links.grid.split(weaker_side)))
         raise ValueError(
             f"{who} have cumulated degrees above {min_degree}. Choose a min_degree below "
             f"{highest}, or use top(k)."
@@ -88,7 +77,7 @@ def core_nodes(links: Links, active: np.ndarray, min_degree: float) -> np.ndarra
     while True:
         present = active & keep
         links = links.among(present)
-        isolated = (present & ~linked(links)).any(axis=0)
+        isolated = (present & ~links.linked()).any(axis=0)
         if not isolated.any():
             break
         keep &= ~isolated

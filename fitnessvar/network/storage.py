@@ -61,21 +61,13 @@ class Links:
         return cls(tuple(codes), pairs.n, pairs.directed, kept, pairs.n_sources)
 
     @classmethod
-    def from_keys(
-        cls,
-        keys: np.ndarray,
-        nobs: int,
-        n: int,
-        directed: bool,
-        amounts: np.ndarray | None = None,
-        n_sources: int | None = None,
-    ) -> Links:
+    def from_keys(cls, keys: np.ndarray, nobs: int, pairs: Pairs, amounts: Any = None) -> Links:
         """Read sorted, distinct 64-bit keys ``(t * rows + row) * columns + column``."""
-        cells = n * n if n_sources is None else n_sources * (n - n_sources)
+        cells = pairs.shape[0] * pairs.shape[1]
         cuts = np.searchsorted(keys, np.arange(1, nobs, dtype=np.int64) * cells)
         kept = None if amounts is None else tuple(np.split(np.array(amounts, dtype=float), cuts))
         codes = tuple(np.split((keys % cells).astype(np.int32), cuts))
-        return cls(codes, n, directed, kept, n_sources)
+        return cls(codes, pairs.n, pairs.directed, kept, pairs.n_sources)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -139,6 +131,14 @@ class Links:
             weights = np.tile(self._values(t, True), 2) if weighted else None
             degrees[t] = np.bincount(np.concatenate([rows, columns + shift]), weights, k)
         return degrees
+
+    def totals(self, weighted: bool = False) -> np.ndarray:
+        """Sum `degrees` over time: a row of out and a row of in, unless each node is one end."""
+        return self.degrees(weighted).sum(axis=0).reshape(-1, self.n)
+
+    def linked(self) -> np.ndarray:
+        """Return the (T, n) mask of nodes with at least one link, in or out."""
+        return self.degrees().reshape(len(self), -1, self.n).sum(axis=1) > 0
 
     def frequencies(self) -> sparse.csr_array:
         """Return the matrix of the number of periods in which each pair is linked."""

@@ -11,16 +11,12 @@ import pandas as pd
 from pandas.api.types import is_integer, is_integer_dtype, is_numeric_dtype
 
 from .._warnings import DataWarning, warn
-from .clock import as_dates, aware_instant, in_time_order, on_clock
+from .clock import as_dates, aware_instant, in_time_order, is_dated, on_clock
 from .labels import label_index, listing
 
 _DAY = pd.Timedelta(days=1)
 _LONGEST_HOLIDAY = 14 * _DAY
 _DAY_AND_MONTH = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.]\d{2,4}\b")
-
-
-def _is_dated(index: pd.Index) -> bool:
-    return isinstance(index, (pd.PeriodIndex, pd.DatetimeIndex))
 
 
 def period_labels(index: pd.Index) -> pd.Index:
@@ -55,7 +51,7 @@ def as_index(labels: Any, nobs: int) -> pd.Index:
     if not pd.api.types.is_list_like(labels):
         raise ValueError(f"index must be a list of times, one a snapshot, not {labels!r}.")
     flat = isinstance(labels, pd.Index) and not isinstance(labels, pd.MultiIndex)
-    index = labels if flat and _is_dated(labels) else label_index(labels)
+    index = labels if flat and is_dated(labels) else label_index(labels)
     if isinstance(labels, pd.RangeIndex):
         index = labels
     if index.inferred_type == "date":
@@ -69,7 +65,7 @@ def as_index(labels: Any, nobs: int) -> pd.Index:
     if index.has_duplicates:
         repeated = listing(index[index.duplicated()].unique().astype(str))
         raise ValueError(f"index repeats {repeated}. Give every snapshot its own label.")
-    if (_is_dated(index) or is_numeric_dtype(index)) and not index.is_monotonic_increasing:
+    if (is_dated(index) or is_numeric_dtype(index)) and not index.is_monotonic_increasing:
         raise ValueError("index is not in time order. Sort the snapshots from first to last.")
     if index.inferred_type == "string" and in_time_order(list(index), strict=False) != list(index):
         warn(
@@ -134,7 +130,7 @@ def _covered(index: pd.Index, label: Any, name: str, zone: Any) -> tuple[int, in
 
 def _label_hint(index: pd.Index, number: int) -> str:
     """Suggest quotes where an integer looks like a label, such as a year, and not a position."""
-    if _is_dated(index):
+    if is_dated(index):
         looks_like_label = index[0].year <= number <= index[-1].year
     else:
         looks_like_label = number in index or str(number) in index
@@ -225,11 +221,7 @@ def future_index(index: pd.Index, steps: int) -> pd.Index:
     elif isinstance(index, pd.DatetimeIndex) and (offset := _date_step(index)) is not None:
         future = pd.date_range(index[-1], periods=steps + 1, freq=offset, unit=index.unit)[1:]
     elif is_integer_dtype(index):
-        step = (
-            index.step
-            if isinstance(index, pd.RangeIndex)
-            else max(np.gcd.reduce(np.diff(index)), 1)
-        )
+        step = getattr(index, "step", None) or max(np.gcd.reduce(np.diff(index)), 1)
         future = pd.RangeIndex(index[-1] + step, index[-1] + step * (steps + 1), step)
     elif is_numeric_dtype(index) and len(index) > 1 and np.allclose(np.diff(index, 2), 0):
         future = pd.Index(index[-1] + (index[-1] - index[-2]) * ahead)
@@ -244,7 +236,7 @@ def _same_kind(index: pd.Index, new: pd.Index, zone: Any) -> pd.Index:
         new = on_clock(new, zone).to_period(index.freq)
     elif isinstance(index, pd.DatetimeIndex) and isinstance(new, pd.PeriodIndex):
         expected = future_index(index, len(new))
-        if _is_dated(expected) and expected.tz_localize(None).to_period(new.freq).equals(new):
+        if is_dated(expected) and expected.tz_localize(None).to_period(new.freq).equals(new):
             new = expected
         elif new.freqstr == "D":
             new = new.to_timestamp().tz_localize(index.tz)
@@ -252,7 +244,7 @@ def _same_kind(index: pd.Index, new: pd.Index, zone: Any) -> pd.Index:
         if (index.tz is None) == (new.tz is None):
             return new if new.tz is None else new.tz_convert(index.tz)
     elif index.dtype == new.dtype or not (
-        _is_dated(index) or _is_dated(new) or is_numeric_dtype(index) != is_numeric_dtype(new)
+        is_dated(index) or is_dated(new) or is_numeric_dtype(index) != is_numeric_dtype(new)
     ):
         return new
     raise ValueError(
@@ -284,7 +276,7 @@ def join_index(index: pd.Index, new: pd.Index, zone: Any = None) -> pd.Index:
     """
     expected = future_index(index, len(new))
     if isinstance(new, pd.RangeIndex) and new.equals(pd.RangeIndex(len(new))):
-        if _is_dated(index) and not _is_dated(expected):
+        if is_dated(index) and not is_dated(expected):
             raise ValueError(
                 "The sample's dates are irregular, so those of the new snapshots cannot be "
                 "guessed. Pass a TemporalNetwork with index=."
@@ -292,7 +284,7 @@ def join_index(index: pd.Index, new: pd.Index, zone: Any = None) -> pd.Index:
         new = expected
     else:
         new = _same_kind(index, new, zone)
-        ordered = _is_dated(index) or is_numeric_dtype(index)
+        ordered = is_dated(index) or is_numeric_dtype(index)
         if new[0] <= index[-1] if ordered else new.isin(index).any():
             raise ValueError(
                 f"The new periods ({describe_span(new)}) must come after the sample "

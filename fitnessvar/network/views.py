@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._drawing.network import draw_network, layout
+from .._escape import for_html
 from .._memory import require_memory
-from . import display, graphs
 from .coercion import check_flag
-from .labels import label_index
+from .labels import label_index, listing, node_names
+from .limits import require
 from .measuring import measure
 from .parts import Parts
+from .timeline import describe_span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,10 +86,20 @@ class NetworkView:
         return self.nobs
 
     def __repr__(self) -> str:
-        return display.as_text(self._parts)
+        rows = (f"  {name}: {value}" for name, value in _describe(self._parts).items())
+        return "\n".join([_title(self._parts), *rows])
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._parts)
+        cell = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {cell}>{name}</th><td {cell}>{for_html(value)}</td></tr>"
+            for name, value in _describe(self._parts).items()
+        )
+        # The classes keep a notebook from typesetting a label that holds dollar signs.
+        return (
+            '<table class="tex2jax_ignore mathjax_ignore">'
+            f"<caption {cell}>{_title(self._parts)}</caption>{rows}</table>"
+        )
 
     def to_numpy(self, *, dtype: Any = int) -> np.ndarray:
         """Return the (T, sources, targets) array, with 1 at ``[t, i, j]`` for a link from i to j.
@@ -170,7 +183,20 @@ class NetworkView:
         networkx.Graph or networkx.DiGraph
         """
         self._check_weighted(weighted)
-        return graphs.to_networkx(self._parts, self._parts.position(t, "t"), weighted)
+        parts, t = self._parts, self._parts.position(t, "t")
+        networkx = require("networkx", "networkx", "to_networkx")
+        graph = networkx.DiGraph() if self.directed else networkx.Graph()
+        names, present = node_names(parts.nodes, parts.pairs), np.flatnonzero(parts.active[t])
+        graph.add_nodes_from(names[present])
+        if self.bipartite:
+            modes = zip(names[present], present >= parts.pairs.shape[0], strict=True)
+            networkx.set_node_attributes(graph, {x: int(mode) for x, mode in modes}, "bipartite")
+        ends = [names[found] for found in parts.links.node_ends(t)]
+        if weighted:
+            graph.add_weighted_edges_from(zip(*ends, parts.link_amounts(t).tolist(), strict=True))
+        else:
+            graph.add_edges_from(zip(*ends, strict=True))
+        return graph
 
     def degrees(self) -> pd.DataFrame:
         """Return the degrees, one row a period, NaN where a node is absent.
@@ -221,4 +247,63 @@ class NetworkView:
         -------
         matplotlib.figure.Figure
         """
-        return display.as_figure(self._parts, self._parts.position(t, "t"), ax)
+        parts, t = self._parts, self._parts.position(t, "t")
+        period, count = describe_span(parts.index[t : t + 1]), len(parts.links.codes[t])
+        weighted = parts.weighted and bool((parts.link_amounts(t) > 0).all())
+        links = f"{count:,} link{'s' * (count != 1)}" if parts.active[t].any() else "not observed"
+        return draw_network(
+            parts.snapshot(t, weighted),
+            parts.nodes,
+            positions(parts),
+            directed=self.directed,
+            bipartite=self.bipartite,
+            present=parts.active[t],
+            title=f"Period {period}: {links}",
+            ax=ax,
+        )
+
+
+def _counted(labels: pd.Index) -> str:
+    return f"{len(labels):,} ({listing(labels, 5)})"
+
+
+def _describe(parts: Parts) -> dict[str, str]:
+    counts, pairs = parts.links.counts(), parts.seen_counts().sum()
+    observed = parts.active.any(axis=1)
+    freq = getattr(parts.index, "freqstr", None)
+    step = f", freq {freq}" if freq else ""
+    names = ("sources", "targets") if parts.pairs.bipartite else ("nodes",)
+    rows = dict(zip(names, map(_counted, parts.modes), strict=True))
+    rows["periods"] = f"{len(parts.index):,} ({describe_span(parts.index)}{step})"
+    rows["links"] = f"{counts.sum():,}"
+    rows["density"] = f"{counts.sum() / pairs:.4g}" if pairs else "undefined"
+    if parts.links.amounts is not None:
+        volume = sum(amounts.sum() for amounts in parts.links.amounts)
+        rows["volume"] = f"{volume:,.0f}" if 1e3 <= volume < 1e18 else f"{volume:.4g}"
+    if (absent := parts.nodes[~parts.active[observed].all(axis=0)]).size:
+        rows["nodes absent at times"] = _counted(absent)
+    if (alone := (parts.active[:, parts.pairs.owners] & ~parts.present).any(axis=0)).any():
+        rows["sides absent at times"] = _counted(pd.Index(parts.fitness_names)[alone])
+    notes = {
+        "empty periods": (observed & (counts == 0)).sum(),
+        "unobserved periods": (~observed).sum(),
+        "impossible pairs": parts.links.grid.count - parts.pairs.count,
+        "unobserved pairs, over all periods": parts.hidden.counts().sum() if parts.hidden else 0,
+        "self-loops dropped": parts.origin.self_loops,
+        "links of absent nodes dropped": parts.origin.absent_links,
+        "links of impossible or unobserved pairs dropped": parts.origin.masked_links,
+        "rows of other nodes dropped": parts.origin.other_rows,
+        "bad rows dropped": parts.origin.bad_rows,
+    }
+    rows |= {name: f"{count:,}" for name, count in notes.items() if count}
+    return rows | parts.origin.read_as
+
+
+def _title(parts: Parts) -> str:
+    kind = "directed" if parts.pairs.directed else "undirected"
+    return f"TemporalNetwork, {'two modes' if parts.pairs.bipartite else kind}"
+
+
+def positions(parts: Parts) -> np.ndarray:
+    """Place the nodes by how often each pair links over the whole sample."""
+    return layout(parts.links.frequencies(), parts.pairs.bipartite)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..._checks import whole_number
-from ..._drawing.history import draw_counterfactual, draw_decomposition
+from ..._drawing.dynamics import draw_counterfactual, draw_decomposition
 from ..._tables import FitnessSummary, number
 from ...network.labels import listing
 from ...network.timeline import describe_span

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._drawing.network import draw_network
-from ...network.display import positions
+from ...network.views import positions
 from ..sample import draw_sample
 from ..source import Source
 from .record import Record

@@ -1,4 +1,4 @@
-"""Metrics of links and degrees.
+"""Metrics of links and degrees, which are the volume and the strengths where there are amounts.
 
 The linear ones take the sums of the rows and of the columns; the others take networks
 (R, sources, targets).
@@ -101,3 +101,25 @@ def assortativity(batch: np.ndarray, pairs: Pairs) -> np.ndarray:
     covariance = (source[:, None] @ batch.astype(float) @ target[:, :, None]).ravel()
     scale = (outgoing * source**2).sum(axis=-1) * (incoming * target**2).sum(axis=-1)
     return ratio(covariance, np.sqrt(scale), np.nan)
+
+
+def _concentration(parts: np.ndarray) -> np.ndarray:
+    """Sum the squared shares of (R, m) parts in their total; NaN where that is 0."""
+    # Shares come first, as the squares of large amounts could overflow.
+    return (ratio(parts, parts.sum(axis=-1, keepdims=True), np.nan) ** 2).sum(axis=-1)
+
+
+def herfindahl(batch: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Give the concentration of the sources' strengths or, if undirected, of the nodes'."""
+    return _concentration(batch.sum(axis=-1))
+
+
+def in_herfindahl(batch: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Give the concentration of the targets' strengths."""
+    return _concentration(batch.sum(axis=-2))
+
+
+def link_herfindahl(batch: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Give the concentration of the links' amounts."""
+    # An undirected link stands in two cells with half its share each.
+    return _concentration(batch.reshape(len(batch), -1)) * (2 - pairs.directed)

@@ -67,21 +67,17 @@ class Metric:
         """Give a linear metric from (..., k) degrees or strengths."""
         return self.from_degrees(*self.pairs.ends(totals))
 
-    def end_weights(self, column: int = 0) -> np.ndarray:
-        """Give the k weights w for which a linear metric, or one column of it, is w @ totals."""
-        pairs, positions = self.pairs, self.positions
-        if self.reads is not None and positions is not None:
-            return (self.reads & (pairs.owners == positions[column])).astype(float)
-        # A linear metric of the whole network is a multiple of the sum of the rows.
-        return self.from_totals(np.eye(1, pairs.k)[0]) * (np.arange(pairs.k) < pairs.shape[0])
-
     def cell_weights(self, column: int = 0) -> np.ndarray:
         """Give the matrix W for which a linear metric, or one column of it, is ``(W * A).sum()``.
 
         W is 0 where there is no pair. An undirected pair has half its weight in each of its cells.
         """
-        weights = self.pairs.sums(self.end_weights(column)) / (2 - self.pairs.directed)
-        return np.where(self.pairs.mask, weights, 0.0)
+        pairs, positions = self.pairs, self.positions
+        if self.reads is not None and positions is not None:
+            ends = (self.reads & (pairs.owners == positions[column])).astype(float)
+        else:  # a linear metric of the whole network is a multiple of the sum of the rows
+            ends = self.from_totals(np.eye(1, pairs.k)[0]) * (np.arange(pairs.k) < pairs.shape[0])
+        return np.where(pairs.mask, pairs.sums(ends) / (2 - pairs.directed), 0.0)
 
     def __call__(self, batch: np.ndarray) -> np.ndarray:
         """Measure (R, sources, targets) networks; NaN where the metric is undefined."""

@@ -14,8 +14,7 @@ import pandas as pd
 
 from ..labels import SIDES, locate_fitnesses, nearest, node_names
 from ..pairs import Pairs
-from . import amounts as of_amounts
-from . import components, degrees, paths, triangles
+from . import connectivity, degrees
 from .metric import Metric, apply_function
 
 
@@ -55,25 +54,25 @@ METRICS = {
         directed_only=True,
         one_mode="no target links back to a source. Choose another metric",
     ),
-    "transitivity": Definition(triangles.transitivity, one_mode=_NO_TRIANGLES),
-    "average_clustering": Definition(triangles.average_clustering, one_mode=_NO_TRIANGLES),
+    "transitivity": Definition(connectivity.transitivity, one_mode=_NO_TRIANGLES),
+    "average_clustering": Definition(connectivity.average_clustering, one_mode=_NO_TRIANGLES),
     "assortativity": Definition(degrees.assortativity),
-    "diameter": Definition(paths.diameter),
-    "average_path_length": Definition(paths.average_path_length),
-    "efficiency": Definition(paths.efficiency),
+    "diameter": Definition(connectivity.diameter),
+    "average_path_length": Definition(connectivity.average_path_length),
+    "efficiency": Definition(connectivity.efficiency),
     "isolated_share": Definition(degrees.isolated_share, expected=degrees.expected_isolated_share),
-    "giant_component_share": Definition(components.giant_component_share),
-    "spectral_radius": Definition(components.spectral_radius),
+    "giant_component_share": Definition(connectivity.giant_component_share),
+    "spectral_radius": Definition(connectivity.spectral_radius),
 }
-TWO_MODE_METRICS = {"two_mode_clustering": Definition(triangles.two_mode_clustering)}
+TWO_MODE_METRICS = {"two_mode_clustering": Definition(connectivity.two_mode_clustering)}
 AMOUNT_METRICS = {
     "volume": METRICS["links"],
     "strength": _DEGREE,
     "in_strength": _IN,
     "out_strength": _OUT,
-    "herfindahl": Definition(of_amounts.herfindahl),
-    "in_herfindahl": Definition(of_amounts.in_herfindahl, directed_only=True),
-    "link_herfindahl": Definition(of_amounts.link_herfindahl),
+    "herfindahl": Definition(degrees.herfindahl),
+    "in_herfindahl": Definition(degrees.in_herfindahl, directed_only=True),
+    "link_herfindahl": Definition(degrees.link_herfindahl),
 }
 
 _ALL = ChainMap(AMOUNT_METRICS, TWO_MODE_METRICS, METRICS)

@@ -1,15 +1,18 @@
-"""Find the columns of an edge list from the user's choices and the usual header names."""
+"""Find the columns of an edge list: by the user's choices, the usual headers, or their cells."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from statistics import mode
 from typing import Any
 
 import pandas as pd
 
 from ..labels import listing, nearest
-from .table import cell_text
+from .rules import Log
+from .table import Column, Table, cell_text
 from .times.spellings import time_likeness
 
 _TIMES = {"time", "date", "datetime", "timestamp", "period", "t", "ts", "unixtime", "unixts"}
@@ -59,6 +62,7 @@ _HEADER_FLAG = re.compile(
     r"(?i)(?<=\d) *(\*+|[\u00b9\u00b2\u00b3]|[befpr]|(est|prov|prel)[a-z]*\.?"
     r"|[(\[](\w{1,2}|\*+|(est|prov|prel)[a-z]*\.?)[)\]])$"
 )
+_HEAD = 500
 
 
 def header_key(name: Any) -> str:
@@ -94,9 +98,8 @@ def candidates(names: Sequence[Any], choices: dict[str, Any]) -> dict[str, list[
     taken = {k for columns in found.values() for k in columns}
     keys = {k: header_key(name) for k, name in enumerate(names) if k not in taken}
     # A complete pair outranks a lone name: beside exporter and importer, "source" is no node.
-    usual_pairs, rarer = (
-        [x for x in y if set(x) <= set(keys.values())] for y in (_ENDS, _RARER_ENDS)
-    )
+    usual_pairs = [pair for pair in _ENDS if set(pair) <= set(keys.values())]
+    rarer = [pair for pair in _RARER_ENDS if set(pair) <= set(keys.values())]
     lone = all(any(pair[end] in keys.values() for pair in _ENDS) for end in (0, 1))
     pairs = usual_pairs or (not lone and rarer) or _ENDS
     usual = {
@@ -176,3 +179,61 @@ def heads_matrix(headers: Sequence[str], labels: set[str]) -> bool:
     """Whether the headers after a column are, by and large, the labels in it."""
     shared = len(labels.intersection(headers) - {""})
     return shared >= 2 and 2 * shared >= min(len(headers), len(labels))
+
+
+def bare_matrix(table: Table) -> Table | None:
+    """Label a square of numbers with zeros on its diagonal by 1 to n, or return None."""
+    n = len(table)
+    square = n >= 3 and n == len(table.columns)
+    if not square or any(x.text_at(k) != "0" for k, x in enumerate(table.columns)):
+        return None
+    columns = [replace(column, name=str(k)) for k, column in enumerate(table.columns, start=1)]
+    stub = Column(pd.Index([column.name for column in columns]), None, "")
+    return replace(table, columns=[stub, *columns], headed=True)
+
+
+def guess_columns(table: Table, choices: dict[str, Any], log: Log) -> dict[str, Any]:
+    """Fill in the positions that were not given."""
+    missing = [role for role in REQUIRED if choices[role] is None]
+    given = [x for y in choices.values() for x in (y if isinstance(y, list) else [y])]
+    named = any(isinstance(choice, str) for choice in given)
+    if not missing and not named:
+        return choices
+    cells = [column.take(slice(_HEAD)).row_texts().tolist() for column in table.columns]
+    problem = (
+        f"The file has no header (its first row is: {', '.join(x[0] for x in cells)}). Give the "
+        "columns by position, as in time=0, source=1, target=2."
+    )
+    if len(dated_headers([x[0] for x in cells])) > 1:
+        problem += " If that row does head one column a period, pass time='columns'."
+    if named:
+        raise ValueError(problem)
+    taken = {choice % len(cells) for choice in given if pd.api.types.is_integer(choice)}
+    free = [k for k, column in enumerate(cells) if k not in taken and any(column[:50])]
+    guessed, weak = {}, False
+    if "time" in missing:
+        scores = {k: mode(map(time_likeness, cells[k])) for k in free}
+        best = [k for k in free if scores[k] == max(scores.values()) > 0]
+        if len(best) != 1:
+            raise ValueError(problem)
+        guessed["time"], weak = best[0], scores[best[0]] == 1
+        free.remove(best[0])
+    ends = [role for role in missing if role != "time"]
+    if len(free) < len(ends):
+        raise ValueError(problem)
+    guessed |= dict(zip(ends, free, strict=False))
+    positions = ", ".join(f"{role}={k}" for role, k in guessed.items())
+    read = f"The file has no header, so it was read with {positions}"
+    if len(free) > len(ends):
+        log.doubt(
+            "columns",
+            f"{read}, and its other columns were ignored. Pass the positions to confirm this, and "
+            "weight= if one is a weight.",
+        )
+    elif weak:
+        log.doubt(
+            "columns",
+            f"{read}, although these times are plain numbers and could be weights. Pass "
+            f"time={guessed['time']} to confirm this, or time='file' if the file is one period.",
+        )
+    return choices | guessed

@@ -15,8 +15,7 @@ from ..labels import listing
 from ..storage import Links
 from .columns import TWO_MODES, candidates, header_key
 from .filters import USUAL_MISSING
-from .log import Log
-from .rules import Rules
+from .rules import Log, Rules
 from .shapes import Edges
 from .table import Column
 from .times.parts import part_named
@@ -135,11 +134,13 @@ def _doubt_spells(edges: Edges, column: Column, rules: Rules, log: Log) -> None:
         )
 
 
+def _holds_scalars(column: Column) -> bool:
+    return all(map(pd.api.types.is_scalar, column.values[:: len(column.values) // 999 + 1]))
+
+
 def _few_texts(column: Column, most: int) -> list[str]:
     """Return a column's distinct values as text; none if there are more than ``most``."""
-    if column.values.dtype == object and not all(
-        map(pd.api.types.is_scalar, column.values[:: len(column.values) // 999 + 1])
-    ):
+    if column.values.dtype == object and not _holds_scalars(column):
         return []
     if len(column.take(slice(2000)).distinct().values) > most:
         return []
@@ -217,7 +218,7 @@ def doubt_columns(edges: Edges, rules: Rules, log: Log) -> None:
         _doubt_spells(edges, column, rules, log)
         if column.values.dtype.kind not in "Oiufb" or isinstance(column.values, pd.PeriodIndex):
             continue
-        if not all(map(pd.api.types.is_scalar, column.values[:: len(column.values) // 999 + 1])):
+        if not _holds_scalars(column):
             continue
         says_kind = header_key(column.name) in ("directed", "isdirected")
         if unweighted and not says_kind and column.name not in parts:
@@ -236,7 +237,7 @@ def doubt_columns(edges: Edges, rules: Rules, log: Log) -> None:
 
 def doubt_kind(edges: Edges, links: Links, nodes: pd.Index, rules: Rules, log: Log) -> None:
     """Look for two modes, or no direction, in links that were read as one mode."""
-    degrees = links.degrees().sum(axis=0).reshape(-1, links.n) > 0
+    degrees = links.totals() > 0
     count = int(links.counts().sum())
     names = [edges.column(end).name for end in ("source", "target")]
     if rules.bipartite is None:
@@ -245,11 +246,8 @@ def doubt_kind(edges: Edges, links: Links, nodes: pd.Index, rules: Rules, log: L
         many = count >= _FEW_TWO_MODE and degrees.sum(axis=1).min() > 1
         named = tuple(map(header_key, names)) in TWO_MODES + [x[::-1] for x in TWO_MODES]
         if named or (apart and (many or (count and kinds[0].isdisjoint(kinds[1])))):
-            sign = (
-                "No node is both a source and a target"
-                if apart
-                else f"The ends are {listing(names)}"
-            )
+            never_both = "No node is both a source and a target"
+            sign = never_both if apart else f"The ends are {listing(names)}"
             log.doubt(
                 "kind",
                 f"{sign}, so there may be two kinds of node. Read as one kind, pairs that cannot "
@@ -258,13 +256,10 @@ def doubt_kind(edges: Edges, links: Links, nodes: pd.Index, rules: Rules, log: L
     if rules.directed is not None or count < FEW_BOTH_WAYS:
         return
     periods = map(links.ends, range(len(links)))
+    enough = count >= _FEW_ONE_WAY and degrees.all(axis=0).sum() > 3
     if links.first_one_way() is None:
         sign = "Every link is listed in both directions"
-    elif (
-        count >= _FEW_ONE_WAY
-        and degrees.all(axis=0).sum() > 3
-        and all((i < j).all() for i, j in periods)
-    ):
+    elif enough and all((i < j).all() for i, j in periods):
         sign = "In every link the source sorts before the target"
     else:
         return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,19 +12,17 @@ import pandas as pd
 from ..labels import as_nodes, join_modes, listing, match_labels, sort_labels, zone_name
 from ..limits import check_nodes, check_size
 from ..masks import without_unseen_periods
+from ..pairs import Pairs
 from ..parts import Origin, Parts
-from ..presence import span_mask
 from ..storage import Links
 from . import doubts
 from .filters import select
-from .log import Log
 from .nodes import End, check_excluded, doubt_labels, read_ends
-from .rules import Rules
+from .rules import Log, Rules
 from .shapes import Edges, arrange
-from .summing import Sums, sum_rows
 from .table import BadRows, NeedsKeyword, Table
 from .times.schedule import Schedule, make_schedule
-from .weights import Weights, read_weights
+from .weights import Sums, Weights, read_weights, sum_rows
 
 _TOO_LONG = (
     "There are more cells in {row} than the table has columns. Put quotes around any label or "
@@ -38,9 +37,8 @@ def _masked(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _left_out(table: Table, ends: list[End]) -> np.ndarray:
     """Mark the rows that ``nodes=`` or ``exclude=`` leaves out."""
     rows = ends[0].left_out() | ends[1].left_out()
-    if table.overfull is not None and any(
-        str(table.separator) in str(x) for end in ends for x in end.labels
-    ):
+    labels = (str(label) for end in ends for label in end.labels)
+    if table.overfull is not None and any(str(table.separator) in label for label in labels):
         rows &= ~table.overfull  # such a row may be a wanted label's, split in two
     return rows
 
@@ -74,25 +72,23 @@ def _sum(
     schedule: Schedule,
     kept: np.ndarray,
     rows: list[np.ndarray],
-    shape: list[int],
+    pairs: Pairs,
     weights: Weights | None,
     rules: Rules,
     log: Log,
 ) -> Sums:
     """Sum the kept rows; without direction, ``a,b`` and ``b,a`` together."""
-    first = _masked(schedule.first, kept)
+    (height, width), first = pairs.shape, _masked(schedule.first, kept)
     last = None if schedule.last is schedule.first else _masked(schedule.last, kept)
 
     def summed(source: np.ndarray, target: np.ndarray, least: float | None) -> Sums:
-        return sum_rows(
-            first, last, source * shape[1] + target, shape[0] * shape[1], weights, least
-        )
+        return sum_rows(first, last, source * width + target, height * width, weights, least)
 
     if rules.is_directed:
         return summed(rows[0], rows[1], rules.min_weight)
     if weights is not None and len(first) and 2 * (rows[0] < rows[1]).sum() >= 0.5 * len(first):
         one_way, nobs = summed(rows[0], rows[1], None), len(schedule.index)
-        links = Links.from_keys(one_way.keys, nobs, shape[0], True, one_way.amounts)
+        links = Links.from_keys(one_way.keys, nobs, Pairs.square(height, True), one_way.amounts)
         if len(one_way.keys) and links.first_one_way() is None:
             if edges.layout == "matrix":  # a symmetric matrix holds each amount twice
                 weights = replace(weights, values=weights.values / 2)
@@ -110,7 +106,7 @@ def _arranged_nodes(
     links: Links, labels: list[pd.Index], given: list[bool], log: Log
 ) -> tuple[np.ndarray, list[pd.Index]]:
     """Give each node's new position, and each mode's nodes: as given, or the linked, sorted."""
-    linked = links.degrees().reshape(-1, links.n).sum(axis=0) > 0
+    linked = links.totals().sum(axis=0) > 0
     moves, modes, start, count = [], [], 0, 0
     for mode, fixed in zip(labels, given, strict=False):
         nodes = mode
@@ -129,7 +125,10 @@ def _presence(links: Links, schedule: Schedule, rules: Rules, log: Log) -> np.nd
     if rules.presence == "always":
         active = np.ones((len(links), links.n), dtype=bool)
     else:
-        active = span_mask(links, exits=rules.presence == "span")
+        linked = links.linked()
+        active = np.logical_or.accumulate(linked)
+        if rules.presence == "span":
+            active &= np.logical_or.accumulate(linked[::-1])[::-1]
         doubts.doubt_exits(active, log)
     holes = ~schedule.has_rows()
     if rules.empty == "missing":
@@ -168,11 +167,10 @@ def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
     rows = [_masked(positions, used) for positions in rows]
     given = [rules.lists(mode) for mode in ("sources", "targets")]
     labels = [end.labels for end in ends] if any(given) else _compact(ends, rows, two_modes)
-    shape = [len(mode) for mode in labels]
-    labels, n_sources = (labels, shape[0]) if two_modes else (labels[:1], None)
-    nobs, n = len(schedule.index), sum(map(len, labels))
-    check_nodes(n, n_sources)
-    sums = _sum(edges, schedule, _masked(used, schedule.inside), rows, shape, weights, rules, log)
+    pairs = Pairs((len(labels[0]), len(labels[1])), rules.is_directed, two_modes)
+    labels, nobs = labels[: 1 + two_modes], len(schedule.index)
+    check_nodes(pairs.n, pairs.n_sources)
+    sums = _sum(edges, schedule, _masked(used, schedule.inside), rows, pairs, weights, rules, log)
     if not len(sums.keys) and not all(given):
         raise ValueError(
             "No link is left: every row is a self-loop, is left out or falls short of the weight "
@@ -182,20 +180,15 @@ def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
         log.note("partial", f"links with part of their weight missing: {sums.partial:,}")
     if sums.negative:
         doubts.doubt_negative_sums(sums.negative, len(sums.keys), rules, log)
-    binary = (
-        edges.layout == "matrix"
-        and weights is not None
-        and np.isin(np.nan_to_num(weights.values), (0, 1)).all()
-    )
-    amounts = None if binary else sums.amounts
-    check_size(nobs, n, n_sources)
-    links = Links.from_keys(sums.keys, nobs, n, rules.is_directed, amounts, n_sources)
+    matrix = weights.values if edges.layout == "matrix" and weights is not None else None
+    binary = matrix is not None and np.isin(np.nan_to_num(matrix), (0, 1)).all()
+    check_size(nobs, pairs.n, pairs.n_sources)
+    links = Links.from_keys(sums.keys, nobs, pairs, None if binary else sums.amounts)
     moves, modes = _arranged_nodes(links, labels, given, log)
     nodes = join_modes(*modes) if two_modes else modes[0]
     links, hidden = links.renumber(moves, len(nodes)), None
     if sums.hidden is not None and len(sums.hidden):
-        hidden = Links.from_keys(sums.hidden, nobs, n, rules.is_directed, None, n_sources)
-        hidden = hidden.renumber(moves, len(nodes))
+        hidden = Links.from_keys(sums.hidden, nobs, pairs).renumber(moves, len(nodes))
     if not two_modes:
         doubts.doubt_kind(edges, links, nodes, rules, log)
     if rules.exclude is None and not all(given):
@@ -235,7 +228,7 @@ def build(edges: Edges, rules: Rules, log: Log) -> Parts:
     check_excluded([edges.column("source"), edges.column("target")], untyped, rules.exclude)
     edges, dropped, spared, reasons = select(edges, rules, log), 0, 0, []
     while True:  # once, and again after each kind of bad row
-        table, attempt = edges.table, log.copy()
+        table, attempt = edges.table, copy.deepcopy(log)
         ends = read_ends(edges.column("source"), edges.column("target"), untyped, rules)
         try:
             parts = _assemble(edges, ends, rules, attempt)

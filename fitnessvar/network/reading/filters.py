@@ -14,8 +14,7 @@ import pandas as pd
 
 from ..labels import listing
 from .columns import find_column
-from .log import Log
-from .rules import Rules
+from .rules import Log, Rules
 from .shapes import Edges
 from .table import Column, cell_text, objects
 
@@ -109,7 +108,7 @@ def _matching(edges: Edges, query: str) -> np.ndarray:
         # The cells of a row that is too long may have shifted, and then match nothing.
         for column in (x.distinct() for k, x in named.items() if k != edges.roles["time"]):
             sound = np.zeros(len(column.values), dtype=bool)
-            sound[column.spread(np.arange(len(sound)))[~table.overfull]] = True
+            sound[column.positions()[~table.overfull]] = True
             keep |= ~column.spread(sound)
     if not keep.any():
         seen = "; ".join(f"{x.name} has {listing(x.distinct().cells(), 5)}" for x in named.values())
@@ -122,11 +121,11 @@ def select(edges: Edges, rules: Rules, log: Log) -> Edges:
     for name in rules.na_values if isinstance(rules.na_values, Mapping) else ():
         find_column(edges.table.names, "na_values", str(name))
     columns = [_blanked(column, rules.na_values) for column in edges.table.columns]
-    blanked = replace(edges, table=replace(edges.table, columns=columns))
+    blanked = edges.with_columns(columns)
     # Among weights, a named code is not the same as an empty cell, and is left to their reader.
     weight = edges.roles.get("weight")
     columns = [edges.column("weight") if k == weight else x for k, x in enumerate(columns)]
-    edges = replace(edges, table=replace(edges.table, columns=columns))
+    edges = edges.with_columns(columns)
     if rules.query is None:
         return edges
     keep = _matching(blanked, rules.query)

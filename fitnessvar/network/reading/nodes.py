@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..labels import as_nodes, label_index, listing, match_labels, nearest
-from .log import Log
-from .rules import Rules
+from .rules import Log, Rules
 from .table import SPREADSHEET_ERROR, Column, NeedsKeyword
 
 # In place of a position among the labels.
@@ -134,9 +133,9 @@ def _read_mode(
 
 
 def _as_list(exclude: Any) -> list[Any]:
-    return (
-        [] if exclude is None else [*exclude] if pd.api.types.is_list_like(exclude) else [exclude]
-    )
+    if exclude is None:
+        return []
+    return [*exclude] if pd.api.types.is_list_like(exclude) else [exclude]
 
 
 def check_excluded(columns: list[Column], untyped: bool, exclude: Any) -> None:
@@ -147,9 +146,8 @@ def check_excluded(columns: list[Column], untyped: bool, exclude: Any) -> None:
     absent, folded = [x for x in wanted if _as_text(x) not in known], set(map(str.casefold, known))
     for label in absent:
         if len(absent) == len(wanted) or _as_text(label).casefold() in folded:
-            raise ValueError(
-                f"There is no node {label!r} to exclude. {nearest(label, sorted(known))}"
-            )
+            hint = nearest(label, sorted(known))
+            raise ValueError(f"There is no node {label!r} to exclude. {hint}")
 
 
 def read_ends(source: Column, target: Column, untyped: bool, rules: Rules) -> list[End]:
@@ -162,9 +160,8 @@ def read_ends(source: Column, target: Column, untyped: bool, rules: Rules) -> li
             raise ValueError(f"A network needs at least two nodes, but nodes= has {len(nodes)}.")
         return _read_mode(columns, untyped, nodes, excluded, False)
     flat = given is not None and not isinstance(given, Mapping)
-    modes = dict.fromkeys(["sources", "targets"], given if flat else None) | dict(
-        {} if flat else given or {}
-    )
+    modes = dict.fromkeys(["sources", "targets"], given if flat else None)
+    modes.update({} if flat else given or {})
     remedy = "Pass nodes={'sources': [...], 'targets': [...]}."
     if len(modes) > 2:
         raise ValueError(f"nodes= has the keys {listing(given)}. {remedy}")

@@ -1,15 +1,16 @@
-"""The keywords of `read_edgelist`, checked once."""
+"""The keywords of `read_edgelist`, checked once, and a log of what was decided without them."""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._warnings import DataWarning, warn
 from ..coercion import check_flag
 from ..labels import listing
 
@@ -62,11 +63,9 @@ class Rules:
             value = getattr(self, name)
             if not pd.api.types.is_scalar(value) or value not in options:
                 raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
-        threshold = self.min_weight
-        if threshold is not None and not (
-            isinstance(threshold, numbers.Real) and np.isfinite(threshold)
-        ):
-            raise ValueError(f"min_weight must be a finite number, not {threshold!r}.")
+        least = self.min_weight
+        if least is not None and not (isinstance(least, numbers.Real) and np.isfinite(least)):
+            raise ValueError(f"min_weight must be a finite number, not {least!r}.")
         if self.query is not None and not isinstance(self.query, str):
             raise ValueError(
                 f"query must be text such as \"flow == 'Export'\", not {self.query!r}."
@@ -103,3 +102,29 @@ class Rules:
     def is_directed(self) -> bool:
         """Whether ``a,b`` differs from ``b,a``."""
         return self.directed is None or bool(self.directed)
+
+
+@dataclass
+class Log:
+    """Notes for the network's description, and doubts for warnings.
+
+    Both are kept by topic and the first entry stands, so that a hundred files, or a second pass
+    after bad rows were dropped, say each thing once. Nothing is said if reading fails.
+    """
+
+    notes: dict[str, str] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
+
+    def note(self, topic: str, text: str) -> None:
+        """Record a decision."""
+        self.notes.setdefault(topic, text)
+
+    def doubt(self, topic: str, message: str) -> None:
+        """Record a doubt, in words that name the keyword that settles it."""
+        self.doubts.setdefault(topic, message)
+
+    def close(self) -> str:
+        """Warn of each doubt, and return the decisions in one line."""
+        for message in self.doubts.values():
+            warn(message, DataWarning)
+        return "; ".join(self.notes.values())

@@ -1,7 +1,12 @@
-"""Bring a table of any layout to one row a link: long, one column a period, or a matrix."""
+"""Bring a table of any layout to one row a link: long, one column a period, or a matrix.
+
+On the way its footer is dropped, and Stata's and SPSS's codes are replaced by their labels.
+"""
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,24 +14,29 @@ import numpy as np
 import pandas as pd
 
 from ..._memory import require_memory
-from ..labels import listing
-from .codes import apply_labels
+from ..labels import label_index, listing
 from .columns import (
     EUROSTAT,
+    bare_matrix,
     candidates,
     dated_headers,
     find_column,
     find_columns,
+    guess_columns,
     heads_matrix,
     is_keyword,
 )
-from .footers import drop_footer
-from .headerless import bare_matrix, guess_columns
-from .log import Log
-from .rules import Rules
+from .rules import Log, Rules
 from .table import Column, Table, cell_text, objects
 from .times.parts import join_parts, times_in_names
 from .times.spellings import time_likeness
+
+_LONGEST = 30
+_OPENING = re.compile(
+    r"(?i)(grand |sub)?totals?\b|sum\b|(data )?sources?\b|(foot)?notes?\b|quelle|fuente|copyright"
+    r"|last update|data (from|extracted)|(generated|exported|downloaded|extracted)\b"
+    r"|[\u00a9*]|\(?\d+ (rows?|records?)\b|end of"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +59,10 @@ class Edges:
     def keep(self, rows: np.ndarray) -> Edges:
         """Keep the rows of a mask."""
         return replace(self, table=self.table.keep(rows))
+
+    def with_columns(self, columns: list[Column]) -> Edges:
+        """Put other columns in place of the table's."""
+        return replace(self, table=replace(self.table, columns=columns))
 
     def with_column(self, role: str, column: Column) -> Edges:
         """Give a role to a new column."""
@@ -156,7 +170,7 @@ def _filled_down(edges: Edges, log: Log) -> Edges:
     log.note("merged", "each time filled down")
     columns = list(edges.table.columns)
     columns[edges.roles["time"]] = time.take(starts[np.cumsum(~blank) - 1])
-    return replace(edges, table=replace(edges.table, columns=columns))
+    return edges.with_columns(columns)
 
 
 def _with_roles(table: Table, choices: dict[str, Any], log: Log) -> Edges:
@@ -175,7 +189,7 @@ def _with_roles(table: Table, choices: dict[str, Any], log: Log) -> Edges:
     shown |= {"time": [table.names[k] for k in positions]} if len(parts) > 1 else {}
     order = [x for x in choices if x in shown]
     log.note("roles", ", ".join(f"{role}={shown[role]!r}" for role in order))
-    table = drop_footer(table, roles, log)
+    table = _drop_footer(table, roles, log)
     edges = Edges(table, roles)
     if len(parts) > 1 and len(table):
         return edges.with_column("time", join_parts([table.columns[k] for k in positions]))
@@ -198,9 +212,8 @@ def arrange(table: Table, rules: Rules, log: Log, time: str | None = None) -> Ed
     if table.headed and len(table) and (stub := _matrix_stub(table, rules)) is not None:
         labels = set(table.columns[stub].distinct().texts())
         names = [cell_text(name) for name in table.names]
-        times = [
-            k for k in candidates(table.names, choices).get("time", []) if names[k] not in labels
-        ]
+        times = candidates(table.names, choices).get("time", [])
+        times = [k for k in times if names[k] not in labels]
         headers = {k: table.names[k] for k in range(stub + 1, len(names)) if k not in times}
         layout, role = "matrix", "target"
         choices |= {"source": table.names[stub] if names.count(names[stub]) == 1 else stub}
@@ -218,9 +231,7 @@ def arrange(table: Table, rules: Rules, log: Log, time: str | None = None) -> Ed
         table = replace(table, columns=others + hidden)
     edges = _with_roles(table, choices, log)
     if table.value_labels:
-        edges = replace(
-            edges, table=apply_labels(edges.table, edges.roles, bool(rules.bipartite), log)
-        )
+        edges = _apply_labels(edges, bool(rules.bipartite), log)
     if headers:
         columns = edges.table.columns
         edges = Edges(replace(edges.table, columns=columns[: -len(headers)]), edges.roles, layout)
@@ -266,3 +277,70 @@ def stack(parts: list[tuple[str, Edges]]) -> Edges:
         overfull=np.concatenate(overfull),
     )
     return Edges(table, {role: k for k, role in enumerate(first.roles)}, first.layout)
+
+
+def _opens_footer(table: Table, row: int, cells: list[str], roles: dict[str, int]) -> bool:
+    filled = [k for k, cell in enumerate(cells) if cell]
+    if not filled:
+        return False
+    first = filled[0]
+    keys = [roles[role] for role in ("time", "source", "target") if role in roles]
+    unnamed = "target" in roles and not any(cells[k] for k in keys)
+    if unnamed and all(time_likeness(cells[k]) in (1, 2, 3) for k in filled):
+        return True  # a spreadsheet's sums, with no word beside them
+    if len(filled) == 1:  # but a label alone is a link that was cut short
+        column = table.columns[first]
+        known = column.spread(column.equals([cells[first]])).sum() > 1
+        return not known and not time_likeness(cells[first])
+    whole = all(cells[roles[end]] for end in ("source", "target") if end in roles)
+    opening = _OPENING.match(cells[first])
+    # A node may be called Total, but then its row is a whole link.
+    sentence = opening is not None and cells[first][opening.end() :].lstrip().startswith(":")
+    return opening is not None and (first == roles.get("time") or sentence or not whole)
+
+
+def _drop_footer(table: Table, roles: dict[str, int], log: Log) -> Table:
+    """Drop the last rows, from the first that has no time and reads as a total or a note."""
+    end = len(table)
+    for row in range(len(table) - 1, max(len(table) - _LONGEST - 1, 0), -1):
+        if "time" in roles and time_likeness(table.columns[roles["time"]].text_at(row)):
+            break
+        cells = [column.text_at(row) for column in table.columns]
+        if _opens_footer(table, row, cells, roles):
+            end = row
+        elif "time" not in roles:
+            break
+    if end == len(table):
+        return table
+    log.note("footer", f"footer skipped from {table.name_row(end)}")
+    return table.take(slice(end))
+
+
+def _labelled(column: Column, labels: dict[Any, str]) -> Column:
+    column = column.distinct()
+    return replace(column, values=label_index(labels.get(x, x) for x in column.values.tolist()))
+
+
+def _kept_apart(labels: dict[Any, str]) -> dict[Any, str]:
+    """Add the code to a label, such as "Other", that several nodes share."""
+    counts = Counter(labels.values())
+    return {k: x if counts[x] == 1 else f"{x} ({cell_text(k)})" for k, x in labels.items()}
+
+
+def _apply_labels(edges: Edges, bipartite: bool, log: Log) -> Edges:
+    """Label the nodes and the unused columns; and the times, if their labels are times."""
+    table, roles = edges.table, edges.roles
+    labels = {k: table.value_labels.get(name, {}) for k, name in enumerate(table.names)}
+    ends = [roles[role] for role in ("source", "target") if role in roles]
+    for k, other in zip(ends, ends[::-1], strict=True):
+        # Both columns code the same nodes, though one may have been given few labels or none.
+        if labels[k].items() < labels[other].items() and not bipartite:
+            labels[k] = labels[other]
+            log.note("labels", f"value labels of {table.names[other]!r} on both ends")
+    for role, k in roles.items():
+        if k in ends:
+            labels[k] = _kept_apart(labels[k])
+        elif role == "weight" or not all(map(time_likeness, labels[k].values())):
+            labels[k] = {}
+    columns = [_labelled(x, labels[k]) if labels[k] else x for k, x in enumerate(table.columns)]
+    return Edges(replace(table, columns=columns, value_labels={}), roles)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._optional import require
 from ..labels import listing
+from ..limits import require
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 
@@ -109,9 +109,7 @@ class Column:
         if all(part.codes is None for part in parts):
             return cls(values, None, name)
         merged = cls(values, None, name).distinct()
-        moves = np.split(
-            merged.spread(np.arange(len(merged.values))), np.cumsum([*map(len, cells)])
-        )
+        moves = np.split(merged.positions(), np.cumsum([*map(len, cells)]))
         narrow = np.min_scalar_type(-len(merged.values) - 1)
         codes = [part.spread(move.astype(narrow)) for part, move in zip(parts, moves, strict=False)]
         return replace(merged, codes=np.concatenate(codes))
@@ -131,6 +129,14 @@ class Column:
     def texts(self) -> list[str]:
         """Return the values as trimmed text."""
         return [cell_text(value) for value in self.cells().tolist()]
+
+    def row_texts(self) -> np.ndarray:
+        """Return every row's cell as trimmed text."""
+        return self.spread(np.array(self.texts(), dtype=object))
+
+    def positions(self) -> np.ndarray:
+        """Return every row's position among the values."""
+        return self.spread(np.arange(len(self.values)))
 
     def text_at(self, row: int) -> str:
         """Return one row's cell as trimmed text."""

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from ..._checks import whole_number
-from ..._drawing.residuals import plot_residuals
+from ..._drawing.gof import plot_residuals
 from ..base import ResultsBase
 from ..groups import variable_position
 

@@ -17,6 +17,7 @@ from ..._tables import FitnessSummary
 from ...diagnostics.chi_squared import ChiSquaredTest
 from ...diagnostics.gof import GoodnessOfFit
 from ...links.model import LinkModel
+from ...network.metrics import connectivity, degrees
 from ..compat.var import LatentIRAnalysis, LatentVARResults
 
 
@@ -60,6 +61,10 @@ _SUCCESSORS: dict[str, dict[str, Any]] = {
     "irf.request": {"Outcome": TupleStandIn},
     "irf.summary": {"ResponseSummary": ReleasedSummary},
     "links.effects": {"LinkEffects": LinkModel},
+    "network.metrics.amounts": vars(degrees),
+    "network.metrics.components": vars(connectivity),
+    "network.metrics.paths": vars(connectivity),
+    "network.metrics.triangles": vars(connectivity),
     "statespace.chi_squared": {"ChiSquaredTest": ChiSquaredTest},
     "statespace.gof": {"GoodnessOfFit": GoodnessOfFit},
     "statespace.tables": {"FitnessSummary": FitnessSummary},
@@ -87,15 +92,12 @@ _INTERNALS = {
     "irf.scenario": "Scenario",
     "irf.shocks": "Shock",
     "links.likelihood": "LinkData",
-    "network.metrics.components": "giant_component_share spectral_radius",
     "network.metrics.degrees": (
         "assortativity degree degree_variance density expected_degree_variance "
         "expected_isolated_share in_degree isolated_share links out_degree reciprocity"
     ),
     "network.metrics.metric": "Metric apply_function",
-    "network.metrics.paths": "average_path_length diameter efficiency",
     "network.metrics.registry": "_at_node _through_degrees",
-    "network.metrics.triangles": "average_clustering transitivity",
     "statespace.responses": "_parameter_draws",
     "statespace.scenarios": "Origin",
 }

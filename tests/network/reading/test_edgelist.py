@@ -8,7 +8,7 @@ import pytest
 
 import fitnessvar as fv
 from fitnessvar._warnings import DataWarning
-from fitnessvar.network.reading.summing import sum_rows
+from fitnessvar.network.reading.weights import sum_rows
 
 
 def build(rows, **options):

@@ -1,7 +1,11 @@
-"""Split text into cells, a block at a time, so that a long file never becomes Python strings."""
+"""Find a text's separator and split it into cells.
+
+It is split a block at a time, so that a long file never becomes Python strings.
+"""
 
 from __future__ import annotations
 
+import csv
 import io
 import re
 from collections.abc import Callable, Iterator
@@ -13,21 +17,99 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import candidates
-from ..log import Log
-from ..rules import Rules
+from ..columns import candidates, is_header
+from ..rules import Log, Rules
 from ..table import Column, Table
 from ..times.spellings import recognise, time_likeness
-from .blocks import join_blocks
-from .layout import COMMENT, HEAD_ROWS, find_header, is_link_with_marker, tidy, width
-from .separators import as_one_character, find_separator, split
+from .layout import COMMENT, HEAD_ROWS, find_header, is_link_with_marker, join_blocks, tidy, width
 from .workbooks import sheet_table
 
+# In order of precedence: a file with semicolons often has decimal commas too.
+_SEPARATORS = "\t;|,"
+_UNIT = "\x1f"
 _BLOCK = 2**22
 #: Below this many bytes every cell is kept as typed, for the sake of the error messages.
 LONG_FILE = 2**20
 _TEXT, _NUMBER = "category", "number"
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return one line's cells, trimmed."""
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    # No header needs more, and the csv module refuses very long cells.
+    reader = csv.reader([line[:131_000]], delimiter=separator, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]
+
+
+def _as_one_character(data: bytes, sep: Any) -> tuple[bytes, str]:
+    """Read ``sep`` as pandas does: one character, or else a regular expression."""
+    if not isinstance(sep, str) or sep in ("", "\n", "\r", '"'):
+        raise ValueError(f"sep must be the text between two cells, such as ',', not {sep!r}.")
+    sep = {r"\s+": " ", r"\t": "\t"}.get(sep, sep)
+    if len(sep) == 1 and sep.isascii():
+        return data, sep
+    try:
+        pattern = re.compile(sep.encode())
+        if pattern.match(b""):  # such as "||", which can only be meant as it stands
+            pattern = re.compile(re.escape(sep.encode()))
+    except re.error as error:
+        raise ValueError(f"sep={sep!r} is not a regular expression ({error}). Mend it.") from None
+    return b"\n".join(pattern.sub(_UNIT.encode(), x) for x in data.split(b"\n")), _UNIT
+
+
+def _aligned_by_spaces(lines: list[str]) -> bool:
+    """Whether tabs and spaces together give every row the same three or more cells."""
+    sizes = {len(split(line, " ")) for line in lines if not line.startswith(COMMENT)}
+    return len(sizes) == 1 and sizes.pop() >= 3
+
+
+def _merit(lines: list[str], separator: str, least: int) -> tuple[bool, bool, int]:
+    """Grade a separator: it respects the quotes, gives even rows, and sets a time apart."""
+    rows = [row for line in lines[:60] if len(row := split(line, separator)) >= least]
+    size = mode(map(len, rows))
+    cut_quotes = any(cell.count('"') % 2 for row in rows for cell in row)
+    even = sum(len(row) == size for row in rows) >= 0.9 * len(lines[:60])
+    return not cut_quotes, even, mode(max(map(time_likeness, row[:30])) for row in rows)
+
+
+def _find_separator(lines: list[str], choices: dict[str, Any], log: Log) -> str:
+    """Return the separator; a space stands for any run of spaces and tabs."""
+    filled = [line for line in lines if line.strip()]
+    body = [line for line in filled if not line.startswith(COMMENT)] or filled
+    top, body = body[:20], body[len(body) // 2 :]  # titles are at the top
+    fewest = 2 if choices["time"] == "file" else 3
+
+    def rows_split(separator: str, least: int, among: list[str] = body) -> int:
+        return sum(len(split(line, separator)) >= least for line in among)
+
+    if 0 < rows_split("\t", 3) < len(body) and _aligned_by_spaces(filled):
+        return " "
+    # Labels and tags may hold any of the separators, but a header that is recognised settles it.
+    for separator in _SEPARATORS + " ":
+        for k, line in enumerate(top):
+            cells = split(line, separator)
+            below = [len(split(other, separator)) - len(cells) for other in top[k + 1 : k + 3]]
+            fits = below and all(x == 0 for x in below[: 1 + (separator == " ")])
+            spaced = separator == " " and any(mark in line for mark in _SEPARATORS)
+            if fits and not spaced and len(cells) >= fewest and is_header(cells, choices):
+                return separator
+    # Spaces are the last resort, since labels and times hold them. Too few columns are an error
+    # later on, which lists them best if they were split rightly.
+    for separators, least in [(_SEPARATORS, fewest), (" ", fewest), (_SEPARATORS, 2)]:
+        usable = [x for x in separators if body and 2 * rows_split(x, least) >= len(body)]
+        merits = {separator: _merit(body, separator, least) for separator in usable}
+        best = [separator for separator in usable if merits[separator] == max(merits.values())]
+        if len(best) > 1 and best[0] != "\t":
+            log.doubt(
+                "separator",
+                f"The cells were split at {best[0]!r}, but {best[1]!r} would do as well. Pass sep= "
+                "to settle it.",
+            )
+        if best:
+            return best[0]
+    return " "
 
 
 class _Misfit(Exception):
@@ -151,11 +233,11 @@ def _has_row_names(names: list[str], body: list[list[str]], line: str) -> bool:
 def read_delimited(data: bytes, sep: Any, rules: Rules, log: Log) -> Table:
     """Return the table in UTF-8 text, with rows named by line."""
     if sep is not None:
-        data, separator = as_one_character(data, sep)
+        data, separator = _as_one_character(data, sep)
     head = list(islice(io.BytesIO(data[:5_000_000]), HEAD_ROWS))
     lines = [line.decode(errors="ignore").rstrip("\n") for line in head]
     if sep is None:
-        separator = find_separator(lines, rules.choices, log)
+        separator = _find_separator(lines, rules.choices, log)
     log.note("separator", f"sep={separator if sep is None else sep!r}")
     every = (split(line.decode().rstrip("\n"), separator) for line in io.BytesIO(data))
     if blocks := join_blocks(enumerate(every, start=1), rules.choices, log):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 from statistics import mode
 from typing import Any
 
@@ -12,13 +13,15 @@ import numpy as np
 import pandas as pd
 
 from ..columns import heads_matrix, is_header
-from ..log import Log
-from ..table import SPREADSHEET_ERROR, Column, Table
+from ..rules import Log
+from ..table import SPREADSHEET_ERROR, Column, Table, cell_text
+from ..times.parts import times_in_names
 from ..times.spellings import time_likeness
 
 #: How many rows are searched for the header and the separator.
 HEAD_ROWS = 500
 COMMENT = ("#", "%")
+_MOST_TITLES = 5
 
 
 def width(cells: Sequence[str]) -> int:
@@ -56,7 +59,7 @@ def _is_link(row: list[str], size: int, later: list[list[str]], time: Any) -> bo
     return known_nodes or any(map(time_likeness, row[time:][:1]))
 
 
-def matrix_header(row: list[str], later: list[list[str]]) -> list[str] | None:
+def _matrix_header(row: list[str], later: list[list[str]]) -> list[str] | None:
     """Return a row as column names if it lists the labels that begin the later rows."""
     if later and width(row) + 1 == mode(map(width, later)):  # R leaves the corner out
         row = ["", *row]
@@ -65,10 +68,8 @@ def matrix_header(row: list[str], later: list[list[str]]) -> list[str] | None:
             break
         labels = {other[stub] for other in later if len(other) > stub}
         cells = [cell for other in later[:20] for cell in other[stub + 1 :] if cell]
-        numeric = 2 * sum(cell[-1].isdigit() and not cell[0].isalpha() for cell in cells) > len(
-            cells
-        )
-        if numeric and heads_matrix(row[stub + 1 : width(row)], labels):
+        numbers = sum(cell[-1].isdigit() and not cell[0].isalpha() for cell in cells)
+        if 2 * numbers > len(cells) and heads_matrix(row[stub + 1 : width(row)], labels):
             return row
     return None
 
@@ -81,9 +82,8 @@ def _header_without_times(
     row, later = rows[first], [rows[k] for k in others]
     if choices["time"] == "columns" or choices["target"] == "columns":
         return row, first + 1
-    if any(map(time_likeness, row)) or any(
-        cell in other for other in later for cell in row if cell
-    ):
+    recurs = any(cell in other for other in later for cell in row if cell)
+    if recurs or any(map(time_likeness, row)):
         return None, first
     if not row[0] or (later and any(map(time_likeness, later[0]))):
         return row, first + 1
@@ -118,7 +118,7 @@ def find_header(
         _, k, names = min(named)
         return names, k + 1
     for number, k in enumerate(list(plain)[:10] if choices["target"] in (None, "columns") else []):
-        if matrix := matrix_header(plain[k], body[number + 1 :]):
+        if matrix := _matrix_header(plain[k], body[number + 1 :]):
             return matrix, k + 1
     if choices["time"] in ("file", "columns") or choices["target"] == "columns":
         return _header_without_times(plain or filled, size, choices, log)
@@ -164,3 +164,46 @@ def tidy(grid: Table, names: list[str] | None, size: int) -> Table:
         overfull=overfull if overfull.any() else None,
     )
     return table.keep(overfull | np.logical_not(idle))
+
+
+def join_blocks(
+    rows: Iterable[tuple[int, Sequence[Any]]], choices: dict[str, Any], log: Log
+) -> dict[int, Sequence[Any]] | None:
+    """Rewrite numbered rows as one matrix whose first column is the time.
+
+    A block's time is in its corner, or in the title above it. At the first row that does not fit
+    this layout the answer is None, so a long table of another layout costs nothing.
+    """
+    if choices["time"] is not None or choices["target"] not in (None, "columns"):
+        return None
+    texts = ((number, [*map(cell_text, row)]) for number, row in rows)
+    filled = ((number, row[: width(row)]) for number, row in texts if any(row))
+    titles: list[str] = []
+    names, blocks = [], []
+    for _, row in filled:
+        if sum(map(bool, row)) == 1 and len(titles) < _MOST_TITLES:
+            titles.append(row[-1])
+            continue
+        name = row[0] if time_likeness(row[0]) > 1 or not titles else titles[-1]
+        labels = row[1:]
+        if times_in_names([name]) == [None] or len(set(labels)) < max(len(labels), 2):
+            return None
+        body = list(islice(filled, len(labels)))
+        too_long = any(len(x) > len(row) for _, x in body)
+        if too_long or sorted(x[0] for _, x in body) != sorted(labels):
+            return None
+        names.append(name)
+        blocks.append((labels, body))
+        titles = []
+    times = times_in_names(names)
+    if len(blocks) < 2 or len(set(times) - {None}) < len(blocks):
+        return None
+    targets = list(dict.fromkeys(label for labels, _ in blocks for label in labels))
+    joined: dict[int, Sequence[Any]] = {0: ["time", "", *targets]}
+    for time, (labels, body) in zip(times, blocks, strict=True):
+        for number, row in body:
+            # A node that a block lacks has no link in that period.
+            cells = dict.fromkeys(labels, "") | dict(zip(labels, row[1:], strict=False))
+            joined[number] = [time, row[0], *(cells.get(target, "0") for target in targets)]
+    log.note("layout", f"{len(blocks):,} matrices, each under its time")
+    return joined

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -14,72 +14,50 @@ import pandas as pd
 
 from ...labels import listing
 from ..columns import is_keyword
-from ..log import Log
-from ..rules import Rules
+from ..rules import Log, Rules
 from ..shapes import Edges, arrange, stack
 from ..table import Table
 from ..times.parts import times_in_names
 from . import typed, workbooks
-from .blocks import join_blocks
-from .decoding import decode
 from .delimited import read_delimited
-from .sources import File, open_files
+from .layout import join_blocks
+from .sources import File, decode, open_files
 
-_FORMATS = {
-    "workbook (.xlsx)": rb"PK\x03\x04",
-    "old (.xls) or locked workbook": rb"\xd0\xcf\x11\xe0",
-    "R file": rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n",
-    "Parquet file": rb"PAR1",
-    "Feather file": rb"ARROW1\0|FEA1\0",
-    "Stata file": rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0",
-    "SPSS file": rb"\$FL[23]@",
+# Each format's first bytes, and its reader. That of a workbook or an R file gives several tables.
+_FORMATS: dict[str, tuple[bytes, Callable[[bytes], Any]]] = {
+    "workbook (.xlsx)": (rb"PK\x03\x04", workbooks.new_sheets),
+    "old (.xls) or locked workbook": (rb"\xd0\xcf\x11\xe0", workbooks.old_sheets),
+    "R file": (rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n", typed.r_tables),
+    "Parquet file": (rb"PAR1", typed.parquet),
+    "Feather file": (rb"ARROW1\0|FEA1\0", typed.feather),
+    "Stata file": (rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0", typed.stata),
+    "SPSS file": (rb"\$FL[23]@", typed.spss),
 }
-_WORKBOOKS = dict(zip(_FORMATS, [workbooks.new_sheets, workbooks.old_sheets], strict=False))
-_ONE_TABLE = {
-    "Parquet file": typed.parquet,
-    "Feather file": typed.feather,
-    "Stata file": typed.stata,
-    "SPSS file": typed.spss,
-}
+_WORKBOOKS = [kind for kind in _FORMATS if "workbook" in kind]
 _GRAPHS = (
     "Read it with networkx.read_{}, and pass one graph a period to TemporalNetwork.from_networkx; "
     "or export its links as CSV."
 )
 _FRAMES = "Read it with pandas.read_{}, and pass the frame to TemporalNetwork.from_edgelist."
 _START = rb"(?is)(\xef\xbb\xbf)?\s*"
+_PAJEK = rb"([%#][^\n]*\n\s*)*\*(vertices|network)\b"
+_PACKED = rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd"
 _NOT_READ = [
     (_START + rb"<.*<gexf|\s*<gexf", "a GEXF file", _GRAPHS.format("gexf")),
     (_START + rb"<.*<graphml|\s*<graphml", "a GraphML file", _GRAPHS.format("graphml")),
-    (
-        _START + rb"([%#][^\n]*\n\s*)*\*(vertices|network)\b",
-        "a Pajek file",
-        _GRAPHS.format("pajek"),
-    ),
+    (_START + _PAJEK, "a Pajek file", _GRAPHS.format("pajek")),
     (_START + rb"((creator|version)[^\n]*\s*)*graph\s*\[", "a GML file", _GRAPHS.format("gml")),
     (_START + rb"dl\s+n\s*=", "a UCINET DL file", "Export its links as CSV."),
     (_START + rb"<(!doctype html|html)", "a web page", "Download the data file itself."),
     (_START + rb"<\?xml", "an XML file", _FRAMES.format("xml")),
     (_START + rb'(\[\s*)?\{\s*"', "a JSON file", _FRAMES.format("json")),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull."),
-    (
-        rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
-        "a 7z, RAR or Zstandard archive",
-        "Unpack it first.",
-    ),
+    (_PACKED, "a 7z, RAR or Zstandard archive", "Unpack it first."),
     (rb"%PDF-", "a PDF file", "Export its table as CSV."),
     (rb"SQLite format 3", "an SQLite database", _FRAMES.format("sql")),
     (rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*", "a SAS file", _FRAMES.format("sas")),
     (rb"\x80[\2-\5]", "a pickle", "Open a saved fit with FitnessResults.load; save links as CSV."),
 ]
-
-
-@dataclass(frozen=True)
-class FileOptions:
-    """The keywords of `read_edgelist` that only a file needs."""
-
-    sep: Any
-    encoding: str | None
-    sheet: Any
 
 
 @contextmanager
@@ -117,7 +95,7 @@ def _chosen(known: list[str], sheet: Any) -> list[str]:
 def _sheets(file: File, kind: str, sheet: Any, rules: Rules, log: Log) -> dict[str, Table]:
     """Return the tables of a file that can hold several."""
     with _library(kind):
-        found: dict[str, Any] = _WORKBOOKS.get(kind, typed.r_tables)(file.data)
+        found: dict[str, Any] = _FORMATS[kind][1](file.data)
     names = _chosen(list(found), sheet)
     if not names:
         raise ValueError(f"This {kind} holds no table. Save the links as a data frame.")
@@ -149,27 +127,26 @@ def _sheets(file: File, kind: str, sheet: Any, rules: Rules, log: Log) -> dict[s
     return tables
 
 
-def _tables(file: File, options: FileOptions, rules: Rules, log: Log) -> dict[str, Table]:
+def _tables(
+    file: File, sep: Any, encoding: str | None, sheet: Any, rules: Rules, log: Log
+) -> dict[str, Table]:
     """Return a file's tables, by the names of their sheets if they have any."""
     head = file.data[:4096]
     for pattern, what, remedy in _NOT_READ:
         if re.match(pattern, head):
             raise ValueError(f"This is {what}, which read_edgelist does not read. {remedy}")
-    kind = next((kind for kind, magic in _FORMATS.items() if re.match(magic, head)), None)
+    kind = next((kind for kind, (magic, _) in _FORMATS.items() if re.match(magic, head)), None)
     kind = kind or ("Stata file" if file.name.lower().endswith(".dta") else None)
-    if kind is not None and options.sep is not None:
+    if kind is not None and sep is not None:
         raise ValueError(f"sep= is for text files, and this is a {kind}. Leave it out.")
-    if kind is not None and kind not in _ONE_TABLE:
-        return _sheets(file, kind, options.sheet, rules, log)
-    if options.sheet is not None:
+    if kind in (*_WORKBOOKS, "R file"):
+        return _sheets(file, kind, sheet, rules, log)
+    if sheet is not None:
         raise ValueError("sheet= is for workbooks, and this file is not one. Leave it out.")
     if kind is None:
-        return {
-            "": read_delimited(decode(file.data, options.encoding, log), options.sep, rules, log)
-        }
-    read: Callable[[bytes], Table] = _ONE_TABLE[kind]
+        return {"": read_delimited(decode(file.data, encoding, log), sep, rules, log)}
     with _library(kind):
-        return {"": read(file.data)}
+        return {"": _FORMATS[kind][1](file.data)}
 
 
 def _times(files: list[str], sheets: list[str], log: Log) -> list[str]:
@@ -195,7 +172,7 @@ def _times(files: list[str], sheets: list[str], log: Log) -> list[str]:
     return [str(time) for time in times]
 
 
-def load(path: Any, options: FileOptions, rules: Rules, log: Log) -> Edges:
+def load(path: Any, sep: Any, encoding: str | None, sheet: Any, rules: Rules, log: Log) -> Edges:
     """Return the rows of all the files that ``path`` stands for."""
     files, found = open_files(path), []
     names = [file.name for file in files]
@@ -213,14 +190,14 @@ def load(path: Any, options: FileOptions, rules: Rules, log: Log) -> Edges:
             )
     for name in names:
         with _within(name, several):
-            tables = _tables(files.pop(0), options, rules, log)
-        found += [(name, sheet, table) for sheet, table in tables.items()]
+            tables = _tables(files.pop(0), sep, encoding, sheet, rules, log)
+        found += [(name, title, table) for title, table in tables.items()]
     times: list[Any] = [None] * len(found)
     if is_keyword(rules.time, "file", found[0][2].names):
         times = _times([x[0] for x in found], [x[1] for x in found], log)
     parts = []
-    for (name, sheet, table), time in zip(found, times, strict=True):
-        name = " ".join(filter(None, [name * several, sheet and f"sheet {sheet!r}"]))
+    for (name, title, table), time in zip(found, times, strict=True):
+        name = " ".join(filter(None, [name * several, title and f"sheet {title!r}"]))
         if len(found) > 1 and not pd.api.types.is_integer_dtype(table.rows):
             table = replace(table, rows=pd.RangeIndex(len(table)))
         with _within(name, len(found) > 1):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._optional import require
+from ...limits import require
 from ..table import Table
 from .sources import require_room
 

@@ -14,8 +14,8 @@ from typing import Any
 import pandas as pd
 
 from ...._memory import require_memory
-from ..._optional import require
-from ..log import Log
+from ...limits import require
+from ..rules import Log
 from ..table import Column, Table, cell_text, objects
 from .layout import HEAD_ROWS, find_header, tidy, width
 
@@ -83,11 +83,8 @@ def old_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
         if cell.ctype == xlrd.XL_CELL_DATE:
             stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return stamp.time() if cell.value < 1 else stamp
-        return (
-            xlrd.error_text_from_code[cell.value]
-            if cell.ctype == xlrd.XL_CELL_ERROR
-            else cell.value
-        )
+        is_error = cell.ctype == xlrd.XL_CELL_ERROR
+        return xlrd.error_text_from_code[cell.value] if is_error else cell.value
 
     def rows(sheet: Any) -> Iterator[list[Any]]:
         return ([value(cell) for cell in row] for row in sheet.get_rows())

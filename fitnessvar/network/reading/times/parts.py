@@ -85,12 +85,10 @@ def join_parts(columns: Sequence[Column]) -> Column:
         )
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
-        codes, _ = pd.factorize(
-            codes * len(column.values) + column.spread(np.arange(len(column.values)))
-        )
+        codes, _ = pd.factorize(codes * len(column.values) + column.positions())
     rows = np.zeros(codes.max() + 1, dtype=np.intp)
     rows[codes] = np.arange(len(codes))
-    cells = [x.spread(np.array(x.texts(), dtype=object))[rows] for x in columns]
+    cells = [x.row_texts()[rows] for x in columns]
     texts = [_spell(dict(zip(roles, row, strict=True))) for row in zip(*cells, strict=True)]
     return Column(objects(texts), codes, " and ".join(map(str, names)))
 

@@ -9,16 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..log import Log
-from ..rules import Rules
+from ..rules import Log, Rules
 from ..table import BadRows, Column
-from .calendar import DAY, TimeOptions, Times, as_dates
+from .calendar import (
+    DAY,
+    Grid,
+    TimeOptions,
+    Times,
+    Waves,
+    as_dates,
+    elapsed_grid,
+    infer_grid,
+    parse_freq,
+)
 from .parsing import prepared, read_times, settle_dayfirst, still_open
 from .parts import wave_numbers
-from .periods import Grid, Waves, elapsed_grid, infer_grid, parse_freq
 
 _NEVER = np.iinfo(np.int64).max
 _FEW_SPELLS = 5
+_BACKWARD = "In {row}, the spell ends before it starts. Mend the row, or check time= and until=."
 _EXCLUSIVE_ENDS = (
     "Each spell is read as including its end, but the times in {!r} look like the first moment "
     "after it. If they are, pass closed='left'; if not, closed='both'."
@@ -50,10 +59,8 @@ class Schedule:
 def _read_like(column: Column, times: Times, options: TimeOptions) -> Times:
     """Read further times, which must be of the same kind as the time column."""
     dayfirst = options.dayfirst if times.dayfirst is None else times.dayfirst
-    settled = replace(
-        options, dayfirst=dayfirst, dated=times.dated, zone=times.zone, style=times.style
-    )
-    others = read_times(prepared(column), settled)
+    options = replace(options, dated=times.dated, zone=times.zone, style=times.style)
+    others = read_times(prepared(column), replace(options, dayfirst=dayfirst))
     every = np.ones(len(others.first), dtype=bool)
     if (others.style == "duration") != (times.style == "duration"):
         column.refuse(every, "but durations, such as '3 days', go only with other durations.")
@@ -86,7 +93,7 @@ def _spell_starts(time: Column, options: TimeOptions) -> Times:
     part = time.part(known)
     times = read_times(part, options)
     codes = np.full(len(time), times.first.argmin())
-    codes[known] = part.spread(np.arange(len(part.values)))
+    codes[known] = part.positions()
     return times.take(codes)
 
 
@@ -98,13 +105,7 @@ def _spell_ends(until: Column, times: Times, options: TimeOptions, needed: np.nd
         ends = _read_like(part, times, options).take(part.codes)
         first[closed], last[closed] = ends.first, ends.last
     if (backward := last < times.first).any():
-        raise BadRows(
-            np.flatnonzero(backward),
-            lambda _: (
-                "In {row}, the spell ends before it starts. Mend the row, or check time= and "
-                "until=."
-            ),
-        )
+        raise BadRows(np.flatnonzero(backward), lambda _: _BACKWARD)
     return replace(times, first=first, last=last)
 
 
@@ -137,10 +138,8 @@ def _choose_grid(given: Grid | None, times: Times, marks: np.ndarray, earliest: 
 
 
 def _check_freq(grid: Grid, times: Times, log: Log, codes: np.ndarray | None) -> None:
-    if (
-        times.unit not in (None, "D")
-        and (grid.number(times.last) > grid.number(times.first) + 1).any()
-    ):
+    periods = times.unit not in (None, "D")
+    if periods and (grid.number(times.last) > grid.number(times.first) + 1).any():
         raise ValueError(
             f"The times name whole periods ({times.unit}), which are longer than freq. Leave freq "
             "out, or choose a longer one."
