@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import html
 import io
 import re
 import textwrap
@@ -14,14 +15,35 @@ import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from ._escape import for_html, for_latex
-
 Rows = list[list[str]]
 
 # More drivers or pair covariates than this are reported like a block with one per node.
 _LONGEST_BLOCK = 12
 _WIDTH, _CELL = 80, 9
 _NUMBER = re.compile(r"-|-?[\d.,]+(e[-+]\d+)?")
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        # After the \\ that ends a row, a bare bracket or star would be read as its argument.
+        **{character: "{" + character + "}" for character in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def for_html(text: str) -> str:
+    """Escape markup, and part the dollar signs between which a notebook would typeset."""
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def for_latex(text: str) -> str:
+    """Escape every character that LaTeX would act on."""
+    return text.translate(_LATEX)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -200,6 +222,34 @@ class FitnessSummary(Summary):
 
     def _glossary(self) -> Rows:
         return [list(entry) for entry in self._meanings.items()] if self._explain else []
+
+
+class Stacked(Summary):
+    """Summaries one after the other, in every format."""
+
+    def __init__(self, *parts: Summary) -> None:
+        super().__init__()
+        self._parts = parts
+        self.tables = [table for part in parts for table in part.tables]
+
+    def as_text(self) -> str:
+        """Give the summaries as plain text."""
+        return "\n\n".join(part.as_text() for part in self._parts)
+
+    def as_html(self) -> str:
+        """Give the summaries as HTML."""
+        return "\n".join(part.as_html() for part in self._parts)
+
+    def as_latex(self) -> str:
+        """Give the summaries as LaTeX, which needs the booktabs package."""
+        return "\n\n".join(part.as_latex() for part in self._parts)
+
+    def as_csv(self) -> str:
+        """Give the summaries as CSV."""
+        return "".join(part.as_csv() for part in self._parts)
+
+    def __repr__(self) -> str:
+        return self.as_text()
 
 
 def _padded(rows: Rows) -> Rows:

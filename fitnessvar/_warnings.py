@@ -1,4 +1,4 @@
-"""The package's warnings, each derived from the statsmodels class that users already filter."""
+"""The package's warnings and errors, each derived from the class that users already catch."""
 
 from __future__ import annotations
 
@@ -21,6 +21,14 @@ class ConvergenceWarning(sm_exceptions.ConvergenceWarning):
 
 class ReliabilityWarning(sm_exceptions.EstimationWarning):
     """A number is undetermined, or comes from a method outside its range."""
+
+
+class NotOffered(NotImplementedError, AttributeError):
+    """The model does not have this attribute."""
+
+
+class NotAvailable(ValueError, AttributeError):
+    """The attribute cannot be given for these data."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

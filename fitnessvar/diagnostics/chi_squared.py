@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.tsa.vector_ar.hypothesis_test_results import HypothesisTestResults
 
-from .._escape import for_html, for_latex
+from .._tables import for_html, for_latex
 
 
 class _Table(SimpleTable):

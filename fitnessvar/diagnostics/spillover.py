@@ -1,16 +1,21 @@
-"""Whether any node moves another, beyond a common factor, and how much a mean field says so."""
+"""Whether any node moves another beyond a common factor, and by how much."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from .._tables import FitnessSummary, number
+from .._warnings import ReliabilityWarning, warn
+from ..dynamics.exchangeable import Matrix
 from ..dynamics.transitions import AlongLinks, MeanField, Spillover
 from ..estimation import fitting
 from ..estimation.fit import Fit
-from ..estimation.sequential import dynamics
 from ..estimation.sequential.fit import fit_at
+from ..estimation.sequential.dynamics import MeanFieldDynamics, NetworkDynamics
+from ..network.labels import listing
+from ..network.metrics.metric import ratio
 from .chi_squared import ChiSquaredTest
 
 # The horizons over which a response is summed, as by default in `irf_network`.
@@ -21,7 +26,7 @@ _TO_CONFIRM = 0.1
 
 def is_mean_field(fit: Fit) -> bool:
     """Tell whether every node depends on all the others alike."""
-    return isinstance(fit.spec.transition, MeanField | dynamics.MeanFieldDynamics)
+    return isinstance(fit.spec.transition, MeanField | MeanFieldDynamics)
 
 
 def mean_field_share(fit: Fit) -> float | None:
@@ -33,7 +38,7 @@ def mean_field_share(fit: Fit) -> float | None:
     spec, structure = fit.spec, fit.spec.transition
     if isinstance(structure, MeanField):
         own, level = structure.blocks(fit.params[spec.slices["transition"]])
-    elif isinstance(structure, dynamics.MeanFieldDynamics):
+    elif isinstance(structure, MeanFieldDynamics):
         transition = structure.transition(dict(zip(spec.names, fit.params, strict=True)))
         own, level = transition.own, transition.level
     else:
@@ -43,9 +48,43 @@ def mean_field_share(fit: Fit) -> float | None:
     return float(1 - direct / whole) if whole else None
 
 
+def spillover_table(transition: Matrix, cov: Matrix, names: list[str], steps: int) -> pd.DataFrame:
+    """Give each fitness's shares of variance, with its totals from, to and net of the others.
+
+    The weight of a shock to j in the error of i over H steps does not depend on any ordering::
+
+        sum over h < H of (B^h Q)_ij^2 / Q_jj
+
+    Correlated shocks overlap, so each row is divided by its sum. That also cancels the error's own
+    variance, which is therefore not computed.
+    """
+    impact = np.asarray(cov)
+    response, weights = cov, impact**2
+    for _ in range(steps - 1):
+        response = transition @ response
+        weights += np.asarray(response) ** 2
+    weights = ratio(weights, impact.diagonal(), 0.0)
+    shares = ratio(weights, weights.sum(axis=1, keepdims=True), np.nan)
+
+    still = np.isnan(shares.diagonal())
+    if still.any():
+        warn(
+            f"No shock moves {listing(np.array(names)[still])}, so there is no variance to "
+            "decompose: those rows are NaN and add nothing to the others' totals.",
+            ReliabilityWarning,
+        )
+    between = shares - np.diag(shares.diagonal())
+    received, given = between.sum(axis=1), np.nansum(between, axis=0)
+    return pd.DataFrame(
+        np.column_stack([shares, received, given, given - received]),
+        index=names,
+        columns=[*names, "from others", "to others", "net spillover"],
+    )
+
+
 def can_tell(fit: Fit) -> bool:
     """Tell whether a fit has a common factor, and a free spillover ``b`` along a matrix W."""
-    along = isinstance(fit.spec.transition, AlongLinks | Spillover | dynamics.NetworkDynamics)
+    along = isinstance(fit.spec.transition, AlongLinks | Spillover | NetworkDynamics)
     return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
 
 

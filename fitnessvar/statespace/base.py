@@ -1,4 +1,4 @@
-"""The state that every part of the results shares."""
+"""What every part of the results shares: its state, and attributes that may refuse."""
 
 from __future__ import annotations
 
@@ -9,14 +9,26 @@ import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from .._checks import whole_number
-from .._warnings import ConvergenceWarning, DataWarning, warn
+from .._warnings import ConvergenceWarning, DataWarning, NotAvailable, NotOffered, warn
 from ..estimation.fit import Fit
+from ..estimation.sequential.fit import fit_at
 from ..estimation.fitting import IF_NOT_CONVERGED, Estimate
 from ..estimation.origin import NO_FUTURE, Future, last_observed
-from ..estimation.sequential.fit import fit_at
-from . import timing
 from .inference import Inference
+from .lookup import is_regular, labels_of, period_position
 from .report.facts import describe_fit
+
+
+class optional(property):
+    """A property that refuses with an AttributeError too, as ``inspect`` and ``hasattr`` expect."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        try:
+            return super().__get__(instance, owner)
+        except NotImplementedError as error:
+            raise NotOffered(*error.args) from None
+        except ValueError as error:
+            raise NotAvailable(*error.args) from error
 
 
 class ResultsBase(MLEResults):
@@ -73,8 +85,8 @@ class ResultsBase(MLEResults):
                 )
             return NO_FUTURE
         whole_number(stop - self.nobs, "steps", 1)
-        labels = timing.labels(index, self.nobs, stop)
-        irregular = None if timing.is_regular(index) else index
+        labels = labels_of(index, self.nobs, stop)
+        irregular = None if is_regular(index) else index
         parts = self._fit.parts
         ends = parts.pairs, parts.present[last_observed(parts, self.nobs) or 0]
         later = self.model._inputs.following(labels, *ends, irregular=irregular, **given).regressors
@@ -83,7 +95,7 @@ class ResultsBase(MLEResults):
     def _position(self, t: Any, name: str) -> int:
         """Give the position of a user's time, which may lie after the sample."""
         parts = self._fit.parts
-        return timing.position(parts.index, t, name, parts.origin.zone)
+        return period_position(parts.index, t, name, parts.origin.zone)
 
     def _span(self, start: Any, end: Any) -> tuple[int, int]:
         """Give the half-open range of positions from ``start`` to ``end``, or the sample."""

@@ -1,8 +1,8 @@
-"""The results' methods that treat the fitnesses as a VAR: tests and decompositions."""
+"""The results' methods that check a fit: by simulation, and as a VAR of the fitnesses."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from statsmodels.stats.multitest import multipletests
 
 from .._checks import proportion, whole_number
 from .._memory import require_memory
-from ..diagnostics.causality import granger
+from ..diagnostics.bootstrap import BootstrapResults, bootstrap
+from ..diagnostics.causality import granger, inflation, pair_scores
 from ..diagnostics.chi_squared import ChiSquaredTest
-from ..diagnostics.connectedness import spillover_table
-from ..diagnostics.lead_lag import inflation, pair_scores
+from ..diagnostics.gof import GoodnessOfFit, goodness_of_fit
 from ..diagnostics.persistence import excess_survival
-from ..diagnostics.spillover import SpilloverTest, can_tell
+from ..diagnostics.spillover import SpilloverTest, can_tell, spillover_table
 from ..diagnostics.whiteness import portmanteau
 from ..dynamics.structure import choose
 from ..estimation.fit import Fit
@@ -24,18 +24,88 @@ from ..estimation.regressors import Regressors
 from ..network.labels import listing, node_names
 from .base import ResultsBase
 from .compat.var import LatentVARResults
-from .groups import locate_group
 from .inputs.recommended import SHORT
-
-if TYPE_CHECKING:
-    from statsmodels.tsa.vector_ar.hypothesis_test_results import HypothesisTestResults
-    from statsmodels.tsa.vector_ar.var_model import VARResults
+from .lookup import locate_group
 
 
-class VARMixin(ResultsBase):
-    """VAR diagnostics of fitted results."""
+class CheckMixin(ResultsBase):
+    """Checks of a fit by simulation, and diagnostics of its fitnesses as a VAR."""
 
-    def to_var(self) -> VARResults:
+    def bootstrap(self, repetitions: int, *, rng: Any = None, n_jobs: int = 1) -> BootstrapResults:
+        """Simulate networks like the sample, and estimate the model on each.
+
+        The networks have the sample's periods, absent nodes, drivers and pair covariates, and
+        start where it did. Each refit keeps the fixed parameters and the penalty.
+
+        Estimators that use snapshot estimates are biased, most of all in a sparse network, which
+        they make look denser. For them, pilot refits (a quarter as many again, and at least 16)
+        first find parameters whose networks give the observed estimates on average, and the
+        replicates are simulated from those.
+
+        Parameters
+        ----------
+        repetitions : int
+            The number of replicates. Intervals at 95% need at least 39, and are steady from a
+            few hundred.
+        rng : int or Generator, optional
+            The source of randomness. A seed gives the same result for any ``n_jobs``.
+        n_jobs : int
+            The number of workers on joblib's active backend, which may be Dask's.
+
+        Returns
+        -------
+        BootstrapResults
+            Standard errors, biases and intervals. Pass it to a response's ``conf_int`` as
+            ``bootstrap=``.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If some refits failed or did not converge. They are left out.
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> process = fv.FitnessProcess.meanfield(20, a=0.7, b=0.003, mu=-0.07, sigma2=0.1)
+        >>> results = fv.FitnessStateSpace(process.simulate(80, rng=0).network).fit()
+        >>> lower, upper = results.bootstrap(39, rng=0).conf_int().loc["a"]
+        >>> lower < 0.7 < upper
+        True
+        """
+        return bootstrap(self._source, (self._origin or self)._facts, repetitions, rng, n_jobs)
+
+    def gof(self, repetitions: int = 100, *, rng: Any = None, n_jobs: int = 1) -> GoodnessOfFit:
+        """Compare the observed network with networks simulated from the fit.
+
+        The simulated networks have the sample's periods, absent nodes, drivers and pair
+        covariates. They start where it did, and then follow the fitted dynamics freely.
+
+        Parameters
+        ----------
+        repetitions : int
+            The number of simulated samples, at least 39.
+        rng : int or Generator, optional
+            The source of randomness. A seed gives the same result for any ``n_jobs``.
+        n_jobs : int
+            The number of joblib workers.
+
+        Returns
+        -------
+        GoodnessOfFit
+            Print it for a table of density, degrees, reciprocity, transitivity and link
+            persistence, with advice on what the model lacks, or call its ``plot``.
+
+        Examples
+        --------
+        >>> import fitnessvar as fv
+        >>> process = fv.FitnessProcess.meanfield(20, a=0.7, b=0.003, mu=-0.07, sigma2=0.1)
+        >>> results = fv.FitnessStateSpace(process.simulate(50, rng=0).network).fit()
+        >>> results.gof(rng=0).needs_link_memory
+        False
+        """
+        return goodness_of_fit(self._fit, repetitions, rng, n_jobs)
+
+    def to_var(self) -> LatentVARResults:
         """Give the fitted dynamics as a statsmodels VAR(1) of the fitnesses.
 
         Returns
@@ -105,9 +175,7 @@ class VARMixin(ResultsBase):
         system, corner = self._fit.equation(), self._fit.layout.corner
         return spillover_table(corner(system.transition), corner(system.cov), names, steps)
 
-    def test_whiteness(
-        self, nlags: int | None = None, signif: float = 0.05
-    ) -> HypothesisTestResults:
+    def test_whiteness(self, nlags: int | None = None, signif: float = 0.05) -> ChiSquaredTest:
         """Test whether the filter's innovations are uncorrelated with their own past.
 
         All auto- and cross-correlations enter one portmanteau statistic, which stays valid with
@@ -137,7 +205,7 @@ class VARMixin(ResultsBase):
 
     def test_causality(
         self, caused: Any, causing: Any = None, *, signif: float = 0.05
-    ) -> HypothesisTestResults:
+    ) -> ChiSquaredTest:
         """Test whether some fitnesses help to predict others, allowing for their being latent.
 
         Parameters

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._warnings import NotAvailable
 from ..estimation.inference import Uncertainty
 from ..network.labels import nearest
-from .compat.attributes import NotAvailable
 
 _COV_TYPES = {
     "oim": "oim",

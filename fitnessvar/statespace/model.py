@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from .._escape import for_html
+from .._tables import for_html
 from ..network.container import TemporalNetwork, from_parts
 from ..network.parts import Parts
 from .compat.dense import DenseModelMixin, initial_moments

@@ -17,7 +17,6 @@ from .._checks import check_alpha
 from .._tables import FitnessSummary
 from ..estimation.fitting import Estimate
 from ..network.timeline import period_labels
-from .checks import CheckMixin
 from .compat.dense import DenseResultsMixin
 from .compat.news import NewsMixin
 from .compat.parameters import ParameterMixin
@@ -25,14 +24,14 @@ from .compat.prediction import PredictionMixin
 from .compat.residuals import ResidualMixin
 from .compat.simulation import SimulationMixin
 from .continuation import ContinuationMixin
-from .diagnostics import VARMixin
+from .diagnostics import CheckMixin
 from .history import HistoryMixin
 from .inference import Inference, removed_error
 from .pairs import PairMixin
 from .plots import PlotMixin
 from .report.summary import summarise
 from .saving import persistence
-from .saving.parameters import in_order
+from .saving.formats import in_order
 
 
 class _RemovedModel:
@@ -53,7 +52,6 @@ class FitnessResults(
     PairMixin,
     HistoryMixin,
     CheckMixin,
-    VARMixin,
     PlotMixin,
     ParameterMixin,
     PredictionMixin,

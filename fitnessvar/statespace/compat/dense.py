@@ -14,9 +14,8 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
-from .. import timing
-from ..base import ResultsBase
-from .attributes import optional
+from ..base import ResultsBase, optional
+from ..lookup import labels_of
 
 # Arrays of k x k x T doubles in a representation, and in the output of statsmodels' smoother.
 _REPRESENTATION_ARRAYS = 4
@@ -200,12 +199,12 @@ class States:
 
     def _frame(self, means: np.ndarray) -> pd.DataFrame:
         model = self._results.model
-        index = timing.labels(model.network.index, 0, means.shape[1])
+        index = labels_of(model.network.index, 0, means.shape[1])
         return pd.DataFrame(means.T, index=index, columns=model.state_names)
 
     def _cov_frame(self, covs: np.ndarray) -> pd.DataFrame:
         model = self._results.model
-        names, periods = model.state_names, timing.labels(model.network.index, 0, covs.shape[2])
+        names, periods = model.state_names, labels_of(model.network.index, 0, covs.shape[2])
         index = pd.MultiIndex.from_product([periods, names]).swaplevel()
         return pd.DataFrame(covs.transpose(2, 0, 1).reshape(-1, len(names)), index, names)
 

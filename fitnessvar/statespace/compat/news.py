@@ -17,10 +17,9 @@ from statsmodels.tsa.statespace.news import NewsResults
 
 from ..._checks import whole_number
 from ...estimation.problem import Problem
-from .. import timing
 from ..base import ResultsBase
 from ..continuation import unobserved
-from ..groups import variable_position
+from ..lookup import labels_of, variable_position
 from .dense import representation, require_dense
 
 # The variance that balances the error of approximation and of rounding, each about 1e-8.
@@ -168,7 +167,7 @@ class NewsMixin(ResultsBase):
         )
         if return_raw:
             return raw
-        labels = timing.labels(index, first, stop)
+        labels = labels_of(index, first, stop)
         return FitnessNews(raw, self, updated, previous, impacted_variable, tolerance, labels)
 
 

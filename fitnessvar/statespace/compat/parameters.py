@@ -9,8 +9,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtr
 
 from ..._checks import check_alpha
-from ..base import ResultsBase
-from .attributes import optional
+from ..base import ResultsBase, optional
 
 
 def _covariance(kind: str) -> property:

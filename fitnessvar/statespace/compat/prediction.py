@@ -16,10 +16,8 @@ from ..._memory import require_memory
 from ...dynamics.exchangeable import Exchangeable, Matrix
 from ...estimation.fit import Fit, Moments
 from ...estimation.origin import Future
-from .. import timing
-from ..base import ResultsBase
-from ..groups import variable_position
-from .attributes import optional
+from ..base import ResultsBase, optional
+from ..lookup import labels_of, refuse_year, variable_position
 from .dense import require_dense
 
 
@@ -198,7 +196,7 @@ class PredictionMixin(ResultsBase):
             As in `get_prediction`.
         """
         if isinstance(steps, int | float | np.number):
-            timing.refuse_year(self._fit.network.index, whole_number(steps, "steps", 1), "steps")
+            refuse_year(self._fit.network.index, whole_number(steps, "steps", 1), "steps")
             end = self.nobs + int(steps) - 1
         else:
             end = self._position(steps, "steps")
@@ -260,7 +258,7 @@ class PredictionMixin(ResultsBase):
     ) -> FitnessPrediction:
         fit, layout = self._fit, self._fit.layout
         require_memory(32.0 * stop * layout.k, "This prediction", "Choose an earlier end.")
-        labels = timing.labels(fit.network.index, first, stop) if index is None else index
+        labels = labels_of(fit.network.index, first, stop) if index is None else index
         if len(labels) != stop - first:
             raise ValueError(f"index has {len(labels)} labels for {stop - first} periods.")
         if information_set not in ("predicted", "filtered", "smoothed"):
@@ -281,7 +279,7 @@ class PredictionMixin(ResultsBase):
             raise ValueError('dynamic needs information_set="predicted".')
         if isinstance(dynamic, bool | np.bool_):
             known = first
-        elif timing.is_integer(dynamic):
+        elif pd.api.types.is_integer(dynamic):
             known = first + whole_number(dynamic, "dynamic", 0)
         else:
             known = self._position(dynamic, "dynamic")

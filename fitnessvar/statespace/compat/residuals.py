@@ -12,7 +12,7 @@ from scipy import stats
 from ..._checks import whole_number
 from ..._drawing.gof import plot_residuals
 from ..base import ResultsBase
-from ..groups import variable_position
+from ..lookup import variable_position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

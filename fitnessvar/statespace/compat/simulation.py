@@ -11,9 +11,8 @@ from ..._checks import require_work, whole_number
 from ..._memory import require_memory
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.moments import square_root
-from .. import timing
 from ..base import ResultsBase
-from ..groups import variable_position
+from ..lookup import labels_of, variable_position
 from .prediction import noise_cov
 
 
@@ -104,7 +103,7 @@ class SimulationMixin(ResultsBase):
         names, values = list(fit.layout.names), fit.layout.total(values)
         values += draw(noise_cov(fit), steps, measurement_shocks, "measurement_shocks")
 
-        index = timing.labels(self._fit.network.index, first, first + steps)
+        index = labels_of(self._fit.network.index, first, first + steps)
         columns = (
             names if repetitions is None else pd.MultiIndex.from_product([names, range(paths)])
         )

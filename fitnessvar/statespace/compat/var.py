@@ -17,9 +17,9 @@ from statsmodels.tsa.vector_ar.var_model import FEVD, VAR, VARResults
 from ..._checks import whole_number
 from ..._drawing.text import plain
 from ..._memory import require_memory
+from ..._warnings import NotOffered
 from ...dynamics.moments import map_eigenvalues, spectral_radius, stationary_cov
 from ...network.labels import listing
-from .attributes import NotOffered
 
 # The least eigenvalue of sigma_u relative to the greatest: far above rounding error, so that a
 # Cholesky factor exists, and far below the digits that anyone reads.

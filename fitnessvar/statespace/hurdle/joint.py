@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...diagnostics.bootstrap_results import corrected_draws
+from ...diagnostics.bootstrap import corrected_draws
 from ...irf.amounts.hurdle import HurdleScenario, joined
 from ...irf.amounts.response import HurdleIRF
 from ...irf.result import NetworkIRF

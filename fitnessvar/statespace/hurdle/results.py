@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from ..._tables import Stacked
 from ...diagnostics.spillover import JointSpilloverTest
 from ...irf.amounts.hurdle import BothShocks
 from ...irf.history.record import History
@@ -19,7 +20,6 @@ from ..history import HistoryMethods
 from ..results import FitnessResults, FitnessResultsWrapper
 from ..saving import persistence
 from .joint import Joint
-from .summary import Stacked
 
 FAMILIES = ("links", "amounts")
 

@@ -1,4 +1,4 @@
-"""The names under which plain pickles of the first release look for their classes.
+"""The names under which plain pickles of earlier releases look for their classes.
 
 ``pickle.load`` imports each class by the path that it had then. A class that users hold is sent to
 its successor. The internals of a response get inert stand-ins, which keep the attributes that
@@ -13,7 +13,8 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-from ..._tables import FitnessSummary
+from ..._tables import FitnessSummary, Stacked
+from ...diagnostics.bootstrap import BootstrapResults
 from ...diagnostics.chi_squared import ChiSquaredTest
 from ...diagnostics.gof import GoodnessOfFit
 from ...links.model import LinkModel
@@ -57,6 +58,7 @@ class ReleasedSummary(FitnessSummary):
 
 
 _SUCCESSORS: dict[str, dict[str, Any]] = {
+    "diagnostics.bootstrap_results": {"BootstrapResults": BootstrapResults},
     "irf.bands": {"Estimated": TupleStandIn},
     "irf.request": {"Outcome": TupleStandIn},
     "irf.summary": {"ResponseSummary": ReleasedSummary},
@@ -65,8 +67,10 @@ _SUCCESSORS: dict[str, dict[str, Any]] = {
     "network.metrics.components": vars(connectivity),
     "network.metrics.paths": vars(connectivity),
     "network.metrics.triangles": vars(connectivity),
+    "statespace.bootstrap_results": {"BootstrapResults": BootstrapResults},
     "statespace.chi_squared": {"ChiSquaredTest": ChiSquaredTest},
     "statespace.gof": {"GoodnessOfFit": GoodnessOfFit},
+    "statespace.hurdle.summary": {"Stacked": Stacked},
     "statespace.tables": {"FitnessSummary": FitnessSummary},
     "statespace.var": {"LatentIRAnalysis": LatentIRAnalysis, "LatentVARResults": LatentVARResults},
 }
@@ -111,6 +115,8 @@ def install() -> None:
             module = importlib.import_module(name)
         except ModuleNotFoundError:
             module = sys.modules[name] = ModuleType(name, "Only for opening old pickles.")
+            parent, _, last = name.rpartition(".")
+            setattr(sys.modules[parent], last, module)
         names = dict.fromkeys(_INTERNALS.get(path, "").split(), StandIn) | _SUCCESSORS.get(path, {})
         vars(module)["__getattr__"] = partial(_look_up, name, names)
 

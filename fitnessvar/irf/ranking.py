@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import proportion, require_work, whole_number
-from ...network.labels import label_index, nearest
-from ...network.metrics import Metric
-from ..bands import interval, redrawn_responses
-from ..many import many_responses
-from ..montecarlo import require_pair_memory
-from ..report import measures
-from ..request import Outcome, bind_metric, choose_method, fixed_seed, path_mean
-from ..scenario import Scenario
-from ..shocks import each, shock_size
-from ..source import Estimated
-from .ranks import rank_interval
+from .._checks import proportion, require_work, whole_number
+from .._drawing.responses import Bars, draw_ranking
+from ..network.labels import label_index, nearest
+from ..network.metrics import Metric
+from ..network.metrics.metric import ratio
+from .amounts.scenario import AmountScenario
+from .bands import interval, redrawn_responses
+from .many import many_responses
+from .montecarlo import require_pair_memory
+from .report import measures
+from .report.summary import in_words
+from .request import Outcome, bind_metric, choose_method, fixed_seed, path_mean
+from .scenario import Scenario
+from .shocks import each, shock_size
+from .source import Estimated
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _UNITS, _SHOCKS = ("fitness", "node"), ("impulse", "remove")
 # Under drawn parameters an effect needs far fewer paths than at the estimate.
 _PATHS_PER_DRAW_PATH = 16
+# Effects that differ by less than this share of the mean effect are tied.
+_TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,3 +185,81 @@ class Ranking:
         paths = {"repetitions": self.repetitions} if self.method == "simulate" else {}
         require_work(draws=draws, steps=scenario.steps, **paths)
         return estimated.draw(draws, np.random.default_rng([self.seed, 1]), bootstrap)
+
+
+def rank_interval(effects: np.ndarray, alpha: float) -> np.ndarray:
+    """Give each unit's best and worst rank by size, (2, units), from (draws, units) effects.
+
+    Quantiles of the ranks under drawn parameters would not do: they cover too seldom where effects
+    are close. We follow Mogstad, Romano, Shaikh and Wilhelm's confidence sets for ranks. For each
+    unit i, take intervals for its differences from all others that hold simultaneously,
+    ``d_ij +- c_i se_ij``, with c_i the quantile of ``max_j |d_ij* - d_ij| / se_ij`` over the draws.
+    If they all hold, i ranks below every unit that is surely larger, and above every smaller one.
+    """
+    sizes = np.abs(effects[~np.isnan(effects).any(axis=1)])
+    bounds = np.repeat([[1], [effects.shape[1]]], effects.shape[1], axis=1)
+    if len(sizes) < 2:
+        return bounds
+    # A draw that scales all effects alike, as persistence does, says nothing about their order.
+    sizes = ratio(sizes, sizes.mean(axis=1, keepdims=True), 0.0)
+    for unit, own in enumerate(sizes.T):
+        gaps = sizes - own[:, None]
+        centre, stderr = gaps.mean(axis=0), gaps.std(axis=0, ddof=1)
+        largest = (np.abs(gaps - centre) / (stderr + _TIE)).max(axis=1)
+        margin = np.quantile(largest, 1 - alpha, method="weibull") * (stderr + _TIE) + _TIE
+        bounds[:, unit] += (centre > margin).sum(), -(centre < -margin).sum()
+    return bounds
+
+
+def plot_ranking(
+    ranking: pd.DataFrame, *, column: str = "cumulative", top: int = 20, ax: Axes | None = None
+) -> Figure:
+    """Draw the table of ``systemic_importance``: bars for the first, and a curve of all.
+
+    Bars of the cumulative response show the table's intervals, ranks and direct parts, if it has
+    them.
+
+    Parameters
+    ----------
+    ranking : DataFrame
+        What ``systemic_importance`` returned, or some of its rows.
+    column : {"cumulative", "peak"}, optional
+        What to rank by, in absolute value.
+    top : int, optional
+        How many rows get a labelled bar.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import fitnessvar as fv
+    >>> process = fv.FitnessProcess.meanfield(30, 0.5, 0.05, -0.2, 0.1, p=0.2, rng=0)
+    >>> figure = fv.plot_ranking(process.systemic_importance())
+    """
+    if column not in ("cumulative", "peak"):
+        raise ValueError(f"column must be 'cumulative' or 'peak', not {column!r}.")
+    if not isinstance(ranking, pd.DataFrame) or column not in ranking or ranking.empty:
+        raise ValueError("ranking must be the frame that systemic_importance returns.")
+    table = ranking.sort_values(column, key=lambda values: -values.abs(), kind="stable")
+    metric, alpha = ranking.attrs.get("metric"), ranking.attrs.get("alpha")
+    label = f"{column.capitalize()} response" + (f" of {in_words(metric)}" if metric else "")
+    values, bounds, ranks, direct = table[column], None, None, None
+    if column == "cumulative" and {"lower", "upper"} <= set(table):
+        bounds = table[["lower", "upper"]].to_numpy()
+        label += f", with {100 * (1 - alpha):g}% intervals" if alpha else ", with intervals"
+    elif column == "cumulative" and "mc_stderr" in table:
+        bounds = values.to_numpy()[:, None] + np.outer(table["mc_stderr"], [-1.96, 1.96])
+        label += ", with 95% simulation error"
+    if column == "cumulative" and {"rank_lower", "rank_upper"} <= set(table):
+        pairs = zip(table["rank_lower"], table["rank_upper"], strict=True)
+        ranks = [f"{a}" if a == b else f"{a}\N{EN DASH}{b}" for a, b in pairs]
+    if column == "cumulative" and "spillover_share" in table:
+        share = table["spillover_share"].fillna(0.0)
+        direct = (values * (1 - share)).to_numpy() if share.any() else None
+    title = f"Shock: {ranking.attrs['shock']}" if "shock" in ranking.attrs else ""
+    bars = Bars(values, bounds, ranks, direct)
+    return draw_ranking(bars, whole_number(top, "top", 1), label, title, ax)
