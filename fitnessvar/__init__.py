@@ -4,7 +4,7 @@ from . import datasets, shocks
 from ._version import __version__
 from .irf.overlay import plot_responses
 from .irf.process import FitnessProcess
-from .irf.rankings.plotting import plot_ranking
+from .irf.ranking import plot_ranking
 from .irf.result import NetworkIRF
 from .links.logistic.integral import logistic_normal
 from .links.snapshots import snapshot_fitness

@@ -1,12 +1,13 @@
-"""Simple predictions that a model should beat out of sample.
+"""Simple predictions that a model should beat out of sample, and the scores that compare them.
 
-Each takes ``windows``, which gives for the end of each training sample the periods that it is to
-predict, and yields those periods with a matrix from the data up to ``horizon`` before them.
+A baseline takes ``windows``, which gives for the end of each training sample the periods that it is
+to predict, and yields those periods with a matrix from the data up to ``horizon`` before them.
+Scores are pooled over periods without holding all pairs at once.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ _DECAYS = np.array([0.5, 0.8, 0.95])[:, None, None]
 _LONGEST_ABSENCE = 30.0
 # Of the links, and of the other pairs, about this many are drawn to fit the pairs' logit.
 _MOST_CASES = 100_000
+# A prediction of exactly 0 or 1 that fails then costs 34.5 and not infinity.
+_SMALLEST_CHANCE = 1e-15
 
 
 def constant_fitness(parts: Parts, windows: Windows, horizon: int) -> Predictions:
@@ -57,10 +60,8 @@ def pair_history(parts: Parts, windows: Windows, horizon: int) -> Predictions:
         slopes = _logit(*_cases(parts, end, horizon))
         for t, features in zip(range(horizon, periods[-1] + 1), _features(parts), strict=False):
             if t in periods:
-                yield (
-                    t,
-                    expit(sum(slope * term for slope, term in zip(slopes, features, strict=True))),
-                )
+                terms = zip(slopes, features, strict=True)
+                yield t, expit(sum(slope * term for slope, term in terms))
 
 
 def recent_amounts(parts: Parts, windows: Windows, horizon: int, decay: float) -> Predictions:
@@ -72,6 +73,45 @@ def recent_amounts(parts: Parts, windows: Windows, horizon: int, decay: float) -
         average[ends] = np.where(np.isnan(before), logs, decay * before + (1 - decay) * logs)
         if t + horizon in wanted:
             yield t + horizon, average.copy()
+
+
+def log_loss(batches: Iterable[tuple[np.ndarray, np.ndarray]]) -> float:
+    """Give the mean log loss of Boolean outcomes with their predicted probabilities."""
+    loss, pairs = 0.0, 0
+    for linked, predicted in batches:
+        chance = np.where(linked, predicted, 1 - predicted)
+        loss -= np.log(np.maximum(chance, _SMALLEST_CHANCE)).sum()
+        pairs += len(linked)
+    return float(loss / pairs)
+
+
+def score(batches: Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]) -> dict[str, float]:
+    """Give the mean log loss, the ROC area and the average precision.
+
+    ``batches()`` yields Boolean outcomes with their predicted probabilities, and is run twice:
+    both curves step only at the links' probabilities, so the first pass collects those, and the
+    second counts the other pairs around them. An area is NaN unless both outcomes occur.
+    """
+    loss, pairs, of_links = 0.0, 0, []
+    for linked, predicted in batches():
+        loss += len(linked) * log_loss([(linked, predicted)]) if len(linked) else 0.0
+        pairs += len(linked)
+        of_links.append(predicted[linked])
+    thresholds, counts = np.unique(np.concatenate(of_links), return_counts=True)
+    links = int(counts.sum())
+    scores = {"log_loss": loss / pairs, "roc_auc": np.nan, "pr_auc": np.nan}
+    if not 0 < links < pairs:
+        return scores
+
+    below, up_to = np.zeros((2, len(thresholds)))
+    for linked, predicted in batches():
+        others = np.sort(predicted[~linked])
+        below += np.searchsorted(others, thresholds, side="left")
+        up_to += np.searchsorted(others, thresholds, side="right")
+    found = np.cumsum(counts[::-1])[::-1]
+    scores["roc_auc"] = float(counts @ (below + up_to)) / (2 * links * (pairs - links))
+    scores["pr_auc"] = float(counts @ (found / (found + pairs - links - below))) / links
+    return scores
 
 
 def _matching(parts: Parts, periods: range | list[int]) -> np.ndarray:

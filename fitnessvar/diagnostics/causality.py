@@ -111,10 +111,8 @@ def _score_test(
     old = np.delete(np.arange(wide.size), new)
     wider = replace(problem, spec=wide, estimator=ESTIMATORS[problem.estimator.name])
     evaluation = wider.evaluate(np.insert(uncertainty.params, end, np.zeros(added.size)))
-    score, information = (
-        wide.pullback(evaluation.gradient()),
-        expected_information(wide, evaluation),
-    )
+    score = wide.pullback(evaluation.gradient())
+    information = expected_information(wide, evaluation)
     nuisance, slack = information[np.ix_(old, old)], score[old]
     for penalty in uncertainty.objective.penalties:
         penalty.add_curvature(nuisance, spec, evaluation.prior)

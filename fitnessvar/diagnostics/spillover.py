@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._tables import FitnessSummary, number
+from .._tables import FitnessSummary, Rows, number
 from .._warnings import ReliabilityWarning, warn
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.transitions import AlongLinks, MeanField, Spillover
@@ -95,7 +95,23 @@ def _without_b(fit: Fit) -> Fit:
     return fit_at(fit.problem, fitting.fit(fit.problem, None, fixed))
 
 
-class SpilloverTest(ChiSquaredTest):
+class _Noted(ChiSquaredTest):
+    """A test whose summary is a table of estimates, with notes."""
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _tabulate(self, block: Rows, notes: list[str]) -> FitnessSummary:
+        verdict = "none" if np.isnan(self.pvalue) else self.conclusion + self.signif_str
+        overview = [["Hypothesis:", self.h0.removeprefix("H_0: ")], ["Conclusion:", verdict]]
+        return FitnessSummary(self.title, overview, [block], notes)
+
+    def _cells(self) -> list[str]:
+        cells = [f"{self.test_statistic:.2f}", f"{self.pvalue:.3f}"]
+        return ["-", "-"] if np.isnan(self.pvalue) else cells
+
+
+class SpilloverTest(_Noted):
     """A test of ``b = 0``, as returned by ``results.test_spillover``.
 
     Attributes
@@ -156,15 +172,11 @@ class SpilloverTest(ChiSquaredTest):
 
     def summary(self) -> FitnessSummary:
         """Tabulate the test, with its notes."""
-        row = ["b", number(self.b), number(self.bse), *_cells(self)]
-        block = [["", "coef", "std err", "chi2(1)", "p-value"], row]
-        return FitnessSummary(self.title, _overview(self), [block], self.notes)
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        row = ["b", number(self.b), number(self.bse), *self._cells()]
+        return self._tabulate([["", "coef", "std err", "chi2(1)", "p-value"], row], self.notes)
 
 
-class JointSpilloverTest(ChiSquaredTest):
+class JointSpilloverTest(_Noted):
     """A test that ``b = 0`` in both parts of a hurdle model.
 
     The parts are independent, so their statistics add up to one with two degrees of freedom.
@@ -184,25 +196,11 @@ class JointSpilloverTest(ChiSquaredTest):
     def summary(self) -> FitnessSummary:
         """Tabulate both parts and the whole, with the parts' notes."""
         parts = {"links": self.links, "amounts": self.amounts}
-        rows = [[name, number(t.b), number(t.bse), *_cells(t)] for name, t in parts.items()]
+        rows = [[name, number(t.b), number(t.bse), *t._cells()] for name, t in parts.items()]
         notes = [
             note if all(note in t.notes for t in parts.values()) else f"For {name}: {note}"
             for name, test in parts.items()
             for note in test.notes
         ]
-        block = [["", "b", "std err", "chi2", "p-value"], *rows, ["both", "", "", *_cells(self)]]
-        return FitnessSummary(self.title, _overview(self), [block], list(dict.fromkeys(notes)))
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-
-def _overview(test: ChiSquaredTest) -> list[list[str]]:
-    verdict = "none" if np.isnan(test.pvalue) else test.conclusion + test.signif_str
-    return [["Hypothesis:", test.h0.removeprefix("H_0: ")], ["Conclusion:", verdict]]
-
-
-def _cells(test: ChiSquaredTest) -> list[str]:
-    if np.isnan(test.pvalue):
-        return ["-", "-"]
-    return [f"{test.test_statistic:.2f}", f"{test.pvalue:.3f}"]
+        block = [["", "b", "std err", "chi2", "p-value"], *rows, ["both", "", "", *self._cells()]]
+        return self._tabulate(block, list(dict.fromkeys(notes)))

@@ -20,7 +20,7 @@ from ..network.pairs import Pairs
 from .arms import baseline
 from .exact import expected_metric, mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
-from .rankings.ranking import Ranking
+from .ranking import Ranking
 from .request import Request, bind_metric
 from .result import NetworkIRF
 from .sample import Simulation, draw_sample

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._drawing.network import draw_network, layout
-from .._escape import for_html
+from .._tables import for_html
 from .._memory import require_memory
 from .coercion import check_flag
 from .labels import label_index, listing, node_names

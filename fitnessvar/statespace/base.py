@@ -73,10 +73,7 @@ class ResultsBase(MLEResults):
 
     def _future(self, stop: int, exog: Any, node_exog: Any = None, dyads: Any = None) -> Future:
         """Read the user's inputs for the periods from the sample's end to position ``stop``."""
-        given, index = (
-            {"exog": exog, "node_exog": node_exog, "dyads": dyads},
-            self._fit.network.index,
-        )
+        given, parts = {"exog": exog, "node_exog": node_exog, "dyads": dyads}, self._fit.parts
         if stop <= self.nobs:
             for name in (name for name, value in given.items() if value is not None):
                 warn(
@@ -85,9 +82,8 @@ class ResultsBase(MLEResults):
                 )
             return NO_FUTURE
         whole_number(stop - self.nobs, "steps", 1)
-        labels = labels_of(index, self.nobs, stop)
-        irregular = None if is_regular(index) else index
-        parts = self._fit.parts
+        labels = labels_of(parts.index, self.nobs, stop)
+        irregular = None if is_regular(parts.index) else parts.index
         ends = parts.pairs, parts.present[last_observed(parts, self.nobs) or 0]
         later = self.model._inputs.following(labels, *ends, irregular=irregular, **given).regressors
         return Future(self._fit.spec.loadings(later), later.covariates if later.dated else None)

@@ -126,8 +126,7 @@ class ContinuationMixin(ResultsBase):
     ) -> Any:
         """Give results for another sample of the same nodes. Arguments are as in `append`."""
         network = as_network(self.model, endog)
-        given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
-        inputs = self.model._inputs.anew(network.parts, **given)
+        inputs = self.model._inputs.anew(network.parts, exog=exog, node_exog=node_exog, dyads=dyads)
         initial = self._fit.first_start() if copy_initialization else None
         carried = self.model._carried.after(self._fit.network, initial, None)
         return self._carry(network, inputs, carried, refit, fit_kwargs)

@@ -84,10 +84,8 @@ class CheckMixin(ResultsBase):
         ----------
         repetitions : int
             The number of simulated samples, at least 39.
-        rng : int or Generator, optional
-            The source of randomness. A seed gives the same result for any ``n_jobs``.
-        n_jobs : int
-            The number of joblib workers.
+        rng, n_jobs
+            As in `bootstrap`.
 
         Returns
         -------

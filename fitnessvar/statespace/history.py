@@ -13,10 +13,9 @@ from ..irf.history.record import History
 from ..irf.history.results import Counterfactual, Decomposition
 from ..network.parts import Parts
 from ..network.timeline import describe_span, locate_window
-from .base import ResultsBase
 
 
-class HistoryMethods(ABC):
+class HistoryMixin(ABC):
     """Decompositions and counterfactuals, of one family or of links and amounts together."""
 
     @abstractmethod
@@ -93,20 +92,16 @@ class HistoryMethods(ABC):
 
         Parameters
         ----------
-        metric : str, tuple or callable
-            As in `irf_network`, with one value for the network.
+        metric, start, end, rng
+            As in `decompose`.
         without : label, tuple or list
             Nodes, or sides such as ``("A", "out")``, whose shocks are set to zero; ``"factor"``; a
             driver's name, which holds it at its value before ``start``; or any other column of
             `decompose`. An empty list gives the fitted path.
-        start, end : int or label, optional
-            As in `decompose`.
         alpha : float, optional
             One minus the level of the band, which holds the metric of networks drawn on the path.
         repetitions : int, optional
             The number of networks drawn a period.
-        rng : int or Generator, optional
-            The source of randomness.
 
         Returns
         -------
@@ -117,15 +112,6 @@ class HistoryMethods(ABC):
         histories = self._histories()
         window = _window(histories[0].network.parts, start, end)
         return counterfactual(histories, metric, without, window, alpha, repetitions, rng)
-
-
-class HistoryMixin(HistoryMethods, ResultsBase):
-    """Gives `FitnessResults` the `HistoryMethods`."""
-
-    def _histories(self) -> list[History]:
-        history = self._fit.history()
-        self._warn_if_unconverged()
-        return [history]
 
 
 def _window(parts: Parts, start: Any, end: Any) -> range:

@@ -29,10 +29,13 @@ from .inputs.options import Options
 from .inputs.periods import Periods
 from .inputs.recommended import recommended_options
 from .report.facts import describe_model
-from .saving import formats, persistence
+from .saving import formats
+from .saving.persistence import Saved
 
 
-class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelMixin, MLEModel):
+class FitnessStateSpace(
+    FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelMixin, Saved, kind="model"
+):
     """A temporal network whose nodes' latent fitnesses follow a VAR.
 
     Given the fitnesses ``x_t``, links are independent with probability ``s(x_i + x_j)``, or
@@ -267,8 +270,7 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
         """
         network, initialization = as_network(self, endog), options.pop("initialization", None)
         changed = self._options.changed(**options).aligned(network)
-        given = {"exog": exog, "node_exog": node_exog, "dyads": dyads}
-        inputs = self._inputs.anew(network.parts, **given)
+        inputs = self._inputs.anew(network.parts, exog=exog, node_exog=node_exog, dyads=dyads)
         carried = Carried(
             None if "bias" in options else self._carried.bias,
             None if "dynamics" in options else self._carried.weights,
@@ -292,17 +294,10 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
         )
         return f'<table class="tex2jax_ignore"><caption>FitnessStateSpace</caption>{rows}</table>'
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> FitnessStateSpace:
-        return persistence.deep_copy(self, memo)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return persistence.reduced("model", self._to_state())
-
     def __copy__(self) -> FitnessStateSpace:
         """Give a model that shares the data, which nothing changes, and none of the settings."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self), data=copy.copy(self.data), _ssm=None)
-        twin._has_fixed_params = False
+        twin = super().__copy__()
+        twin.data, twin._ssm, twin._has_fixed_params = copy.copy(self.data), None, False
         twin._fixed_params = twin._fixed_params_index = twin._free_params_index = None
         return twin
 
@@ -409,9 +404,6 @@ class FitnessStateSpace(FittingMixin, HeldOutMixin, LikelihoodMixin, DenseModelM
             state.get("entrants_count", True),
         )
         return cls._new(network, Options(**state["options"]), inputs, carried)
-
-
-persistence.register("model", FitnessStateSpace._from_state)
 
 
 def _network(endog: Any) -> TemporalNetwork:

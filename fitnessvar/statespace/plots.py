@@ -14,10 +14,9 @@ from ..diagnostics.spillover import is_mean_field
 from ..dynamics.structure import choose
 from ..dynamics.transitions import MeanField
 from ..network.labels import node_names
-from .base import ResultsBase
-from .compat.attributes import optional
+from .base import ResultsBase, optional
 from .diagnostics import dense_names
-from .groups import in_order
+from .lookup import in_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,12 +12,12 @@ import pandas as pd
 
 from .._checks import whole_number
 from .._warnings import ReliabilityWarning, warn
-from ..diagnostics.bootstrap_results import corrected_draws
+from ..diagnostics.bootstrap import corrected_draws
 from ..diagnostics.forecasts import count_draws, pooled_values
 from ..estimation.origin import last_observed, require_pairs
 from ..irf.forecast import forecast_metric
 from ..irf.process import FitnessProcess
-from ..irf.rankings.ranking import Ranking
+from ..irf.ranking import Ranking
 from ..irf.request import Request, path_quantiles
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory
@@ -26,8 +26,7 @@ from ..irf.shocks import check_size
 from ..irf.source import Estimated
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
-from .base import ResultsBase
-from .compat.attributes import optional
+from .base import ResultsBase, optional
 from .report.summary import response_notes
 
 # The scenario at given parameters, or with None at the estimate.

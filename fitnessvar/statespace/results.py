@@ -16,6 +16,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 from .._checks import check_alpha
 from .._tables import FitnessSummary
 from ..estimation.fitting import Estimate
+from ..irf.history.record import History
 from ..network.timeline import period_labels
 from .compat.dense import DenseResultsMixin
 from .compat.news import NewsMixin
@@ -60,6 +61,8 @@ class FitnessResults(
     NewsMixin,
     ResidualMixin,
     DenseResultsMixin,
+    persistence.Saved,
+    kind="bare results",
 ):
     """A fitted `FitnessStateSpace`: statsmodels' `MLEResults`, whose states are the fitnesses.
 
@@ -225,16 +228,10 @@ class FitnessResults(
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
-    def __copy__(self) -> FitnessResults:
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self))
-        return twin
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> FitnessResults:
-        return persistence.deep_copy(self, memo)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return persistence.reduced("bare results", self._to_state())
+    def _histories(self) -> list[History]:
+        history = self._fit.history()
+        self._warn_if_unconverged()
+        return [history]
 
     def _published(self) -> dict[str, Any]:
         """Give the numbers that a saved fit shows as they are, whichever release reads it."""
@@ -293,7 +290,7 @@ def _estimate(state: dict[str, Any]) -> Estimate:
     return Estimate(**{**state["estimate"], "fixed": tuple(state["estimate"]["fixed"])})
 
 
-class FitnessResultsWrapper(MLEResultsWrapper):
+class FitnessResultsWrapper(MLEResultsWrapper, persistence.Saved, kind="results"):
     """Labels the arrays of `FitnessResults` with the parameters' names, as statsmodels does."""
 
     _wrap_attrs: ClassVar = {
@@ -321,12 +318,12 @@ class FitnessResultsWrapper(MLEResultsWrapper):
     def __deepcopy__(self, memo: dict[int, Any]) -> FitnessResultsWrapper:
         return type(self)(copy.deepcopy(self._results, memo))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return persistence.reduced("results", self._results._to_state())
+    def _to_state(self) -> dict[str, Any]:
+        return self._results._to_state()
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> FitnessResultsWrapper:
+        return cls(FitnessResults._from_state(state))
 
 
 wrap.populate_wrapper(FitnessResultsWrapper, FitnessResults)
-persistence.register("bare results", FitnessResults._from_state)
-persistence.register(
-    "results", lambda state: FitnessResultsWrapper(FitnessResults._from_state(state))
-)

@@ -11,9 +11,9 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess, VARResults
 
 import fitnessvar as fv
 from fitnessvar._warnings import ReliabilityWarning
-from fitnessvar.diagnostics.connectedness import spillover_table
+from fitnessvar.diagnostics.spillover import spillover_table
 from fitnessvar.network.pairs import Pairs
-from fitnessvar.statespace.groups import locate_group
+from fitnessvar.statespace.lookup import locate_group
 
 NODES = ["$x_1$", "<b>", "_c", *"defghijkl"]
 N = len(NODES)

@@ -31,12 +31,6 @@ def require_dense(k: int, nobs: int, what: str, arrays: int = _SMOOTHER_ARRAYS) 
     require_memory(8.0 * arrays * k * k * nobs, what, _ALTERNATIVE)
 
 
-def stacked(cov: Callable[[int], Matrix], k: int, nobs: int, what: str) -> np.ndarray:
-    """Give the covariances of ``nobs`` periods as one dense (nobs, k, k) array."""
-    require_dense(k, nobs, what, arrays=2)
-    return np.array([np.asarray(cov(t)) for t in range(nobs)])
-
-
 def representation(form: Any) -> SimulationSmoother:
     """Build a new statsmodels representation from a `GaussianForm`."""
     (nobs, k_endog), k = form.endog.shape, len(form.transition)
@@ -92,7 +86,10 @@ class DenseModelMixin(MLEModel):
     def ssm(self) -> SimulationSmoother:
         """The dense representation at the parameters of the last `update`, built on demand."""
         if self._ssm is None:
-            self._ssm = representation(self._gaussian_form(self._ssm_params))
+            what = "statsmodels' dense representation"
+            require_dense(self.k_states, self.nobs, what, _REPRESENTATION_ARRAYS)
+            params = self.start_params if self._ssm_params is None else self._ssm_params
+            self._ssm = representation(self._problem.gaussian_form(params))
         return self._ssm
 
     def update(
@@ -139,11 +136,6 @@ class DenseModelMixin(MLEModel):
     set_filter_method = set_inversion_method = set_stability_method = _refuse_setting
     set_conserve_memory = set_smoother_output = _refuse_setting
 
-    def _gaussian_form(self, params: np.ndarray | None) -> Any:
-        what = "statsmodels' dense representation"
-        require_dense(self.k_states, self.nobs, what, _REPRESENTATION_ARRAYS)
-        return self._problem.gaussian_form(self.start_params if params is None else params)
-
     def _require_gaussian(self, what: str) -> None:
         estimator = self._problem.estimator
         if estimator.approximate:
@@ -153,60 +145,41 @@ class DenseModelMixin(MLEModel):
             )
 
 
+def _framed(name: str, doc: str) -> property:
+    """Label the results' array ``name``, which has time on its last axis."""
+
+    def frame(states: States) -> pd.DataFrame:
+        values, model = getattr(states._results, name), states._results.model
+        names, periods = model.state_names, labels_of(model.network.index, 0, values.shape[-1])
+        if values.ndim == 2:
+            return pd.DataFrame(values.T, periods, names)
+        index = pd.MultiIndex.from_product([periods, names]).swaplevel()
+        return pd.DataFrame(values.transpose(2, 0, 1).reshape(-1, len(names)), index, names)
+
+    return property(frame, doc=doc)
+
+
 class States:
     """The fitnesses given the data so far (filtered), before (predicted) or in all (smoothed).
 
-    Each is a frame with one row a period; a common factor is its last column, and is not part of
-    the others. The covariances, stacked as in statsmodels, take
-    k x k x T numbers and are built when asked for.
+    Each is a frame with one row a period, and `predicted` has a last one for the period after the
+    sample. A common factor is the last column, and is not part of the others. The covariances are
+    indexed by fitness and period, as in statsmodels. They take k x k x T numbers, and are built
+    when asked for.
     """
 
     def __init__(self, results: DenseResultsMixin) -> None:
         self._results = results
 
-    @property
-    def predicted(self) -> pd.DataFrame:
-        """The means given earlier periods, with a last row for the period after the sample."""
-        return self._frame(self._results.predicted_state)
-
-    @property
-    def filtered(self) -> pd.DataFrame:
-        """The means given the periods up to and including each."""
-        return self._frame(self._results.filtered_state)
-
-    @property
-    def smoothed(self) -> pd.DataFrame:
-        """The means given the whole sample."""
-        return self._frame(self._results.smoothed_state)
-
-    @property
-    def predicted_cov(self) -> pd.DataFrame:
-        """The covariances of `predicted`, indexed by fitness and period."""
-        return self._cov_frame(self._results.predicted_state_cov)
-
-    @property
-    def filtered_cov(self) -> pd.DataFrame:
-        """The covariances of `filtered`, indexed by fitness and period."""
-        return self._cov_frame(self._results.filtered_state_cov)
-
-    @property
-    def smoothed_cov(self) -> pd.DataFrame:
-        """The covariances of `smoothed`, indexed by fitness and period."""
-        return self._cov_frame(self._results.smoothed_state_cov)
+    predicted = _framed("predicted_state", "The means given earlier periods.")
+    filtered = _framed("filtered_state", "The means given the periods up to and including each.")
+    smoothed = _framed("smoothed_state", "The means given the whole sample.")
+    predicted_cov = _framed("predicted_state_cov", "The covariances of `predicted`.")
+    filtered_cov = _framed("filtered_state_cov", "The covariances of `filtered`.")
+    smoothed_cov = _framed("smoothed_state_cov", "The covariances of `smoothed`.")
 
     def __repr__(self) -> str:
         return "<fitnesses: .predicted, .filtered, .smoothed, and each with _cov>"
-
-    def _frame(self, means: np.ndarray) -> pd.DataFrame:
-        model = self._results.model
-        index = labels_of(model.network.index, 0, means.shape[1])
-        return pd.DataFrame(means.T, index=index, columns=model.state_names)
-
-    def _cov_frame(self, covs: np.ndarray) -> pd.DataFrame:
-        model = self._results.model
-        names, periods = model.state_names, labels_of(model.network.index, 0, covs.shape[2])
-        index = pd.MultiIndex.from_product([periods, names]).swaplevel()
-        return pd.DataFrame(covs.transpose(2, 0, 1).reshape(-1, len(names)), index, names)
 
 
 def _from_smoother(name: str) -> property:
@@ -312,5 +285,6 @@ class DenseResultsMixin(ResultsBase):
 
     def _stack(self, cov: Callable[[int], Matrix], nobs: int, what: str) -> np.ndarray:
         if what not in self._cache:
-            self._cache[what] = stacked(cov, self.model.k_states, nobs, what).transpose(1, 2, 0)
+            require_dense(self.model.k_states, nobs, what, arrays=2)
+            self._cache[what] = np.stack([np.asarray(cov(t)) for t in range(nobs)], axis=-1)
         return self._cache[what].copy()

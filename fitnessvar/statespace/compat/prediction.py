@@ -219,17 +219,8 @@ class PredictionMixin(ResultsBase):
         dyads: Any = None,
     ) -> pd.DataFrame:
         """Give the means of `get_prediction`: one row a period, one column a fitness."""
-        return self.get_prediction(
-            start,
-            end,
-            dynamic,
-            information_set,
-            signal_only,
-            index,
-            exog,
-            node_exog=node_exog,
-            dyads=dyads,
-        ).predicted_mean
+        asked = start, end, dynamic, information_set, signal_only, index, exog
+        return self.get_prediction(*asked, node_exog=node_exog, dyads=dyads).predicted_mean
 
     def forecast(
         self,

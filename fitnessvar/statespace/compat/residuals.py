@@ -117,7 +117,8 @@ class ResidualMixin(ResultsBase):
         if np.ndim(lags) == 0:
             lags = range(1, whole_number(lags, "lags", 1) + 1)
         lags = np.array([whole_number(lag, "lags", 1) for lag in lags])
-        self._require_lags(lags.max())
+        if lags.max() >= self.nobs:
+            raise ValueError(f"lags must be below the number of periods, {self.nobs}.")
 
         def test(z: np.ndarray) -> Any:
             correlations, pairs = _autocorrelations(z, lags.max())
@@ -166,10 +167,6 @@ class ResidualMixin(ResultsBase):
 
     def _by_fitness(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values.T, self._fit.network.index, self._fit.layout.names)
-
-    def _require_lags(self, largest: int) -> None:
-        if largest >= self.nobs:
-            raise ValueError(f"lags must be below the number of periods, {self.nobs}.")
 
     def _each_fitness(
         self, test: Callable[[np.ndarray], Any], shape: tuple[int, ...]

@@ -12,8 +12,7 @@ import pandas as pd
 from ..._parallel import progress
 from ..._warnings import ReliabilityWarning, warn
 from ...diagnostics import baselines
-from ...diagnostics.baselines import Predictions, Windows
-from ...diagnostics.scores import score
+from ...diagnostics.baselines import Predictions, Windows, score
 from ...network.parts import Parts
 from .windows import read_horizons, split, train_on
 

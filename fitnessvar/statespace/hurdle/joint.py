@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -17,14 +18,15 @@ from ..responses import Given, ResponseMixin, Scenarios
 
 
 class Joint(ResponseMixin):
-    """The amounts' results, on links that follow the links' results.
+    """Answers with the amounts' sample, and with scenarios and parameters of both families.
 
     Its parameters are the links' and then the amounts', whose estimates are independent.
     """
 
-    def __init__(self, links: ResponseMixin, amounts: ResponseMixin) -> None:
-        self.__dict__.update(vars(amounts), _fit=amounts._fit)
-        self._families = links, amounts
+    def __init__(self, links: Any, amounts: Any) -> None:
+        # Bare copies, so that removing the data later leaves a response whole.
+        self._families = tuple(copy(getattr(x, "_results", x)) for x in (links, amounts))
+        self.model, self.nobs, self._fit = amounts.model, amounts.nobs, amounts._fit
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Joint, self._families

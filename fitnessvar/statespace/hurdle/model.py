@@ -11,8 +11,7 @@ from ...network.container import TemporalNetwork
 from ..held_out.methods import HeldOutMixin
 from ..inputs.formula import parse
 from ..model import FitnessStateSpace
-from ..saving import persistence
-from .results import FAMILIES, HurdleResults, sees_amounts
+from .results import FAMILIES, HurdleResults, TwoFamilies, sees_amounts
 
 # Options of the links' likelihood, which mean nothing for amounts.
 _OF_LINKS = (
@@ -28,7 +27,7 @@ _OF_LINKS = (
 _INPUTS = ("exog", "node_exog", "dyads", "link_formula")
 
 
-class HurdleModel(HeldOutMixin):
+class HurdleModel(HeldOutMixin, TwoFamilies, kind="hurdle model"):
     """Whether each link exists, and its amount if it does, each with fitnesses of its own.
 
     The two likelihoods factorise, so this is a binary and a lognormal `FitnessStateSpace` that are
@@ -63,6 +62,7 @@ class HurdleModel(HeldOutMixin):
 
     links: FitnessStateSpace
     amounts: FitnessStateSpace
+    _part = "model"
 
     def __init__(
         self,
@@ -88,14 +88,7 @@ class HurdleModel(HeldOutMixin):
     ) -> HurdleModel:
         """Join the two models that `FitnessStateSpace.recommended` gives.
 
-        Parameters
-        ----------
-        endog, exog, links, amounts, **options
-            As in `HurdleModel`. Options override the recommended choices.
-
-        Returns
-        -------
-        HurdleModel
+        Arguments are as in `HurdleModel`. Options override the recommended choices.
         """
         model = object.__new__(cls)
         model._build(FitnessStateSpace.recommended, endog, exog, links, amounts, options)
@@ -147,34 +140,14 @@ class HurdleModel(HeldOutMixin):
         )
 
     def evaluate(self, **options: Any) -> pd.DataFrame:
-        """Score both families' predictions out of sample, beside simple baselines.
+        """Score both families' predictions out of sample, as in `FitnessStateSpace.evaluate`.
 
-        Parameters
-        ----------
-        **options
-            As in `FitnessStateSpace.evaluate`.
-
-        Returns
-        -------
-        DataFrame
-            The rows of "links" and then those of "amounts", each NaN in the other's columns.
+        The frame has the rows of "links" and then of "amounts", each NaN in the other's columns.
         """
         return pd.concat({name: getattr(self, name).evaluate(**options) for name in FAMILIES})
 
     def __repr__(self) -> str:
         return f"<HurdleModel of links {self.links!r} and amounts {self.amounts!r}>"
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> HurdleModel:
-        return persistence.deep_copy(self, memo)
-
-    def __copy__(self) -> HurdleModel:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        state = {"links": self.links._to_state(), "amounts": self.amounts._to_state()}
-        return persistence.reduced("hurdle model", state)
 
     def _forecasting(self, metric: Any) -> list[Any]:
         return [self.links, self.amounts] if sees_amounts(metric) else [self.links]
@@ -217,12 +190,3 @@ def _own(options: Mapping[str, Any] | None, family: str) -> dict[str, Any]:
                 f"{name} cannot be set for the {family} alone. Take it out of {family}."
             )
     return dict(options or {})
-
-
-def _restore(state: dict[str, Any]) -> HurdleModel:
-    model = object.__new__(HurdleModel)
-    model.links, model.amounts = (persistence.restore("model", state[x]) for x in FAMILIES)
-    return model
-
-
-persistence.register("hurdle model", _restore)

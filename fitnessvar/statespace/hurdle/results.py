@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,30 @@ from ...irf.history.record import History
 from ...irf.result import NetworkIRF
 from ...network.container import TemporalNetwork
 from ...network.metrics import names_amounts
-from ..history import HistoryMethods
-from ..results import FitnessResults, FitnessResultsWrapper
+from ..history import HistoryMixin
+from ..results import FitnessResults
 from ..saving import persistence
 from .joint import Joint
 
 FAMILIES = ("links", "amounts")
 
 
-class HurdleResults(HistoryMethods):
+class TwoFamilies(persistence.Saved):
+    """Holds ``links`` and ``amounts``, each of which is saved as a ``_part``."""
+
+    _part: ClassVar[str]
+
+    def _to_state(self) -> dict[str, Any]:
+        return {name: getattr(self, name)._to_state() for name in FAMILIES}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        both = object.__new__(cls)
+        vars(both).update({name: persistence.restore(cls._part, state[name]) for name in FAMILIES})
+        return both
+
+
+class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
     """A fit of the links and one of their amounts, which answer together.
 
     Get one from `HurdleModel.fit` or from `load`. A metric of amounts, or a function, sees the
@@ -40,6 +55,8 @@ class HurdleResults(HistoryMethods):
     links, amounts : FitnessResults
         The two fits, each with its own diagnostics, states and plots.
     """
+
+    _part = "results"
 
     def __init__(self, links: Any, amounts: Any) -> None:
         fits = [getattr(results, "_fit", None) for results in (links, amounts)]
@@ -92,17 +109,7 @@ class HurdleResults(HistoryMethods):
         return self._by_family(self.links.conf_int(alpha), self.amounts.conf_int(alpha))
 
     def summary(self, alpha: float = 0.05, *, full: bool = False) -> Summary:
-        """Give the two families' summaries, one after the other.
-
-        Parameters
-        ----------
-        alpha, full
-            As in `FitnessResults.summary`.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-        """
+        """Stack the two families' summaries. Arguments are as in `FitnessResults.summary`."""
         links = self.links.summary(alpha, title="Hurdle model: links", full=full)
         return Stacked(links, self.amounts.summary(alpha, title="Hurdle model: amounts", full=full))
 
@@ -160,7 +167,7 @@ class HurdleResults(HistoryMethods):
         if shock is None and link_shock is None:
             raise ValueError("Give a shock to the amounts, a link_shock, or both.")
         if sees_amounts(metric):
-            joint = self._joint()
+            joint = Joint(self.links, self.amounts)
             return joint.split(joint.irf_network(metric, shocks, tau, **options))
         if shocks.of_links is None:
             raise ValueError(
@@ -192,45 +199,16 @@ class HurdleResults(HistoryMethods):
     def forecast_network(self, metric: Any, steps: int = 1, **options: Any) -> pd.DataFrame:
         """Forecast a metric of the networks that follow the sample.
 
-        Parameters
-        ----------
-        metric : str, tuple or callable
-            As in `irf_network`.
-        steps, **options
-            As in `FitnessResults.forecast_network`.
-
-        Returns
-        -------
-        DataFrame
+        ``metric`` is as in `irf_network`, and the rest as in `FitnessResults.forecast_network`.
         """
         return self._answering(metric).forecast_network(metric, steps, **options)
 
     def simulate_network(self, nobs: int, **options: Any) -> TemporalNetwork:
-        """Simulate links and amounts that continue the sample.
-
-        Parameters
-        ----------
-        nobs, **options
-            As in `FitnessResults.simulate_network`.
-
-        Returns
-        -------
-        TemporalNetwork
-        """
-        return self._joint().simulate_network(nobs, **options)
+        """Simulate links and amounts after the sample, as in `FitnessResults.simulate_network`."""
+        return Joint(self.links, self.amounts).simulate_network(nobs, **options)
 
     def predict_links(self, t: Any = None, horizon: int = 1, **inputs: Any) -> pd.DataFrame:
-        """Give the link probabilities of period ``t`` from the data up to ``t - horizon``.
-
-        Parameters
-        ----------
-        t, horizon, **inputs
-            As in `FitnessResults.predict_links`.
-
-        Returns
-        -------
-        DataFrame
-        """
+        """Give the link probabilities of period ``t``, as in `FitnessResults.predict_links`."""
         return self.links.predict_links(t, horizon, **inputs)
 
     def predict_amounts(
@@ -255,62 +233,26 @@ class HurdleResults(HistoryMethods):
     def append(
         self, endog: Any, exog: Any = None, refit: bool = False, **options: Any
     ) -> HurdleResults:
-        """Give results for the sample followed by new snapshots with amounts.
-
-        Parameters
-        ----------
-        endog, exog, refit, **options
-            As in `FitnessResults.append`.
-
-        Returns
-        -------
-        HurdleResults
-        """
+        """Give results for the sample followed by new snapshots, as in `FitnessResults.append`."""
         amounts = self.amounts.append(endog, exog, refit, **options)
         later = amounts.model.network[self.nobs :]
         return HurdleResults(self.links.append(later, exog, refit, **options), amounts)
 
     def extend(self, endog: Any, exog: Any = None, **inputs: Any) -> HurdleResults:
-        """Give results for new snapshots alone, filtering on from the end of the sample.
-
-        Parameters
-        ----------
-        endog, exog, **inputs
-            As in `FitnessResults.extend`.
-
-        Returns
-        -------
-        HurdleResults
-        """
+        """Give results that filter on through new snapshots, as in `FitnessResults.extend`."""
         amounts = self.amounts.extend(endog, exog, **inputs)
         return HurdleResults(self.links.extend(amounts.model.network, exog, **inputs), amounts)
 
     def apply(
         self, endog: Any, exog: Any = None, refit: bool = False, **options: Any
     ) -> HurdleResults:
-        """Give results for another sample of the same nodes.
-
-        Parameters
-        ----------
-        endog, exog, refit, **options
-            As in `FitnessResults.apply`.
-
-        Returns
-        -------
-        HurdleResults
-        """
+        """Give results for another sample of the same nodes, as in `FitnessResults.apply`."""
         amounts = self.amounts.apply(endog, exog, refit, **options)
         links = self.links.apply(amounts.model.network, exog, refit, **options)
         return HurdleResults(links, amounts)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Save the results as a pickle of plain data, which later releases can read.
-
-        Parameters
-        ----------
-        fname, remove_data
-            As in `FitnessResults.save`.
-        """
+        """Save both fits as plain data, which later releases read, as in `FitnessResults.save`."""
         saved = copy(self)
         if remove_data:
             saved.remove_data()
@@ -339,16 +281,9 @@ class HurdleResults(HistoryMethods):
         return self.summary().as_html()
 
     def __copy__(self) -> HurdleResults:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), links=copy(self.links), amounts=copy(self.amounts))
+        twin = super().__copy__()
+        twin.links, twin.amounts = copy(self.links), copy(self.amounts)
         return twin
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> HurdleResults:
-        return persistence.deep_copy(self, memo)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        state = {name: getattr(self, name)._to_state() for name in FAMILIES}
-        return persistence.reduced("hurdle results", state)
 
     @staticmethod
     def _by_family(*parts: Any) -> Any:
@@ -357,15 +292,8 @@ class HurdleResults(HistoryMethods):
     def _histories(self) -> list[History]:
         return [*self.links._histories(), *self.amounts._histories()]
 
-    def _joint(self) -> Joint:
-        # Copies, so that removing the data later leaves a response whole.
-        both = (self.links, self.amounts)
-        return Joint(
-            *(copy(x._results if isinstance(x, FitnessResultsWrapper) else x) for x in both)
-        )
-
     def _answering(self, metric: Any) -> Any:
-        return self._joint() if sees_amounts(metric) else self.links
+        return Joint(self.links, self.amounts) if sees_amounts(metric) else self.links
 
 
 def _same_links(one: TemporalNetwork, other: TemporalNetwork) -> bool:
@@ -385,12 +313,3 @@ def _same_links(one: TemporalNetwork, other: TemporalNetwork) -> bool:
 def sees_amounts(metric: Any) -> bool:
     """Tell whether a hurdle model measures this on the amounts, as it does any function."""
     return callable(metric) or names_amounts(metric)
-
-
-def _restore(state: dict[str, Any]) -> HurdleResults:
-    results = object.__new__(HurdleResults)
-    results.links, results.amounts = (persistence.restore("results", state[x]) for x in FAMILIES)
-    return results
-
-
-persistence.register("hurdle results", _restore)

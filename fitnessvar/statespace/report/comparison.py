@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._checks import proportion, whole_number
 from ..._tables import FitnessSummary, Rows, listed_positions, number, significant
-from ...diagnostics.scores import log_loss
+from ...diagnostics.baselines import log_loss
 from ...estimation.fit import Fit
 from ...estimation.origin import NO_FUTURE
 from ...irf.report.measures import recovery_time

@@ -111,14 +111,14 @@ def install() -> None:
     """Make every old name importable. One that still exists is left as it is."""
     for path in dict.fromkeys([*_SUCCESSORS, *_INTERNALS]):
         name = f"fitnessvar.{path}"
+        names = dict.fromkeys(_INTERNALS.get(path, "").split(), StandIn) | _SUCCESSORS.get(path, {})
         try:
-            module = importlib.import_module(name)
+            vars(importlib.import_module(name))["__getattr__"] = partial(_look_up, name, names)
         except ModuleNotFoundError:
-            module = sys.modules[name] = ModuleType(name, "Only for opening old pickles.")
+            module = sys.modules[name] = ModuleType(name, "Only for old pickles and imports.")
+            vars(module).update(names)
             parent, _, last = name.rpartition(".")
             setattr(sys.modules[parent], last, module)
-        names = dict.fromkeys(_INTERNALS.get(path, "").split(), StandIn) | _SUCCESSORS.get(path, {})
-        vars(module)["__getattr__"] = partial(_look_up, name, names)
 
 
 def _look_up(module: str, names: dict[str, Any], name: str) -> Any:

@@ -12,35 +12,63 @@ import os
 import pickle
 import zlib
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from ..._version import __version__
-from . import formats
 from .encoding import decode, encode
 from .files import write_whole
+from .formats import Content, upgrade
 
 Copied = TypeVar("Copied")
 
 FORMAT_VERSION = 2
 _PROTOCOL = 4
-_READERS: dict[str, Callable[[dict[str, Any]], Any]] = {}
+_READERS: dict[str, Callable[[Content], Any]] = {}
 
 
-def register(kind: str, reader: Callable[[dict[str, Any]], Any]) -> None:
-    """Say how to rebuild the content of a ``kind``, a name that is saved and so never changes."""
-    _READERS[kind] = reader
+class Saved:
+    """A model or results, which are pickled as plain data and copied without being saved.
+
+    A subclass names its ``kind``, which is saved and so never changes, and gives its content in
+    ``_to_state`` and ``_from_state``. A user's subclass names none, and is saved as its parent.
+    """
+
+    _kind: ClassVar[str]
+    _to_state: Callable[..., Content]
+    _from_state: Callable[..., Any]
+
+    def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if kind is not None:
+            cls._kind, _READERS[kind] = kind, cls._from_state
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind, plain = self._kind, encode(self._to_state())
+        state = {"version": FORMAT_VERSION, "release": __version__, "kind": kind, "content": plain}
+        return _rebuild, ({**state, "checksum": _checksum([kind, plain])},)
+
+    def __copy__(self: Copied) -> Copied:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self: Copied, memo: dict[int, Any]) -> Copied:
+        """Copy without saving, which would lose a subclass and labels that are not plain data.
+
+        Whatever is public, and whatever a subclass added, is copied. The private inputs and passes
+        of the filter never change, so the twins share them.
+        """
+        twin = memo[id(self)] = copy.copy(self)
+        for name, value in vars(twin).items():
+            ours = type(value).__module__.startswith("fitnessvar.")
+            if not (ours and name.startswith("_")) or hasattr(type(value), "__deepcopy__"):
+                vars(twin)[name] = copy.deepcopy(value, memo)
+        return twin
 
 
-def restore(kind: str, content: dict[str, Any]) -> Any:
+def restore(kind: str, content: Content) -> Any:
     """Rebuild an object from its content in the current format."""
     return _READERS[kind](content)
-
-
-def reduced(kind: str, content: dict[str, Any]) -> tuple[Any, tuple[dict[str, Any]]]:
-    """Give the value of ``__reduce__`` for the content of a registered ``kind``."""
-    plain = encode(content)
-    state = {"version": FORMAT_VERSION, "release": __version__, "kind": kind, "content": plain}
-    return _rebuild, ({**state, "checksum": _checksum([kind, plain])},)
 
 
 def _rebuild(state: dict[str, Any]) -> Any:
@@ -56,7 +84,7 @@ def _rebuild(state: dict[str, Any]) -> Any:
                 return restore(kind, decode(content))
         case {"version": 1, "kind": kind, "content": content} if "checksum" not in state:
             try:
-                return restore(kind, formats.upgrade(kind, decode(content)))
+                return restore(kind, upgrade(kind, decode(content)))
             except Exception as error:  # without a checksum, damage shows in any way
                 raise _damaged(f"{type(error).__name__}: {error}") from error
     raise _damaged("its content is not what was written")
@@ -113,17 +141,3 @@ class _Unpickler(pickle.Unpickler):
         if (module, name) != (_rebuild.__module__, _rebuild.__name__):
             raise pickle.UnpicklingError(f"it holds a {module}.{name}.")
         return _State
-
-
-def deep_copy(original: Copied, memo: dict[int, Any]) -> Copied:
-    """Copy without saving, which would lose a subclass and labels that are not plain data.
-
-    Whatever is public, and whatever a subclass added, is copied. The private inputs and passes of
-    the filter never change, so the twins share them.
-    """
-    twin = memo[id(original)] = copy.copy(original)
-    for name, value in vars(twin).items():
-        ours = type(value).__module__.startswith("fitnessvar.")
-        if not (ours and name.startswith("_")) or hasattr(type(value), "__deepcopy__"):
-            vars(twin)[name] = copy.deepcopy(value, memo)
-    return twin

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitnessvar as fv
-from fitnessvar.irf.rankings.ranks import rank_interval
+from fitnessvar.irf.ranking import rank_interval
 
 RELEASED = ["peak", "peak_horizon", "cumulative", "recovery_time"]
 REMOVAL = {"by": "node", "shock": "remove", "steps": 3}

@@ -231,6 +231,11 @@ def test_the_summary_has_both_families_in_every_format():
         assert text.index("Hurdle model: links") < text.index("Hurdle model: amounts")
 
 
+def test_a_summary_is_found_where_earlier_pickles_look_for_it():
+    found = pickle.loads(b"cfitnessvar.statespace.hurdle.summary\nStacked\n.")
+    assert found is type(fitted().summary())
+
+
 def test_new_snapshots_reach_both_families():
     options, net = {"dynamics": "own", "pair_effects": True}, network()
     early = at_start(fv.HurdleModel(net[:12], **options))
