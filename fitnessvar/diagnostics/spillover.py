@@ -12,8 +12,8 @@ from ..dynamics.exchangeable import Matrix
 from ..dynamics.transitions import AlongLinks, MeanField, Spillover
 from ..estimation import fitting
 from ..estimation.fit import Fit
-from ..estimation.sequential.fit import fit_at
 from ..estimation.sequential.dynamics import MeanFieldDynamics, NetworkDynamics
+from ..estimation.sequential.fit import fit_at
 from ..network.labels import listing
 from ..network.metrics.metric import ratio
 from .chi_squared import ChiSquaredTest

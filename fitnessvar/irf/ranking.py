@@ -13,7 +13,6 @@ from .._drawing.responses import Bars, draw_ranking
 from ..network.labels import label_index, nearest
 from ..network.metrics import Metric
 from ..network.metrics.metric import ratio
-from .amounts.scenario import AmountScenario
 from .bands import interval, redrawn_responses
 from .many import many_responses
 from .montecarlo import require_pair_memory

@@ -363,6 +363,7 @@ class Lognormal(AmountFamily):
         by[0] += own * slope - precision * by_sites[0]
         by[1] += own * (slope * slope - precision) / 2
         by[1] -= precision * (by_sites[0] * slope + by_sites[1] * precision)
+        by_sites[:] = 0.0
         return np.zeros((2, found.shape[1])), np.empty(0)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._drawing.network import draw_network, layout
-from .._tables import for_html
 from .._memory import require_memory
+from .._tables import for_html
 from .coercion import check_flag
 from .labels import label_index, listing, node_names
 from .limits import require

@@ -11,9 +11,9 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, NotAvailable, NotOffered, warn
 from ..estimation.fit import Fit
-from ..estimation.sequential.fit import fit_at
 from ..estimation.fitting import IF_NOT_CONVERGED, Estimate
 from ..estimation.origin import NO_FUTURE, Future, last_observed
+from ..estimation.sequential.fit import fit_at
 from .inference import Inference
 from .lookup import is_regular, labels_of, period_position
 from .report.facts import describe_fit

@@ -12,6 +12,7 @@ from scipy import sparse
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from .._tables import for_html
+from .._warnings import ReliabilityWarning, warn
 from ..network.container import TemporalNetwork, from_parts
 from ..network.parts import Parts
 from .compat.dense import DenseModelMixin, initial_moments
@@ -19,7 +20,7 @@ from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
 from .fitting import FittingMixin
 from .held_out.methods import HeldOutMixin
-from .inputs.build import Carried, build_problem, layout_of
+from .inputs.build import Carried, build_problem, layout_of, node_effects
 from .inputs.drivers import Drivers
 from .inputs.dyads import PairTerms
 from .inputs.formula import caller_variables
@@ -29,7 +30,6 @@ from .inputs.options import Options
 from .inputs.periods import Periods
 from .inputs.recommended import recommended_options
 from .report.facts import describe_model
-from .saving import formats
 from .saving.persistence import Saved
 
 
@@ -64,9 +64,10 @@ class FitnessStateSpace(
     common_factor : bool or "trend"
         Add to every pair's log-odds a factor that no node moves: an AR(1), or with "trend" a
         random walk with drift. It is the last state.
-    intercept : {"node", "common", "drifting"}
-        Whether each fitness has its own mean, and whether that drifts as a random walk
-        ("bernoulli" and amounts only).
+    intercept : {"node", "common", "random", "drifting"}
+        A mean for each fitness (fixed effects, where the model allows them), one for all, random
+        effects, or random effects that follow random walks. The last two need "bernoulli" or
+        amounts.
     error_cov_type : {"equicorrelated", "independent", "scalar", "diagonal", "unstructured"}
         The structure of Q.
     bias : float, array_like or "match"
@@ -169,6 +170,9 @@ class FitnessStateSpace(
         inputs.drivers.warn_if_by_node(network.nodes)
         initial = initial_moments(initialization, layout_of(network, options).k_states)
         self._set_up(network, options, inputs, Carried(initial=initial))
+        _, why, unexpected = node_effects(self._problem, options)
+        if unexpected:
+            warn(f'{why} To ask for random effects, pass intercept="random".', ReliabilityWarning)
 
     @classmethod
     def recommended(cls, endog: Any, exog: Any = None, **options: Any) -> FitnessStateSpace:
@@ -372,7 +376,7 @@ class FitnessStateSpace(
             "link_terms": inputs.pair_terms.to_state(),
             "bias": carried.bias,
             "weights": None if weights is None else [weights.data, weights.row, weights.col],
-            "initial": formats.write_start(carried.initial),
+            "initial": carried.initial,
             "absent_before": carried.absent_before,
             "entrants_count": carried.entrants_count,
             "previous": None if carried.previous is None else np.array(carried.previous.nonzero()),
@@ -398,7 +402,7 @@ class FitnessStateSpace(
         carried = Carried(
             state["bias"],
             weights,
-            formats.read_start(state["initial"]),
+            state["initial"],
             previous,
             state.get("absent_before"),
             state.get("entrants_count", True),

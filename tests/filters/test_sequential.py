@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import log_expit, logsumexp
+from scipy.special import expit, log_expit, logsumexp
 
 import fitnessvar as fv
 from benchmarks.exact import World
 from benchmarks.studies.approximation import gaps
-from fitnessvar.filters.sequential import sites
+from fitnessvar.filters.sequential import backward, nodes_back
+from fitnessvar.links.family import BERNOULLI, Bernoulli
 
 KINDS = ["undirected", "directed", "two-mode"]
+# Central differences of an objective whose solves stop at a relative 1e-10 of their gain.
+EACH_SLOPE = {"rtol": 2e-3, "atol": 2e-4}
 
 
 def far(n, shift):
@@ -33,9 +36,44 @@ def test_amounts_are_close_to_a_kalman_filter_of_every_pair(kind, n):
     assert max(found["pair effects"], found["fitnesses"]) < 0.25
 
 
-@pytest.mark.parametrize("amounts", [False, True])
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_backward_pass_gives_the_slope_of_the_objective(kind, amounts):
+def by_quadrature(signs, mean, var):
+    """Give a link's L, g, w and w's slopes smoothly: a table's kinks would blur the differences."""
+    z, weights = np.polynomial.hermite_e.hermegauss(60)
+    p = expit(signs * (mean + np.sqrt(var) * z[:, None]))
+    q = p * (1 - p)
+    terms = p, q, q * (1 - 2 * p), q * (1 - 6 * q), q * (1 - 2 * p) * (1 - 12 * q)
+    level = weights @ p
+    _, a, b, c, d = (weights @ term / level for term in terms)
+    w, third = a * a - b, 3 * a * b - 2 * a**3 - c
+    fourth = 6 * a**4 - 12 * a * a * b + 3 * b * b + 4 * a * c - d
+    by_var = a * third - w * w + fourth / 2
+    return np.array([np.log(level / weights.sum()), signs * a, w, signs * third, by_var])
+
+
+@pytest.fixture
+def smooth_links(monkeypatch):
+    monkeypatch.setattr(Bernoulli, "log_predictive", lambda _, *x: by_quadrature(*x)[:3])
+    monkeypatch.setattr(Bernoulli, "third_derivatives", lambda _, *x: by_quadrature(*x)[2:])
+    monkeypatch.setattr(Bernoulli, "steps", 40)
+
+
+def test_the_tables_of_a_link_equal_quadrature():
+    signs, mean, var = (
+        np.array([1, -1, -1, 1], np.int8),
+        np.r_[-3.0, -1, 0.4, 2],
+        np.r_[0.1, 1, 2, 3],
+    )
+    found = (
+        BERNOULLI.log_predictive(signs, mean, var),
+        BERNOULLI.third_derivatives(signs, mean, var),
+    )
+    assert_allclose(
+        [*found[0], *found[1][1:]], by_quadrature(signs, mean, var), rtol=0.01, atol=1e-4
+    )
+
+
+def slopes(kind, amounts):
+    """Give the backward pass's slopes of the objective, and central differences."""
     world, rng = World(kind, 6, 8, amounts), np.random.default_rng(0)
     net = world.network(world.draw())
     net = net.with_pairs(observed=world.matrices(rng.random((8, world.mask.sum())) < 0.9))
@@ -46,11 +84,34 @@ def test_the_backward_pass_gives_the_slope_of_the_objective(kind, amounts):
     objective = problem.objective({})
     position = problem.spec.starts + rng.normal(0, 0.05, problem.spec.size)
     # The backward pass is that of sites that have settled.
-    point = objective.at(position, np.full(8, 25))
+    point = objective.at(position, np.full(8, 1 if amounts else 12))
     numeric = [
         (point.gain(step) - point.gain(-step)) / 2e-5 for step in 1e-5 * np.eye(len(position))
     ]
-    assert_allclose(point.slope, numeric, atol=0.01 * np.abs(numeric).max())
+    return point.slope, np.array(numeric)
+
+
+@pytest.mark.parametrize("amounts", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_backward_pass_gives_each_slope_of_the_objective(smooth_links, kind, amounts):
+    assert_allclose(*slopes(kind, amounts), **EACH_SLOPE)
+
+
+@pytest.mark.parametrize(
+    ("owner", "step", "amounts"),
+    [
+        (nodes_back, "posterior_back", False),
+        (nodes_back, "posterior_back", True),
+        (backward._Backward, "_chances", False),
+    ],
+)
+def test_the_check_of_slopes_notices_a_small_term_that_is_dropped(
+    smooth_links, monkeypatch, owner, step, amounts
+):
+    monkeypatch.setattr(owner, step, lambda *arguments: None)
+    found, numeric = slopes("directed", amounts)
+    assert not np.allclose(found, numeric, **EACH_SLOPE)
+    assert np.abs(found - numeric).max() < 0.1 * np.abs(numeric).max()
 
 
 @pytest.mark.parametrize("amounts", [False, True])
@@ -74,7 +135,7 @@ def test_a_links_log_probability_equals_quadrature_far_into_both_tails(var):
     odds = means[:, None] + var**0.5 * z + step * np.array([-1, 0, 1])[:, None, None]
     below, at, above = logsumexp(log_expit(odds) - z**2 / 2, axis=-1) - logsumexp(-(z**2) / 2)
     exact = [at, (above - below) / (2 * step), (2 * at - above - below) / step**2]
-    found = sites.look_up(sites.link_tables()[0], means, np.full(5, var), 0)
+    found = BERNOULLI.log_predictive(np.ones(5, np.int8), means, np.full(5, var))
     assert_allclose(found, exact, rtol=1e-3, atol=2e-4 / (1 + var) ** 0.5)
 
 

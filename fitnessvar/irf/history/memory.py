@@ -190,7 +190,7 @@ def _slopes(
 def _pulls(
     steps: list[ChainStep], weights: list[np.ndarray], first: int, residual: np.ndarray
 ) -> Iterator[Pull]:
-    """Run the adjoint of q and r backward for the periods from ``first``, adding their residuals."""
+    """Run the adjoint of q and r backward for the periods from ``first``, with their residuals."""
     adjoints = [np.zeros(weights[0].shape) for _ in steps[0].carried]
     faded = _FADED * max(np.abs(values).max() for values in weights)
     for t in reversed(range(first + len(weights[0]))):

@@ -18,19 +18,24 @@ Content = dict[str, Any]
 _STATE = ("means", "blocks", "common", "factor", "effects", "links", "known", "activity", "origin")
 
 
-def write_start(start: Any) -> Any:
-    """Give a filter's state as it is saved; a mean and a covariance stay as they are."""
-    return tuple(start[name] for name in _STATE) if isinstance(start, dict) else start
+def upgrade(version: int, kind: str, content: Content) -> Content:
+    """Give the content of any released format in today's."""
+    if version < 2:
+        content = _model(content) if kind == "model" else _results(content)
+    return _from_format_2(content) if version < 3 else content
 
 
-def read_start(saved: Any) -> Any:
-    """Invert `write_start`."""
-    return saved if saved is None or len(saved) == 2 else dict(zip(_STATE, saved, strict=True))
-
-
-def upgrade(kind: str, content: Content) -> Content:
-    """Give a "model" of format 1, or "results" with or without their wrapper, in format 2."""
-    return _model(content) if kind == "model" else _results(content)
+def _from_format_2(old: Content) -> Content:
+    """Name the link terms and the filter's state, in a model or in whatever holds models."""
+    if "link_terms" not in old:
+        parts = old.keys() & {"model", "origin", "links", "amounts"}
+        return old | {key: old[key] and _from_format_2(old[key]) for key in parts}
+    terms, start = dict(old["link_terms"]), old["initial"]
+    terms["terms"] = ["reverse"] * terms.pop("reverse")
+    # A start of two entries is a mean and a covariance.
+    if start is not None and len(start) > 2:
+        start = dict(zip(_STATE, start, strict=True))
+    return old | {"link_terms": terms, "initial": start}
 
 
 def _model(old: Content) -> Content:

@@ -21,7 +21,7 @@ from .formats import Content, upgrade
 
 Copied = TypeVar("Copied")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PROTOCOL = 4
 _READERS: dict[str, Callable[[Content], Any]] = {}
 
@@ -79,12 +79,12 @@ def _rebuild(state: dict[str, Any]) -> Any:
                 f"This was saved by fitnessvar {release} in format {version}, and fitnessvar "
                 f"{__version__} reads formats up to {FORMAT_VERSION}. Upgrade fitnessvar."
             )
-        case {"version": 2, "kind": kind, "content": content, "checksum": checksum}:
+        case {"version": 2 | 3, "kind": kind, "content": content, "checksum": checksum}:
             if checksum == _checksum([kind, content]):
-                return restore(kind, decode(content))
+                return restore(kind, upgrade(state["version"], kind, decode(content)))
         case {"version": 1, "kind": kind, "content": content} if "checksum" not in state:
             try:
-                return restore(kind, upgrade(kind, decode(content)))
+                return restore(kind, upgrade(1, kind, decode(content)))
             except Exception as error:  # without a checksum, damage shows in any way
                 raise _damaged(f"{type(error).__name__}: {error}") from error
     raise _damaged("its content is not what was written")
