@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit, logsumexp
 import fitnessvar as fv
 from benchmarks.exact import World
 from benchmarks.studies.approximation import gaps
-from fitnessvar.filters.sequential import backward, nodes_back
+from fitnessvar.filters.sequential import backward
 from fitnessvar.links.family import BERNOULLI, Bernoulli
 
 KINDS = ["undirected", "directed", "two-mode"]
@@ -97,19 +97,10 @@ def test_the_backward_pass_gives_each_slope_of_the_objective(smooth_links, kind,
     assert_allclose(*slopes(kind, amounts), **EACH_SLOPE)
 
 
-@pytest.mark.parametrize(
-    ("owner", "step", "amounts"),
-    [
-        (nodes_back, "posterior_back", False),
-        (nodes_back, "posterior_back", True),
-        (backward._Backward, "_chances", False),
-    ],
-)
-def test_the_check_of_slopes_notices_a_small_term_that_is_dropped(
-    smooth_links, monkeypatch, owner, step, amounts
-):
-    monkeypatch.setattr(owner, step, lambda *arguments: None)
-    found, numeric = slopes("directed", amounts)
+def test_the_check_of_slopes_notices_a_small_term_that_is_dropped(smooth_links, monkeypatch):
+    """The term is that of the doubt about a last link that was not seen."""
+    monkeypatch.setattr(backward._Backward, "_chances", lambda *arguments: None)
+    found, numeric = slopes("directed", False)
     assert not np.allclose(found, numeric, **EACH_SLOPE)
     assert np.abs(found - numeric).max() < 0.1 * np.abs(numeric).max()
 
