@@ -1,14 +1,15 @@
-"""One parameter of the sequential models: its range, its start and its prior.
+"""One scalar parameter, for either filter: its name, start, bounds, transform and prior.
 
-The search, the curvature and the draws all work in coordinates that may take any value: the root of
-a variance, and Fisher's z of a persistence or a correlation. A variance of zero is then an ordinary
-point, and an interval near a unit root is as lopsided as it should be.
+The transform leads from a coordinate that may take any value: the root of a variance, or Fisher's z
+of a persistence or a correlation. A variance of zero is then an ordinary point, and an interval
+near a unit root is as lopsided as it should be.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,6 +33,12 @@ class Parameter:
     width: float = np.inf
     origin: float | Callable[[Values], float] = 0.0
     unit: float | Callable[[Values], float] = 1.0
+    _span: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+
+    def bounds(self, earlier: Values) -> tuple[float, float]:
+        """Give the ends of the range. A range with two ends is open; one end is attainable."""
+        origin, unit = self._frame(earlier)
+        return origin + unit * self._span[0], origin + unit * self._span[1]
 
     def value(self, x: float, earlier: Values) -> float:
         """Give the value at a coordinate."""
@@ -58,6 +65,8 @@ class Parameter:
 class Variance(Parameter):
     """At least ``origin``, by the square of its coordinate."""
 
+    _span = (0.0, np.inf)
+
     def _bend(self, x: float) -> float:
         return x * x
 
@@ -68,8 +77,20 @@ class Variance(Parameter):
 class Bounded(Parameter):
     """Within one ``unit`` of ``origin``, as a persistence or a correlation is."""
 
+    _span = (-1.0, 1.0)
+
     def _bend(self, x: float) -> float:
         return float(np.tanh(x)) * _INSIDE
 
     def _straighten(self, y: float) -> float:
         return float(np.arctanh(np.clip(y / _INSIDE, -_INSIDE, _INSIDE))) if abs(y) < 1 else np.nan
+
+
+class Stationary(Bounded):
+    """Bounded by ``x / sqrt(1 + x^2)``, which is statsmodels' transform of an autoregression."""
+
+    def _bend(self, x: float) -> float:
+        return x / (1 + x * x) ** 0.5
+
+    def _straighten(self, y: float) -> float:
+        return y / (1 - y * y) ** 0.5 if abs(y) < 1 else np.nan

@@ -47,10 +47,20 @@ def assert_same_gaussian_passes(problem, params):
     assert_allclose(np.nansum(filtered.standardized**2, axis=1), squares, atol=1e-7)
 
 
-def assert_exact_score(problem, params):
+def assert_exact_score(problem, params, most=24):
+    """Hold each slope to its own size. Of a long group, take ``most`` from smallest to largest."""
     score, rng = problem.score(params), np.random.default_rng(2)
-    for group, where in problem.spec.slices.items():
-        step = np.zeros_like(params)
-        step[where] = 1e-5 * rng.normal(size=step[where].shape)
-        change = (problem.loglike(params + step) - problem.loglike(params - step)) / 2
-        assert_allclose(score @ step, change, rtol=2e-5, atol=1e-9, err_msg=group)
+
+    def check(direction, name):
+        above, below = (problem.loglike(params + size * direction) for size in (1e-5, -1e-5))
+        # A variational bound is known to about 1e-11, and so its slope to 1e-6.
+        slope = (above - below) / 2e-5
+        assert_allclose(score @ direction, slope, rtol=2e-5, atol=1e-5, err_msg=name)
+
+    for group in problem.spec.slices:
+        where, units = problem.spec.positions(group), np.eye(len(params))
+        where = where[np.argsort(np.abs(score[where]))]
+        for rank in np.linspace(0, len(where) - 1, min(most, len(where))).round().astype(int):
+            check(units[where[rank]], problem.spec.names[where[rank]])
+        if len(where) > most:
+            check(rng.normal(size=len(where)) @ units[where], group)

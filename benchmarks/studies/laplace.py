@@ -15,8 +15,7 @@ from scipy.optimize import minimize
 import fitnessvar as fv
 from fitnessvar._parallel import run_tasks
 from fitnessvar.estimation.fitting import fit
-from fitnessvar.filters.posteriors import FullPosterior
-from fitnessvar.filters.variational import approximate
+from fitnessvar.filters.posteriors import FullPosterior, approximate
 
 
 class Mode(FullPosterior):

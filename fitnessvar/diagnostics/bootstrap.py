@@ -16,7 +16,7 @@ from .._tables import FitnessSummary, listed_positions, number
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..estimation.fit import Fit
 from ..estimation.fitting import Estimate
-from ..estimation.resampling.replicates import MOST_SAMPLES, Sampler
+from ..estimation.resampling import MOST_SAMPLES, Sampler
 from ..network.container import TemporalNetwork
 
 _FACTS = ("estimator", "dynamics", "groups", "uses_snapshots", "penalty", "unit_root")

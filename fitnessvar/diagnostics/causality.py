@@ -19,8 +19,8 @@ from ..dynamics.structure import Entries, Structure
 from ..dynamics.transitions import Full
 from ..estimation.estimators import ESTIMATORS
 from ..estimation.fit import Fit
-from ..estimation.inference import Uncertainty
 from ..estimation.information import ConstrainedInverse, expected_information
+from ..estimation.paths.inference import PathUncertainty
 from ..estimation.penalties import Shrinkage
 from ..estimation.problem import Problem
 from .persistence import excess_survival
@@ -48,7 +48,7 @@ def granger(fit: Fit, caused: Sequence[int], causing: Sequence[int]) -> tuple[fl
 
 
 def _from_likelihood(
-    uncertainty: Uncertainty, caused: Sequence[int], causing: Sequence[int]
+    uncertainty: PathUncertainty, caused: Sequence[int], causing: Sequence[int]
 ) -> tuple[float, int, str, str]:
     rows, columns = (grid.ravel() for grid in np.meshgrid(caused, causing, indexing="ij"))
     spec = uncertainty.spec
@@ -99,7 +99,7 @@ class _Widened(Structure):
 
 
 def _score_test(
-    uncertainty: Uncertainty, rows: np.ndarray, columns: np.ndarray
+    uncertainty: PathUncertainty, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[float, int]:
     """Ask whether unpenalised additions to the entries would raise the likelihood."""
     spec, problem = uncertainty.spec, uncertainty.problem

@@ -14,7 +14,7 @@ from .._drawing.gof import draw_gof, draw_lags
 from .._parallel import run_tasks, spawn_seeds
 from .._tables import FitnessSummary, number
 from ..estimation.fit import Fit
-from ..estimation.resampling.replicates import MOST_SAMPLES, Sampler
+from ..estimation.resampling import MOST_SAMPLES, Sampler
 from ..network.labels import nearest
 
 if TYPE_CHECKING:

@@ -31,7 +31,6 @@ from ..network.container import TemporalNetwork
 from ..network.parts import Parts
 from ..network.storage import Ends
 from .fitting import Estimate
-from .inference import Uncertainty
 from .origin import (
     NO_FUTURE,
     Future,
@@ -41,9 +40,9 @@ from .origin import (
     links_before,
     spliced,
 )
+from .paths.inference import PathUncertainty
 from .problem import GaussianForm, Problem
-from .resampling.error_scale import ErrorScale
-from .resampling.replicates import Refitter, Sampler
+from .resampling import ErrorScale, Refitter, Sampler
 
 Moments = Iterator[tuple[np.ndarray, Matrix]]
 Outlook = Iterator[tuple[np.ndarray, np.ndarray, float]]
@@ -172,10 +171,10 @@ class Fit:
         return self.problem.smooth(self.params)
 
     @cached_property
-    def uncertainty(self) -> Uncertainty:
+    def uncertainty(self) -> PathUncertainty:
         """The parameters' covariance, and draws from it."""
         estimate = self.estimate
-        return Uncertainty(self.problem, self.params, tuple(estimate.fixed), estimate.penalty)
+        return PathUncertainty(self.problem, self.params, tuple(estimate.fixed), estimate.penalty)
 
     def fitted_density(self) -> tuple[float, float]:
         """Give the observed density, and that which the smoothed states imply."""

@@ -7,7 +7,7 @@ For Gaussian observations of mean m and covariance S (Mardia and Marshall, Biome
 `filters.drift` gives the first term exactly, and `spectral` the second by Whittle's formula. For
 the links' likelihood the observations are the sites, held at their present values. That
 misses how a site's precision moves with the state, which leaves a variance's standard error about
-15% too small in simulations. So `inference` uses the observed information where it can.
+15% too small in simulations. So standard errors use the observed information where they can.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""A quasi-Newton ascent that starts from Fisher scoring and backs away from invalid points.
+"""The optimiser's loop and the search over starts, which serve both filters.
 
 SciPy's methods take neither a metric that is refreshed on the way nor an objective that is
 undefined in places. Both matter here: the parameters differ in scale by orders of magnitude,
@@ -7,19 +7,16 @@ and a step may leave the stationary region.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
-# The search ends when a Newton step would gain less than half of this in log-likelihood, which
-# puts the estimate within 1e-4 standard errors of the optimum.
-TOLERANCE = 1e-9
-# An objective that iterates may stop this share of a step's promised gain short of its value.
-_SLACK = 3e-3
-_MEMORY, _REFRESH, _HALVINGS = 30, 10, 40
+Callback = Callable[[np.ndarray], object] | None
+
 # This many iterations that gain almost nothing, yet never come near a maximum, end the search.
 _PATIENCE, _NEGLIGIBLE, _NEAR = 40, 0.05, 1e-5
 _RIDGE = (
@@ -27,118 +24,213 @@ _RIDGE = (
 )
 
 
-class Point(Protocol):
-    """The objective at one point."""
+@dataclass(eq=False)
+class Point:
+    """An evaluation of the objective.
+
+    ``position`` holds the coordinates of ``params``, and ``slope`` is the gradient by those.
+    ``dead_end`` says why going on from here is pointless, if it is.
+    """
 
     position: np.ndarray
+    params: np.ndarray
     value: float
     slope: np.ndarray
-    # Why climbing on from here is pointless, if it is.
-    dead_end: str | None
+    dead_end: str | None = field(default=None, kw_only=True)
 
 
 P = TypeVar("P", bound=Point)
-Metric = Callable[[np.ndarray], np.ndarray]
+
+
+class Objective(ABC, Generic[P]):
+    """What a fit maximises: a filter's log-likelihood, plus the log of any priors."""
+
+    @abstractmethod
+    def evaluate(self, params: np.ndarray, accuracy: float) -> P | None:
+        """Evaluate to about ``accuracy``; None without a valid model or a finite likelihood."""
 
 
 @dataclass(frozen=True)
-class Progress:
-    """How the search ended."""
+class Optimum(Generic[P]):
+    """Where an optimisation ended, and why if it ``failed``."""
 
+    point: P
     iterations: int
-    converged: bool
-    message: str
+    failed: str | None = None
 
 
-def _direction(slope: np.ndarray, metric: Metric, history: deque) -> np.ndarray:
-    """Apply the limited-memory BFGS corrections to the metric."""
-    vector, shares = slope.copy(), []
-    for move, change in reversed(history):
-        shares.append(move @ vector / (move @ change))
-        vector -= shares[-1] * change
-    vector = metric(vector)
-    for (move, change), share in zip(history, reversed(shares), strict=True):
-        vector += (share - change @ vector / (move @ change)) * move
-    return vector
+class QuasiNewton(ABC, Generic[P]):
+    """A quasi-Newton method at its current ``point``. Each filter affords another curvature.
 
-
-def maximise(
-    evaluate: Callable[[P, np.ndarray, float], P | None],
-    make_metric: Callable[[P, float], Metric],
-    point: P,
-    maxiter: int,
-    tolerance: float = TOLERANCE,
-    report: Callable[[P], object] | None = None,
-) -> tuple[P, Progress]:
-    """Climb from ``point``.
-
-    ``evaluate(point, step, accuracy)`` gives None where the objective is undefined, and
-    ``make_metric(point, caution)`` an approximate inverse of minus its Hessian. Caution rises
-    while steps have to be cut short, as in the Levenberg-Marquardt method. ``report`` is called
-    with the point after each step.
+    Attributes
+    ----------
+    promise : float
+        Twice what the planned step would gain, if the objective were quadratic.
+    rounds : int
+        How many times it may set out, as `confirm` can send it on.
     """
-    history: deque = deque(maxlen=_MEMORY)
-    recent: deque = deque(maxlen=_PATIENCE)
-    caution, age = 0.0, 0
-    metric = make_metric(point, caution)
-    for iteration in range(maxiter + 1):
-        direction = _direction(point.slope, metric, history)
-        promise = direction @ point.slope
-        if max(promise, metric(point.slope) @ point.slope) < tolerance / (1 + caution):
-            return point, Progress(iteration, True, "converged")
-        if point.dead_end:
-            return point, Progress(iteration, False, point.dead_end)
-        if promise < _NEAR:
-            recent.clear()
-        recent.append(point.value)
-        if len(recent) == _PATIENCE and recent[-1] - recent[0] < _NEGLIGIBLE:
-            return point, Progress(iteration, False, _RIDGE)
-        if iteration == maxiter:
+
+    point: P
+    promise: float
+    rounds: int
+
+    def __init__(self, tolerance: float) -> None:
+        self.tolerance = tolerance
+
+    @abstractmethod
+    def plan(self) -> bool:
+        """Choose the next direction, and tell whether it promises enough to go on."""
+
+    @abstractmethod
+    def step(self) -> bool:
+        """Search along that direction and update the curvature; False if no length gains."""
+
+    @abstractmethod
+    def recover(self) -> bool:
+        """After a failed step, drop what may have misled it; False if nothing is left to drop."""
+
+    def confirm(self, found: Optimum[P], *, exhausted: bool) -> tuple[Optimum[P], bool]:
+        """Check where the steps ended, and tell whether there is a new point to go on from."""
+        return found, False
+
+
+def maximise(method: QuasiNewton[P], maxiter: int, callback: Callback = None) -> Optimum[P]:
+    """Step until a maximum is confirmed. ``callback`` is given the parameters after each step."""
+    steps = 0
+    for _ in range(method.rounds):
+        recent: deque[float] = deque(maxlen=_PATIENCE)
+        failed = None
+        while not failed and method.plan():
+            if method.promise < _NEAR:
+                recent.clear()
+            recent.append(method.point.value)
+            if method.point.dead_end:
+                failed = method.point.dead_end
+            elif len(recent) == _PATIENCE and recent[-1] - recent[0] < _NEGLIGIBLE:
+                failed = _RIDGE
+            elif steps >= maxiter:
+                failed = "maxiter was reached"
+            elif method.step():
+                steps += 1
+                if callback is not None:
+                    callback(method.point.params.copy())
+            elif not method.recover():
+                failed = "no step raises the likelihood"
+        found = Optimum(method.point, steps, failed)
+        found, again = method.confirm(found, exhausted=steps >= maxiter)
+        if not again:
             break
-        accuracy = float(np.clip(_SLACK * promise, tolerance / 100, 10.0))
-        trial, step = _search(evaluate, point, direction, accuracy)
-        if trial is None:
-            if not history and not age:
-                return point, Progress(iteration, False, "no step raises the likelihood")
-            history.clear()
-            metric, age = make_metric(point, caution), 0
-            continue
-        move, change = trial.position - point.position, point.slope - trial.slope
-        point, age, before = trial, age + 1, caution
-        if report is not None:
-            report(point)
-        # Curvature measured over a long step misleads where the likelihood is not quadratic.
-        far = step * promise > 2 * max(len(move), 50) ** 0.5
-        if far:
-            history.clear()
-        elif move @ change > 1e-8 * step**2 * promise:
-            history.append((move, change))
-        if step < 0.3:
-            caution = min(max(4 * caution, 0.5), 1e3)
-        elif step == 1:
-            caution = caution / 3 if caution > 0.1 else 0.0
-        if far or age >= _REFRESH or caution > before or (before and not caution):
-            metric, age = make_metric(point, caution), 0
-    return point, Progress(maxiter, False, "maxiter was reached")
+    return found
 
 
-def _search(
-    evaluate: Callable[[P, np.ndarray, float], P | None],
-    point: P,
-    direction: np.ndarray,
-    accuracy: float,
-) -> tuple[P | None, float]:
-    """Shorten the step until it gains a share of what its slope promises."""
-    promise, step = direction @ point.slope, 1.0
-    # Values closer than this cannot be told apart, so the slopes alone guide the last steps.
-    blur = 1e-13 * abs(point.value) + accuracy
-    for _ in range(_HALVINGS):
-        trial = evaluate(point, step * direction, accuracy)
-        if trial is None:
-            step /= 2
-            continue
-        gain = trial.value - point.value
-        if gain >= 0.05 * step * promise - blur:
-            return trial, step
-        step *= float(np.clip(0.5 * step * promise / (step * promise - gain), 0.1, 0.5))
-    return None, 0.0
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A fit.
+
+    Attributes
+    ----------
+    penalty : float or None
+        The strength of shrinkage used, or None if B is not full.
+    objective : float or None
+        What was maximised: the log-likelihood less every penalty.
+    notes, cautions : tuple of str
+        Sentences for the summary; a caution also deserves a warning.
+    """
+
+    params: np.ndarray
+    converged: bool
+    iterations: int
+    message: str
+    penalty: float | None
+    fixed: tuple[int, ...]
+    objective: float | None = None
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+
+class Search(ABC, Generic[P]):
+    """One fit: optimise from a first start and then from further ones, and keep the highest.
+
+    Attributes
+    ----------
+    optima : list of Optimum
+        What the starts have led to so far, the best first.
+    maxiter : int
+        The most steps from one start; a subclass sets the default.
+    tolerance, rough : float
+        The promise at which the estimate has converged, and that which serves to compare maxima.
+    strength : float or None
+        The strength of shrinkage, if B is full.
+    """
+
+    objective: Objective[P]
+    maxiter: int
+    tolerance: float
+    rough: float
+    strength: float | None = None
+
+    def __init__(self, fixed: dict[int, float], maxiter: int | None, callback: Callback) -> None:
+        self.fixed, self.callback, self.optima = fixed, callback, list[Optimum[P]]()
+        self.maxiter = self.maxiter if maxiter is None else maxiter
+        # Steps that went into preparing the first start.
+        self.spent = 0
+
+    @abstractmethod
+    def first(self, start: np.ndarray | None) -> Optimum[P]:
+        """Optimise from ``start``, or from the problem's own first one."""
+
+    @abstractmethod
+    def further_starts(self) -> Iterator[tuple[np.ndarray, bool]]:
+        """Yield other starts, each with whether to try it even if it lies below the best."""
+
+    @abstractmethod
+    def optimise(self, start: np.ndarray, maxiter: int, tolerance: float) -> Optimum[P]:
+        """Find the maximum above a further start."""
+
+    def notes(self) -> list[str | None]:
+        """Give what the summary should say of the maxima."""
+        return []
+
+    @abstractmethod
+    def sign_check(self, point: P) -> str | None:
+        """Say so if a cut to the busiest node would add links."""
+
+    def run(self, start: np.ndarray | None = None) -> Estimate:
+        """Estimate the parameters. A given ``start`` is the only one."""
+        self.optima = [first := self.first(start)]
+        free = len(self.fixed) < len(first.point.params)
+        if start is None and free and first.iterations < self.maxiter:
+            for other, always in self.further_starts():
+                self._consider(other, always=always)
+        best = self.optima[0]
+        best.point.params[list(self.fixed)] = list(self.fixed.values())
+        caution = None if best.failed else self.sign_check(best.point)
+        return Estimate(
+            best.point.params.copy(),
+            not best.failed,
+            self.spent + best.iterations,
+            best.failed or "converged",
+            self.strength,
+            tuple(self.fixed),
+            best.point.value,
+            tuple(filter(None, self.notes())),
+            (caution,) if caution else (),
+        )
+
+    def _consider(self, start: np.ndarray, *, always: bool) -> None:
+        best, start = self.optima[0], np.array(start, dtype=float)
+        start[list(self.fixed)] = list(self.fixed.values())
+        point = self.objective.evaluate(start, 1.0 if always else self.rough)
+        if point is None or not (always or point.value > best.point.value):
+            return
+        found = self.optimise(start, self.maxiter, self.rough)
+        # Starts that reach one maximum must leave the first one's digits alone.
+        if found.point.value < best.point.value + (-self.rough if best.failed else self.rough):
+            self.optima.append(found)
+            return
+        if self.tolerance < self.rough:
+            exact = self.optimise(
+                found.point.params, self.maxiter - found.iterations, self.tolerance
+            )
+            found = replace(exact, iterations=found.iterations + exact.iterations)
+        self.optima.insert(0, found)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -28,7 +28,7 @@ from ..network.container import TemporalNetwork
 from .estimators import Estimator, Sample
 from .penalties import Anchors, MeanPenalty, Pooling
 from .specification import Specification
-from .start import moment_start
+from .start import moment_start, pack
 
 # Without stationarity the first state has this variance around zero, which is wide in log-odds.
 _WIDE_VARIANCE = 25.0
@@ -131,7 +131,7 @@ class Problem:
         layout, start = self.spec.layout, self.given_start
         if start is not None:
             start = layout.total(start[0]), layout.total_cov(start[1])
-        spec = replace(self.spec, layout=replace(layout, factor=False), blocks={})
+        spec = replace(self.spec, layout=replace(layout, factor=False), scalars=())
         return replace(self, spec=spec, given_start=start)
 
     def mean_field(self) -> Problem:
@@ -154,6 +154,25 @@ class Problem:
         means, method = self.estimator.rough_means(self.sample, self.spec.layout)[0], self.estimator
         noisy = method.has_noise or not method.uses_snapshots
         return moment_start(self.spec, self.endog, means, noisy=noisy)
+
+    def further_starts(self, params: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield a slow mean field and a quick one, with unrelated sides, to start from."""
+        spec, layout = self.spec, self.spec.layout
+        if not isinstance(spec.transition, MeanField) or not spec.exchangeable:
+            return
+        system = spec.system(params)
+        drive = system.drivers @ self.loadings.mean(axis=0)
+        means = self.prior(params).path.mean(axis=0)
+        spread = np.minimum(system.cov.diagonal().mean(), 1.0)
+        for persistence in (0.95, 0.3):
+            transition, cov = (
+                Exchangeable(layout.n, np.eye(layout.sides), 1.0) * size
+                for size in (persistence, spread * (1.25 - persistence))
+            )
+            start = pack(spec, means, transition, cov, system.noise[0])
+            start[spec.positions("exog", "link")] = params[spec.positions("exog", "link")]
+            start[spec.slices["intercept"]] -= drive if spec.node_intercepts else drive.mean()
+            yield start
 
     def prior(self, params: np.ndarray, nobs: int | None = None) -> Prior:
         """Give the law of the first ``nobs`` periods' fitnesses, by default all."""

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..dynamics.blocks import Block
-from ..dynamics.covariances import Covariance
+from .._parameters import Parameter, Stationary, Variance
+from ..dynamics.covariances import Covariance, Root, Squares
 from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.moments import long_run
-from ..dynamics.roots import Root, Squares
 from ..dynamics.sided import Sided
 from ..dynamics.structure import (
     ExchangeableCombination,
@@ -25,6 +24,11 @@ from ..dynamics.structure import (
 )
 from ..dynamics.transitions import Full
 from .regressors import Regressors
+
+# The factor follows f_t = phi f_(t-1) + noise, or f_t = drift + f_(t-1) + noise from f_0 = 0.
+_FACTOR_VARIANCE = Variance("sigma2.factor", "factor", 0.1)
+FACTOR = Stationary("factor.phi", "factor", 0.9 / (1 - 0.9**2) ** 0.5), _FACTOR_VARIANCE
+TREND = Parameter("factor.drift", "factor"), _FACTOR_VARIANCE
 
 
 @dataclass(eq=False)
@@ -37,8 +41,10 @@ class Specification:
         The common drivers, and those that differ by node, which have a coefficient a side.
     idle : sequence of str
         The coefficients of node drivers, as "name.side", that are left out.
-    blocks : mapping
-        Further groups of scalar parameters, which come last. ``layout.factor`` needs "factor".
+    scalars : sequence of Parameter
+        Those that belong to no structure. They come last, and ``layout.factor`` needs two.
+    lower, upper : ndarray
+        The bounds of the scalars, and infinite ones for the other parameters.
     slices : dict
         Where each group stands in the vector.
     roots : list
@@ -54,7 +60,7 @@ class Specification:
     node_exog_names: Sequence[str] = ()
     link_names: Sequence[str] = ()
     stationary: bool = True
-    blocks: Mapping[str, Block] = field(default_factory=dict)
+    scalars: Sequence[Parameter] = ()
     idle: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -66,8 +72,9 @@ class Specification:
             "cov": cov.names,
             "noise": [] if noise is None else noise.names,
             "link": list(self.link_names),
-            **{group: block.names for group, block in self.blocks.items()},
         }
+        for one in self.scalars:
+            groups[one.group] = [*groups.get(one.group, ()), one.name]
         self.names, self.slices = parameter_slices(groups)
         self.size = len(self.names)
         self.variances = {"cov": cov} if noise is None else {"cov": cov, "noise": noise}
@@ -75,11 +82,14 @@ class Specification:
         self.roots: list[tuple[slice, Root]] = [
             (self.slices[group], structure.root) for group, structure in self.variances.items()
         ]
-        for group, block in self.blocks.items():
-            for i in self.positions(group)[block.variances & (block.lower == 0)]:
+        self.scalar_at = {self.names.index(one.name): one for one in self.scalars}
+        self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        for i, one in self.scalar_at.items():
+            self.lower[i], self.upper[i] = one.bounds({})
+            if isinstance(one, Variance) and self.lower[i] == 0:
                 self.roots.append((slice(i, i + 1), Squares()))
         self._radii: dict[bytes, float] = {}
-        self.trend = layout.factor and not self.blocks["factor"].intervals.any()
+        self.trend = "factor.drift" in self.names
         # A full B has checked its own size, as shrinkage can do without its information matrix.
         require_information_memory(
             self.size - transition.size * isinstance(transition, Full), "This model"
@@ -210,8 +220,16 @@ class Specification:
                     f"The parameters starting at {structure.names[0]!r} imply a negative "
                     f"variance, {values.min():.3g}."
                 )
-        faults = (block.fault(params[self.slices[group]]) for group, block in self.blocks.items())
-        return next(filter(None, faults), None)
+        for i in np.flatnonzero((self.room(params) <= 0) | (params < self.lower - 1e-13))[:1]:
+            low, high = self.lower[i], self.upper[i]
+            span = f"strictly between {low:g} and {high:g}" if high < np.inf else f"{low:g} or more"
+            return f"The parameter {self.names[i]!r} must be {span}, not {params[i]:.6g}."
+        return None
+
+    def room(self, params: np.ndarray) -> np.ndarray:
+        """Give each parameter's distance from the nearer end of an open range, else infinity."""
+        distance = np.minimum(params - self.lower, self.upper - params)
+        return np.where(self.upper < np.inf, distance, np.inf)
 
     def check(self, params: np.ndarray) -> None:
         """Raise a ValueError if the parameters describe no valid model."""
@@ -223,8 +241,8 @@ class Specification:
         params = np.array(unconstrained, dtype=float)
         for group, structure in self.variances.items():
             params[self.slices[group]] = structure.root.constrain(params[self.slices[group]])
-        for group, block in self.blocks.items():
-            params[self.slices[group]] = block.constrain(params[self.slices[group]])
+        for i, one in self.scalar_at.items():
+            params[i] = one.value(params[i], {})
         if self.stationary:
             params[self.slices["transition"]] /= np.sqrt(1 + self.radius(params) ** 2)
         return params
@@ -235,8 +253,8 @@ class Specification:
         values = np.array(params, dtype=float)
         for group, structure in self.variances.items():
             values[self.slices[group]] = structure.root.unconstrain(values[self.slices[group]])
-        for group, block in self.blocks.items():
-            values[self.slices[group]] = block.unconstrain(values[self.slices[group]])
+        for i, one in self.scalar_at.items():
+            values[i] = one.coordinate(values[i], {})
         if self.stationary:
             values[self.slices["transition"]] /= np.sqrt(1 - self.radius(values) ** 2)
         return values

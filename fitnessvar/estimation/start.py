@@ -71,8 +71,8 @@ def pack(
     lifted = map_eigenvalues(cov, lambda values: np.maximum(values, floor))
     params[spec.slices["cov"]] = spec.cov.nearest(lifted)
     params[spec.slices["noise"]] = max(noise, floor)
-    for group, block in spec.blocks.items():
-        params[spec.slices[group]] = block.starts
+    for i, one in spec.scalar_at.items():
+        params[i] = one.value(one.start, {})
     return with_means(spec, params, means)
 
 

@@ -26,8 +26,7 @@ from .likelihood import (
     Smoothed,
     require_dense_memory,
 )
-from .posteriors import FullPosterior, PathPosterior
-from .variational import Approximation, approximate
+from .posteriors import Approximation, FullPosterior, PathPosterior, approximate
 
 # The forward pass runs once, so it can afford full covariances on larger networks than the fit.
 FULL_FORWARD = 128

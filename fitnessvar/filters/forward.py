@@ -26,8 +26,7 @@ from .factorised import (
     marginal_variances,
 )
 from .likelihood import Filtered, LazyState, matrix_power
-from .posteriors import FullPosterior, Sites, state_terms
-from .variational import Kind, approximate
+from .posteriors import FullPosterior, Kind, Sites, approximate, state_terms
 
 _ACCURACY, _FORGOTTEN = 1e-17, 1e-3
 

@@ -8,8 +8,8 @@ from statespace.cases import ESTIMATORS, drivers, fitted, network
 
 import fitnessvar as fv
 from fitnessvar._warnings import ConvergenceWarning
-from fitnessvar.estimation.resampling import replicates
-from fitnessvar.estimation.resampling.error_scale import ErrorScale
+from fitnessvar.estimation import resampling
+from fitnessvar.estimation.resampling import ErrorScale
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -111,7 +111,7 @@ def test_appended_results_bootstrap_the_sample_that_was_fitted():
 
 
 def test_failed_refits_are_counted_and_reported(monkeypatch):
-    calls, fit = iter(range(100)), replicates.fit
+    calls, fit = iter(range(100)), resampling.fit
 
     def flaky(*args, **kwargs):
         call = next(calls)
@@ -119,7 +119,7 @@ def test_failed_refits_are_counted_and_reported(monkeypatch):
             raise np.linalg.LinAlgError("singular")
         return replace(fit(*args, **kwargs), converged=call != 2)
 
-    monkeypatch.setattr(replicates, "fit", flaky)
+    monkeypatch.setattr(resampling, "fit", flaky)
     with pytest.warns(ConvergenceWarning, match="2 of 4 refits failed"):
         boot = fitted("bernoulli").bootstrap(4, rng=0)
     assert list(boot.params.index) == [0, 3]

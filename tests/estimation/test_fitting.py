@@ -12,8 +12,8 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from fitnessvar import FitnessStateSpace, _parallel
 from fitnessvar.dynamics.exchangeable import Exchangeable
 from fitnessvar.estimation.fitting import fit
-from fitnessvar.estimation.inference import Uncertainty
 from fitnessvar.estimation.information import normal_root
+from fitnessvar.estimation.paths.inference import PathUncertainty
 
 PAPER = {"intercept": "common", "error_cov_type": "scalar"}
 
@@ -72,7 +72,7 @@ def test_standard_errors_invert_the_numerical_hessian(estimator):
     net = simulate(3, 80, mean_field(12, 0.7, 0.01), 0.3, mu=-0.1)
     problem, estimate, _ = fitted(net, estimator=estimator)
     hessian = approx_fprime(estimate.params, problem.score, epsilon=1e-4, centered=True)
-    errors = np.sqrt(Uncertainty(problem, estimate.params).cov().diagonal())
+    errors = np.sqrt(PathUncertainty(problem, estimate.params).cov().diagonal())
     assert_allclose(errors, np.sqrt(np.linalg.inv(-hessian).diagonal()), rtol=0.02)
 
 
@@ -113,7 +113,7 @@ def test_expected_information_is_that_of_the_stacked_normal_distribution(directe
     precision, mean_change = np.linalg.inv(moments(params)[1]), (high - low) / 2e-6
     change = precision @ (above - below) / 2e-6
     exact = mean_change @ precision @ mean_change + 0.5 * np.vdot(change, change.T)
-    assert step @ Uncertainty(problem, params).information() @ step == pytest.approx(
+    assert step @ PathUncertainty(problem, params).information() @ step == pytest.approx(
         exact, rel=0.02
     )
 
@@ -121,7 +121,7 @@ def test_expected_information_is_that_of_the_stacked_normal_distribution(directe
 def test_robust_errors_agree_with_the_default_when_the_model_is_right():
     net = simulate(4, 300, mean_field(20, 0.7, 0.005), 0.2)
     problem, estimate, _ = fitted(net, **PAPER)
-    uncertainty = Uncertainty(problem, estimate.params)
+    uncertainty = PathUncertainty(problem, estimate.params)
     default = uncertainty.cov().diagonal()
     for kind in ("robust", "opg"):
         assert_allclose(np.sqrt(uncertainty.cov(kind).diagonal() / default), 1, atol=0.3)
@@ -144,7 +144,7 @@ def test_automatic_shrinkage_finds_strong_links_and_beats_the_mean_field():
 def test_shrinkage_gives_finite_errors_with_more_parameters_than_periods():
     net = simulate(1, 40, mean_field(16, 0.6, 0.01), 0.3, directed=True)
     problem, estimate, _ = fitted(net, dynamics="full")
-    uncertainty = Uncertainty(problem, estimate.params, penalty=estimate.penalty)
+    uncertainty = PathUncertainty(problem, estimate.params, penalty=estimate.penalty)
     errors = np.sqrt(uncertainty.cov().diagonal()[problem.spec.slices["transition"]])
     assert ((errors > 0.005) & (errors < 0.2)).all()
     assert 25 < uncertainty.df_model < 100
@@ -160,13 +160,13 @@ def test_a_fixed_parameter_stays_and_the_rest_reach_their_optimum(directed, name
     estimate = fit(problem, fixed={held: 0.4})
     assert estimate.converged
     assert estimate.params[held] == 0.4
-    cov = Uncertainty(problem, estimate.params, estimate.fixed).cov()
+    cov = PathUncertainty(problem, estimate.params, estimate.fixed).cov()
     assert not cov[held].any()
     assert problem.loglike(estimate.params) < problem.loglike(fit(problem).params)
     # A variance at zero may still slope outward, so it is held as well.
-    held = [held, *Uncertainty(problem, estimate.params, estimate.fixed).at_boundary]
+    held = [held, *PathUncertainty(problem, estimate.params, estimate.fixed).at_boundary]
     score = problem.score(estimate.params)
-    assert score @ Uncertainty(problem, estimate.params, held).cov() @ score < 1e-6
+    assert score @ PathUncertainty(problem, estimate.params, held).cov() @ score < 1e-6
 
 
 def test_a_variance_started_at_zero_leaves_it():
@@ -232,7 +232,7 @@ def test_the_bias_from_node_means_is_stated_when_it_matters():
     net = simulate(0, 50, 0.7 * np.eye(100), 0.1)
     for intercept, stated in (("node", True), ("common", False)):
         problem, estimate, _ = fitted(net, intercept=intercept)
-        description = Uncertainty(problem, estimate.params).describe()
+        description = PathUncertainty(problem, estimate.params).describe()
         assert ("lowers persistence by about 0.03" in description) == stated
 
 

@@ -7,7 +7,7 @@ from scipy.special import expit
 from simulated import draw_network, draw_two_modes, fitness_paths, problem_for, small_network
 
 import fitnessvar as fv
-from fitnessvar.estimation.inference import Uncertainty
+from fitnessvar.estimation.paths.inference import PathUncertainty
 from fitnessvar.statespace.inputs import build
 
 
@@ -115,7 +115,7 @@ def test_bernoullis_expected_information_gives_the_errors_of_simulated_scores():
         scores.append(problem_for(net, dynamics="own", **options).score(params))
         for posterior in expected if run < 5 else ():
             problem = problem_for(net, dynamics="own", posterior=posterior, **options)
-            expected[posterior].append(Uncertainty(problem, params).information())
+            expected[posterior].append(PathUncertainty(problem, params).information())
     simulated = np.linalg.inv(np.cov(np.transpose(scores))).diagonal()
     for matrices in expected.values():
         ratios = np.sqrt(np.linalg.inv(np.mean(matrices, axis=0)).diagonal() / simulated)

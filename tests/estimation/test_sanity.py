@@ -6,12 +6,12 @@ from simulated import draw_network, fitness_paths, mean_field, problem_for
 
 import fitnessvar as fv
 from fitnessvar._warnings import ReliabilityWarning
+from fitnessvar.estimation import penalties
 from fitnessvar.estimation.fitting import fit
-from fitnessvar.estimation.sanity import restraints
 
 
 def unrestrained(problem, monkeypatch):
-    monkeypatch.setattr(restraints, "_ranges", lambda spec: [])
+    monkeypatch.setattr(penalties, "_ranges", lambda spec: [])
     return fit(problem)
 
 

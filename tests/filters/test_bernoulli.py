@@ -8,7 +8,7 @@ from scipy import linalg, optimize, special, stats
 from simulated import draw_network, fitness_paths, mean_field, problem_for, small_network
 
 from fitnessvar.estimation.fitting import fit
-from fitnessvar.estimation.inference import Uncertainty
+from fitnessvar.estimation.paths.inference import PathUncertainty
 from fitnessvar.filters import bernoulli
 from fitnessvar.network.container import TemporalNetwork
 
@@ -94,7 +94,8 @@ def test_the_factorised_posterior_is_close_to_the_full_one_on_uneven_nodes(direc
     params = fit(factorised).params
     exact = fit(full, params).params
     errors = [
-        np.sqrt(Uncertainty(*at).cov().diagonal()) for at in ((full, exact), (factorised, params))
+        np.sqrt(PathUncertainty(*at).cov().diagonal())
+        for at in ((full, exact), (factorised, params))
     ]
     assert (np.abs(params - exact) < 0.15 * errors[0]).all()
     assert_allclose(errors[1], errors[0], rtol=0.06)
@@ -129,7 +130,7 @@ def test_memory_reverse_and_covariate_coefficients_are_recovered():
         dyads=pd.DataFrame(distance).stack().to_frame("distance"),
     )
     params = fit(problem).params
-    errors = np.sqrt(Uncertainty(problem, params).cov().diagonal()[-3:])
+    errors = np.sqrt(PathUncertainty(problem, params).cov().diagonal()[-3:])
     assert (errors < 0.06).all()
     assert (np.abs(params[-3:] - [1.5, 0.5, -0.8]) < 3 * errors).all()
 
@@ -140,5 +141,5 @@ def test_a_node_that_never_links_is_anchored():
     problem = problem_for(TemporalNetwork(links), estimator="bernoulli")
     estimate = fit(problem)
     assert estimate.converged
-    assert "rest on a prior" in Uncertainty(problem, estimate.params).describe()
+    assert "rest on a prior" in PathUncertainty(problem, estimate.params).describe()
     assert -9 < problem.smooth(estimate.params).mean[:, 3].mean() < -5

@@ -52,7 +52,7 @@ def test_likelihood_states_and_derivatives_are_the_filters(kind, nobs, options, 
 def test_the_rough_information_leads_to_the_same_estimates(monkeypatch):
     doubled, filtered = both_ways(monkeypatch, "directed", 60, common_factor="trend")
     exact = fit(filtered)
-    monkeypatch.setattr("fitnessvar.estimation.objective._FINE_FITNESSES", 0)
+    monkeypatch.setattr("fitnessvar.estimation.paths.objective._FINE_FITNESSES", 0)
     found = fit(doubled)
     assert found.converged
     assert_allclose(found.params, exact.params, atol=1e-4)

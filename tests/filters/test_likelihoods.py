@@ -1,5 +1,7 @@
 """Likelihoods, scores and information against statsmodels' filter and numerical derivatives."""
 
+from copy import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,6 +13,8 @@ from oracles import (
     random_point,
 )
 from simulated import problem_for, small_network
+
+from fitnessvar.dynamics.prior import Prior
 
 STRUCTURES = [
     ("meanfield", "equicorrelated", False),
@@ -97,6 +101,26 @@ def test_chain_scores_match_numerical_derivatives(directed, stationary, options)
     )
     assert not problem.likelihood.dense
     assert_exact_score(problem, params)
+
+
+@pytest.mark.parametrize("estimator", ["kf-ssi", "bernoulli"])
+def test_the_check_of_the_score_fails_when_one_small_term_is_dropped(estimator, monkeypatch):
+    driver = 0.02 * np.random.default_rng(0).normal(size=(30, 1))
+    problem, params = problem_at_random_point(
+        False, "meanfield", "scalar", False, estimator=estimator, exog=driver, exog_names=["u"]
+    )
+    assert_exact_score(problem, params)
+    score, gradient = problem.score(params), Prior.gradient
+
+    def without_the_drivers_first_period(prior, *arguments, **keywords):
+        prior = copy(prior)
+        prior.first_loadings = 0 * prior.first_loadings
+        return gradient(prior, *arguments, **keywords)
+
+    monkeypatch.setattr(Prior, "gradient", without_the_drivers_first_period)
+    assert np.abs(problem.score(params) - score).max() < 0.002 * np.abs(score).max()
+    with pytest.raises(AssertionError, match=r"beta\.u"):
+        assert_exact_score(problem, params)
 
 
 def test_period_scores_are_the_derivatives_of_the_periods_likelihoods():

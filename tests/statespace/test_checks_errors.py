@@ -5,7 +5,7 @@ from statespace.cases import fitted, links, network
 
 import fitnessvar as fv
 from fitnessvar._warnings import ReliabilityWarning
-from fitnessvar.estimation.resampling import replicates
+from fitnessvar.estimation import resampling
 
 
 @pytest.mark.parametrize("repetitions", [1, -5, 50.5, "100", None])
@@ -27,7 +27,7 @@ def test_a_bootstrap_in_which_every_refit_fails(monkeypatch):
     def broken(*args, **kwargs):
         raise ValueError("no variation.")
 
-    monkeypatch.setattr(replicates, "fit", broken)
+    monkeypatch.setattr(resampling, "fit", broken)
     with pytest.raises(ValueError, match=r"5 of 5 refits failed.*no variation"):
         fitted().bootstrap(5, rng=0)
 

@@ -28,8 +28,7 @@ from ...network.storage import Ends
 from ..fit import Fit, Moments, Normals, Outlook
 from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, known_links, spliced
-from ..resampling.replicates import Sampler
-from . import search  # noqa: F401  (registers itself with `fit`)
+from ..resampling import Sampler
 from .checkpoints import Checkpoints
 from .inference import CoordinateScale, SequentialUncertainty
 from .means import Means

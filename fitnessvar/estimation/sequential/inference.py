@@ -15,37 +15,39 @@ import numpy as np
 from statsmodels.tools.numdiff import approx_fprime
 
 from ..._parameters import Variance
-from ...dynamics.structure import choose
-from ..inference import draw_valid
-from .objective import Place
+from ..inference import Uncertainty
+from .objective import SequentialPoint
 from .problem import SequentialProblem
 
-_KINDS = {
-    "oim": "the curvature of the predictive likelihood",
-    "robust": "a sandwich of the likelihood's curvature and the periods' scores",
-    "opg": "the outer product of the periods' scores",
-}
 
+class SequentialUncertainty(Uncertainty):
+    """The estimate is taken to be normal in the search's coordinates."""
 
-class SequentialUncertainty:
-    """The covariance of the estimates and draws from it, as `Uncertainty` gives them."""
+    remedy = "simpler dynamics"
 
     def __init__(
         self, problem: SequentialProblem, params: np.ndarray, fixed: Sequence[int]
     ) -> None:
-        self.problem, self.spec, self.params = problem, problem.spec, params
+        super().__init__(params, fixed, problem.spec.fault)
+        self.problem, self.spec = problem, problem.spec
         self.objective = problem.objective({position: params[position] for position in fixed})
-        free = self.objective.free
-        self.position, self.df_model = self.spec.unconstrain(params)[free], len(free)
-        self._roots, self._fixed = self.objective.roots, tuple(fixed)
-        self.at_boundary: list[int] = free[self._roots & (self.position == 0)].tolist()
-        self.undetermined: list[int] = []
-        self._covs: dict[str, np.ndarray] = {}
+        self._roots = self.objective.roots
+        self.position = self.spec.unconstrain(params)[self.objective.free]
+
+    @property
+    def df_model(self) -> int:
+        """The number of free parameters."""
+        return len(self.position)
+
+    @property
+    def at_boundary(self) -> list[int]:
+        """The positions of the free variances that are zero."""
+        return self.objective.free[self._roots & (self.position == 0)].tolist()
 
     @cached_property
-    def point(self) -> Place:
+    def point(self) -> SequentialPoint:
         """The objective at the estimates."""
-        return self.problem.point(self.params, self._fixed)
+        return self.problem.point(self.params, self.fixed)
 
     @cached_property
     def _inverse(self) -> np.ndarray:
@@ -56,7 +58,7 @@ class SequentialUncertainty:
         """
         point, curvature = self.point, self.point.curvature.copy()
         for i in np.flatnonzero(self._roots & (self.position**2 * curvature.diagonal() < 4)):
-            unit, width = np.eye(self.df_model)[i], curvature[i, i] ** -0.5
+            unit, width = np.eye(len(curvature))[i], curvature[i, i] ** -0.5
             for _ in range(4):
                 if (fall := min(-point.gain(width * unit), 1e3)) < 0.75:
                     break
@@ -64,29 +66,22 @@ class SequentialUncertainty:
             curvature[i, i] = width**-2
         return np.linalg.inv(curvature)
 
-    def spread(self, kind: str) -> np.ndarray:
-        """Give C, the covariance of the coordinates."""
-        choose("cov_type", kind, _KINDS)
-        if kind not in self._covs:
-            self._covs[kind] = self._inverse if kind == "oim" else self._from_scores(kind)
-        return self._covs[kind]
+    def _oim(self) -> np.ndarray:
+        return self._inverse
 
-    def _from_scores(self, kind: str) -> np.ndarray:
-        scores = self.point.scores
-        scores = scores[scores.any(axis=1)]
+    def _scores(self, kind: str) -> np.ndarray:
+        scores = self.point.scores[self.point.scores.any(axis=1)]
         if len(scores) < 2 * self.df_model:
             raise ValueError(
                 f"The scores of {len(scores)} periods cannot measure the uncertainty of "
                 f'{self.df_model} parameters. Use cov_type="oim".'
             )
-        products = np.cov(scores.T).reshape(self.df_model, -1) * len(scores)
-        products += np.diag(self.spec.widths[self.objective.free] ** -2.0)
-        if kind == "opg":
-            return np.linalg.inv(products)
-        return self._inverse @ products @ self._inverse
+        return scores
 
-    def cov(self, kind: str = "oim") -> np.ndarray:
-        """Give the covariance of the parameters, which is zero for fixed ones."""
+    def _with_priors(self, information: np.ndarray) -> np.ndarray:
+        return information + np.diag(self.spec.widths[self.objective.free] ** -2.0)
+
+    def _of_params(self, kind: str) -> np.ndarray:
         cov = np.zeros((self.spec.size, self.spec.size))
         if self.df_model:
             spread, roots = self.spread(kind), self.objective.free[self._roots]
@@ -96,25 +91,22 @@ class SequentialUncertainty:
             cov[roots, roots] += 2 * spread.diagonal()[self._roots] ** 2
         return cov
 
-    def describe(self, kind: str = "oim") -> str:
-        """Say where the standard errors come from."""
-        text = f"Standard errors come from {choose('cov_type', kind, _KINDS)}."
-        text += " The filter's approximation makes intervals for variances somewhat too narrow."
+    def _sources(self) -> tuple[str, str]:
+        sandwich = "the likelihood's curvature and the periods' scores"
+        return "the curvature of the predictive likelihood", sandwich
+
+    def _remarks(self, kind: str) -> str:
+        text = " The filter's approximation makes intervals for variances somewhat too narrow."
         if self.df_model and kind != "opg" and not self.point.concave:
             text += " It is not concave in every direction here, so some of them are only rough."
         return text
 
-    def draw(self, size: int, rng: np.random.Generator, kind: str = "oim") -> np.ndarray:
-        """Draw valid parameter vectors."""
+    def _proposals(self, size: int, rng: np.random.Generator, kind: str) -> Iterable[np.ndarray]:
         if not self.df_model:
-            return np.tile(self.params, (size, 1))
+            return [self.params] * size
         root = np.linalg.cholesky(self.spread(kind))
-
-        def batch() -> Iterable[np.ndarray]:
-            positions = self.position + rng.standard_normal((size, len(root))) @ root.T
-            return map(self.objective.params, positions)
-
-        return draw_valid(self.spec.fault, batch, size, "simpler dynamics")
+        errors = rng.standard_normal((size, len(root))) @ root.T
+        return map(self.objective.params, self.position + errors)
 
 
 class CoordinateScale:

@@ -7,7 +7,7 @@ Every pass of one derivative makes the same sweeps as the first.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from ..._parameters import Variance
 from ...filters.sequential.backward import Trace
 from ...filters.sequential.forward import Filter
+from ..optimise import Objective, Point
 from .specification import SequentialSpecification
 
 # Makes a filter from parameters and the sweeps to follow.
@@ -26,7 +27,7 @@ _WIDEST = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class SequentialObjective(Objective["SequentialPoint"]):
     """What a fit maximises, as a function of the coordinates that are not ``fixed``.
 
     ``weight`` is the number of pairs that the filters' panel stands for.
@@ -59,9 +60,16 @@ class Posterior:
         gaps = (position - self.spec.centres[self.free]) / widths
         return -0.5 * float(gaps @ gaps), -gaps / widths
 
+    def evaluate(self, params: np.ndarray, accuracy: float = 0.0) -> SequentialPoint | None:
+        """Evaluate at given parameters. The filter's sweeps have their own accuracy."""
+        position = self.spec.unconstrain(params)[self.free]
+        point = None if self.spec.fault(params) else self.at(position)
+        # The way there and back may change the last digit.
+        return point and replace(point, params=params.copy())
+
     def at(
         self, position: np.ndarray, sweeps: np.ndarray | None = None, *, slope: bool = True
-    ) -> Place | None:
+    ) -> SequentialPoint | None:
         """Evaluate; None if there is no valid model or no finite likelihood there."""
         params = self.params(position)
         if self.spec.fault(params):
@@ -77,18 +85,17 @@ class Posterior:
                 gradient += np.fromiter(map(tangent.change, nearby), float) / _STEP
         if not (np.isfinite(terms).all() and np.isfinite(gradient).all()):
             return None
-        return Place(self, position, terms, value + terms.sum(), gradient, forward.sweeps)
+        return SequentialPoint(
+            position, params, value + terms.sum(), gradient, self, terms, forward.sweeps
+        )
 
 
-@dataclass(frozen=True, eq=False)
-class Place:
-    """The objective's ``value`` and ``slope`` at a position; ``terms`` are the periods' own."""
+@dataclass(eq=False)
+class SequentialPoint(Point):
+    """With the periods' log-likelihoods, ``terms``, and the ``sweeps`` that each took."""
 
-    objective: Posterior
-    position: np.ndarray
+    objective: SequentialObjective
     terms: np.ndarray
-    value: float
-    slope: np.ndarray
     sweeps: np.ndarray
 
     def gain(self, step: np.ndarray) -> float:

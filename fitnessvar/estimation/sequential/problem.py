@@ -18,10 +18,13 @@ from ...network.container import TemporalNetwork
 from ..estimability import require_distinct
 from ..estimators import Sample
 from .dynamics import NetworkDynamics
-from .objective import Place, Posterior
+from .objective import SequentialObjective, SequentialPoint
 from .specification import Design, SequentialSpecification
-from .thinning import thinned
 
+# Pair-periods. Above the first, pairs that never link are sampled; above the second, all are.
+SAMPLE_EMPTY, SAMPLE_ALL = 600_000, 2_000_000
+# Each end keeps about this many of its pairs, however long the sample.
+_PAIRS_AN_END = 4
 # A first, rough search uses about this many pair-periods, if the sample has several times as many.
 _ROUGH, _SEVERAL = 60_000, 3
 
@@ -107,6 +110,10 @@ class SequentialProblem:
         """Give the parameters from which a search starts."""
         return self.spec.constrain(self.spec.starts)
 
+    def further_starts(self, params: np.ndarray) -> list[np.ndarray]:
+        """Give other parameters to start from, after a search has led to ``params``."""
+        return []
+
     def forward(self, params: np.ndarray, start: FilterState | None = None) -> Filter:
         """Give a filter of all pairs, about to enter the first period unless ``start`` is later."""
         given = None if self.given_start is None else FilterState.of(self.given_start)
@@ -156,11 +163,11 @@ class SequentialProblem:
         """The pairs on which the parameters are estimated, and how many each stands for."""
         return thinned(self.panel, self._ranks())
 
-    def objective(self, fixed: Mapping[int, float]) -> Posterior:
+    def objective(self, fixed: Mapping[int, float]) -> SequentialObjective:
         """Give what a fit maximises."""
         return self._objective(*self.estimated_on, fixed)
 
-    def rough_objective(self, fixed: Mapping[int, float]) -> Posterior | None:
+    def rough_objective(self, fixed: Mapping[int, float]) -> SequentialObjective | None:
         """Give the same on few pairs, if that is much quicker."""
         kept, counts = thinned(self.panel, self._ranks(), _ROUGH)
         if _SEVERAL * len(kept) > len(self.estimated_on[0]):
@@ -169,17 +176,16 @@ class SequentialProblem:
 
     def _objective(
         self, kept: np.ndarray, counts: np.ndarray, fixed: Mapping[int, float]
-    ) -> Posterior:
+    ) -> SequentialObjective:
         start = None if self.given_start is None else FilterState.of(self.given_start).take(kept)
         filters = partial(self._filter, self.panel.take(kept, counts), start)
-        return Posterior(self.spec, filters, fixed, float(counts.sum()))
+        return SequentialObjective(self.spec, filters, fixed, float(counts.sum()))
 
-    def point(self, params: np.ndarray, fixed: Sequence[int]) -> Place:
+    def point(self, params: np.ndarray, fixed: Sequence[int]) -> SequentialPoint:
         """Give the objective at an estimate. The search's last one serves the standard errors."""
         key, known = (params.tobytes(), *sorted(fixed)), self._last_point
         if (point := known.get(key)) is None:
-            objective = self.objective({position: params[position] for position in fixed})
-            point = objective.at(self.spec.unconstrain(params)[objective.free])
+            point = self.objective({i: params[i] for i in fixed}).evaluate(params)
             if point is None:
                 raise ValueError("The likelihood is not finite at these parameters.")
             known.clear()
@@ -187,7 +193,7 @@ class SequentialProblem:
         return point
 
     @cached_property
-    def _last_point(self) -> dict[tuple, Place]:
+    def _last_point(self) -> dict[tuple, SequentialPoint]:
         return {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -224,3 +230,41 @@ class SequentialProblem:
                 require_distinct(
                     columns - columns.mean(axis=0), np.linalg.norm(columns, axis=0), names, kind
                 )
+
+
+def thinned(
+    panel: Panel, ranks: np.ndarray, most: int = SAMPLE_ALL
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the pairs on which to estimate a large network, and the number that each stands for.
+
+    A pair that never links is kept with a chance that grows with its ends' degrees, and stands for
+    one over that chance. If too many are left, some are set aside as if unobserved. The choice
+    follows ``ranks``, the fitnesses' order by label, so it ignores the order of the nodes.
+    """
+    linked = np.zeros(len(panel), bool)
+    for signs in panel.signs:
+        linked |= signs > 0
+    chance = np.where(linked, 1.0, float(panel.signs.min() < 0))
+    sources, targets = panel.pairs.ends(ranks.astype(np.uint64))
+    first, second = sources[panel.rows], targets[panel.columns]
+    if not panel.pairs.directed:
+        first, second = np.minimum(first, second), np.maximum(first, second)
+    keys = first * np.uint64(panel.pairs.k) + second
+
+    empty = np.flatnonzero(chance > linked)
+    wanted = max(min(SAMPLE_EMPTY, most) / panel.nobs - linked.sum(), linked.sum())
+    if len(empty) > wanted:
+        sources, targets = panel.pairs.ends(np.sqrt(panel.totals(linked) + 1))
+        weight = sources[panel.rows[empty]] * targets[panel.columns[empty]]
+        chance[empty] = np.minimum(wanted * weight / weight.sum(), 1.0)
+    share = max(most / panel.nobs, _PAIRS_AN_END * panel.pairs.k) / max(chance.sum(), 1.0)
+    kept = np.flatnonzero(_uniforms(keys) < chance * min(share, 1.0))
+    return kept, 1 / chance[kept]
+
+
+def _uniforms(keys: np.ndarray) -> np.ndarray:
+    """Scramble integers into numbers that pass for uniform, by the finaliser of SplitMix64."""
+    bits = (keys + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+    return (bits >> np.uint64(11)) / 2.0**53

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
-from ..fitting import Estimate, fit
-from ..sanity.story import adds_links, busiest, cut_path
-from .objective import Place, Posterior
+from ..optimise import Callback, Optimum, QuasiNewton, Search, maximise
+from ..sign_check import adds_links, busiest, cut_path
+from .objective import SequentialObjective, SequentialPoint
 from .problem import SequentialProblem
 
-_MAXITER = 200
-# A climb ends when a Newton step would gain half of this, at about 0.1 standard errors. BFGS may
+# A search ends when a Newton step would gain half of this, at about 0.1 standard errors. BFGS may
 # misjudge that, so the Hessian itself must then promise less than the second figure.
 _TOLERANCE, _CONFIRMED = 0.01, 0.1
 # Nearer than this, the sweeps are frozen, as a change in their number is a small jump.
@@ -23,83 +22,85 @@ _NEAR = 2.0
 _BLUR = 0.3
 # Zero is a stationary point of a variance's root, so no search starts nearer to it than this.
 _SMALLEST_ROOT = 0.02
-_FEWEST_PERIODS, _ROUNDS, _LONGEST = 3, 5, 1.0
+_FEWEST_PERIODS, _LONGEST = 3, 1.0
 
 
-@cast(Any, fit).register(SequentialProblem)  # it has the interface of a Problem, not its class
-def search(
-    problem: SequentialProblem,
-    start: np.ndarray | None = None,
-    fixed: Mapping[int, float] | None = None,
-    penalty: float | str | None = None,
-    maxiter: int | None = None,
-    callback: Callable[[np.ndarray], object] | None = None,
-) -> Estimate:
-    """Estimate the parameters; the arguments are those of `fitting.fit`."""
-    spec, fixed = problem.spec, dict(fixed or {})
-    if len(fixed) < spec.size:
-        problem.require_estimable(_FEWEST_PERIODS, list(fixed))
-    objective = problem.objective(fixed)
-    climber = _Climber(_MAXITER if maxiter is None else maxiter, callback)
-    drivers = dict.fromkeys(set(spec.positions("exog").tolist()) - set(fixed), 0.0)
-    if start is None and drivers:
-        # From the top of the model without its drivers, adding them cannot lose.
-        without = search(problem, None, fixed | drivers, penalty, climber.left, callback)
-        start, climber.steps = without.params, without.iterations
-        climber.left -= without.iterations
-    position = (spec.starts if start is None else spec.unconstrain(start))[objective.free]
-    if start is None:
-        point, curvature = _rough_start(problem, objective, position, climber)
-    else:
-        point = _first_point(objective, position)
+class SequentialSearch(Search[SequentialPoint]):
+    """The search under the sequential filter."""
+
+    objective: SequentialObjective
+    maxiter, tolerance, rough = 200, _TOLERANCE, _TOLERANCE
+
+    def __init__(
+        self,
+        problem: SequentialProblem,
+        fixed: dict[int, float],
+        maxiter: int | None,
+        callback: Callback,
+    ) -> None:
+        super().__init__(fixed, maxiter, callback)
+        if len(fixed) < problem.spec.size:
+            problem.require_estimable(_FEWEST_PERIODS, list(fixed))
+        self.problem, self.objective = problem, problem.objective(fixed)
+
+    def first(self, start: np.ndarray | None) -> Optimum[SequentialPoint]:
+        """Optimise from the first start."""
+        spec, fixed = self.problem.spec, self.fixed
+        drivers = dict.fromkeys(set(spec.positions("exog").tolist()) - set(fixed), 0.0)
+        if start is None and drivers:
+            # From the top of the model without its drivers, adding them cannot lose.
+            nested = SequentialSearch(
+                self.problem, fixed | drivers, self.maxiter, self.callback
+            ).run()
+            start, self.spent = nested.params, nested.iterations
+        coordinates = spec.starts if start is None else spec.unconstrain(start)
+        return self._from(coordinates, self.maxiter - self.spent, far=start is None)
+
+    def further_starts(self) -> Iterator[tuple[np.ndarray, bool]]:
+        """Yield all that the problem offers."""
+        return ((start, True) for start in self.problem.further_starts(self.optima[0].point.params))
+
+    def optimise(
+        self, start: np.ndarray, maxiter: int, tolerance: float
+    ) -> Optimum[SequentialPoint]:
+        """Find the maximum above a further start."""
+        return self._from(self.problem.spec.unconstrain(start), maxiter, far=True)
+
+    def _from(
+        self, coordinates: np.ndarray, maxiter: int, *, far: bool
+    ) -> Optimum[SequentialPoint]:
+        """Optimise; from ``far`` away first on few pairs, if that is much quicker."""
+        objective, steps = self.objective, 0
+        rough = (far and self.problem.rough_objective(self.fixed)) or objective
+        point = _first_point(rough, coordinates[objective.free])
         curvature = point.curvature
-    held = np.zeros(len(position), bool)
-    for _ in range(_ROUNDS):
-        point, curvature = climber.climb(point, curvature, _TOLERANCE, held)
-        params = objective.params(_at_zero(point, curvature))
-        top = problem.point(params, tuple(fixed))
-        # A correlation puts a kink at a variance of zero: the top can lie there with a slope.
-        held = objective.roots & (top.position == 0) & (top.slope < 0)
-        promise, exit_step = _direction(top, top.curvature, held)[1], _exit(top)
-        if (converged := promise < _CONFIRMED and not exit_step.any()) or not climber.left:
-            break
-        point, curvature = objective.at(top.position + exit_step) or top, top.curvature
-    cause = "the search stalled" if climber.left else "maxiter was reached"
-    shortfall = f"{cause} where the likelihood could still rise by {promise / 2:.2g}"
-    cautions = _perverse(problem, params) if converged else ()
-    ending = converged, climber.steps, "converged" if converged else shortfall
-    return Estimate(params, *ending, None, tuple(fixed), top.value, (), cautions)
+        if rough is not objective:
+            found = maximise(_BFGS(point, curvature, _NEAR / 4), maxiter, self.callback)
+            # What the priors add does not grow with the pairs.
+            priors = np.diag(objective.spec.widths[objective.free] ** -2.0)
+            values, vectors = np.linalg.eigh(found.point.curvature - priors)
+            data = vectors * np.maximum(values, 0.0) @ vectors.T * objective.weight / rough.weight
+            curvature = data + priors + 1e-3 * np.eye(len(priors))
+            point, steps = _first_point(objective, found.point.position), found.iterations
+        method = _BFGS(point, curvature, _TOLERANCE, self.problem)
+        found = maximise(method, maxiter - steps, self.callback)
+        return replace(found, iterations=steps + found.iterations)
+
+    def sign_check(self, point: SequentialPoint) -> str | None:
+        """Say so if, to first order, a cut to the busiest node in the last period adds links."""
+        problem = self.problem
+        layout, panel, forward = problem.design.layout, problem.panel, problem.forward(point.params)
+        fitness = busiest(cast(Any, problem))[0]
+        shifts = cut_path(forward.system.transition, layout.k, fitness).sum(axis=0)
+        # Where no pair is seen without a link, there is none to add.
+        if panel.signs.min() == 0 or shifts.max() <= 0:
+            return None
+        forward.run(0, panel.nobs)
+        weights = panel.totals(forward.family.mean(*forward.moments())[1] * (panel.signs[-1] != 0))
+        return adds_links(layout.names[fitness]) if shifts @ weights > 0 else None
 
 
-def _perverse(problem: SequentialProblem, params: np.ndarray) -> tuple[str, ...]:
-    """Say so if, to first order, a cut to the busiest node in the last period adds links."""
-    layout, panel, forward = problem.design.layout, problem.panel, problem.forward(params)
-    fitness = busiest(cast(Any, problem))[0]
-    shifts = cut_path(forward.system.transition, layout.k, fitness).sum(axis=0)
-    if panel.signs.min() == 0 or shifts.max() <= 0:
-        return ()
-    forward.run(0, panel.nobs)
-    weights = panel.totals(forward.family.mean(*forward.moments())[1] * (panel.signs[-1] != 0))
-    return (adds_links(layout.names[fitness]),) * bool(shifts @ weights > 0)
-
-
-def _rough_start(
-    problem: SequentialProblem, objective: Posterior, position: np.ndarray, climber: _Climber
-) -> tuple[Place, np.ndarray]:
-    """Climb on few pairs, if that is much quicker."""
-    rough = problem.rough_objective(objective.fixed) or objective
-    point = _first_point(rough, position)
-    if rough is objective:
-        return point, point.curvature
-    point, _ = climber.climb(point, point.curvature, _NEAR / 4, np.zeros(len(position), bool))
-    # What the priors add does not grow with the pairs.
-    priors = np.diag(problem.spec.widths[objective.free] ** -2.0)
-    values, vectors = np.linalg.eigh(point.curvature - priors)
-    scaled = vectors * np.maximum(values, 0.0) @ vectors.T * objective.weight / rough.weight
-    return _first_point(objective, point.position), scaled + priors + 1e-3 * np.eye(len(priors))
-
-
-def _first_point(objective: Posterior, position: np.ndarray) -> Place:
+def _first_point(objective: SequentialObjective, position: np.ndarray) -> SequentialPoint:
     """Start at ``position``, or nearer the coordinates' origin if the fixed values need that."""
     position = np.where(objective.roots, np.maximum(abs(position), _SMALLEST_ROOT), position)
     for share in (1.0, 0.5, 0.1):
@@ -109,43 +110,73 @@ def _first_point(objective: Posterior, position: np.ndarray) -> Place:
     raise ValueError(f"No valid starting point was found. {fault} Check any fixed values.")
 
 
-@dataclass
-class _Climber:
-    """Takes BFGS steps out of one budget."""
+class _BFGS(QuasiNewton[SequentialPoint]):
+    """BFGS from one differenced Hessian. Given the ``problem``, another confirms the maximum."""
 
-    left: int
-    callback: Callable[[np.ndarray], object] | None
-    steps: int = 0
+    rounds = 5
 
-    def climb(
-        self, point: Place, curvature: np.ndarray, tolerance: float, held: np.ndarray
-    ) -> tuple[Place, np.ndarray]:
-        """Go on until a step promises less than ``tolerance``, without moving what is ``held``."""
-        frozen, anchor = False, point.position
-        while self.left:
-            if frozen and np.linalg.norm(point.position - anchor) > _LONGEST:
-                # Far from where they were counted, the sweeps may be too few to settle.
-                frozen, point = False, point.objective.at(point.position) or point
-            anchor = anchor if frozen else point.position
-            direction, promise = _direction(point, curvature, held)
-            frozen |= promise < _NEAR
-            if promise < tolerance:
-                break
-            trial = _step(point, direction, point.sweeps if frozen else None)
-            if trial is None and frozen:
-                break
-            if trial is None:
-                frozen = True
-                continue
+    def __init__(
+        self,
+        point: SequentialPoint,
+        curvature: np.ndarray,
+        tolerance: float,
+        problem: SequentialProblem | None = None,
+    ) -> None:
+        super().__init__(tolerance)
+        self.point, self._curvature, self._problem = point, curvature, problem
+        self._frozen, self._anchor = False, point.position
+        self._held = np.zeros(len(point.position), bool)
+
+    def plan(self) -> bool:
+        point = self.point
+        if self._frozen and np.linalg.norm(point.position - self._anchor) > _LONGEST:
+            # Far from where they were counted, the sweeps may be too few to settle.
+            self._frozen, self.point = False, point.objective.at(point.position) or point
+        if not self._frozen:
+            self._anchor = point.position
+        self._direction, self.promise = _direction(self.point, self._curvature, self._held)
+        self._frozen |= self.promise < _NEAR
+        return self.promise >= self.tolerance
+
+    def step(self) -> bool:
+        point = self.point
+        trial = _line_search(point, self._direction, point.sweeps if self._frozen else None)
+        if trial is not None:
             move, change = trial.position - point.position, point.slope - trial.slope
-            point, curvature = trial, _updated(curvature, move, change)
-            self.left, self.steps = self.left - 1, self.steps + 1
-            if self.callback is not None:
-                self.callback(point.objective.params(point.position))
-        return point, curvature
+            self.point, self._curvature = trial, _updated(self._curvature, move, change)
+        return trial is not None
+
+    def recover(self) -> bool:
+        loose, self._frozen = not self._frozen, True
+        return loose
+
+    def confirm(
+        self, found: Optimum[SequentialPoint], *, exhausted: bool
+    ) -> tuple[Optimum[SequentialPoint], bool]:
+        if self._problem is None:
+            return found, False
+        objective = found.point.objective
+        params = objective.params(_at_zero(found.point, self._curvature))
+        top = self._problem.point(params, tuple(objective.fixed))
+        # A correlation puts a kink at a variance of zero: the top can lie there with a slope.
+        self._held = objective.roots & (top.position == 0) & (top.slope < 0)
+        promise, exit_step = _direction(top, top.curvature, self._held)[1], _exit(top)
+        if promise < _CONFIRMED and not exit_step.any():
+            return Optimum(top, found.iterations), False
+        if not exhausted:
+            self.point, self._curvature = (
+                objective.at(top.position + exit_step) or top,
+                top.curvature,
+            )
+            self._frozen = False
+        cause = "maxiter was reached" if exhausted else "the search stalled"
+        failed = f"{cause} where the likelihood could still rise by {promise / 2:.2g}"
+        return Optimum(top, found.iterations, failed), not exhausted
 
 
-def _direction(point: Place, curvature: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, float]:
+def _direction(
+    point: SequentialPoint, curvature: np.ndarray, held: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Give a Newton step held to `_LONGEST` by Levenberg's damping, and the free step's promise."""
     values, vectors = np.linalg.eigh(curvature[~held][:, ~held])
     vectors = np.eye(len(held))[:, ~held] @ vectors
@@ -156,7 +187,9 @@ def _direction(point: Place, curvature: np.ndarray, held: np.ndarray) -> tuple[n
     return next(step for step in steps if step @ step <= _LONGEST**2), pulls @ (pulls / values)
 
 
-def _step(point: Place, direction: np.ndarray, sweeps: np.ndarray | None) -> Place | None:
+def _line_search(
+    point: SequentialPoint, direction: np.ndarray, sweeps: np.ndarray | None
+) -> SequentialPoint | None:
     """Find a length along ``direction`` that gains, by the value or, within its blur, the slope."""
     promise, longest = direction @ point.slope, 2 * _LONGEST / np.linalg.norm(direction)
     length, best = min(1.0, longest), None
@@ -187,14 +220,14 @@ def _updated(curvature: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.
     )
 
 
-def _at_zero(point: Place, curvature: np.ndarray) -> np.ndarray:
+def _at_zero(point: SequentialPoint, curvature: np.ndarray) -> np.ndarray:
     """Put at exactly zero each variance that fits no worse there."""
     near = point.objective.roots & (point.position**2 * curvature.diagonal() < 0.3)
     steps = -np.diag(point.position)[near]
     return point.position + sum(step for step in steps if point.gain(step) > -_TOLERANCE / 2)
 
 
-def _exit(point: Place) -> np.ndarray:
+def _exit(point: SequentialPoint) -> np.ndarray:
     """Give a step off a saddle that gains, or zeros if there is none."""
     if not point.concave:
         step = point.flattest()

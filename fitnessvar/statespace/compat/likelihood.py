@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from ...estimation.inference import Uncertainty
+from ...estimation.paths.inference import PathUncertainty
 from ...estimation.problem import Problem
 from ...network.labels import nearest
 
@@ -118,7 +118,7 @@ class LikelihoodMixin(MLEModel):
         """
         if not isinstance(self._problem, Problem):
             return -self.nobs * self.hessian(params)
-        return np.array(Uncertainty(self._problem, self._valid(params, True, False)).information())
+        return PathUncertainty(self._problem, self._valid(params, True, False)).information()
 
     def observed_information_matrix(self, params: Any) -> np.ndarray:
         """Give `information` divided by ``nobs``, which is statsmodels' scale."""

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ...dynamics.blocks import FACTOR, TREND
 from ...dynamics.covariances import COVARIANCES, NOISES
 from ...dynamics.layout import Layout
 from ...dynamics.prior import Initial
 from ...dynamics.structure import Structure, choose
 from ...dynamics.transitions import TRANSITIONS, AlongLinks, Spillover
 from ...dynamics.usual_links import usual_links
-from ...estimation.bias import checked_bias, with_matching_bias
 from ...estimation.estimators import ESTIMATORS, Estimator, LinkEstimator, Sample
+from ...estimation.fitting import checked_bias, with_matching_bias
 from ...estimation.problem import Problem
 from ...estimation.sequential.problem import SequentialProblem
-from ...estimation.specification import Specification
+from ...estimation.specification import FACTOR, TREND, Specification
 from ...links.family import BERNOULLI, FAMILIES
 from ...links.model import MEMORY, REVERSE, TERMS
 from ...network.container import TemporalNetwork
@@ -217,7 +216,7 @@ def _specification(
         idle=inputs.node_drivers.idle,
         link_names=lagged + [f"link.{name}" for name in terms.names],
         stationary=bool(options.enforce_stationarity),
-        blocks={"factor": factor} if layout.factor else {},
+        scalars=factor if layout.factor else (),
     )
 
 

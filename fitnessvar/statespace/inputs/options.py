@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...estimation.fitting import check_penalty
+from ...estimation.paths.search import check_penalty
 from ...network.container import TemporalNetwork
 
 

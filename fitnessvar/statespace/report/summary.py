@@ -12,7 +12,7 @@ from ...diagnostics.spillover import mean_field_share
 from ...dynamics.exchangeable import Exchangeable
 from ...estimation.fit import Fit
 from ...estimation.fitting import IF_NOT_CONVERGED
-from ...estimation.resampling.error_scale import near_unit_root
+from ...estimation.resampling import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
 from ...links.model import MEMORY, TERMS
 from ..base import ResultsBase

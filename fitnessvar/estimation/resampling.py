@@ -1,5 +1,6 @@
-"""Coordinates in which an estimation error can be moved from one parameter vector to another.
+"""Samples shaped like the observed one, fits to them, and the scale of their errors.
 
+Errors are measured in coordinates in which they can be moved from one parameter vector to another.
 Intercepts are replaced by the steady state, which stays put when the persistence changes, and
 covariances by their square roots. A mean field's roots are on Fisher's z scale, on which the spread
 of their errors hardly depends on the truth. The way back always ends in a valid model.
@@ -12,16 +13,62 @@ taking it off would pile every draw on the bound. Such a root keeps its own scal
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dynamics.exchangeable import Exchangeable, Matrix
-from ...dynamics.moments import long_run, spectral_radius
-from ..specification import Specification
+from ..dynamics.exchangeable import Exchangeable, Matrix
+from ..dynamics.moments import long_run, spectral_radius
+from ..irf.sample import draw_sample
+from ..irf.scenario import Scenario
+from ..network.container import TemporalNetwork, from_parts
+from ..network.parts import Parts
+from .fitting import Estimate, fit
+from .problem import Problem
+from .specification import Specification
 
+MOST_SAMPLES = 100_000
 _LARGEST_ROOT = 0.999
 # A root within this many times 1/T of 1 cannot be told from a unit root.
 _LOCAL_TO_UNITY = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Draws networks with a sample's periods, absent nodes, unobserved pairs and inputs.
+
+    They start where the sample did: from its smoothed first fitnesses and, if links have memory,
+    from its first snapshot and each late node's first links. Starting from the stationary law would
+    put a network with a trend or a near unit root far from anything that was observed.
+    """
+
+    scenario: Scenario
+    sample: Parts
+
+    def draw(self, seed: np.random.SeedSequence) -> TemporalNetwork:
+        """Simulate one sample."""
+        sample = self.sample
+        drawn = draw_sample(self.scenario, seed, sample.index, sample.presence, sample).network
+        if sample.plain:
+            return drawn
+        return from_parts(replace(sample, links=drawn.parts.links).settled())
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """Estimates a model on other networks, keeping its fixed parameters and its penalty.
+
+    Like a `Sampler` it is small and picklable, so workers need neither the model nor its results.
+    """
+
+    rebuild: Callable[[TemporalNetwork], Problem]
+    fixed: dict[int, float]
+    penalty: float | None
+    start: np.ndarray
+
+    def __call__(self, network: TemporalNetwork) -> Estimate:
+        """Estimate the parameters."""
+        return fit(self.rebuild(network), start=self.start, fixed=self.fixed, penalty=self.penalty)
 
 
 def near_unit_root(root: float, nobs: int) -> bool:
@@ -77,10 +124,8 @@ class ErrorScale:
             # A negative root stands for a variance of zero, not for its own square.
             magnitude = root.unconstrain(root.constrain(params[where]))
             params[where] = root.constrain((params[where] + magnitude) / 2)
-        for group, block in spec.blocks.items():
-            where = spec.slices[group]
-            margin = np.minimum(1 - _LARGEST_ROOT, block.room(anchor[where])) * block.intervals
-            params[where] = params[where].clip(block.lower + margin, block.upper - margin)
+        margin = np.minimum(1 - _LARGEST_ROOT, spec.room(anchor)) * (spec.upper < np.inf)
+        params = params.clip(spec.lower + margin, spec.upper - margin)
         params[fixed] = anchor[fixed]
         if spec.stationary and spec.radius(params) > self._largest_root:
             capped = self._capped(spec.fitness_transition(params))
@@ -106,9 +151,7 @@ class ErrorScale:
         spec, anchor, bias = self.spec, self._anchor, bias.copy()
         # Simulated links bring their own noise, so its variance has no true value.
         bias[spec.slices["noise"]] = 0.0
-        for group, block in spec.blocks.items():
-            room = block.room(anchor[spec.slices[group]])
-            bias[spec.positions(group)[room * self._nobs < _LOCAL_TO_UNITY]] = 0.0
+        bias[: spec.size][spec.room(anchor) * self._nobs < _LOCAL_TO_UNITY] = 0.0
         where = spec.positions("transition")
         if self.near_unit_root and spec.transition.bulky:
             bias[where] = 0.0

@@ -1,4 +1,4 @@
-"""The story that a fit tells: what a cut to the busiest node does to the number of links."""
+"""The sign check of a fit: a cut to the busiest node should not add links."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ...dynamics.moments import propagate
-from ...dynamics.transitions import MeanField
-from ..problem import Problem
+from ..dynamics.moments import propagate
+from ..dynamics.transitions import MeanField
+from .problem import Problem
 
 _HORIZONS = 21
 # Following every pair is a second opinion, and not worth more work than this.

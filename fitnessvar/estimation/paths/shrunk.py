@@ -14,39 +14,33 @@ exact, as the search uses it only to choose its steps.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from ..dynamics.exchangeable import Matrix, normalise_matrix
-from ..dynamics.structure import Combination, Layout
-from .information import normal_root
-from .objective import Objective, Position
-from .optimise import Metric
-from .penalties import Shrinkage
-from .problem import Problem
-from .spectral import product_factors
+from ...dynamics.exchangeable import Matrix, normalise_matrix
+from ...dynamics.structure import Combination, Layout
+from ..information import normal_root
+from ..penalties import Shrinkage
+from ..problem import Problem
+from ..spectral import product_factors
+from .objective import Metric, PathObjective, PathPoint
 
 # Up to this many fitnesses, the exact information takes seconds.
 EXACT_FITNESSES = 40
 _BATCH = 200
 
 
-def objective_for(
-    problem: Problem,
-    fixed: Sequence[int],
-    strength: float | None,
-    callback: Callable[[np.ndarray], object] | None = None,
-) -> Objective:
+def objective_for(problem: Problem, fixed: Sequence[int], strength: float | None) -> PathObjective:
     """Give the objective, with the approximate information where that is needed and suits."""
     spec = problem.spec
     large = bool(strength) and spec.layout.k > EXACT_FITNESSES and not spec.link_names
     settles = spec.node_intercepts and problem.initial is None
     free = not np.isin(fixed, spec.positions("intercept", "transition")).any()
-    kind = ShrunkObjective if large and settles and free else Objective
-    return kind(problem, fixed, strength, callback)
+    kind = ShrunkObjective if large and settles and free else PathObjective
+    return kind(problem, fixed, strength)
 
 
 class _Around(Combination):
@@ -65,7 +59,7 @@ class _Around(Combination):
 class _Split:
     """The objective near one point: a small one in which B moves as a mean field, and the rest."""
 
-    def __init__(self, objective: Objective, point: Position) -> None:
+    def __init__(self, objective: PathObjective, point: PathPoint) -> None:
         spec, self.shrinkage = objective.spec, cast(Shrinkage, objective.shrinkage)
         self.layout, self.where, self.targets = (
             spec.layout,
@@ -77,7 +71,10 @@ class _Split:
         )
         problem = replace(objective.problem, spec=replace(spec, transition=around))
         fixed = [problem.spec.names.index(spec.names[i]) for i in objective.fixed]
-        self.small, self._kept = Objective(problem, fixed, None), problem.spec.slices["transition"]
+        self.small, self._kept = (
+            PathObjective(problem, fixed, None),
+            problem.spec.slices["transition"],
+        )
         position, params, score, slope = map(
             self.narrow, (point.position, point.params, point.score, point.slope)
         )
@@ -156,10 +153,10 @@ class ShrunkInverse:
         return split.holding_means(small, split.departures(noise, 0.5))
 
 
-class ShrunkObjective(Objective):
+class ShrunkObjective(PathObjective):
     """An objective that never forms the information on all entries of B."""
 
-    def metric(self, point: Position, caution: float) -> Metric:
+    def metric(self, point: PathPoint, caution: float) -> Metric:
         """Approximate the inverse of minus the Hessian; ``caution`` shortens the steps of B."""
         split = _Split(self, point)
         small = split.small.metric(split.point, caution)
@@ -167,16 +164,16 @@ class ShrunkObjective(Objective):
             small(split.narrow(slope)), split.departures(split.entries(slope)) / (1 + caution)
         )
 
-    def inverse(self, point: Position) -> ShrunkInverse:  # type: ignore[override]
+    def inverse(self, point: PathPoint) -> ShrunkInverse:  # type: ignore[override]
         """Give the inverse of the information."""
         return ShrunkInverse(_Split(self, point), self.spec.size)
 
-    def occam(self, point: Position) -> float:
+    def occam(self, point: PathPoint) -> float:
         """Give the log of the share of the prior's volume that the data leave to B."""
         split = _Split(self, point)
         return -0.5 * float(np.log1p(split.information / split.shrinkage.strength).sum())
 
-    def _curvature_along(self, point: Position, change: np.ndarray) -> float:
+    def _curvature_along(self, point: PathPoint, change: np.ndarray) -> float:
         split = _Split(self, point)
         return float(
             split.narrow(change) @ split.small.information(split.point) @ split.narrow(change)

@@ -1,1 +1,0 @@
-"""Samples like the observed one, fits to them, and the scale of their errors."""

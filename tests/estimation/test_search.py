@@ -1,0 +1,42 @@
+"""The search over starts, under both filters."""
+
+import numpy as np
+import pytest
+from simulated import problem_for, small_network
+
+from fitnessvar.estimation.fitting import fit
+from fitnessvar.estimation.sequential.problem import SequentialProblem
+
+PAIRS = {"estimator": "bernoulli", "pair_effects": True, "dynamics": "own"}
+
+
+@pytest.mark.parametrize("options", [{}, PAIRS], ids=["paths", "sequential"])
+def test_each_step_is_reported_and_counts_against_maxiter(options):
+    problem, seen = problem_for(small_network(0, False, n=8), **options), []
+    estimate = fit(problem, maxiter=2, callback=seen.append)
+    assert (estimate.converged, estimate.iterations, len(seen)) == (False, 2, 2)
+    assert "maxiter was reached" in estimate.message
+    assert all(problem.spec.fault(params) is None for params in seen)
+
+
+def test_the_highest_maximum_of_a_problems_starts_is_kept(monkeypatch):
+    problem = problem_for(small_network(0, False, n=8), **PAIRS)
+    spec, a = problem.spec, problem.spec.names.index("a")
+    fixed = {i: value for i, value in enumerate(problem.start_params()) if i != a}
+    # A narrow prior with a mode at the usual start, and a higher one far from it.
+    modes, heights = np.array([spec.starts[a], -1.0]), np.array([0.0, 500.0])
+
+    def prior(objective, position):
+        logs = heights - 500 * (position[0] - modes) ** 2
+        return logs.max(), -1000 * (position - modes[logs.argmax()])
+
+    monkeypatch.setattr(type(problem.objective({})), "prior", prior)
+    alone = fit(problem, fixed=fixed)
+    starts = np.tile(problem.start_params(), (3, 1))
+    starts[:, a] = -0.7, 0.5, 1.5  # the last is no valid model
+    monkeypatch.setattr(SequentialProblem, "further_starts", lambda self, params: list(starts))
+    best = fit(problem, fixed=fixed)
+    assert best.converged
+    assert best.params[a] < 0 < alone.params[a]
+    assert best.objective > alone.objective + 100
+    assert fit(problem, alone.params, fixed).params[a] > 0
