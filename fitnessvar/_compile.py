@@ -1,38 +1,85 @@
-"""One way to compile a kernel: on its first call, cached on disk, and without the GIL."""
+"""One way to compile a kernel: on its first call, cached on disk, and without the GIL.
+
+A kernel is a plain ``numba.njit`` function. Where numba's internals are as we know them, it also
+survives Ctrl-C, a full disk and a damaged cache. No result depends on those internals.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import hashlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
-# Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off,
-# because NaN marks what was not observed.
-_REORDER = {"reassoc", "contract", "arcp", "nsz"}
+from ._version import __version__
+
+try:
+    from numba.core.caching import FunctionCache
+    from numba.core.cpu import CPUTargetOptions
+    from numba.core.registry import CPUDispatcher
+except ImportError:
+    FunctionCache = CPUTargetOptions = CPUDispatcher = object  # type: ignore[assignment, misc]
+
+_NOT_COMPILED = getattr(numba.config, "DISABLE_JIT", False)
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off,
+    # because NaN marks what was not observed.
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    # A fresh kernel would call the first copy of another, and a cached one its own copy, whose sums
+    # may be ordered differently. Inlined, the first run after installing rounds as later ones do.
+    "forceinline": True,
+}
+# No kernel is passed as a C callback, and that wrapper takes time to compile.
+if hasattr(CPUTargetOptions, "no_cfunc_wrapper"):
+    _OPTIONS["no_cfunc_wrapper"] = True
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile ``function`` lazily with numba."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _REORDER}
-    # No kernel is passed as a C callback, and that wrapper takes time to compile.
-    options["no_cfunc_wrapper"] = True
-    # A fresh kernel would call the first copy of another, and a cached one its own copy, whose sums
-    # may be ordered differently. Inlined, the first run after installing rounds as later ones do.
-    options["forceinline"] = True
-    compiled: Any = numba.njit(**options)(function)
-    if compiled is function:  # NUMBA_DISABLE_JIT=1. Compiled arithmetic overflows in silence.
+    if _NOT_COMPILED:  # Compiled arithmetic overflows in silence.
         return np.errstate(all="ignore")(function)
-    compiled.__class__ = _Kernel
-    compiled.enable_caching()
+    # numba names the cache's files after the function, so other sources never share a file.
+    function.__qualname__ = f"{function.__name__}_{_fingerprint()}"
+    try:
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere to write, as in a read-only container
+        compiled = numba.njit(**_OPTIONS)(function)
+    _specialise(compiled, _Kernel)
+    for part in vars(compiled).values():  # one is the cache, whatever numba calls it
+        _specialise(part, _Cache)
     return compiled
+
+
+@functools.cache
+def _fingerprint() -> str:
+    """Give a digest of the version, of this file and of every file that holds kernels.
+
+    numba watches only a kernel's own file, but its code holds the kernels of other files too.
+    """
+    digest, here = hashlib.sha256(__version__.encode()), Path(__file__)
+    for path in sorted(here.parent.rglob("*.py")):
+        with contextlib.suppress(OSError):  # such as an editor's lock, which links to nothing
+            source = path.read_bytes()
+            if path == here or b"_compile import" in source:
+                digest.update(source)
+    return digest.hexdigest()[:12]
+
+
+def _specialise(instance: Any, subclass: type) -> None:
+    """Give one of numba's objects our subclass, if it has the class that we expect."""
+    if type(instance) is subclass.__base__:
+        with contextlib.suppress(TypeError):  # its class cannot be changed
+            instance.__class__ = subclass
 
 
 def _count_bits_in_llvm(typing_context: Any, word: Any) -> Any:
@@ -44,9 +91,7 @@ def _count_bits_in_python(word: Any) -> int:
 
 
 # For kernels: the number of set bits in a 64-bit word, by the processor's own instruction.
-count_bits: Any = (
-    _count_bits_in_python if vars(numba.config)["DISABLE_JIT"] else intrinsic(_count_bits_in_llvm)
-)
+count_bits: Any = _count_bits_in_python if _NOT_COMPILED else intrinsic(_count_bits_in_llvm)
 
 
 class _Kernel(CPUDispatcher):
@@ -64,29 +109,25 @@ class _Kernel(CPUDispatcher):
                 raise
             raise cause from None
 
-    def enable_caching(self) -> None:
-        with contextlib.suppress(RuntimeError):  # nowhere to write, as in a read-only container
-            self._cache = _Cache(self.py_func)
-
-    def compile(self, signature: Any) -> Any:
+    def compile(self, *arguments: Any, **keywords: Any) -> Any:
         with _interrupt_deferred():
-            return super().compile(signature)
+            return super().compile(*arguments, **keywords)
 
 
 class _Cache(FunctionCache):
     """A cache that only saves time: a full disk or a damaged entry costs one compilation."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(*arguments, **keywords)
         except Exception:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(Exception):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         with contextlib.suppress(Exception):
-            super().save_overload(signature, compiled)
+            super().save_overload(*arguments, **keywords)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Ctrl-C, and machines on which numba cannot do its usual work. Each runs in its own process."""
 
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -14,9 +15,14 @@ pytestmark = pytest.mark.slow
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX's timers and limits")
 INTERRUPT = """
-import signal
+import signal, sys
 
 def interrupted(seconds, work):
+    def press_again(lost):  # Python drops whatever a destructor raises, Ctrl-C included
+        if getattr(lost.object, "__name__", "") == "__del__":
+            signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+
+    sys.unraisablehook = press_again
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
@@ -149,3 +155,66 @@ def test_a_kernel_never_calls_another_copy_of_a_kernel(tmp_path):
     print(sum(" call " in line and "too_long_to_inline" in line for line in lines))
     """
     assert run(tmp_path, script).strip() == "0"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.FunctionCache",
+        "del registry.CPUDispatcher",
+        "registry.CPUDispatcher = type('Other', (), {})",
+    ],
+)
+def test_a_fit_where_numbas_internals_have_changed(tmp_path, change):
+    script = f"""
+    from numba.core import caching, registry
+
+    known = caching.FunctionCache, registry.CPUDispatcher
+    {change}
+    import fitnessvar as fv
+    from fitnessvar.filters.chains import sandwich
+
+    caching.FunctionCache, registry.CPUDispatcher = known  # numba itself still needs them
+    assert type(sandwich) is registry.CPUDispatcher
+    process = fv.FitnessProcess.meanfield(6, a=0.6, b=0.01, mu=-0.1, sigma2=0.4)
+    print(fv.FitnessStateSpace(process.simulate(20, rng=0).network).fit().llf)
+    """
+    process = fv.FitnessProcess.meanfield(6, a=0.6, b=0.01, mu=-0.1, sigma2=0.4)
+    usual = fv.FitnessStateSpace(process.simulate(20, rng=0).network).fit().llf
+    assert float(run(tmp_path, script)) == pytest.approx(usual, rel=1e-6)
+
+
+def test_the_cache_serves_only_the_sources_and_the_version_that_filled_it(tmp_path):
+    package = tmp_path / "tiny"
+    package.mkdir()
+    shutil.copy(Path(fv.__file__).with_name("_compile.py"), package)
+    header = "from ._compile import kernel\n"
+    (package / "outer.py").write_text(
+        header + "from .inner import inner\n@kernel\ndef outer(): return inner()"
+    )
+    script = """
+    from tiny.outer import outer
+
+    print(outer(), "cached" if outer.stats.cache_hits else "compiled")
+    """
+
+    def answer(version, value):
+        (package / "_version.py").write_text(f"__version__ = '{version}'")
+        (package / "inner.py").write_text(header + f"@kernel\ndef inner(): return {value}")
+        return run(tmp_path, script, PYTHONDONTWRITEBYTECODE="1").strip()
+
+    assert answer("1.0", 1) == "1 compiled"
+    (package / "no_kernels.py").write_text("x = 1")
+    assert answer("1.0", 1) == "1 cached"
+    assert answer("1.0", 2) == "2 compiled"
+    assert answer("1.1", 2) == "2 compiled"
+
+
+def test_a_kernel_that_has_nowhere_to_be_cached(tmp_path):
+    script = """
+    from fitnessvar._compile import kernel
+
+    exec("def twice(x): return 2 * x")  # with no file, numba finds no folder for it
+    print(kernel(twice)(2))
+    """
+    assert run(tmp_path, script).strip() == "4"
