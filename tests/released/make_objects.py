@@ -14,11 +14,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from released.program import HERE, models, network
+from released.programs.program import HERE, models, network
 
 import fitnessvar as fv
 
-FOLDER = HERE / "objects"
+FOLDER = HERE.parent / "objects"
 
 
 def mutual_links(adjacency):

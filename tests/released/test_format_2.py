@@ -6,8 +6,8 @@ import pickle
 
 import pytest
 from numpy.testing import assert_allclose
-from released import program
 from released.make_format_2 import FOLDER, cases, check, evaluated, load, numbers
+from released.programs import program
 
 import fitnessvar as fv
 from fitnessvar.dynamics.covariances import COVARIANCES, NOISES

@@ -1,19 +1,23 @@
-"""A program written against the first release keeps working."""
+"""The programs written against each release keep working."""
 
 import inspect
 import json
-import warnings
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
-from released import program
+from released.programs.program import HERE
 
 import fitnessvar as fv
 
-RECORDED = json.loads((program.HERE / "recorded.json").read_text())
-
 
 def test_every_public_name_and_argument_remains():
-    for label, arguments in RECORDED["signatures"].items():
+    first = json.loads((HERE / "recorded.json").read_text())["signatures"]
+    second = json.loads((HERE / "recorded_2.json").read_text())["names"]
+    del second["the command line"]  # which the whole program checks, in another process
+    for label, arguments in [*first.items(), *second.items()]:
         thing = fv
         for part in label.split("."):
             thing = getattr(thing, part)
@@ -21,9 +25,13 @@ def test_every_public_name_and_argument_remains():
             assert set(arguments) <= set(inspect.signature(thing).parameters), label
 
 
-@pytest.mark.parametrize("name", RECORDED["fits"])
-def test_fitting_afresh_gives_the_released_numbers(name):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a released call may gain a warning
-        found = program.numbers(program.models()[name]().fit())
-    assert not list(program.differences(name, found, RECORDED["fits"][name], 0.03))
+@pytest.mark.slow
+@pytest.mark.parametrize("program", ["program.py", "program_2.py"])
+def test_the_whole_program(program):
+    done = subprocess.run(
+        [sys.executable, HERE / program],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONPATH": str(Path(fv.__file__).parents[1])},
+    )
+    assert (done.returncode, done.stdout) == (0, "0 broken\n"), done.stdout + done.stderr

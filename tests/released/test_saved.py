@@ -8,8 +8,8 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from released import program
 from released.make_objects import FOLDER
+from released.programs import program
 from statsmodels.tsa.vector_ar.var_model import VARResults
 
 import fitnessvar as fv

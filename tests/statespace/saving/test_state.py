@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from released.program import HERE
+from released.programs.program import HERE
 from statespace.cases import fitted, network
 
 import fitnessvar as fv
