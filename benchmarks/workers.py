@@ -3,9 +3,9 @@
 import time
 
 import fitnessvar as fv
+from worlds.loopback import dask_on_loopback
 
 from . import networks
-from .loopback import dask_on_loopback
 from .measure import Row, speed_up, timed
 
 _LONG, _SHORT = 1200, 40

@@ -108,6 +108,27 @@ def test_no_two_classes_share_a_name():
     assert not {name: modules for name, modules in homes.items() if len(modules) > 1}
 
 
+def test_a_kernel_reads_only_from_files_whose_change_renews_the_cache():
+    watched = {module for module in TREES if ("fitnessvar._compile", "kernel") in imports(module)}
+    offences = []
+    for module in watched:
+        read = {
+            node.id
+            for function in ast.walk(TREES[module])
+            if "kernel" in map(ast.unparse, getattr(function, "decorator_list", []))
+            for statement in function.body
+            for node in ast.walk(statement)
+            if isinstance(node, ast.Name)
+        }
+        offences += [
+            f"{module} reads {name} of {found}"
+            for found, name in imports(module)
+            if (name or found.rpartition(".")[2]) in read
+            if found not in watched | {"fitnessvar._compile"}
+        ]
+    assert watched and not offences, "\n".join(offences)
+
+
 def libraries(nodes):
     """Give the libraries that these statements import, spelt as pip knows them."""
     found = set()
@@ -131,3 +152,20 @@ def test_every_library_is_declared():
     for module, tree in TREES.items():
         assert libraries(tree.body) <= required, module
         assert libraries(ast.walk(tree)) <= required | optional, module
+
+
+def test_the_tests_and_the_benchmarks_share_only_the_worlds():
+    tests = {"tests", *(path.stem for path in (ROOT / "tests").iterdir())}
+    forbidden = {
+        "tests": {"benchmarks"},
+        "benchmarks": tests,
+        "worlds": {"benchmarks", *tests},
+    }
+    offences = [
+        f"{path.relative_to(ROOT)} imports {name}"
+        for top, names in forbidden.items()
+        for path in (ROOT / top).rglob("*.py")
+        for name in libraries(ast.walk(ast.parse(path.read_text("utf-8"))))
+        if name.replace("-", "_") in names
+    ]
+    assert not offences, "\n".join(offences)

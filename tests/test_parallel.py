@@ -48,7 +48,7 @@ def test_progress_without_a_stream(monkeypatch):
 
 def test_dask_equals_one_worker():
     distributed = pytest.importorskip("distributed")
-    from benchmarks.loopback import dask_on_loopback
+    from worlds.loopback import dask_on_loopback
 
     with dask_on_loopback():
         results = run(-1)

@@ -6,31 +6,9 @@ Links are compared with importance sampling, and amounts with statsmodels' Kalma
 pair. Both sides use the true parameters. Each figure is the mean size of the gap in five samples.
 """
 
-import numpy as np
 import pandas as pd
 
-from ..exact import World
-
-
-def gaps(world, draws=100_000):
-    """Give the gaps in the likelihood, and in the estimates as a share of their own spread."""
-    outcomes = world.draw()
-    model = world.model(world.network(outcomes))
-    results = model.filter(world.params(model))
-    ours = {"pair effects": results.pair_effects(which="filtered").to_numpy()[world.mask]}
-    if world.amounts:
-        llf, sums, effects = world.kalman(outcomes)
-        states, (ends, k, _) = np.asarray(results.states.filtered), world.nodes
-        ours["fitnesses"] = states[:, :k] @ ends.T + states[:, k:]
-        exact = {"pair effects": effects, "fitnesses": sums}
-    else:
-        llf, effects, _ = world.importance(outcomes, draws)
-        exact = {"pair effects": effects}
-    row = {"log likelihood": llf, "its gap": abs(results.llf - llf)}
-    row["share"] = row["its gap"] / abs(llf)
-    return row | {
-        name: np.sqrt(np.mean((ours[name] - x) ** 2)) / x.std() for name, x in exact.items()
-    }
+from worlds.exact import World, gaps
 
 
 def main():

@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.studies.markets [CASE ...] [--jobs N]
 
-The markets are those of benchmarks/market.py: 30 banks over 100 periods, with a common cycle,
+The markets are those of worlds/market.py: 30 banks over 100 periods, with a common cycle,
 lasting pairs and a shock variance of 0.1. The response is that of the number of links, summed over
 20 periods, to a fall of 1 in one bank's out-fitness. Intervals come from the first 30 markets.
 """
@@ -15,8 +15,7 @@ import pandas as pd
 
 import fitnessvar as fv
 from fitnessvar._parallel import run_tasks
-
-from ..market import market
+from worlds.market import market
 
 # The market's settings, and the number of markets.
 CASES = {

@@ -2,26 +2,18 @@
 
 Usage: python -m benchmarks.studies.recovery [--runs N]
 
-The networks are those of benchmarks/exact.py, over 40 periods. For each parameter the table has
+The networks are those of worlds/exact.py, over 40 periods. For each parameter the table has
 the truth, the median estimate, and the share of 95% intervals that hold the truth.
 """
 
 import argparse
 
-import numpy as np
 import pandas as pd
 
-from ..exact import World
+from worlds.exact import World, fitted
 
 # The kind of network, its nodes or sources, and the share of pairs that is unobserved.
 CASES = [("directed", 20, 0.0), ("directed", 20, 0.2), ("two-mode", 15, 0.0)]
-
-
-def fitted(world, unseen):
-    outcomes = world.draw()
-    seen = world.matrices(np.random.default_rng(2).random(outcomes.shape) >= unseen)
-    net = world.network(outcomes).with_pairs(observed=seen)
-    return world.model(net, link_memory=not world.amounts).fit()
 
 
 def recovery(kind, n, unseen, amounts, runs):

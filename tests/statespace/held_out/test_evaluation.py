@@ -163,7 +163,7 @@ def test_a_backtest_repeats_forecast_network_from_each_origin():
 
 def test_a_backtest_gives_one_result_on_any_workers():
     pytest.importorskip("distributed")
-    from benchmarks.loopback import dask_on_loopback
+    from worlds.loopback import dask_on_loopback
 
     model = fv.FitnessStateSpace(network(), drivers()[["rate"]])
     options = {"refit_every": 5, "repetitions": 8, "parameter_uncertainty": True, "rng": 0}

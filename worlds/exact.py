@@ -1,7 +1,7 @@
 """The model with pair effects as one dense state space, and what it implies exactly.
 
 The state is the nodes' means, their moving parts, the factor, and every pair's lasting and fading
-effect. Only `World.network` and `World.model` use fitnessvar.
+effect. The draws and the exact answers owe nothing to fitnessvar.
 """
 
 from dataclasses import dataclass
@@ -163,3 +163,32 @@ class World:
         weights = np.exp(logs - logsumexp(logs))
         effects = reach @ inverse @ (weights @ x)
         return logsumexp(logs) - np.log(draws), effects, 1 / (weights @ weights)
+
+
+def gaps(world, draws=100_000):
+    """Give the gaps in the likelihood, and in the estimates as a share of their own spread."""
+    outcomes = world.draw()
+    model = world.model(world.network(outcomes))
+    results = model.filter(world.params(model))
+    ours = {"pair effects": results.pair_effects(which="filtered").to_numpy()[world.mask]}
+    if world.amounts:
+        llf, sums, effects = world.kalman(outcomes)
+        states, (ends, k, _) = np.asarray(results.states.filtered), world.nodes
+        ours["fitnesses"] = states[:, :k] @ ends.T + states[:, k:]
+        exact = {"pair effects": effects, "fitnesses": sums}
+    else:
+        llf, effects, _ = world.importance(outcomes, draws)
+        exact = {"pair effects": effects}
+    row = {"log likelihood": llf, "its gap": abs(results.llf - llf)}
+    row["share"] = row["its gap"] / abs(llf)
+    return row | {
+        name: np.sqrt(np.mean((ours[name] - x) ** 2)) / x.std() for name, x in exact.items()
+    }
+
+
+def fitted(world, unseen):
+    """Fit the world's own model to one draw, with the share ``unseen`` of its cells hidden."""
+    outcomes = world.draw()
+    seen = world.matrices(np.random.default_rng(2).random(outcomes.shape) >= unseen)
+    net = world.network(outcomes).with_pairs(observed=seen)
+    return world.model(net, link_memory=not world.amounts).fit()
