@@ -93,7 +93,7 @@ def test_coordinates_invert_and_always_give_a_valid_model(directed, options):
 @pytest.mark.slow
 def test_a_seed_gives_one_result_on_any_workers():
     pytest.importorskip("distributed")
-    from benchmarks.loopback import dask_on_loopback
+    from worlds.loopback import dask_on_loopback
 
     alone = fitted().bootstrap(4, rng=3)
     with dask_on_loopback():
@@ -134,3 +134,12 @@ def test_display_keeps_labels_as_text():
     assert "2 replicates" in repr(boot)
     assert "mu." not in boot._repr_html_()
     assert "mu.&lt;b&gt;" in boot.summary(full=True).as_html()
+
+
+def test_the_bootstrap_does_not_pile_up_below_a_unit_root():
+    sample = network(10, 60, directed=True, push=np.linspace(-0.35, 0.35, 60))
+    results = fv.FitnessStateSpace(sample).fit()
+    boot, root = results.bootstrap(19, rng=1), results.params["a.level"]
+    lower, upper = boot.conf_int(0.1).loc["a.level"]
+    assert lower < root - 1.5 * boot.bse["a.level"] and root < upper
+    assert "from a unit root" in " ".join(str(boot.summary()).split())

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import fitnessvar as fv
-from benchmarks.exact import World
-from benchmarks.market import market
-from benchmarks.studies.recovery import fitted
+from worlds.exact import World, fitted
+from worlds.market import market
 
 
 @pytest.mark.parametrize("amounts", [False, True])

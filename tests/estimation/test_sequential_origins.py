@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitnessvar as fv
-from benchmarks.exact import World
+from worlds.exact import World
 
 N, T = 12, 12
 PARAMS = {"mean": -0.4, "a": 0.4, "memory": 2.0, "sigma2.mean.out": 2.0, "sigma2.mean.in": 1.0}

@@ -7,10 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, log_expit, logsumexp
 
 import fitnessvar as fv
-from benchmarks.exact import World
-from benchmarks.studies.approximation import gaps
 from fitnessvar.filters.sequential import backward
 from fitnessvar.links.family import BERNOULLI, Bernoulli
+from worlds.exact import World, gaps
 
 KINDS = ["undirected", "directed", "two-mode"]
 # Central differences of an objective whose solves stop at a relative 1e-10 of their gain.

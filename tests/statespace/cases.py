@@ -1,10 +1,12 @@
 """Simulated networks and fits that several test files share."""
 
+import re
 from functools import cache
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from scipy.special import expit
 
 import fitnessvar as fv
@@ -12,6 +14,10 @@ import fitnessvar as fv
 ESTIMATORS = ("kf-ssi", "n-ssi", "bernoulli")
 # Two filters that do the same arithmetic in another order agree to rounding.
 SAME = {"atol": 1e-8, "rtol": 1e-8}
+# The numbers that a summary must print, if its subject has them.
+HEADLINES = ("llf", "test_statistic", "statistic", "fvalue", "peak")
+# The date and the time of day that statsmodels prints.
+CLOCK = re.compile(r"\w{3}, \d\d \w{3} \d{4}|\d\d:\d\d:\d\d")
 
 
 def links(n=8, nobs=40, *, directed=False, seed=0, push=0.0, offset=0.0, level=0.0):
@@ -49,6 +55,11 @@ def fitted(estimator="kf-ssi", directed=False, gaps=False):
     return fv.FitnessStateSpace(network(directed=directed, gaps=gaps), estimator=estimator).fit()
 
 
+def at_start_values(model):
+    """Give results without a fit. The nudge moves the drivers' coefficients off zero."""
+    return model.smooth(model.start_params + 0.001, cov_type="none")
+
+
 def drivers(nobs=48):
     """Give a rate and a season for the quarters of `network` and beyond."""
     index = pd.period_range("2001Q1", periods=nobs, freq="Q")
@@ -57,12 +68,29 @@ def drivers(nobs=48):
 
 
 def shown(value):
-    """Give all that a terminal or a notebook would show."""
+    """Give all that a terminal or a notebook would show, having checked that it shows the value."""
     if isinstance(value, Figure):
         value.canvas.draw()
-        return len(value.axes)
-    views = [repr(value), str(value), getattr(value, "_repr_html_", str)()]
-    summary = getattr(value, "summary", None)
-    if summary is not None and not hasattr(value, "is_stable"):
-        views.append(str(summary()))
-    return [len(view or "") for view in views if " at 0x" not in (view or "")]
+        assert any(ax.has_data() for ax in value.axes), "nothing is drawn"
+        views = [text.get_text() for text in value.findobj(Text) if text.get_visible()]
+        assert any(re.search("[A-Za-z]", view) for view in views), "nothing is labelled"
+        return views
+    views = [repr(value), str(value), getattr(value, "_repr_html_", str)() or ""]
+    if hasattr(value, "summary") and not hasattr(value, "is_stable"):
+        views.append(summary := str(value.summary()))
+        for name in HEADLINES:
+            if np.size(number := getattr(value, name, [])) == 1:
+                assert is_printed(np.ravel(number)[0], summary), f"{name}={number} in\n{summary}"
+    views = [CLOCK.sub("", view) for view in views if view and " at 0x" not in view]
+    if hasattr(value, "summary_frame") and not views:
+        views.append(value.summary_frame().to_string())
+    assert any(re.search(r"\d", view) for view in views), "no number is shown"
+    return views
+
+
+def is_printed(number, text):
+    """Tell whether the text holds the number, rounded to as many decimals as it prints."""
+    return any(
+        abs(float(found[0]) - number) <= 0.501 * 10.0 ** (int(found[2] or 0) - len(found[1]))
+        for found in re.finditer(r"-?\d+\.(\d+)(?:e([-+]\d+))?", text)
+    )

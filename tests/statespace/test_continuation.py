@@ -176,3 +176,11 @@ def test_an_extension_says_when_it_has_lost_the_lagged_links():
     with pytest.warns(UserWarning, match="append"):
         extended.predict_links(0)
     assert_allclose(extended.predict_links(1), results.append(net[10:]).predict_links(11))
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # in statsmodels' own tables
+def test_news_of_numbered_periods_prints():
+    model = fv.FitnessStateSpace(fv.TemporalNetwork(links()))
+    previous = model.smooth(fitted().params.to_numpy(), cov_type="none")
+    news = previous.append(links(nobs=1, seed=9)).news(previous, start=41, periods=1)
+    assert f"{news.total_impacts.iloc[0, 0]:.2f}" in str(news.summary())

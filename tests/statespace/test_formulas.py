@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from statespace.cases import ESTIMATORS, drivers, network
 
 import fitnessvar as fv
+from fitnessvar._warnings import DataWarning
 
 
 def at_some_params(model):
@@ -155,3 +156,10 @@ def test_labelled_options_follow_the_nodes():
     plain = fv.FitnessStateSpace(net, dynamics=weights.to_numpy(), bias=bias.to_numpy())
     labelled = fv.FitnessStateSpace(net, dynamics=weights.iloc[::-1], bias=bias.iloc[::-1])
     assert labelled.loglike(plain.start_params) == plain.loglike(plain.start_params)
+
+
+def test_drivers_named_after_the_nodes_are_doubted():
+    net = network()
+    exog = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 8)), net.index, net.nodes)
+    with pytest.warns(DataWarning, match="node_exog"):
+        fv.FitnessStateSpace(net, exog=exog)

@@ -1,6 +1,7 @@
 """Fitting the networks that users bring, the awkward ones included."""
 
 import re
+import threading
 import warnings
 
 import numpy as np
@@ -119,3 +120,47 @@ def test_each_kind_of_covariance(cov_type):
 def test_the_papers_parameters_have_the_papers_names():
     model = fv.FitnessStateSpace(network(), intercept="common", error_cov_type="scalar")
     assert model.param_names == ["mu", "a", "b", "sigma2", "sigma2.obs"]
+
+
+def test_constraints_do_not_reach_a_fit_in_another_thread():
+    model, found = fv.FitnessStateSpace(network()), []
+
+    def fit_meanwhile(params):
+        if not found:
+            thread = threading.Thread(
+                target=lambda: found.append(model.fit_constrained({"a": 0.5}))
+            )
+            thread.start()
+            thread.join()
+
+    assert model.fit_constrained({"b": 0.0}, callback=fit_meanwhile).fixed_params == ["b"]
+    assert found[0].fixed_params == ["a"]
+    assert model.fit().fixed_params == []
+
+
+def test_the_arguments_of_statsmodels_are_taken():
+    text = " ".join(str(fitted().summary(model_name="Mine", start=2)).split())
+    assert "Model: Mine" in text and "From: 2001Q3" in text
+    steps = []
+    results = fv.FitnessStateSpace(network()).fit(callback=steps.append)
+    assert_allclose(steps[-1], results.params, atol=0.01)
+
+
+@pytest.mark.parametrize("seed", [8, 15])
+def test_a_variance_at_zero_is_a_result(seed):
+    exog = np.random.default_rng(seed).normal(size=(40, 4))
+    results = fv.FitnessStateSpace(network(seed=seed), exog=exog).fit()
+    assert results.mle_retvals["converged"]
+    assert results.params["sigma2.obs"] == pytest.approx(0.0, abs=1e-4)
+    assert np.isfinite(results.bse["a"])
+
+
+@pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")
+def test_a_bernoulli_fit_with_known_weights_and_drivers_gives_a_result():
+    rng = np.random.default_rng(70)  # the search on this sample once met a singular covariance
+    weights = (rng.random((30, 30)) < 0.15) * (1 - np.eye(30))
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    net, exog = fv.TemporalNetwork(links(30, 16, seed=70)), rng.normal(size=(16, 2))
+    results = fv.FitnessStateSpace(net, exog, estimator="bernoulli", dynamics=weights).fit()
+    assert results.mle_retvals["converged"]
+    assert np.isfinite([results.llf, results.bse["a"]]).all()

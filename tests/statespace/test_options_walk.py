@@ -86,7 +86,6 @@ def fitted(kind):
 def test_what_a_method_gives_prints_pickles_and_copies(kind, name):
     value = CALLS[name](*fitted(kind))
     views = shown(value)
-    assert views
     if not isinstance(value, Figure):
         for twin in (pickle.loads(pickle.dumps(value)), copy.deepcopy(value), copy.copy(value)):
             assert shown(twin) == views

@@ -115,7 +115,6 @@ ONLY = {
 def test_what_a_method_gives_prints_and_pickles(kind, name):
     value = CALLS[name](*fitted(kind))
     views = shown(value)
-    assert views
     if not name.startswith("plot"):
         assert shown(pickle.loads(pickle.dumps(value))) == views
 

@@ -9,12 +9,14 @@ import pickle
 import pickletools
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
 from statespace.cases import ESTIMATORS, SAME, drivers, fitted, links, network
 
 import fitnessvar as fv
@@ -183,3 +185,27 @@ def test_columns_of_every_kind_are_encoded():
         pd.period_range("2001-01", periods=2, freq="M"),
     )
     pd.testing.assert_frame_equal(decode(encode(frame)), frame, check_dtype=False)
+
+
+def test_a_saved_formula_notices_that_its_function_has_changed(monkeypatch):
+    module = types.ModuleType("transforms")
+    exec("def scaled(x): return x / 2", vars(module))
+    monkeypatch.setitem(sys.modules, "transforms", module)
+    scaled = module.scaled  # noqa: F841 (the formula reads it)
+    model = fv.FitnessStateSpace.from_formula("scaled(rate)", drivers(), network=network())
+    saved = pickle.dumps(results := model.smooth(model.start_params, cov_type="none"))
+    assert_allclose(pickle.loads(saved).forecast(exog=drivers()), results.forecast(exog=drivers()))
+    exec("def scaled(x): return x / 3", vars(module))
+    with pytest.raises(ValueError, match=r"'scaled'.*changed its meaning"):
+        pickle.loads(saved).forecast(exog=drivers())
+
+
+def test_a_saved_formula_keeps_times_and_ufuncs():
+    data = drivers().assign(date=lambda frame: frame.index.start_time)
+    origin, year = np.datetime64("2005-01-01"), pd.Timedelta(days=365)
+    formula = "expit((date - origin) / year)"
+    model = fv.FitnessStateSpace.from_formula(formula, data, network=network())
+    results = model.smooth(model.start_params + 0.01, cov_type="none")
+    by_hand = expit((data["date"] - origin) / year).to_frame(model.exog_names[0])
+    twin = pickle.loads(pickle.dumps(results))
+    assert_allclose(twin.forecast(3, exog=data), results.forecast(3, exog=by_hand))

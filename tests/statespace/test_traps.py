@@ -1,9 +1,12 @@
 """Ways in which a subclass of MLEModel can give a wrong answer without a word."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from statespace.cases import ESTIMATORS, SAME, fitted, links, network
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.stattools import jarque_bera
@@ -163,3 +166,23 @@ def test_names_parse_in_hypotheses():
     for node in nodes:
         assert_allclose(results.t_test(f"mu.{node} = 0").effect, results.params[f"mu.{node}"])
     assert results.plot_diagnostics("$x_1$").axes[0].get_title().endswith(r"\$x_1\$")
+
+
+@pytest.mark.parametrize("estimator", ["kf-ssi", "bernoulli"])
+def test_editing_what_the_results_gave_does_not_change_them(estimator):
+    results = fitted(estimator)
+    for name in dir(results):
+        value = None if name.startswith("_") else getattr(results, name, None)
+        if isinstance(value, np.ndarray) and value.dtype == float and value.flags.writeable:
+            before = value.copy()
+            value += 1
+            assert_allclose(getattr(results, name), before, err_msg=name)
+
+
+def test_use_t_reaches_the_tests_the_intervals_and_the_summary():
+    results = copy.copy(fitted())
+    results.use_t = True
+    law = stats.t(results.df_resid)
+    assert_allclose(results.pvalues, 2 * law.sf(results.zvalues.abs()))
+    assert_allclose(results.conf_int()[1], results.params + law.isf(0.025) * results.bse)
+    assert "P>|t|" in str(results.summary()) and not fitted().use_t

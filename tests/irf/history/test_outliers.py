@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitnessvar as fv
-from benchmarks.exact import World
-from benchmarks.studies.crises import CRISIS, MODELS, market
 from fitnessvar.irf.history import outliers
+from worlds.crisis import CRISIS, MODELS, market
+from worlds.exact import World
 
 pytestmark = pytest.mark.slow
 

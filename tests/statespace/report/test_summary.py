@@ -162,3 +162,30 @@ def test_meanings_come_on_request_and_in_html():
     results, meaning = fitted(directed=True), "last receiving on its own sending"
     assert meaning not in words(results) and meaning in words(results, explain=True)
     assert re.search(rf"a\.out\.in</th>.*{meaning}", results.summary().as_html())
+
+
+def test_the_half_life_is_that_of_the_links_when_they_have_memory():
+    model = fv.FitnessStateSpace(network(), estimator="bernoulli", link_memory=True)
+    params = dict(zip(model.param_names, model.start_params, strict=True))
+    params |= {name: -1.0 for name in params if name.startswith("mu.")}
+    results = model.smooth(params | {"a": 0.5, "b": 0.0, "memory": 5.0}, cov_type="none")
+    response = results.irf_network("density", 0.01, steps=30, repetitions=300, rng=0).response
+    halved = (response.cummax() > 2 * response).idxmax()
+    words = str(results.summary()).split()
+    assert halved > 3 and words[words.index("memory:") + 1] == "1.0"
+    assert float(words[words.index("(periods):") + 1]) == pytest.approx(halved, rel=0.4)
+
+
+@pytest.mark.parametrize("options", [{}, {"pair_effects": "lasting"}])
+def test_the_half_life_follows_the_level_and_not_a_root_that_oscillates(options):
+    model = fv.FitnessStateSpace(
+        network(directed=True), estimator="bernoulli", link_memory=True, **options
+    )
+    params = dict(zip(model.param_names, model.start_params, strict=True))
+    params |= {"a.out": -0.9, "a.in": -0.9, "a.out.in": 0, "a.in.out": 0, "a.level": 0.4}
+    params |= {name: 0.02 for name in ("sigma2.out", "sigma2.in")} | {"cov": 0, "cov.own": 0}
+    results = model.smooth(params | {"memory": 2.0}, cov_type="none")
+    response = results.irf_network("density", 0.01, steps=10, repetitions=300, rng=0).response
+    words = str(results.summary()).split()
+    halved = (response.cummax() > 2 * response).idxmax()
+    assert halved - 1.2 < float(words[words.index("(periods):") + 1]) < halved + 0.2

@@ -8,7 +8,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from statespace.cases import fitted
+from statespace.cases import at_start_values, fitted, network
 
 import fitnessvar as fv
 from fitnessvar.statespace.saving.files import write_whole
@@ -119,3 +119,12 @@ def test_the_home_folder(tmp_path, monkeypatch):
     fitted().save("~/fit")
     assert (tmp_path / "fit").is_file()
     assert fv.FitnessResults.load("~/fit").params.equals(fitted().params)
+
+
+def test_a_refused_save_without_the_data_leaves_them_in_the_results(tmp_path):
+    results = at_start_values(fv.FitnessStateSpace(network()))
+    before = results.forecast(2)
+    with pytest.raises(FileNotFoundError, match="folder"):
+        results.save(tmp_path / "absent" / "fit", remove_data=True)
+    assert not list(tmp_path.iterdir())
+    assert results.forecast(2).equals(before)
