@@ -38,6 +38,7 @@ BENCHMARKS = {
     "entering": options.entering,
     "spillover": options.spillover,
     "shrunk": options.shrunk,
+    "released-fits": released.fits,
     "link-memory": released.link_memory,
     "first-run": start.first_run,
     "memory": scale.memory,

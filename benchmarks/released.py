@@ -1,5 +1,6 @@
-"""Link memory on a real network, against the first release, which git has to supply."""
+"""Fits against those of the released commits, which git has to supply."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -36,14 +37,60 @@ print(json.dumps([seconds, list(results.params), results.llf, respond(results).r
 """
 
 
-def link_memory():
-    data = real.path("trade.csv.gz")
-    git = ["git", "-C", _CHECKOUT, "archive", _RELEASE, "fitnessvar"]
+_FITS = """
+import json, sys, time, warnings
+import fitnessvar as fv
+
+warnings.simplefilter("ignore")
+folder, model, found = sys.argv[1], fv.FitnessStateSpace, {}
+links = fv.read_edgelist(f"{folder}/trade.csv.gz", freq="Y", min_weight=100).top(60)
+market = fv.TemporalNetwork.from_edgelist(fv.datasets.simulated_market().loans, freq="W")
+follows = dict(dynamics="network", intercept="drifting", error_cov_type="independent")
+follows |= dict(pair_effects=True, common_factor=True)
+lagged = dict(estimator="bernoulli", link_memory=True)
+for name, net, options in [
+    ("KF-SSI on trade", links, {}),
+    ("Bernoulli with memory on trade", links, lagged),
+    ("Pair effects on trade", links, follows | lagged | dict(link_formula="reverse")),
+    ("Pair effects on the simulated market", market, follows | lagged),
+    ("Amounts on trade", links, follows | dict(family="lognormal", common_factor="trend")),
+]:
+    seconds = []
+    for _ in range(3):  # the first pays for compilation
+        start = time.process_time()
+        llf = model(net, **options).fit().llf
+        seconds.append(time.process_time() - start)
+    found[name] = min(seconds), llf
+print(json.dumps(found))
+"""
+
+
+@contextlib.contextmanager
+def _released(commit):
+    git = ["git", "-C", _CHECKOUT, "archive", commit, "fitnessvar"]
     archive = subprocess.run(git, capture_output=True, check=False)
     if archive.returncode:
-        raise FileNotFoundError(f"This checkout lacks the commit {_RELEASE}.")
+        raise FileNotFoundError(f"This checkout lacks the commit {commit}.")
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield folder
+
+
+def fits():
+    data = real.path("trade.csv.gz").parent
+    with _released("4289a12") as folder:
+        before = _run(folder, data, [], _FITS)
+    for name, (ours, llf) in _run(_CHECKOUT, data, [], _FITS).items():
+        theirs, released = before[name]
+        check = f"Log-likelihood {llf:.1f} against {released:.1f}."
+        yield speed_up(
+            f"{name}, against 4289a12", 0.9, ours, theirs, check, holds=llf > released - 1
+        )
+
+
+def link_memory():
+    data = real.path("trade.csv.gz")
+    with _released(_RELEASE) as folder:
         theirs, params, *released = _run(folder, data, [])
     # Weak priors keep our fit off the ridge on which the release's ends, so the answers are
     # compared at its estimates.
@@ -59,7 +106,7 @@ def link_memory():
     )
 
 
-def _run(checkout, data, params):
-    command = [sys.executable, "-c", _JOB, data.resolve()]
+def _run(checkout, data, params, job=_JOB):
+    command = [sys.executable, "-c", job, data.resolve()]
     where = {"cwd": checkout, "env": {**os.environ, "PYTHONPATH": str(checkout)}}
     return json.loads(subprocess.check_output(command, input=json.dumps(params).encode(), **where))

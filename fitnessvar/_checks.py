@@ -1,8 +1,9 @@
-"""Checks of the arguments that processes, responses and forecasts have in common."""
+"""Checks of common arguments, and refusals of work that would take too much time or memory."""
 
 from __future__ import annotations
 
 import math
+import os
 from numbers import Integral, Real
 from typing import Any
 
@@ -77,3 +78,26 @@ def check_alpha(alpha: float) -> None:
     """Refuse a significance level that gives no interval."""
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95%), not {alpha!r}.")
+
+
+_VARIABLE = "FITNESSVAR_MAX_GB"
+_DEFAULT_GB = 4.0
+
+
+def require_memory(nbytes: float, what: str, alternative: str) -> None:
+    """Raise a ValueError if ``what`` would take more than the memory limit.
+
+    The limit is fixed rather than read from the machine, so that a script is accepted or
+    refused alike everywhere. The environment variable ``FITNESSVAR_MAX_GB`` changes it.
+    """
+    setting = os.environ.get(_VARIABLE, _DEFAULT_GB)
+    try:
+        limit = float(setting)
+    except ValueError:
+        raise ValueError(f"{_VARIABLE} must be a number of gigabytes, not {setting!r}.") from None
+    if nbytes > limit * 1e9:
+        raise ValueError(
+            f"{what} would need about {nbytes / 1e9:,.1f} GB of memory, above the limit of "
+            f"{limit:g} GB. {alternative} On a larger machine, raise the limit with the "
+            f"environment variable {_VARIABLE}."
+        )

@@ -169,3 +169,19 @@ def test_the_tests_and_the_benchmarks_share_only_the_worlds():
         if name.replace("-", "_") in names
     ]
     assert not offences, "\n".join(offences)
+
+
+def test_few_lines_ask_which_family_they_have():
+    """All others ask the family itself. Its own module, the options and saving are exempt."""
+    asks = re.compile(r"family\.(name|outcome|weighted)|BERNOULLI|LOGNORMAL|'(binary|lognormal)'")
+    asks = re.compile(rf"{asks.pattern}|type\(scenario\)|isinstance\(\w+, Amount")
+    exempt = ("fitnessvar.links.family", "fitnessvar.statespace.inputs", "fitnessvar.__main__")
+    found = {
+        f"{module}:{test.lineno}"
+        for module, tree in TREES.items()
+        if not module.startswith(exempt)
+        for node in ast.walk(tree)
+        for test in [node if isinstance(node, ast.Compare) else getattr(node, "test", None)]
+        if test is not None and asks.search(ast.unparse(test))
+    }
+    assert len(found) <= 3, found

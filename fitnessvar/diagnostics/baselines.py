@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..links.pooled import pooled_fitness
+from ..links.degree_equations import pooled_fitness
 from ..links.snapshots import estimate_snapshots
 from ..network.parts import Parts
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from .._memory import require_memory
+from .._checks import require_memory
 from .exchangeable import Exchangeable, Matrix, normalise, normalise_matrix, unseen_direction
 from .layout import Layout
 from .moments import persistent_roots, spectral_radius

@@ -23,7 +23,7 @@ from ..dynamics.transitions import MeanField
 from ..dynamics.usual_links import visible_roots
 from ..filters.likelihood import Filtered, LazyState, Smoothed
 from ..irf.forecast import link_forecast, next_links
-from ..irf.history.record import History
+from ..irf.history.episode import History
 from ..irf.process import FitnessProcess, process_of
 from ..irf.scenario import Scenario, pair_variance
 from ..links.model import LinkModel

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._memory import require_memory
+from .._checks import require_memory
 from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.layout import Layout

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import require_work
-from .._memory import require_memory
+from .._checks import require_memory, require_work
 from .._parallel import run_tasks, spawn_seeds
 from ..links.chain import Cells, Chain, Drawn, LinkLaw, counterfactual, is_chain, realise, settle
 from ..links.draws import Draws, Mirrored

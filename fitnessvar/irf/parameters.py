@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._checks import finite_array, finite_number, whole_number
-from .._memory import require_memory
+from .._checks import finite_array, finite_number, require_memory, whole_number
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.model import LinkModel
 from ..network.labels import as_nodes, fitness_names, nearest

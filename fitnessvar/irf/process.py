@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._checks import finite_number, is_uniform, whole_number
-from .._memory import require_memory
+from .._checks import finite_number, is_uniform, require_memory, whole_number
 from ..dynamics import moments
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..links.model import LinkModel

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._memory import require_memory
+from .._checks import require_memory
 from ..links.chain import Cells, Drawn, LinkLaw, realise, settle
 from ..links.draws import Draws
 from ..network.container import TemporalNetwork, from_parts

@@ -25,6 +25,8 @@ from .logistic.tables import link_tables, look_up
 
 # Each period's links: their positions among the pairs, and a function that gives their amounts.
 Links = Iterable[tuple[np.ndarray, Callable[[], np.ndarray]]]
+# The pairs' ends, outcomes, counts and predicted index; and the last sweep's solution and sites.
+SiteInputs = tuple[np.ndarray, ...]
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 _STEP = 1e-6
@@ -128,21 +130,14 @@ class Family(ABC):
     def require_metric(self, metric: Metric) -> None:  # noqa: B027
         """Refuse a metric of something that is not modelled."""
 
-    def sites(
-        self,
-        ends: np.ndarray,
-        outcomes: np.ndarray,
-        counts: np.ndarray,
-        index: np.ndarray,
-        found: np.ndarray,
-        earlier: np.ndarray,
-    ) -> tuple[np.ndarray, float]:
-        """Improve the ``earlier`` sites, and give their summed values; see `sites`."""
+    def sites(self, inputs: SiteInputs) -> tuple[np.ndarray, float]:
+        """Improve the earlier sites, and give their summed values; see `sites`."""
+        ends, outcomes, counts, index, found, earlier = inputs
         cavity, var, *moments = sites.cavities(ends, index, found, earlier)
         return sites.matched(counts, cavity, var, self.log_predictive(outcomes, *moments))
 
     def sites_back(
-        self, inputs: tuple[np.ndarray, ...], worth: float, by_sites: np.ndarray, by: np.ndarray
+        self, inputs: SiteInputs, worth: float, by_sites: np.ndarray, by: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Run `sites` backward, adding the derivative by the index to ``by``.
 
@@ -340,21 +335,14 @@ class Lognormal(AmountFamily):
         slopes = (outcomes - mean) / var
         return np.array([-(slopes * slopes * var + np.log(2 * np.pi * var)) / 2, slopes, 1 / var])
 
-    def sites(
-        self,
-        ends: np.ndarray,
-        outcomes: np.ndarray,
-        counts: np.ndarray,
-        index: np.ndarray,
-        found: np.ndarray,
-        earlier: np.ndarray,
-    ) -> tuple[np.ndarray, float]:
+    def sites(self, inputs: SiteInputs) -> tuple[np.ndarray, float]:
         """Give the log predictive itself, which is quadratic."""
+        _, outcomes, counts, index, _, _ = inputs
         exact = self.log_predictive(outcomes, *index)
         return exact[1:] * np.minimum(counts, 1.0), float(counts @ exact[0])
 
     def sites_back(
-        self, inputs: tuple[np.ndarray, ...], worth: float, by_sites: np.ndarray, by: np.ndarray
+        self, inputs: SiteInputs, worth: float, by_sites: np.ndarray, by: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Run `sites` backward, which reads nothing but the index."""
         _, logs, counts, (mean, var), found, _ = inputs

@@ -43,7 +43,7 @@ class ExpectedLinks:
     precision : ndarray (T, k, k) or None
         The sum of ``w (e_i + e_j)(e_i + e_j)'``, given a dense covariance.
     coef_gradient : ndarray (q,)
-        The derivative in the link coefficients; ``coef_gradient_obs`` (T, q) splits it by period.
+        The derivative in the link coefficients.
     coef_precision : ndarray (q, q)
         The sum of ``w z z'``.
     coef_cross : ndarray (k, q)
@@ -57,7 +57,6 @@ class ExpectedLinks:
     weight: np.ndarray
     precision: np.ndarray | None
     coef_gradient: np.ndarray
-    coef_gradient_obs: np.ndarray
     coef_precision: np.ndarray
     coef_cross: np.ndarray
     links: np.ndarray
@@ -226,14 +225,12 @@ class LinkData:
         np.maximum(weight, _SMALLEST_WEIGHT, out=weight, where=used)
         if len(cov):
             precision.reshape(nobs, -1)[:, :: k + 1] = weight
-        coef_gradient = self.statistics - expected
         return ExpectedLinks(
             value=np.einsum("tk,tk->t", self.degrees, mean) + self.statistics @ coefs - softplus,
             gradient=self.degrees - degree,
             weight=weight,
             precision=precision if len(cov) else None,
-            coef_gradient=coef_gradient.sum(axis=0),
-            coef_gradient_obs=coef_gradient,
+            coef_gradient=(self.statistics - expected).sum(axis=0),
             coef_precision=coef_precision,
             coef_cross=cross,
             links=degree.sum(axis=1) / 2,

@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
-from .._memory import require_memory
+from .._checks import require_memory
 
 #: A pair is stored as the 32-bit integer ``i * n + j``, which holds up to 46,340 nodes.
 MAX_NODES = 40_000

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._memory import require_memory
+from .._checks import require_memory
 from .clock import match_times
 from .labels import SIDES, as_nodes, listing, locate_fitnesses, locate_nodes
 from .pairs import Pairs

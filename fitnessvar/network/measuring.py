@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._memory import require_memory
+from .._checks import require_memory
 from .._warnings import ReliabilityWarning, warn
 from .labels import listing
 from .metrics import Metric, get_metric, names_amounts

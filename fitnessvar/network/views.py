@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._checks import require_memory
 from .._drawing.network import draw_network, layout
-from .._memory import require_memory
 from .._tables import for_html
 from .coercion import check_flag
 from .labels import label_index, listing, node_names

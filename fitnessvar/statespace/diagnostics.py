@@ -9,8 +9,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from .._checks import proportion, whole_number
-from .._memory import require_memory
+from .._checks import proportion, require_memory, whole_number
 from ..diagnostics.bootstrap import BootstrapResults, bootstrap
 from ..diagnostics.causality import granger, inflation, pair_scores
 from ..diagnostics.chi_squared import ChiSquaredTest

@@ -7,9 +7,8 @@ from typing import Any
 
 from pandas.api.types import is_integer
 
-from ..irf.history.attribution import decompose
-from ..irf.history.counterfactual import counterfactual
-from ..irf.history.record import History
+from ..irf.history.attribution import counterfactual, decompose
+from ..irf.history.episode import History
 from ..irf.history.results import Counterfactual, Decomposition
 from ..network.parts import Parts
 from ..network.timeline import describe_span, locate_window

@@ -16,7 +16,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 from .._checks import check_alpha
 from .._tables import FitnessSummary
 from ..estimation.fitting import Estimate
-from ..irf.history.record import History
+from ..irf.history.episode import History
 from ..network.timeline import period_labels
 from .compat.dense import DenseResultsMixin
 from .compat.news import NewsMixin

@@ -94,7 +94,8 @@ def test_a_large_network_drops_the_covariances_and_says_so(monkeypatch):
     options = {"estimator": "bernoulli", "dynamics": ring, "common_factor": True}
     asked = fv.FitnessStateSpace(net, posterior="factorised", **options)
     monkeypatch.setattr(build, "_MANY_FITNESSES", 20)
-    results = fv.FitnessStateSpace(net, **options).fit()
+    with pytest.warns(UserWarning, match="random effects.*size"):
+        results = fv.FitnessStateSpace(net, **options).fit()
     assert_recovered(results, {"a": 0.5, "b": 0.3}, within=0.05)
     assert results.param_names == asked.param_names
     assert "drops the covariances" in " ".join(str(results.summary()).split())

@@ -51,7 +51,6 @@ def brute_force(net, links, lags, covariates, known_start, mean, cov, coefs):
                 "gradient": (seen - p) @ ends,
                 "weight": w @ ends,
                 "precision": ends.T * w @ ends,
-                "coef_gradient_obs": (seen - p) @ z,
                 "coef_gradient": (seen - p) @ z,
                 "coef_precision": z.T * w @ z,
                 "coef_cross": ends.T * w @ z,

@@ -13,8 +13,8 @@ import fitnessvar as fv
 from fitnessvar.dynamics.covariances import COVARIANCES, NOISES
 from fitnessvar.dynamics.transitions import TRANSITIONS
 from fitnessvar.estimation.estimators import ESTIMATORS
+from fitnessvar.links.family import FAMILIES
 from fitnessvar.statespace.inputs.options import Options
-from fitnessvar.statespace.inputs.sequential import FAMILIES
 
 
 @pytest.mark.parametrize("name", cases())
@@ -46,9 +46,9 @@ def test_every_option_and_choice_has_a_file():
 @pytest.mark.parametrize(
     "path", sorted(program.HERE.glob("format_1/*.pickle")), ids=lambda p: p.stem
 )
-def test_format_1_keeps_its_numbers_when_saved_in_format_2(path):
+def test_format_1_keeps_its_numbers_when_saved_again(path):
     old = fv.FitnessResults.load(path)
-    assert old.__reduce__()[1][0]["version"] == 2
+    assert old.__reduce__()[1][0]["version"] == 3
     found = numbers(pickle.loads(pickle.dumps(old)))
     for key, values in numbers(old).items():
         assert_allclose(found[key], values, rtol=1e-9, atol=1e-9, err_msg=key)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ...dynamics.equation import System
 from ...filters.likelihood import Filtered, LazyState, Smoothed
 from ...filters.sequential.blocks import SystemParameters
@@ -18,7 +18,7 @@ from ...filters.sequential.forward import Filter
 from ...filters.sequential.panel import Panel
 from ...filters.sequential.results import FilterResults, NodeStates, pair_effects, smoothed_pairs
 from ...irf.amounts.scenario import amounts, with_amounts
-from ...irf.history.record import History
+from ...irf.history.episode import History
 from ...irf.process import FitnessProcess
 from ...irf.scenario import Scenario
 from ...links.model import LinkModel
@@ -238,13 +238,18 @@ class SequentialFit(Fit):
         panel, effects = self.problem.panel, scenario.effects
         if (dated := self._covariates(t, scenario.steps + 1, future)) is not None:
             effects = replace(effects, offset=np.tensordot(dated, system.covariates, (1, 0)))
-        return replace(
+        scenario = replace(
             scenario,
             effects=effects,
             pair_effects=own if self.has_pair_effects or system.permanent.drift else None,
             statistics=panel.matrix(panel.statistics[t]),
             permanent=system.permanent,
         )
+        return self._of_family(scenario, partial(self._noise, system, sizes), t)
+
+    def _of_family(self, scenario: Scenario, noise: Callable[[], np.ndarray], t: int) -> Scenario:
+        """Give the kind of scenario that the family's outcomes need, which links have already."""
+        return scenario
 
     def _noise(self, system: SystemParameters, sizes: np.ndarray) -> np.ndarray:
         return self.problem.panel.matrix(system.noise * system.noise_scale(sizes))
@@ -362,17 +367,8 @@ class AmountFit(SequentialFit):
     # Amounts are exponential in the parameters, so a few draws do not show their responses' tails.
     interpolates = False
 
-    def _completed(
-        self,
-        scenario: Scenario,
-        system: SystemParameters,
-        own: PairEffects,
-        sizes: np.ndarray,
-        t: int,
-        future: Future,
-    ) -> Scenario:
-        scenario = super()._completed(scenario, system, own, sizes, t, future)
-        return with_amounts(scenario, self._noise(system, sizes), known_links(self.parts, t))
+    def _of_family(self, scenario: Scenario, noise: Callable[[], np.ndarray], t: int) -> Scenario:
+        return with_amounts(scenario, noise(), known_links(self.parts, t))
 
     def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
         """Give a source of amounts on each period's observed links."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
 from ...filters.sequential.transition import by_node

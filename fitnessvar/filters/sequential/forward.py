@@ -294,7 +294,7 @@ class Filter:
         prior = prediction.cov, prediction.shared, 1 + panel.pairs.directed, family.steps, longest
         for _ in range(fixed or family.sweeps):
             last = sweeps[-1]
-            new, value = family.sites(*data, last.found, last.sites)
+            new, value = family.sites((*data, last.found, last.sites))
             *solved, evidence, gain, share = nodes.solve(
                 panel.bounds, panel.ends[1], counts, new, *prior, last.found[0], last.duals
             )

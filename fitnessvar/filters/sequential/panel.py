@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ...links.family import Family
 from ...links.model import LinkModel
 from ...network.pairs import Pairs

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ...dynamics.layout import Layout
 from ...links.pair_effects import PairEffects
 from ..likelihood import Filtered, Smoothed

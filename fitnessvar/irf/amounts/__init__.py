@@ -3,6 +3,6 @@
 Importing this package tells the general machinery of `irf` how to treat its scenarios.
 """
 
-from . import hurdle, measuring, sample
+from . import hurdle, measuring
 
-__all__ = ["hurdle", "measuring", "sample"]
+__all__ = ["hurdle", "measuring"]

@@ -1,4 +1,4 @@
-"""Metrics of amounts: their expectations, and their values along simulated paths.
+"""Amounts along simulated paths, and the expectations and values of their metrics.
 
 An arm multiplies a pair's amount by ``exp(shift_i) exp(shift_j)``. So the sums of the rows and of
 the columns, on which linear metrics rest, cost one product of matrices for all the arms that leave
@@ -8,18 +8,23 @@ the links alike.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ...links.draws import Draws
+from ...network.container import from_parts
 from ...network.metrics import Metric
+from ...network.parts import Parts
 from ..arms import Arm, as_arms, baseline
 from ..exact import SecondOrder, expected_metric
 from ..montecarlo import in_batches, metric_paths, require_pair_memory
 from ..request import obstacle
+from ..sample import Simulation, draw_sample
 from .scenario import AmountScenario, amounts
 
 
@@ -146,3 +151,34 @@ def _linear(metric: Metric, cells: np.ndarray, shifts: np.ndarray) -> np.ndarray
 
 def _width(metric: Metric) -> tuple[int, ...]:
     return () if metric.columns is None else (len(metric.columns),)
+
+
+@draw_sample.register
+def _draw(
+    scenario: AmountScenario,
+    rng: Any,
+    index: pd.Index,
+    active: np.ndarray | None = None,
+    observed: Parts | None = None,
+) -> Simulation:
+    """Put drawn amounts on the held links, or on drawn ones; the states are the amounts'."""
+    scenario, rng = replace(scenario, present=None), np.random.default_rng(rng)
+    require_pair_memory(scenario.all_pairs.shape)
+    skip, states = scenario.steps + 1 - len(index), []
+    drawn, draws = None, scenario.draws(rng)
+    if scenario.linked is not scenario:
+        drawn = draw_sample(scenario.linked, rng, index, active, observed).network.parts
+
+    def snapshots() -> Any:
+        for t, (state, logs) in enumerate(drawn_indices(scenario, 1, draws)):
+            if t >= skip:
+                states.append(state[0])
+                links = scenario.held(t) if drawn is None else drawn.snapshot(t - skip).toarray()
+                yield links * scenario.family.draw(amounts(logs), lambda: draws.uniforms(1))[0]
+
+    presence = None if active is None else active[skip:]
+    parts = Parts.from_snapshots(
+        snapshots(), scenario.all_pairs, scenario.nodes, index, presence, weighted=True
+    )
+    names = scenario.fitness_names + ["factor"] * scenario.factor
+    return Simulation(from_parts(parts), pd.DataFrame(states, index=index, columns=names))

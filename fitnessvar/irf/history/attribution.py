@@ -1,4 +1,4 @@
-"""Credit a metric's moves to their sources, by the Aumann-Shapley rule.
+"""Credit a metric's moves to their sources, by the Aumann-Shapley rule, or leave some out.
 
 All moves are scaled together from 0 to 1, and source s gets the integral of its marginal effect::
 
@@ -16,13 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import require_work, whole_number
-from ..._memory import require_memory
+from ..._checks import proportion, require_memory, require_work, whole_number
 from ..report.measures import report_undefined
-from ..request import fixed_seed, path_mean
+from ..request import fixed_seed, path_mean, path_quantiles
+from .episode import History
 from .path import MetricPath
-from .record import History
-from .results import Decomposition
+from .results import Counterfactual, Decomposition
 from .sampling import NetworkLaw, probe_amounts, probe_links
 
 # The steps of the scale where one chord is not exact. The split's error falls with their square.
@@ -159,3 +158,37 @@ def _reconcile(parts: np.ndarray, changes: np.ndarray) -> None:
     whole = variances.sum(axis=(0, 2, 3)) + _BATCHES * path_mean(changes)[1] ** 2
     shares = np.divide(gaps, whole[:, None], out=np.zeros(gaps.shape), where=whole[:, None] > 0)
     parts += variances * shares[..., None]
+
+
+def counterfactual(
+    histories: Sequence[History],
+    metric: Any,
+    without: Any,
+    window: range,
+    alpha: float = 0.05,
+    repetitions: int = 200,
+    rng: Any = None,
+) -> Counterfactual:
+    """Give the path under one family's history, or under those of links and of amounts."""
+    alpha, repetitions = proportion(alpha, "alpha"), whole_number(repetitions, "repetitions", 2)
+    require_work(periods=len(window), repetitions=repetitions)
+    course, seed = MetricPath(histories, metric, window), fixed_seed(rng)
+    names, flags = course.sources.chosen(without)
+    law = course.law([m.without(chosen) for m, chosen in zip(course.margins, flags, strict=True)])
+    actual = course.law([margin.at(1.0) for margin in course.margins])
+    values = course.drawn(law, repetitions, seed)
+    if course.metric.linear:
+        mean, fitted = course.expected(law), course.expected(actual)
+        stderr = 0 * mean
+    else:
+        others = course.drawn(actual, repetitions, seed)
+        report_undefined(np.array([values, others])[..., course.measured], course.metric.name)
+        fitted, (effect, stderr) = path_mean(others)[0], path_mean(others - values)
+        mean = fitted - effect
+    lower, upper = path_quantiles(values, [alpha / 2, 1 - alpha / 2])
+    columns = {"mean": mean, "lower": lower, "upper": upper, "fitted": fitted}
+    columns |= {"effect": fitted - mean, "mc_stderr": stderr, "observed": course.observed}
+    table = Counterfactual(columns, index=course.index)
+    table.attrs |= {"metric": course.metric.name, "method": course.method}
+    table.attrs |= {"without": names, "alpha": alpha}
+    return table

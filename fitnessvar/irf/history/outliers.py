@@ -20,8 +20,7 @@ from scipy import optimize, stats
 
 from ...dynamics.prior import accumulate
 from ...filters.sequential.panel import Panel
-from .episode import Episode
-from .record import History
+from .episode import Episode, History
 
 # The chance, at most, that some ordinary node passes for an outlier. It is generous, as that does
 # little harm. Fewer nodes show no spread.

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ...network.labels import node_names
-from .episode import Episode
+from .episode import Episode, History
 from .margins import Margin, Scaled
 from .memory import RememberedLinks
 from .observed import period_meters
 from .outliers import with_outliers
-from .record import History
 from .sampling import NetworkLaw, draw_values
 from .sources import Sources
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...network.labels import SIDES, label_index, listing, match_labels, node_names
-from .record import History
+from .episode import History
 
 _UNGROUPED = "other nodes"
 

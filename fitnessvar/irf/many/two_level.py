@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ..._parallel import spawn_seeds
 from ...links.draws import Draws
 from ...links.linking import NEVER

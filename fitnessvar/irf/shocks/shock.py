@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ..arms import Arm, Closure
 from ..normalisation import restored_transition
 from ..scenario import Scenario

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..._checks import require_memory
 from ..._compile import count_bits, kernel
-from ..._memory import require_memory
 from ..pairs import Pairs
 from .degrees import out_and_in, shared_partners
 from .metric import ratio

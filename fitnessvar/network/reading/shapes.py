@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ..labels import label_index, listing
 from .columns import (
     EUROSTAT,

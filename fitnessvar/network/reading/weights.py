@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ..labels import listing
 from .filters import USUAL_MISSING, coded_numbers, missing_codes
 from .rules import Log, Rules

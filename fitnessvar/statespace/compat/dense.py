@@ -12,7 +12,7 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from ...dynamics.exchangeable import Matrix
 from ..base import ResultsBase, optional
 from ..lookup import labels_of

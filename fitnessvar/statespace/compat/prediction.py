@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.base.prediction import PredictionResults
 
-from ..._checks import check_alpha, whole_number
-from ..._memory import require_memory
+from ..._checks import check_alpha, require_memory, whole_number
 from ...dynamics.exchangeable import Exchangeable, Matrix
 from ...estimation.fit import Fit, Moments
 from ...estimation.origin import Future

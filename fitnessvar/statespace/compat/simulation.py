@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import require_work, whole_number
-from ..._memory import require_memory
+from ..._checks import require_memory, require_work, whole_number
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.moments import square_root
 from ..base import ResultsBase

@@ -14,9 +14,8 @@ import pandas as pd
 from statsmodels.tsa.vector_ar.irf import BaseIRAnalysis, IRAnalysis
 from statsmodels.tsa.vector_ar.var_model import FEVD, VAR, VARResults
 
-from ..._checks import whole_number
+from ..._checks import require_memory, whole_number
 from ..._drawing.text import plain
-from ..._memory import require_memory
 from ..._warnings import NotOffered
 from ...dynamics.moments import map_eigenvalues, spectral_radius, stationary_cov
 from ...network.labels import listing

@@ -12,7 +12,7 @@ from statsmodels.iolib.summary import Summary
 from ..._tables import Stacked
 from ...diagnostics.spillover import JointSpilloverTest
 from ...irf.amounts.hurdle import BothShocks
-from ...irf.history.record import History
+from ...irf.history.episode import History
 from ...irf.result import NetworkIRF
 from ...network.container import TemporalNetwork
 from ...network.metrics import names_amounts

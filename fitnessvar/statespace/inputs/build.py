@@ -27,7 +27,7 @@ from .sequential import needing_paths, sequential_problem
 
 # Above this many fitnesses, Bernoulli with all their covariances takes many minutes.
 _MANY_FITNESSES = 256
-_SIZE = "its size"
+_SIZE = "the network's size"
 # Whether each node has an intercept of its own. The last two never reach the path filters.
 _INTERCEPTS = {"node": True, "common": False, "random": False, "drifting": False}
 # What is a matter of the data, and which a user would not expect to change the model.
@@ -164,11 +164,11 @@ def node_effects(problem: Problem | SequentialProblem, options: Options) -> tupl
         return "none", "", False
     needs = _beyond_paths(problem.sample, options, _estimator(options))
     if not needs:
-        return "fixed", 'Nodes have fixed effects: intercept="node" gives each its own.', False
+        return 'fixed (intercept="node")', "", False
     text = "Nodes have random effects: their means are drawn from one distribution"
     if options.intercept != "node":
         return "random", f'{text}, as intercept="{options.intercept}" asks.', False
-    text += f", because a model with {' and '.join(needs)} cannot have fixed ones."
+    text += f", because fixed ones are ruled out by {' and '.join(needs)}."
     if needs == [_SIZE]:
         text += (
             f" Above {_MANY_FITNESSES} fitnesses it also drops the covariances between nodes. "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._memory import require_memory
+from ..._checks import require_memory
 from .drivers import finite_values
 from .periods import Periods
 

@@ -18,8 +18,7 @@ from ...network.container import TemporalNetwork
 from ...network.labels import nearest
 from ..base import ResultsBase
 from ..inference import has_data
-from .facts import family_of
-from .meanings import meaning
+from .facts import family_of, meaning
 from .summary import left_to_prior
 
 _MOST_FITS, _SCORED_PERIODS = 30, 25

@@ -1,7 +1,8 @@
-"""The numbers that describe a model and its fit, as plain values that outlive the data."""
+"""What describes a fit, as plain values that outlive the data, and what each parameter means."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from ...diagnostics.persistence import excess_survival, link_half_life
 from ...diagnostics.spillover import mean_field_share
 from ...estimation.fit import Fit
-from ...links.family import FAMILIES, Family
+from ...links.family import BERNOULLI, FAMILIES, Family
+from ...links.model import MEMORY, TERMS
 from ...network.timeline import period_labels
 from ..inputs.build import node_effects
 
@@ -68,3 +70,56 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "groups": fit.groups(),
         "notes": [*filter(None, remarks), *fit.notes()],
     }
+
+
+_SIDE = {"out": "sending", "in": "receiving"}
+# The first pattern that matches a whole name explains it; {0}, {1} stand for its groups.
+MEANINGS = {
+    r"mu": "intercept of every fitness",
+    r"mu\.(.+)": "intercept of the fitness {0}",
+    r"beta\.(.+)\.(out|in)": "effect of a node's own {0} on its {1}",
+    r"beta\.(.+)": "effect of the driver {0} on the fitnesses",
+    r"a": "persistence: the share of its own move that a fitness keeps each period",
+    r"b": "spillover: the effect of {others} last fitness",
+    r"a\.(out|in)": "persistence of a node's {0}, relative to the other nodes'",
+    r"a\.(out|in)\.(out|in)": "effect of a node's last {1} on its own {0}",
+    r"a\.level": "persistence of the whole network's level: spillover, or a common cause",
+    r"a\.(.+)": "persistence of the fitness {0}",
+    r"B\.(.+)": "effect of the second fitness, a period earlier, on the first",
+    r"factor\.phi": "persistence of the common factor",
+    r"factor\.drift": "mean change of the common trend each period",
+    r"sigma2\.factor": "variance of the shocks to the common factor",
+    r"mean": "long-run mean fitness, over all nodes",
+    r"sigma2\.mean": "variance of the nodes' own means",
+    r"sigma2\.mean\.(out|in)": "variance of the nodes' own means, in {0}",
+    r"corr\.mean": "correlation of a node's mean sending and receiving",
+    r"sigma2\.mean\.drift": "variance of each period's lasting change in a node's mean",
+    r"sigma2\.pair\.lasting": "variance of the pairs' lasting effects",
+    r"sigma2\.pair\.fading": "variance of the pairs' fading effects",
+    r"sigma2\.pair\.drift": "variance of each period's lasting change in a pair's effect",
+    r"pair\.phi": "persistence of a pair's fading effect",
+    r"pair\.size": "how the change in a pair's effect depends on its size",
+    r"noise\.size": "how a pair's noise depends on its size: below 0, large pairs are steadier",
+    r"sigma2\.obs": "variance of the noise in {observed}",
+    r"sigma2\.obs\.(.+)": "variance of the noise in a snapshot's estimate of {0}",
+    r"sigma2": "variance of the shocks to a fitness",
+    r"sigma2\.(out|in)": "variance of the shocks to a node's {0}",
+    r"sigma2\.level": "variance of the shocks to the whole network's level",
+    r"sigma2\.(.+)": "variance of the shocks to {0}",
+    r"cov": "covariance of two nodes' shocks",
+    r"cov\.(?:own|out\.in)": "covariance of the shocks to a node's sending and receiving",
+    r"cov\.(.+)": "covariance of the shocks to these two fitnesses",
+    r"link\.(.+)": "effect of the pair covariate {0}",
+}
+
+
+def meaning(name: str, mean_field: bool | None = None, family: Family = BERNOULLI) -> str:
+    """Explain a parameter, or give "" if its name is not known."""
+    others = {True: "each other node's", False: "its partners'", None: "other nodes'"}[mean_field]
+    words = {"others": others, "observed": family.noisy}
+    if term := {MEMORY.name: MEMORY, **TERMS}.get(name):
+        return f"what {term.meaning} adds to the log-odds"
+    for pattern, text in MEANINGS.items():
+        if match := re.fullmatch(pattern, name, re.DOTALL):
+            return text.format(*(_SIDE.get(part, part) for part in match.groups()), **words)
+    return ""

@@ -16,8 +16,7 @@ from ...estimation.resampling import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
 from ...links.model import MEMORY, TERMS
 from ..base import ResultsBase
-from .facts import family_of
-from .meanings import meaning
+from .facts import family_of, meaning
 
 _NEAR_UNIT_ROOT, _PERSISTENT = 0.98, 0.9
 # Just above the floor of the noise in amounts.

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import fitnessvar as fv
 from fitnessvar.dynamics.layout import Layout
-from fitnessvar.irf.history.record import History
+from fitnessvar.irf.history.episode import History
 from fitnessvar.links.family import BERNOULLI, LOGNORMAL
 from fitnessvar.links.model import LinkModel
 from fitnessvar.links.pair_effects import PairEffects

@@ -13,8 +13,7 @@ from irf.history.made_up import (
     made_up,
 )
 
-from fitnessvar.irf.history.attribution import decompose
-from fitnessvar.irf.history.counterfactual import counterfactual
+from fitnessvar.irf.history.attribution import counterfactual, decompose
 
 CASES = {
     "undirected": [made_up("undirected")],

@@ -9,7 +9,7 @@ from statespace.cases import drivers, network
 import fitnessvar as fv
 from fitnessvar.diagnostics import baselines
 from fitnessvar.diagnostics.baselines import score
-from fitnessvar.links.pooled import pooled_fitness
+from fitnessvar.links.degree_equations import pooled_fitness
 from fitnessvar.links.probabilities import link_probabilities
 
 

@@ -189,3 +189,15 @@ def test_the_half_life_follows_the_level_and_not_a_root_that_oscillates(options)
     words = str(results.summary()).split()
     halved = (response.cummax() > 2 * response).idxmax()
     assert halved - 1.2 < float(words[words.index("(periods):") + 1]) < halved + 0.2
+
+
+def test_one_unobserved_cell_makes_the_effects_random_and_the_model_says_so():
+    net, observed = network(directed=True), np.ones((40, 8, 8), bool)
+    observed[3, 0, 1] = False
+    holed = net.with_pairs(observed=observed)
+    assert 'fixed (intercept="node")' in fitted("bernoulli", True).summary().as_text()
+    with pytest.warns(UserWarning, match="random effects.*unobserved pairs"):
+        model = fv.FitnessStateSpace(holed, estimator="bernoulli")
+    assert "ruled out by unobserved pairs" in " ".join(str(model.fit().summary()).split())
+    asked = fv.FitnessStateSpace(holed, estimator="bernoulli", intercept="random")
+    assert asked.param_names == model.param_names

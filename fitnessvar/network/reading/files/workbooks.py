@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...._memory import require_memory
+from ...._checks import require_memory
 from ...limits import require
 from ..rules import Log
 from ..table import Column, Table, cell_text, objects
