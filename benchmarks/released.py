@@ -56,7 +56,7 @@ for name, net, options in [
     ("Amounts on trade", links, follows | dict(family="lognormal", common_factor="trend")),
 ]:
     seconds = []
-    for _ in range(3):  # the first pays for compilation
+    for _ in range(2 if options else 20):  # the first pays for compilation
         start = time.process_time()
         llf = model(net, **options).fit().llf
         seconds.append(time.process_time() - start)
@@ -79,9 +79,10 @@ def _released(commit):
 def fits():
     data = real.path("trade.csv.gz").parent
     with _released("4289a12") as folder:
-        before = _run(folder, data, [], _FITS)
-    for name, (ours, llf) in _run(_CHECKOUT, data, [], _FITS).items():
-        theirs, released = before[name]
+        # Turn about, so that a busy spell of the machine does not fall on one side alone.
+        runs = [_run(checkout, data, [], _FITS) for checkout in [folder, _CHECKOUT] * 2]
+    for name in runs[0]:
+        (theirs, released), (ours, llf) = (min(run[name] for run in runs[i::2]) for i in (0, 1))
         check = f"Log-likelihood {llf:.1f} against {released:.1f}."
         yield speed_up(
             f"{name}, against 4289a12", 0.9, ours, theirs, check, holds=llf > released - 1

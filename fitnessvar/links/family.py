@@ -338,20 +338,15 @@ class Lognormal(AmountFamily):
     def sites(self, inputs: SiteInputs) -> tuple[np.ndarray, float]:
         """Give the log predictive itself, which is quadratic."""
         _, outcomes, counts, index, _, _ = inputs
-        exact = self.log_predictive(outcomes, *index)
-        return exact[1:] * np.minimum(counts, 1.0), float(counts @ exact[0])
+        exact, squares = sites.normal(outcomes, counts, index)
+        return exact, -float(squares + counts @ np.log(2 * np.pi * index[1])) / 2
 
     def sites_back(
         self, inputs: SiteInputs, worth: float, by_sites: np.ndarray, by: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Run `sites` backward, which reads nothing but the index."""
-        _, logs, counts, (mean, var), found, _ = inputs
-        precision = np.minimum(counts, 1.0) / var
-        slope, own = precision * (logs - mean), worth * counts
-        by[0] += own * slope - precision * by_sites[0]
-        by[1] += own * (slope * slope - precision) / 2
-        by[1] -= precision * (by_sites[0] * slope + by_sites[1] * precision)
-        by_sites[:] = 0.0
+        _, outcomes, counts, index, found, _ = inputs
+        sites.normal_back(outcomes, counts, index, worth, by_sites, by)
         return np.zeros((2, found.shape[1])), np.empty(0)
 
 

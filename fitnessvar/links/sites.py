@@ -138,3 +138,33 @@ def matched_back(
     add_to_ends(ends, changes, by_found[0])
     add_to_ends(ends, spreads, by_found[1])
     return by_found
+
+
+@kernel
+def normal(outcomes: np.ndarray, counts: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give the exact sites of normal outcomes, and the sum of their squared standard scores."""
+    sites, squares = np.empty(index.shape), 0.0
+    for p in range(len(counts)):
+        error, precision = outcomes[p] - index[0, p], min(counts[p], 1.0) / index[1, p]
+        sites[0, p], sites[1, p] = precision * error, precision
+        squares += counts[p] * precision * error * error
+    return sites, squares
+
+
+@kernel
+def normal_back(
+    outcomes: np.ndarray,
+    counts: np.ndarray,
+    index: np.ndarray,
+    worth: float,
+    by_sites: np.ndarray,
+    by_index: np.ndarray,
+) -> None:
+    """Pass the derivatives by those sites, and of their log-density, on to the index."""
+    for p in range(len(counts)):
+        n, precision = worth * counts[p], min(counts[p], 1.0) / index[1, p]
+        slope = precision * (outcomes[p] - index[0, p])
+        by_index[0, p] += n * slope - precision * by_sites[0, p]
+        by_index[1, p] += n * (slope * slope - precision) / 2
+        by_index[1, p] -= precision * (by_sites[0, p] * slope + by_sites[1, p] * precision)
+        by_sites[0, p] = by_sites[1, p] = 0.0

@@ -15,13 +15,7 @@ import numpy as np
 
 from ...links.sites import add_to_ends
 from . import nodes_back, pairs
-from .forward import (
-    Filter,
-    FilterState,
-    Prediction,
-    Update,
-    shares_of_limit,
-)
+from .forward import Filter, FilterState, Prediction, Update
 
 
 class _Period(NamedTuple):
@@ -132,19 +126,15 @@ class _Backward:
         if period.outlook is not None:
             by_index = np.zeros((2, len(self.panel)))
             by_scale *= period.scale
-            by_index[0] = self._sizes(
-                "pair_size", system.pairs.elasticity, period.outlook, by_scale
-            )
+            self._sizes("pair_size", system.pairs.elasticity, period.outlook, by_scale, by_index)
             self._predict(t, period.outlook, by_index)
 
     def _sizes(
-        self, name: str, elasticity: float, prediction: Prediction, by_log_scale: np.ndarray
-    ) -> np.ndarray:
-        """Undo the scales of the named elasticity; give the derivative by the index."""
-        room = 1 - shares_of_limit(prediction.sizes) ** 2
-        self.by[name] += by_log_scale @ prediction.sizes
-        by_gap = elasticity * by_log_scale * room * np.sqrt(room)
-        return by_gap - by_gap.sum() * prediction.state.typical
+        self, name: str, slope: float, prediction: Prediction, by: np.ndarray, by_index: np.ndarray
+    ) -> None:
+        """Undo the scales of the named elasticity, from the derivative by their logarithms."""
+        self.by[name] += by @ prediction.sizes
+        pairs.sizes_back(prediction.sizes, prediction.state.activity, slope, by, by_index[0])
 
     def _chances(self, t: int, prediction: Prediction, by_chances: np.ndarray) -> None:
         links, moments = np.ones(len(by_chances), np.int8), self.forward.moments(prediction)
@@ -228,4 +218,4 @@ class _Backward:
             by_noise = by_index[1] * system.noise_scale(prediction.sizes)
             self.by["noise"] += by_noise.sum()
             by_noise *= system.noise
-            by_index[0] += self._sizes("noise_size", system.noise_size, prediction, by_noise)
+            self._sizes("noise_size", system.noise_size, prediction, by_noise, by_index)

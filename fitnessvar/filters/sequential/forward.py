@@ -21,16 +21,8 @@ from .panel import Panel
 # Sites are improved until two sweeps in a row move all the way, and the second gains less
 # than the first figure for each fitness, and changes their variances by less than the second.
 _SETTLED, _STEADY, _FIRST_SWEEPS = 0.05, 0.03, 8
-# A pair's size is its log amount above a typical pair's, squashed to within these. The lower limit
-# is nearer, as a tiny pair with a huge variance would have a huge expected amount.
-_SMALLEST, _LARGEST = -4.0, 8.0
 # How much of its weight in what is typical an amount keeps from one period to the next.
 _AGEING = 0.9
-
-
-def shares_of_limit(sizes: np.ndarray) -> np.ndarray:
-    """Give sizes as shares of the limit on their side."""
-    return np.maximum(sizes / _SMALLEST, sizes / _LARGEST)
 
 
 class FilterState(NamedTuple):
@@ -67,11 +59,6 @@ class FilterState(NamedTuple):
     def of(cls, fields: Mapping[str, Any]) -> FilterState:
         """Take the fields by name."""
         return cls._make(fields[name] for name in cls._fields)
-
-    @property
-    def typical(self) -> np.ndarray:
-        """The weights of the pairs in a typical amount."""
-        return self.activity / self.activity.sum()
 
     def measured_from(self, origin: float, slots: np.ndarray) -> FilterState:
         """Give the same fitnesses as departures from another mean."""
@@ -225,7 +212,9 @@ class Filter:
             self._offset = self._offset_at(t)
         self.prediction = self.predict(self.state, certain=t > 0 and panel.complete[t - 1])
 
-    def predict(self, state: FilterState, *, certain: bool = True) -> Prediction:
+    def predict(
+        self, state: FilterState, *, certain: bool = True, noisy: bool = True
+    ) -> Prediction:
         """Predict the pairs of the period last entered; ``certain`` if no last link was unseen."""
         system, offset, lags, common = self.system, self._offset, state.links[None], state.common
         if self.lags.size:
@@ -238,15 +227,10 @@ class Filter:
         if self.lags.size and not certain:
             index[1] += self.lags**2 @ (lags * (1 - lags))
         shared = float(np.vdot(common, self.common_loadings))
-        found = Prediction(state, index, lags, certain, nodes.whole_cov(state.blocks), shared)
-        if not system.noise:
-            return found
-        # Sizes are relative to the same period's level among the pairs that have data. Against any
-        # other, a fit could steer every pair's variance by a false trend, which costs little.
-        gap = index[0] - state.typical @ index[0]
-        sizes = gap / np.sqrt(1 + shares_of_limit(gap) ** 2)
-        index[1] += system.noise * system.noise_scale(sizes)
-        return found._replace(sizes=sizes)
+        sizes = pairs.sizes_of(index[0], state.activity) if system.noise else 0.0
+        if noisy and system.noise:
+            index[1] += system.noise * system.noise_scale(sizes)
+        return Prediction(state, index, lags, certain, nodes.whole_cov(state.blocks), shared, sizes)
 
     def moments(self, prediction: Prediction | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and the whole variance of each pair's predicted index."""
@@ -278,7 +262,7 @@ class Filter:
         if self.system.noise:
             if counts.any():
                 self.state = self.state._replace(activity=_AGEING * self.state.activity + counts)
-            self.outlook = self.predict(self.state)
+            self.outlook = self.predict(self.state, noisy=False)
             self.sizes, self.scale = self.outlook.sizes, self.system.pairs.scale(self.outlook.sizes)
         return value
 

@@ -12,6 +12,10 @@ import numpy as np
 from ..._compile import kernel
 from ...links.sites import pair_sums
 
+# A pair's size is its log amount above a typical pair's, squashed to within these. The lower limit
+# is nearer, as a tiny pair with a huge variance would have a huge expected amount.
+_SMALLEST, _LARGEST = -4.0, 8.0
+
 
 @kernel
 def predict_pairs(
@@ -40,6 +44,38 @@ def predict_pairs_back(
         by_effects[2, p] += by_var
         by_effects[3, p] += 2.0 * by_var
         by_effects[4, p] += by_var
+
+
+@kernel
+def sizes_of(means: np.ndarray, activity: np.ndarray) -> np.ndarray:
+    """Give each pair's size, from its predicted index and its weight in what is typical.
+
+    Sizes are relative to the same period's level among the pairs that have data. Against any
+    other, a fit could steer every pair's variance by a false trend, which costs little.
+    """
+    level = total = 0.0
+    for p in range(len(means)):
+        level, total = level + activity[p] * means[p], total + activity[p]
+    sizes = np.empty(len(means))
+    for p in range(len(means)):
+        gap = means[p] - level / total
+        sizes[p] = gap / np.sqrt(1.0 + max(gap / _SMALLEST, gap / _LARGEST) ** 2)
+    return sizes
+
+
+@kernel
+def sizes_back(
+    sizes: np.ndarray, activity: np.ndarray, slope: float, by: np.ndarray, by_means: np.ndarray
+) -> None:
+    """Run `sizes_of` backward, where the derivative by the sizes is ``slope`` times ``by``."""
+    by_level = total = 0.0
+    for p in range(len(sizes)):
+        room = 1.0 - max(sizes[p] / _SMALLEST, sizes[p] / _LARGEST) ** 2
+        by_gap = slope * by[p] * room * np.sqrt(room)
+        by_means[p] += by_gap
+        by_level, total = by_level - by_gap, total + activity[p]
+    for p in range(len(sizes)):
+        by_means[p] += by_level / total * activity[p]
 
 
 @kernel
