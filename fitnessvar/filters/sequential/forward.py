@@ -227,7 +227,7 @@ class Filter:
         if self.lags.size and not certain:
             index[1] += self.lags**2 @ (lags * (1 - lags))
         shared = float(np.vdot(common, self.common_loadings))
-        sizes = pairs.sizes_of(index[0], state.activity) if system.noise else 0.0
+        sizes: Any = pairs.sizes_of(index[0], state.activity) if system.noise else 0.0
         if noisy and system.noise:
             index[1] += system.noise * system.noise_scale(sizes)
         return Prediction(state, index, lags, certain, nodes.whole_cov(state.blocks), shared, sizes)
