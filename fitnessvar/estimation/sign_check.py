@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from ..dynamics.moments import propagate
 from ..dynamics.transitions import MeanField
+from ..links.chain import next_link
 from .problem import Problem
 
 _HORIZONS = 21
@@ -69,7 +70,7 @@ def _pair_response(problem: Problem, params: np.ndarray, state: np.ndarray, fitn
         scale = np.sqrt(1 + np.pi / 8 * pairs.sums(layout.total_cov(cov).diagonal()))
         fresh = expit(odds / scale)
         kept = expit((odds + effects.memory) / scale) if effects.memory else fresh
-        chances = fresh + chances * (kept - fresh)
+        chances = next_link(chances, fresh, kept)
         total += (chances[1] - chances[0])[pairs.mask].sum()
     return total
 
