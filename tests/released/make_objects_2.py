@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from released.make_format_2 import load
+from released.make_formats import load
 
 import fitnessvar as fv
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
@@ -19,6 +19,9 @@ from ..base import ResultsBase, optional
 from ..lookup import labels_of, refuse_year, variable_position
 from .dense import require_dense
 
+# Covariances that nobody has read are pickled up to this many numbers (32 MB).
+_PICKLED = 4_000_000
+
 
 class FitnessPrediction(PredictionResults):
     """Predicted fitnesses with their errors, at the estimated parameters.
@@ -27,10 +30,33 @@ class FitnessPrediction(PredictionResults):
     """
 
     def __init__(
-        self, mean: pd.DataFrame, var: np.ndarray, covariances: Callable[[], Iterator[Matrix]]
+        self,
+        mean: pd.DataFrame,
+        var: np.ndarray,
+        covariances: Callable[[], Iterable[Matrix]] | np.ndarray | None,
     ) -> None:
         super().__init__(mean.to_numpy(), var, row_labels=mean.index)
         self._columns, self._covariances = mean.columns, covariances
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep numbers and labels alone, so that no change to the fit's classes can matter."""
+        cov = self._covariances
+        if callable(cov):
+            small = self._predicted_mean.size * len(self._columns) <= _PICKLED
+            cov = self.var_pred_mean if small else None
+        kept = ("_predicted_mean", "_var_pred_mean", "_row_labels", "_columns")
+        return {name: vars(self)[name] for name in kept} | {"cov": cov}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        mean = pd.DataFrame(state["_predicted_mean"], state["_row_labels"], state["_columns"])
+        # Older pickles have no "cov" but the fit's internals, which today's code must not run.
+        FitnessPrediction.__init__(self, mean, state["_var_pred_mean"], state.get("cov"))
+
+    def __copy__(self) -> FitnessPrediction:
+        return FitnessPrediction(self.predicted_mean, self._var_pred_mean.copy(), self._covariances)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> FitnessPrediction:
+        return self.__copy__()
 
     def _frame(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, self.row_labels, self._columns, copy=True)
@@ -48,8 +74,15 @@ class FitnessPrediction(PredictionResults):
     @optional
     def var_pred_mean(self) -> np.ndarray:
         """The covariances, periods x k x k."""
+        if self._covariances is None:
+            raise ValueError(
+                "This prediction was pickled without var_pred_mean; se_mean ** 2 is its diagonal. "
+                "Predict again from the results, and read var_pred_mean before pickling."
+            )
         require_dense(len(self._columns), len(self.row_labels), "var_pred_mean", arrays=2)
-        return np.array([np.asarray(cov) for cov in self._covariances()])
+        if callable(self._covariances):
+            self._covariances = np.array([np.asarray(cov) for cov in self._covariances()])
+        return self._covariances.copy()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give intervals of level ``1 - alpha``, in columns "lower <name>" and "upper <name>"."""
@@ -79,7 +112,7 @@ class FitnessPrediction(PredictionResults):
 
 
 @dataclass(frozen=True, eq=False)
-class _Span:
+class _Periods:
     """The periods from ``first`` to ``stop - 1``; those from ``known`` on are forecasts."""
 
     fit: Fit
@@ -257,7 +290,7 @@ class PredictionMixin(ResultsBase):
                 f"{information_set!r}."
             )
         known, future = self._known(information_set, dynamic, first), self._future(stop, *inputs)
-        span = _Span(fit, information_set, first, known, stop, future, not signal_only)
+        span = _Periods(fit, information_set, first, known, stop, future, not signal_only)
         mean, var = span.marginals()
         return FitnessPrediction(pd.DataFrame(mean, labels, layout.names), var, span.covariances)
 

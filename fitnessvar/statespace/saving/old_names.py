@@ -1,8 +1,8 @@
 """The names under which plain pickles of earlier releases look for their classes.
 
 ``pickle.load`` imports each class by the path that it had then. A class that users hold is sent to
-its successor. The internals of a response get inert stand-ins, which keep the attributes that
-they were pickled with, for `irf.released` to read.
+its successor. The internals of a response or a prediction get inert stand-ins, which keep the
+attributes that they were pickled with, for `irf.released` to read.
 """
 
 from __future__ import annotations
@@ -17,6 +17,8 @@ from ..._tables import FitnessSummary, Stacked
 from ...diagnostics.bootstrap import BootstrapResults
 from ...diagnostics.chi_squared import ChiSquaredTest
 from ...diagnostics.gof import GoodnessOfFit
+from ...estimation.sequential.fit import SequentialFit
+from ...estimation.sequential.problem import SequentialProblem
 from ...links.model import LinkModel
 from ...network.metrics import connectivity, degrees
 from ..compat.var import LatentIRAnalysis, LatentVARResults
@@ -30,9 +32,9 @@ class StandIn:
         return super().__new__(cls)
 
     def refiltered(self) -> None:
-        """Exist, as a pickled response looks these methods up."""
+        """Exist, as a pickled response or prediction looks these methods up."""
 
-    _nearby = refiltered
+    _nearby = _room = covariances = refiltered
 
 
 class TupleStandIn(tuple):
@@ -75,14 +77,17 @@ _SUCCESSORS: dict[str, dict[str, Any]] = {
     "statespace.var": {"LatentIRAnalysis": LatentIRAnalysis, "LatentVARResults": LatentVARResults},
 }
 _INTERNALS = {
+    "dynamics.blocks": "Block Bounded",
     "dynamics.covariances": "Equicorrelated Scalar Unstructured Variances",
     "dynamics.roots": "Squares SymmetricRoot",
     "dynamics.structure": "Layout",
     "dynamics.transitions": "Diagonal Full MeanField Spillover",
     "estimation.bernoulli": "BernoulliLikelihood",
+    "estimation.bias": "with_matching_bias",
     "estimation.chains": "ChainPair Chains",
     "estimation.estimators": "LinkEstimator Sample SnapshotEstimator",
     "estimation.factorised": "FactorisedPosterior FactorisedUpdate NodeCov NodewiseSites",
+    "estimation.fitting": "Estimate",
     "estimation.forward": "FactorisedForward FullForward",
     "estimation.gaussian": "GaussianLikelihood",
     "estimation.kalman": "KalmanFilter KalmanSmoother",
@@ -91,7 +96,13 @@ _INTERNALS = {
     "estimation.prior": "Curvature Prior",
     "estimation.problem": "Problem",
     "estimation.rotated": "RotatedLikelihood",
+    "estimation.sequential.dynamics": "Along Apart Pooled Shocks _shared",
+    "estimation.sequential.parameters": "Parameter Share Variance",
+    "estimation.sequential.pieces": "Family",
     "estimation.specification": "Specification System",
+    "filters.mean_solve": "MeanSolver",
+    "filters.sequential.forward": "Belief",
+    "filters.variational": "Approximation",
     "irf.request": "Request",
     "irf.scenario": "Scenario",
     "irf.shocks": "Shock",
@@ -102,6 +113,7 @@ _INTERNALS = {
     ),
     "network.metrics.metric": "Metric apply_function",
     "network.metrics.registry": "_at_node _through_degrees",
+    "statespace.compat.prediction": "_Span",
     "statespace.responses": "_parameter_draws",
     "statespace.scenarios": "Origin",
 }
@@ -109,6 +121,8 @@ _INTERNALS = {
 
 def install() -> None:
     """Make every old name importable. One that still exists is left as it is."""
+    for kept in (SequentialProblem, SequentialFit):
+        kept.__new__ = staticmethod(_new_unless_old)  # type: ignore[assignment, method-assign]
     for path in dict.fromkeys([*_SUCCESSORS, *_INTERNALS]):
         name = f"fitnessvar.{path}"
         names = dict.fromkeys(_INTERNALS.get(path, "").split(), StandIn) | _SUCCESSORS.get(path, {})
@@ -119,6 +133,12 @@ def install() -> None:
             vars(module).update(names)
             parent, _, last = name.rpartition(".")
             setattr(sys.modules[parent], last, module)
+
+
+def _new_unless_old(cls: type, first: Any = None, *others: Any, **keywords: Any) -> Any:
+    """Give a stand-in where an old prediction calls today's constructor with old parts."""
+    old = isinstance(getattr(first, "dynamics", first), StandIn)
+    return StandIn() if old else object.__new__(cls)
 
 
 def _look_up(module: str, names: dict[str, Any], name: str) -> Any:

@@ -1,15 +1,12 @@
-"""Write format_2/: a small saved fit for every estimator and option, and what each must show.
+"""Write format_<today's>/: a small saved fit for every estimator and option, and what it shows.
 
-All data are simulated. Once format 2 is released the files are a record of it, and must not be
-remade to get a test to pass. Run this at the lowest declared versions, whose pickles the later
-ones open. Name cases to write only those::
+All data are simulated. The files are a record, and must not be remade to get a test to pass, so
+this writes only the cases that have none. To add a case, add a line to ``cases`` and run::
 
-    PYTHONPATH=tests python -m released.make_format_2 [case ...]
+    PYTHONPATH=tests python -m released.make_formats
 """
 
 import json
-import pickle
-import sys
 import warnings
 from pathlib import Path
 
@@ -18,7 +15,7 @@ import pandas as pd
 
 import fitnessvar as fv
 
-FOLDER = Path(__file__).parent / "format_2"
+HERE = Path(__file__).parent
 NODES, PERIODS = list("ABCDEFGH"), 30
 INDEX = pd.period_range("2010Q1", periods=PERIODS, freq="Q")
 
@@ -93,6 +90,7 @@ def cases():
         "two_modes_kf_ssi": fit(two_modes, error_cov_type="independent"),
         "recommended": lambda: model.recommended(net).fit(),
         "amounts": fit(weighted, family="lognormal"),
+        "random_intercept": fit(intercept="random", **links),
         "hurdle": lambda: fv.HurdleModel.recommended(weighted).fit(),
     }
 
@@ -113,54 +111,32 @@ def numbers(results):
     return {key: np.asarray(value, dtype=float).tolist() for key, value in found.items()}
 
 
-def load(name):
-    owner = fv.HurdleResults if name == "hurdle" else fv.FitnessResults
-    return owner.load(FOLDER / f"{name}.pickle")
+def load(name, version=2):
+    owner = fv.HurdleResults if name.startswith("hurdle") else fv.FitnessResults
+    return owner.load(HERE / f"format_{version}" / f"{name}.pickle")
 
 
-def check(name, recorded):
-    found = numbers(load(name))
+def check(name, version):
+    recorded = json.loads((HERE / f"format_{version}" / f"{name}.json").read_text())
+    found = numbers(load(name, version))
     for key, values in recorded.items():
         np.testing.assert_allclose(found[key], values, rtol=1e-4, atol=1e-4, err_msg=key)
 
 
-def objects():
-    """Give what users pickle themselves, each with an expression in ``x`` for its numbers."""
-    links, hurdle = load("recommended"), load("hurdle")
-    cut = {("A", "out"): -0.3}
-    return {
-        "network": (load("masks").model.network, "x.metric('density')"),
-        "model": (links.model, "x.start_params"),
-        "process": (links.process, "x.intercept"),
-        "bootstrap": (load("factor").bootstrap(3, rng=0), "x.bse"),
-        "response": (links.irf_network("density", cut, steps=2, repetitions=4, rng=0), "x.direct"),
-        "hurdle_response": (hurdle.irf_network("volume", cut, steps=2, repetitions=4), "x.links"),
-    }
+def main():
+    # Imported here, as the makers of older releases' pickles use this module with those releases.
+    from fitnessvar.statespace.saving.persistence import FORMAT_VERSION
 
-
-def evaluated(expression, thing):
-    return np.asarray(eval(expression, {"x": thing}), dtype=float).tolist()
-
-
-def write_objects():
-    (FOLDER / "objects").mkdir(exist_ok=True)
-    for name, (thing, expression) in objects().items():
-        recorded = json.dumps({expression: evaluated(expression, thing)})
-        (FOLDER / "objects" / f"{name}.json").write_text(recorded + "\n")
-        (FOLDER / "objects" / f"{name}.pickle").write_bytes(pickle.dumps(thing, protocol=4))
-
-
-def main(names):
-    FOLDER.mkdir(exist_ok=True)
-    for name in names or cases():
-        results = cases()[name]()
-        results.save(FOLDER / f"{name}.pickle")
-        (FOLDER / f"{name}.json").write_text(json.dumps(numbers(results)) + "\n")
-        check(name, numbers(results))
-    if not names:
-        write_objects()
+    folder = HERE / f"format_{FORMAT_VERSION}"
+    folder.mkdir(exist_ok=True)
+    for name, fit in cases().items():
+        if not (path := folder / f"{name}.pickle").exists():
+            results = fit()
+            path.with_suffix(".json").write_text(json.dumps(numbers(results)) + "\n")
+            results.save(path)
+            check(name, FORMAT_VERSION)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(sys.argv[1:])
+    main()
