@@ -42,7 +42,7 @@ def test_a_plain_pickle(path):
 
 def test_every_option_and_choice_has_a_file():
     fits = [load(name, FORMAT_VERSION) for name in cases() if name != "removed"]
-    saved = [x.model._options for x in fits if isinstance(x, fv.FitnessResults)]
+    saved = [x.model._options for x in fits if not isinstance(x, fv.HurdleResults)]
     used = {f.name: {str(getattr(x, f.name)) for x in saved} for f in dataclasses.fields(Options)}
     assert [name for name, values in used.items() if len(values) < 2] == []
     tables = {
