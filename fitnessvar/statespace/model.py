@@ -20,7 +20,7 @@ from .compat.likelihood import LikelihoodMixin
 from .continuation import as_network
 from .fitting import FittingMixin
 from .held_out.methods import HeldOutMixin
-from .inputs.build import Carried, build_problem, layout_of, node_effects
+from .inputs.build import Carried, build_problem, cautions, layout_of
 from .inputs.drivers import Drivers
 from .inputs.dyads import PairTerms
 from .inputs.formula import caller_variables
@@ -170,9 +170,8 @@ class FitnessStateSpace(
         inputs.drivers.warn_if_by_node(network.nodes)
         initial = initial_moments(initialization, layout_of(network, options).k_states)
         self._set_up(network, options, inputs, Carried(initial=initial))
-        _, why, unexpected = node_effects(self._problem, options)
-        if unexpected:
-            warn(f'{why} To ask for random effects, pass intercept="random".', ReliabilityWarning)
+        for caution in cautions(self._problem, options):
+            warn(caution, ReliabilityWarning)
 
     @classmethod
     def recommended(cls, endog: Any, exog: Any = None, **options: Any) -> FitnessStateSpace:

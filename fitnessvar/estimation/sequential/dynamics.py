@@ -178,21 +178,16 @@ class Shocks:
         first, second = (values[name] - _shared(values) for name in self._sides)
         return max(first * second, 0.0) ** 0.5
 
-    def _weights(self) -> np.ndarray:
-        """Give the variance of the mean fitness for each unit of a node's 2 x 2 covariance."""
-        layout = self.layout
-        if not layout.directed:
-            return np.diag([1 / layout.n, 0.0])
-        sizes = np.array([layout.split, layout.k - layout.split])
-        return (np.diag(1 / sizes) if layout.sides == 1 else np.ones((2, 2)) / layout.n) / 4
-
-    def covariance(self, values: Values) -> tuple[np.ndarray, float]:
-        """Give the covariance of a node's deviations, and the variance of the mean shock."""
+    def covariance(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Give the ``shocks`` and the ``level_shocks`` of a `TransitoryBlock`."""
         shared = _shared(values)
         first, second = (values[name] - shared for name in self._sides)
         between = values.get("cov.own", shared) - shared
         own = np.array([[first, between], [between, second]])
-        return own, float((self._weights() * own).sum()) + shared
+        if not self.layout.directed:
+            return own, np.array([shared, first, 0.0])
+        # The level is the mean of the two sides' means.
+        return own, np.array([shared, (first + between) / 4, (second + between) / 4])
 
 
 def _shared(values: Values) -> float:

@@ -189,10 +189,11 @@ class SequentialFit(Fit):
 
     def pushes(self, first: int, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
         """Draw what the nodes' uncertain and drifting means add to the intercepts."""
-        return self._means(self.record.predicted.blocks[first]).pushes(gaps, steps, normals)
+        return self._means(self.record.predicted, first).pushes(gaps, steps, normals)
 
-    def _means(self, blocks: np.ndarray) -> Means:
-        return Means(self.layout, self.equation().transition, blocks, self.system.permanent.drift)
+    def _means(self, states: NodeStates, t: int) -> Means:
+        known = states.blocks[t], states.members[t], self.system.permanent.drift
+        return Means(self.layout, self.equation().transition, *known)
 
     def _unseen(self, first: int, steps: int, future: Future) -> Filter:
         """Give a filter about to enter period ``first``, which sees nothing from then on."""
@@ -221,7 +222,8 @@ class SequentialFit(Fit):
             )
             scenario = replace(scenario, network=now, before=before)
         if state_uncertainty and self.spec.node_intercepts:
-            means = Means(self.layout, scenario.transition, forward.state.blocks, 0.0)
+            known = forward.state.blocks, forward.state.members[forward.panel.slots]
+            means = Means(self.layout, scenario.transition, *known, 0.0)
             scenario = replace(scenario, push=means.standing_push())
         return self._completed(scenario, forward.system, own, forward.sizes, t, future)
 
@@ -345,7 +347,7 @@ class SequentialFit(Fit):
         scenario = replace(scenario, intercepts=equation.intercepts(self.exog[1:], self.nobs - 1))
         own, sizes = self.pair_path(0)
         scenario = self._completed(scenario, system, own(0), sizes[0], 0, NO_FUTURE)
-        return _DriftingSampler(scenario, self.parts, self._means(self.record.smoothed.blocks[0]))
+        return _DriftingSampler(scenario, self.parts, self._means(self.record.smoothed, 0))
 
     def error_scale(self) -> CoordinateScale:  # type: ignore[override]
         """Give the coordinates in which the bootstrap measures errors."""

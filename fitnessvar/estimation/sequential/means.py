@@ -29,6 +29,8 @@ class Means:
     ----------
     blocks : ndarray (nodes, 4, 4)
         Each node's covariance of its two lasting and its two moving parts.
+    members : ndarray (k,)
+        The fitnesses whose own parts sum to zero.
     drift : float
         The variance of a mean's later steps.
     """
@@ -36,6 +38,7 @@ class Means:
     layout: Layout
     transition: Matrix
     blocks: np.ndarray
+    members: np.ndarray
     drift: float
 
     def pushes(self, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
@@ -68,6 +71,7 @@ class Means:
 
     def _centred(self, states: np.ndarray) -> np.ndarray:
         """Take off each side's average, as the filter holds the nodes' own parts to a zero sum."""
-        sides = np.split(states[..., : self.layout.k], [self.layout.split], axis=-1)
-        centred = [side - side.mean(axis=-1, keepdims=True) for side in sides if side.shape[-1]]
-        return np.concatenate(centred, axis=-1)
+        layout = self.layout
+        sides = np.array([layout.signs >= 0, layout.signs < 0], float)
+        shares = sides * self.members / np.maximum(sides @ self.members, 1)[:, None]
+        return states[..., : layout.k] - states[..., : layout.k] @ shares.T @ sides

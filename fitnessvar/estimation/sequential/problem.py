@@ -19,7 +19,7 @@ from ..estimability import require_distinct
 from ..estimators import Sample
 from .dynamics import NetworkDynamics
 from .objective import SequentialObjective, SequentialPoint
-from .specification import Design, SequentialSpecification
+from .specification import Design, SequentialSpecification, side_averages
 
 # Pair-periods. Above the first, pairs that never link are sampled; above the second, all are.
 SAMPLE_EMPTY, SAMPLE_ALL = 600_000, 2_000_000
@@ -27,6 +27,8 @@ SAMPLE_EMPTY, SAMPLE_ALL = 600_000, 2_000_000
 _PAIRS_AN_END = 4
 # A first, rough search uses about this many pair-periods, if the sample has several times as many.
 _ROUGH, _SEVERAL = 60_000, 3
+# Moves last if their persistence is above the first, or the means drift by this share of a shock.
+_PERSISTENT, _WALKING = 0.85, 0.3
 
 
 class Method(NamedTuple):
@@ -111,8 +113,29 @@ class SequentialProblem:
         return self.spec.constrain(self.spec.starts)
 
     def further_starts(self, params: np.ndarray) -> list[np.ndarray]:
-        """Give other parameters to start from, after a search has led to ``params``."""
-        return []
+        """Give other parameters to start from, after a search has led to ``params``.
+
+        A persistent cycle and a random walk mimic each other, and each can have a maximum. So where
+        moves last, this gives the explanation that the search did not find.
+        """
+        spec = self.spec
+        values, system = spec.named(params), spec.system(params)
+        if "sigma2.mean.drift" not in values:
+            return []
+        rates, drift = system.transition.own.diagonal(), system.permanent.drift
+        shocks = system.transitory.shocks.diagonal().mean()
+        cycle = rates.max() > _PERSISTENT
+        if not cycle and drift < _WALKING * shocks:
+            return []
+        rate, walk = (0.4, 0.7 * (shocks + drift)) if cycle else (0.97, 0.05 * drift)
+        other = spec.named(spec.unconstrain(params))
+        for name in other.keys() & {"a", "a.out", "a.in"}:
+            other[name] = np.arctanh(rate)
+        for name in other.keys() & {"sigma2", "sigma2.out", "sigma2.in"}:
+            other[name] *= ((shocks + drift - walk) / shocks) ** 0.5 if shocks else 1.0
+        other |= {name: 0.0 for name in other.keys() & {"b", "a.out.in", "a.in.out"}}
+        other["sigma2.mean.drift"] = walk**0.5
+        return [spec.constrain(np.array([*other.values()]))]
 
     def forward(self, params: np.ndarray, start: FilterState | None = None) -> Filter:
         """Give a filter of all pairs, about to enter the first period unless ``start`` is later."""
@@ -216,20 +239,19 @@ class SequentialProblem:
                 f"{periods}. Use a longer sample or a finer freq."
             )
         self.sample.family.require_variation(panel.signs)
-        drivers = self.loadings[..., : spec.layout.k].swapaxes(0, 1)
+        drivers = side_averages(self.loadings[..., : spec.layout.k], spec.layout)[1]
         covariates = spec.positions("link")[len(spec.link_names) - panel.covariates.shape[1] :]
         groups = {
-            "driver": (spec.positions("exog"), drivers),
-            "pair covariate": (covariates, panel.covariates.swapaxes(0, 1)),
+            "driver": (spec.positions("exog"), drivers, self.loadings),
+            "pair covariate": (covariates, panel.covariates.swapaxes(0, 1), panel.covariates),
         }
-        for kind, (positions, values) in groups.items():
+        for kind, (positions, values, given) in groups.items():
             free = ~np.isin(positions, fixed)
             if free.any():
                 columns = values[free].reshape(free.sum(), -1).T
                 names = [spec.names[i].partition(".")[2] for i in positions[free]]
-                require_distinct(
-                    columns - columns.mean(axis=0), np.linalg.norm(columns, axis=0), names, kind
-                )
+                scale = np.linalg.norm(given, axis=(0, 2))[free]
+                require_distinct(columns - columns.mean(axis=0), scale, names, kind)
 
 
 def thinned(

@@ -161,6 +161,10 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         # A correlation puts a kink at a variance of zero: the top can lie there with a slope.
         self._held = objective.roots & (top.position == 0) & (top.slope < 0)
         promise, exit_step = _direction(top, top.curvature, self._held)[1], _exit(top)
+        if promise < _NEAR:
+            # The objective jumps a little where a period takes one more sweep. If the top of each
+            # side lies on the other, the top of the side that was searched will do.
+            promise = min(promise, _direction(found.point, top.curvature, self._held)[1])
         if promise < _CONFIRMED and not exit_step.any():
             return Optimum(top, found.iterations), False
         if not exhausted:

@@ -53,6 +53,16 @@ class Design:
     covariate_names: Sequence[str] = ()
 
 
+def side_averages(loadings: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """Split drivers' loadings into each side's average, (q, sides), and the rest, (q, T, k).
+
+    The mean absorbs the averages, so nothing else may depend on them, or on a driver's origin.
+    """
+    sides = np.split(loadings.swapaxes(0, 1), [layout.split], axis=2)[: len(layout.sizes)]
+    averages = np.transpose([side.mean(axis=(1, 2)) for side in sides])
+    return averages, loadings.swapaxes(0, 1) - np.repeat(averages, layout.sizes, axis=1)[:, None]
+
+
 class SequentialSpecification:
     """A `Design` with coordinates that suit one sample, so that a step of 1 is never wild.
 
@@ -89,8 +99,9 @@ class SequentialSpecification:
     def _coefficients(self, panel: Panel, loadings: np.ndarray) -> list[Parameter]:
         """Give the drivers' and covariates' coefficients, and last the mean that they shift."""
         loadings, coefficients = loadings[..., : self.layout.k], []
-        self._averages = dict(zip(self._drivers, loadings.mean(axis=(0, 2)), strict=True))
-        for name, values in zip(self._drivers, loadings.swapaxes(0, 1), strict=True):
+        self._averages: dict[str, float] = {}
+        self._driven, moves = side_averages(loadings, self.layout)
+        for name, values in zip(self._drivers, moves, strict=True):
             unit = partial(self._settling, float(values.std()) or 1.0)
             coefficients.append(Parameter(name, "exog", unit=unit))
         for name, values in zip(self._covariates, panel.covariates.swapaxes(0, 1), strict=True):
@@ -113,9 +124,10 @@ class SequentialSpecification:
         """Give about the mean fitness at which the other parameters match the sample's level."""
         spread = sum(count * values.get(name, 0.0) for name, count in _SPREADS.items())
         level = self._sample.family.typical(*self._totals, spread) / 2
-        for name, average in self._averages.items():
-            settles = 1 - self.transition.level(values) if name in self._drivers else 1.0
-            level -= values.get(name, 0.0) * average / settles
+        level -= sum(values.get(name, 0.0) * average for name, average in self._averages.items())
+        if self._drivers:
+            drive = np.array([values[name] for name in self._drivers]) @ self._driven
+            level -= self.transition.transition(values).settled_level(drive)
         return float(level)
 
     def positions(self, *groups: str) -> np.ndarray:

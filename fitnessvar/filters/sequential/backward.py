@@ -15,6 +15,7 @@ import numpy as np
 
 from ...links.sites import add_to_ends
 from . import nodes_back, pairs
+from .blocks import level_weights
 from .forward import Filter, FilterState, Prediction, Update
 
 
@@ -65,6 +66,8 @@ class Tangent:
             **first._asdict(),
             **vars(forward),
             "mean": system.transitory.mean,
+            "level_shocks": system.transitory.level_shocks,
+            "factor_shocks": system.factor.shocks,
             "moved": system.transition @ self._moving,
             "factor_step": np.array([system.factor.intercept, system.factor.transition]),
             "pair_shocks": system.pairs.shocks,
@@ -118,7 +121,8 @@ class _Backward:
         by["means"][1, slots] = self._reverse @ by["moved"][:, t]
         by["shocks"] += by["blocks"]
         nodes_back.predict_blocks_back(self.forward.step, state.blocks, by["blocks"], by["step"])
-        by["common_shocks"] += by["common"]
+        by["level_shocks"] += by["common"][0, 0] * level_weights(state.members)
+        by["factor_shocks"] += by["common"][1, 1]
         by["rates"] += 2 * (by["common"] * state.common) @ rates
         by["common"] = by["common"] * rates * rates[:, None]
         by["factor_step"] += by["factor"] * np.array([1.0, state.factor])
@@ -174,7 +178,8 @@ class _Backward:
     def _update(self, t: int, update: Update) -> None:
         """Undo one use of data: the states' update, and then the sweeps from the last."""
         by, panel, (prediction, counts, sweeps, worth) = self.by, self.panel, update
-        state, last, prior = prediction.state, sweeps[-1], (prediction.cov, prediction.shared)
+        state, last = prediction.state, sweeps[-1]
+        prior = prediction.cov, prediction.shared, state.members
         by_sites, by_change = pairs.update_pairs_back(
             panel.ends, last.sites, last.found[0], state.effects, by["effects"]
         )

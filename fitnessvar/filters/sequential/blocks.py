@@ -24,14 +24,22 @@ from ...links.model import LinkModel
 from .transition import Transition, centred_cov
 
 
+def level_weights(members: np.ndarray) -> np.ndarray:
+    """Give 1, and one over the number of members on each side."""
+    half = len(members) // 2
+    return 1 / np.maximum([1.0, members[:half].sum(), members[half:].sum()], 1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class TransitoryBlock:
     """The part of the fitnesses that follows the VAR around their ``mean``.
 
     Attributes
     ----------
-    shocks, level_shock
-        The covariance of a node's own shocks, and the variance of their mean over all fitnesses.
+    shocks : ndarray (2, 2)
+        The covariance of a node's own shocks.
+    level_shocks : ndarray (3,)
+        Times `level_weights`, the variance of the shocks' mean over the members.
     drivers : ndarray
         The coefficients of the exogenous regressors.
     """
@@ -40,7 +48,7 @@ class TransitoryBlock:
     mean: float
     drivers: np.ndarray
     shocks: np.ndarray
-    level_shock: float
+    level_shocks: np.ndarray
 
     @property
     def transition(self) -> np.ndarray:
@@ -55,10 +63,10 @@ class TransitoryBlock:
     def shock_cov(self) -> Matrix:
         """Build Q."""
         layout = self.matrix.layout
+        level = float(self.level_shocks @ (1 / np.array([1, *layout.sizes, 1][:3])))
         if layout.sources is not None:
-            return centred_cov(layout, self.shocks, self.level_shock)
-        block = self.shocks[: layout.sides, : layout.sides]
-        return Exchangeable(layout.n, block, layout.k * self.level_shock)
+            return centred_cov(layout, self.shocks, np.ones(layout.k), level)
+        return Exchangeable(layout.n, self.shocks[: layout.sides, : layout.sides], layout.k * level)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...links.sites import pair_sums
 from . import nodes, pairs
-from .blocks import SystemParameters
+from .blocks import SystemParameters, level_weights
 from .panel import Panel
 
 # Sites are improved until two sweeps in a row move all the way, and the second gains less
@@ -43,6 +43,8 @@ class FilterState(NamedTuple):
         How many amounts each pair has had, older ones counting less, on top of a tiny start.
     origin : float
         The mean from which the moving parts are measured.
+    members : ndarray
+        1 for the fitnesses that have been present, as in `nodes`.
     """
 
     means: np.ndarray
@@ -54,10 +56,13 @@ class FilterState(NamedTuple):
     known: np.ndarray
     activity: np.ndarray
     origin: float
+    members: np.ndarray
 
     @classmethod
     def of(cls, fields: Mapping[str, Any]) -> FilterState:
-        """Take the fields by name."""
+        """Take the fields by name. A state that was saved without members has all that vary."""
+        varying = np.einsum("iaa->ai", fields["blocks"]).reshape(2, -1).any(axis=0)
+        fields = {"members": varying * 1.0, **fields}
         return cls._make(fields[name] for name in cls._fields)
 
     def measured_from(self, origin: float, slots: np.ndarray) -> FilterState:
@@ -110,7 +115,7 @@ class Sweep(NamedTuple):
     posterior: np.ndarray
 
 
-def _settled(before: Sweep, after: Sweep, gain: float, k: int) -> bool:
+def _settled(before: Sweep, after: Sweep, gain: float, k: float) -> bool:
     # Times the data's weight, a change is about a share of the variance, and nil without data.
     changes = (after.found[1] - before.found[1]) * after.found[2]
     return not (gain > _SETTLED * k or changes @ changes > _STEADY**2 * k)
@@ -160,7 +165,6 @@ class Filter:
             system.of_nodes("shocks") * panel.real,
         )
         self.rates = np.array([system.transition.level, system.factor.transition])
-        self.common_shocks = np.diag([system.transitory.level_shock, system.factor.shocks])
         self.common_loadings = system.factor.loading ** np.array([[0, 1], [1, 2]])
         self._steps = np.outer(self.rates, self.rates)
         self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 1)
@@ -180,14 +184,24 @@ class Filter:
             means[1, panel.slots] = system.transition.settled(drive) - drive
         effects[2], effects[4] = system.pairs.start
         blocks, room = system.of_nodes("start") * panel.real, 1 - self.rates**2
-        common = self.common_shocks / np.where(room > 0, room, np.inf)
+        members = self._joined(np.zeros(2 * panel.width), int(panel.present.any(axis=1).argmax()))
+        common = self._common_shocks(members) / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        rest = links, unknown, links + 1e-9, system.transitory.mean
+        rest = links, unknown, links + 1e-9, system.transitory.mean, members
         state = FilterState(means, blocks, common, 0.0, effects, *rest)
         if not self.lags.size:
             return state
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
         return state._replace(links=self.chances(self.predict(self._driven(state, 0))))
+
+    def _joined(self, members: np.ndarray, t: int) -> np.ndarray:
+        members = members.copy()
+        members[self.panel.slots[self.panel.present[t]]] = 1.0
+        return members
+
+    def _common_shocks(self, members: np.ndarray) -> np.ndarray:
+        level = self.system.transitory.level_shocks @ level_weights(members)
+        return np.array([[level, 0.0], [0.0, self.system.factor.shocks]])
 
     def _driven(self, state: FilterState, t: int) -> FilterState:
         if not self.system.transitory.drivers.size:
@@ -259,6 +273,8 @@ class Filter:
             self.state = self.state._replace(links=links, known=panel.present[t])
         value = self._observe(t, prediction, counts, self.sweeps[t], 1.0)
         self.sweeps[t] = len(self.updates[-1].sweeps) - 1
+        if panel.entries[t]:
+            self.state = self.state._replace(members=self._joined(self.state.members, t))
         if self.system.noise:
             if counts.any():
                 self.state = self.state._replace(activity=_AGEING * self.state.activity + counts)
@@ -272,19 +288,29 @@ class Filter:
         """Sweep until the sites settle, or ``fixed`` times, and update the state by the last."""
         panel, family, sweeps = self.panel, self.family, [self._no_sweep(prediction)]
         # Variance in the index stretches the likelihood, and the limit on a move with it.
-        var = prediction.index[1].sum() / max(len(panel), 1) + 2 * sweeps[0].found[1].max()
+        members = prediction.state.members
+        var = counts @ prediction.index[1] / max(counts.sum(), 1)
+        var += 2 * (sweeps[0].found[1] * members).max()
         longest, whole = family.longest * np.sqrt(1 + np.pi * var / 8), 0
         data = panel.ends, panel.outcomes[t], counts, prediction.index
-        prior = prediction.cov, prediction.shared, 1 + panel.pairs.directed, family.steps, longest
+        prior = prediction.cov, prediction.shared, members, 1 + panel.pairs.directed
         for _ in range(fixed or family.sweeps):
             last = sweeps[-1]
             new, value = family.sites((*data, last.found, last.sites))
             *solved, evidence, gain, share = nodes.solve(
-                panel.bounds, panel.ends[1], counts, new, *prior, last.found[0], last.duals
+                panel.bounds,
+                panel.ends[1],
+                counts,
+                new,
+                *prior,
+                family.steps,
+                longest,
+                last.found[0],
+                last.duals,
             )
             sweeps.append(Sweep(new, *solved))
             whole = 0 if share < 1 else whole + 1
-            if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, panel.pairs.k):
+            if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, members.sum()):
                 break
         self._update(Update(prediction, counts, sweeps, worth))
         return value + evidence
@@ -310,7 +336,7 @@ class Filter:
         means = state.means.copy()
         means[1, slots] = system.transition @ means[1, slots]
         blocks = nodes.predict_blocks(self.step, self.shocks, state.blocks)
-        common = state.common * self._steps + self.common_shocks
+        common = state.common * self._steps + self._common_shocks(state.members)
         factor = system.factor.intercept + system.factor.transition * state.factor
         own = system.pairs.transition[1], system.pairs.shocks[1], system.pairs.shocks[0], self.scale
         effects = pairs.advance_pairs(*own, state.effects)

@@ -2,8 +2,9 @@
 
 A fitness is a lasting part plus a moving part. The filter keeps a 4 x 4 covariance for each node
 (lasting out, lasting in, moving out, moving in) and drops those between nodes, but for one 2 x 2
-covariance of what all share: the mean fitness and the common factor. The nodes' own parts are
-therefore held to a sum of zero on each side.
+covariance of what all share: the mean fitness and the common factor. The own parts of the *members*
+are therefore held to a sum of zero on each side. A fitness joins them once it has been present, so
+one that is yet to come changes nothing, and its first level is no news about the others.
 
 Vectors have 2n entries, n a side; an entry that stands for no fitness has no variance. With S a
 node's 2 x 2 covariance of its whole fitnesses and c the variance of the shared part, a period's
@@ -51,6 +52,7 @@ def _times(cov: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
 def _precondition(
     posterior: np.ndarray,
     weight: np.ndarray,
+    members: np.ndarray,
     residual: np.ndarray,
     dual: np.ndarray,
     move: np.ndarray,
@@ -60,13 +62,15 @@ def _precondition(
     _times(posterior, residual, move)
     v0, v1, v2, first, second = TINY, 0.0, TINY, 0.0, 0.0
     for i in range(n):
-        v0, v1, v2 = v0 + posterior[0, i], v1 + posterior[1, i], v2 + posterior[2, i]
-        first, second = first + move[i], second + move[n + i]
+        m0, m2 = members[i], members[n + i]
+        v0, v2 = v0 + m0 * posterior[0, i], v2 + m2 * posterior[2, i]
+        v1 += m0 * m2 * posterior[1, i]
+        first, second = first + m0 * move[i], second + m2 * move[n + i]
     v1 *= 1.0 - 1e-9
     det = v0 * v2 - v1 * v1
     for i in range(n):
-        residual[i] -= (v2 * first - v1 * second) / det
-        residual[n + i] -= (v0 * second - v1 * first) / det
+        residual[i] -= members[i] * (v2 * first - v1 * second) / det
+        residual[n + i] -= members[n + i] * (v0 * second - v1 * first) / det
     _times(posterior, residual, move)
     size = 0.0
     for i in range(2 * n):
@@ -77,7 +81,12 @@ def _precondition(
 
 @kernel
 def _spread(
-    cov: np.ndarray, shared: float, weight: np.ndarray, sides: int, posterior: np.ndarray
+    cov: np.ndarray,
+    shared: float,
+    members: np.ndarray,
+    weight: np.ndarray,
+    sides: int,
+    posterior: np.ndarray,
 ) -> float:
     """Write V, and give the log-determinant of ``I + prior covariance times H``.
 
@@ -101,9 +110,9 @@ def _spread(
     for side in range(sides):
         before = after = weights = pull = square = TINY
         for i in range(n):
-            var, w = posterior[2 * side, i], weight[side * n + i]
-            before, after, weights = before + cov[2 * side, i], after + var, weights + w
-            pull, square = pull + var * w, square + var * w * w
+            var, w, m = posterior[2 * side, i], weight[side * n + i], members[side * n + i]
+            before, after, weights = before + m * cov[2 * side, i], after + m * var, weights + w
+            pull, square = pull + m * var * w, square + var * w * w
         logdet += math.log(after / before)
         uneven = min(max(square - pull * pull / after, 0.0), weights * (1.0 - 1e-9))
         mimicked += (1.0 / (weights - uneven) - 1.0 / weights) / sides**2
@@ -135,6 +144,7 @@ def answer(
     weight: np.ndarray,
     posterior: np.ndarray,
     shared: float,
+    members: np.ndarray,
     residual: np.ndarray,
     pull: float,
     steps: int,
@@ -155,7 +165,7 @@ def answer(
         change[i] = shared * duals[k]
         residual[i] -= 2.0 * weight[i] * change[i]
     for _ in range(steps):
-        size = _precondition(posterior, weight, residual, dual, move)
+        size = _precondition(posterior, weight, members, residual, dual, move)
         if not size > 1e-10 * gain + 1e-30:
             break
         beta = curvature = 0.0
@@ -186,6 +196,7 @@ def solve(
     sites: np.ndarray,
     cov: np.ndarray,
     shared: float,
+    members: np.ndarray,
     sides: int,
     steps: int,
     longest: float,
@@ -213,14 +224,15 @@ def solve(
             weight[j] += precision
         residual[i] += own_slope
         weight[i] += own_weight
-    value -= 0.5 * (_spread(cov, shared, weight, sides, posterior) + shared * start_duals[k] ** 2)
+    value -= 0.5 * _spread(cov, shared, members, weight, sides, posterior)
+    value -= 0.5 * shared * start_duals[k] ** 2
     pull = -start_duals[k]
     for i in range(k):
         pull += residual[i]
         residual[i] -= start_duals[i]
         value -= 0.5 * start_duals[i] * (start[i] - shared * start_duals[k])
     change, duals, gain = answer(
-        rows, targets, precisions, weight, posterior, shared, residual, pull, steps
+        rows, targets, precisions, weight, posterior, shared, members, residual, pull, steps
     )
     reach = longest
     for i in range(k):

@@ -112,6 +112,7 @@ def update_nodes_back(
 def logdet_back(
     cov: np.ndarray,
     shared: float,
+    members: np.ndarray,
     posterior: np.ndarray,
     weight: np.ndarray,
     sides: int,
@@ -130,9 +131,9 @@ def logdet_back(
     for side in range(sides):
         before = after = weights = pull = square = TINY
         for i in range(n):
-            var, w = posterior[2 * side, i], weight[side * n + i]
-            before, after, weights = before + cov[2 * side, i], after + var, weights + w
-            pull, square = pull + var * w, square + var * w * w
+            var, w, m = posterior[2 * side, i], weight[side * n + i], members[side * n + i]
+            before, after, weights = before + m * cov[2 * side, i], after + m * var, weights + w
+            pull, square = pull + m * var * w, square + var * w * w
         rest = max(weights - square + pull * pull / after, 1e-9 * weights)
         noise += (1.0 / rest - 1.0 / weights) / sides**2
         sums[side, 0], sums[side, 1], sums[side, 2] = before, after, weights
@@ -143,9 +144,10 @@ def logdet_back(
         by_uneven = by_noise / (sides * sums[side, 4]) ** 2
         by_sum = by_noise / (sides * sums[side, 2]) ** 2 - by_uneven - 0.5 * by_noise / total**2
         for i in range(n):
-            var, gap = posterior[2 * side, i], weight[side * n + i] - sums[side, 3]
-            by_cov[2 * side, i] += 0.5 / sums[side, 0]
-            by_var[side * n + i] += by_uneven * gap * gap - 0.5 / sums[side, 1]
+            var, m = posterior[2 * side, i], members[side * n + i]
+            gap = weight[side * n + i] - m * sums[side, 3]
+            by_cov[2 * side, i] += 0.5 * m / sums[side, 0]
+            by_var[side * n + i] += by_uneven * gap * gap - 0.5 * m / sums[side, 1]
             by_weight[side * n + i] += by_sum + var * (2.0 * by_uneven * gap - 0.5)
     return -0.5 / (noise + shared)
 
@@ -179,6 +181,7 @@ def mean_back(
     posterior: np.ndarray,
     cov: np.ndarray,
     shared: float,
+    members: np.ndarray,
     steps: int,
     duals: np.ndarray,
     worth: float,
@@ -194,25 +197,28 @@ def mean_back(
     n, k = cov.shape[1], len(weight)
     s0, s1, s2, first, second = TINY, 0.0, TINY, 0.0, 0.0
     for i in range(n):
-        s0, s1, s2 = s0 + cov[0, i], s1 + cov[1, i] * (1.0 - 1e-9), s2 + cov[2, i]
-        first, second = first + by_duals[i], second + by_duals[n + i]
+        m0, m2 = members[i], members[n + i]
+        s0, s2 = s0 + m0 * cov[0, i], s2 + m2 * cov[2, i]
+        s1 += m0 * m2 * cov[1, i] * (1.0 - 1e-9)
+        first, second = first + m0 * by_duals[i], second + m2 * by_duals[n + i]
     det = s0 * s2 - s1 * s1
     slack0, slack1 = (s2 * first - s1 * second) / det, (s0 * second - s1 * first) / det
     against, residual, pull = np.empty(k), np.empty(k), 0.0
     for i in range(k):
-        side = i // n
-        against[i] = cov[side, i % n] * slack0 + cov[side + 1, i % n] * slack1
+        side, node = i // n, i % n
+        against[i] = cov[side, node] * members[node] * slack0
+        against[i] += cov[side + 1, node] * members[n + node] * slack1
         against[i] -= by_duals[i] + by_duals[k]
         residual[i] = by_change[i] + weight[i] * against[i]
     add_crossed(rows, targets, precisions, against, residual)
     for i in range(k):
         pull += residual[i]
     change, found, _ = answer(
-        rows, targets, precisions, weight, posterior, shared, residual, pull, steps
+        rows, targets, precisions, weight, posterior, shared, members, residual, pull, steps
     )
     for i in range(n):
-        first = found[i] - slack0 + 0.5 * worth * duals[i]
-        second = found[n + i] - slack1 + 0.5 * worth * duals[n + i]
+        first = found[i] - members[i] * slack0 + 0.5 * worth * duals[i]
+        second = found[n + i] - members[n + i] * slack1 + 0.5 * worth * duals[n + i]
         by_cov[0, i] += first * duals[i]
         by_cov[1, i] += 0.5 * (first * duals[n + i] + second * duals[i])
         by_cov[2, i] += second * duals[n + i]

@@ -132,6 +132,11 @@ class Panel:
         """Whether every pair is seen, in each period."""
         return np.array([signs.all() for signs in self.signs])
 
+    @cached_property
+    def entries(self) -> np.ndarray:
+        """Whether any end is present for the first time, in each period."""
+        return np.diff(np.logical_or.accumulate(self.present).sum(axis=1), prepend=0) > 0
+
     def matrix(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """Put values (..., P) in matrices (..., sources, targets)."""
         cells = np.full((*values.shape[:-1], *self.pairs.shape), fill, values.dtype)

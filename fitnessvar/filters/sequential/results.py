@@ -9,7 +9,6 @@ one and ``J = F A' P^-1``, the later data move a mean and a covariance by::
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,14 +32,15 @@ class NodeStates:
     factor: np.ndarray
     blocks: np.ndarray
     common: np.ndarray
+    members: np.ndarray
 
     @staticmethod
     def row(forward: Filter) -> tuple:
         """Give what one period needs."""
-        state = forward.state
-        lasting, moving = state.means[:, forward.panel.slots]
+        state, slots = forward.state, forward.panel.slots
+        lasting, moving = state.means[:, slots]
         moving += forward.system.transitory.mean
-        return lasting, moving, state.factor, state.blocks, state.common
+        return lasting, moving, state.factor, state.blocks, state.common, state.members[slots]
 
     @classmethod
     def of(cls, layout: Layout, rows: list[tuple]) -> NodeStates:
@@ -55,14 +55,14 @@ class NodeStates:
     @cached_property
     def var(self) -> np.ndarray:
         """The variances of the states."""
-        own = [centred_var(self.layout, self._whole(t), 0.0) for t in range(len(self.factor))]
+        own = [centred_var(self.layout, *self._whole(t)) for t in range(len(self.factor))]
         var = np.column_stack([own + self.common[:, :1, 0], self.common[:, 1, 1]])
         return np.maximum(var[:, : self.layout.k_states], 0.0)
 
     def cov(self, t: int) -> np.ndarray:
         """Build the covariance of one period's states."""
         layout, common = self.layout, self.common[t]
-        cov = layout.pad(centred_cov(layout, self._whole(t), common[0, 0]), 2)
+        cov = layout.pad(centred_cov(layout, *self._whole(t), common[0, 0]), 2)
         if layout.factor:
             cov[-1] = cov[:, -1] = common[0, 1]
             cov[-1, -1] = common[1, 1]
@@ -70,10 +70,10 @@ class NodeStates:
 
     def excess(self, t: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Give the variance that `cov` lacks, for sums of two fitnesses, beside the nodes' own."""
-        return centred_away(self.layout, self._whole(t), first, second)
+        return centred_away(self.layout, *self._whole(t), first, second)
 
-    def _whole(self, t: int) -> np.ndarray:
-        return self.blocks[t].reshape(-1, 2, 2, 2, 2).sum(axis=(1, 3))
+    def _whole(self, t: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.blocks[t].reshape(-1, 2, 2, 2, 2).sum(axis=(1, 3)), self.members[t]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,7 +101,6 @@ class FilterResults:
     def __init__(self, forward: Filter, layout: Layout) -> None:
         panel, self.system, self._layout = forward.panel, forward.system, layout
         self.first, self._slots = forward.state, panel.slots
-        self._shocks = forward.shocks, forward.common_shocks
         self._rates = np.diag(forward.rates)
         before, after, self.count = [], [], 0
         self.llf_obs, self.links = np.zeros((2, panel.nobs))
@@ -153,17 +152,18 @@ class FilterResults:
         own = np.stack(
             [filtered.lasting - predicted.lasting[:-1], filtered.moving - predicted.moving[:-1]], 1
         )
-        # The nodes' own changes sum to zero, so their mean is the change of the shared level.
-        level = own.sum(axis=1).mean(axis=1)
+        # The members' own changes sum to zero, so their mean is the change of the shared level.
+        members = predicted.members[:-1]
+        level = (own.sum(axis=1) * members).sum(axis=1) / np.maximum(members.sum(axis=1), 1)
         own[:, 1] -= level[:, None]
         updates = np.zeros((nobs, 2, 2 * width))
         updates[..., slots] = own
         step = self.system.of_nodes("transition")
         by_node = updates.reshape(nobs, 4, width).swapaxes(1, 2)
-        moves, blocks = _backward(by_node, filtered.blocks, step, lambda t: self._shocks[0])
+        moves, blocks = _backward(by_node, filtered.blocks, step, predicted.blocks[1:])
         moves = moves.swapaxes(1, 2).reshape(updates.shape)[..., slots]
         shared = np.column_stack([level, filtered.factor - predicted.factor[:-1]])
-        shared, common = _backward(shared, filtered.common, self._rates, lambda t: self._shocks[1])
+        shared, common = _backward(shared, filtered.common, self._rates, predicted.common[1:])
         return replace(
             filtered,
             lasting=filtered.lasting + moves[:, 0],
@@ -196,7 +196,7 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
     block, panel = forward.system.pairs, forward.panel
     shape = panel.nobs - first, len(panel)
     require_memory(
-        8.0 * 15 * shape[0] * shape[1],
+        8.0 * 23 * shape[0] * shape[1],
         f"Smoothing the effects of {shape[1]:,} pairs over {shape[0]:,} periods",
         "Use fewer nodes or a later period.",
     )
@@ -215,7 +215,7 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
     covs = effects.swapaxes(1, 2)[..., [[2, 3], [3, 4]]]
     step, shocks = np.diag(block.transition), np.diag(block.shocks)
     moves, covs = _backward(
-        updates, covs, step, lambda t: block.scale(sizes[t, :, None, None]) * shocks
+        updates, covs, step, step @ covs @ step + block.scale(sizes[..., None, None]) * shocks
     )
     effects[:, :2] += moves.swapaxes(1, 2)
     effects[:, 2], effects[:, 3], effects[:, 4] = covs[..., 0, 0], covs[..., 0, 1], covs[..., 1, 1]
@@ -223,13 +223,15 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def _backward(
-    updates: np.ndarray, covs: np.ndarray, step: np.ndarray, shocks: Callable[[int], np.ndarray]
+    updates: np.ndarray, covs: np.ndarray, step: np.ndarray, following: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the moves and the smoothed covariances of chains, from (T, ..., d) updates."""
+    """Give the moves and the smoothed covariances of chains, from (T, ..., d) updates.
+
+    ``following`` holds the covariances that each period predicted for the next.
+    """
     moves, covs = np.zeros(updates.shape), covs.copy()
     for t in range(len(updates) - 2, -1, -1):
-        ahead = step @ covs[t]
-        predicted = ahead @ step.T + shocks(t)
+        ahead, predicted = step @ covs[t], following[t]
         # A part without variance has no gain, which a ridge gives it without a pseudo-inverse.
         back = np.linalg.solve(predicted + 1e-10 * np.eye(len(step)), ahead)
         moves[t] = np.einsum("...ba,...b->...a", back, moves[t + 1] + updates[t + 1])

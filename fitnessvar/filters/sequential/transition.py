@@ -64,6 +64,13 @@ class Transition:
             solution += gmres(rest, drive - rest @ solution, atol=0.0, restart=100, maxiter=5)[0]
         return solution
 
+    def settled_level(self, drive: np.ndarray) -> float:
+        """Give about where the mean of the sides' means settles, if each side has one ``drive``."""
+        sizes = self.layout.sizes
+        sides = np.repeat(np.eye(len(sizes)), sizes, axis=0)
+        between = (sides / sizes).T @ (self @ sides)
+        return float(np.linalg.lstsq(np.eye(len(sizes)) - between, drive, rcond=None)[0].mean())
+
     def matrix(self) -> Matrix:
         """Build B."""
         layout, sides = self.layout, self.layout.sides
@@ -92,32 +99,39 @@ def by_node(layout: Layout, blocks: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def centred_cov(layout: Layout, blocks: np.ndarray, level: float) -> np.ndarray:
-    """Build the covariance of nodes' own parts that sum to zero on each side, plus their mean."""
-    cov, (rows, answers) = by_node(layout, blocks), _centring(layout, blocks)
+def centred_cov(
+    layout: Layout, blocks: np.ndarray, members: np.ndarray, level: float
+) -> np.ndarray:
+    """Build the covariance of own parts whose ``members`` sum to zero by side, plus their mean."""
+    cov, (rows, answers) = by_node(layout, blocks), _centring(layout, blocks, members)
     cov -= rows @ answers.T
     cov += level
     return cov
 
 
-def centred_var(layout: Layout, blocks: np.ndarray, level: float) -> np.ndarray:
-    """Give the diagonal of `centred_cov`."""
-    rows, answers = _centring(layout, blocks)
-    return np.where(layout.signs < 0, rows[:, 1], rows[:, 0]) - (rows * answers).sum(axis=1) + level
+def centred_var(layout: Layout, blocks: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Give the diagonal of `centred_cov`, without the level."""
+    rows, answers = _centring(layout, blocks, members)
+    own = np.r_[blocks[: layout.split, 0, 0], blocks[: layout.k - layout.split, 1, 1]]
+    return own - (rows * answers).sum(axis=1)
 
 
 def centred_away(
-    layout: Layout, blocks: np.ndarray, first: np.ndarray, second: np.ndarray
+    layout: Layout, blocks: np.ndarray, members: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
     """Give the variance that the zero sums take from each sum of two fitnesses."""
-    rows, answers = (part[first] + part[second] for part in _centring(layout, blocks))
+    rows, answers = (part[first] + part[second] for part in _centring(layout, blocks, members))
     return (rows * answers).sum(axis=1)
 
 
-def _centring(layout: Layout, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _centring(
+    layout: Layout, blocks: np.ndarray, members: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Give each fitness's covariance with the two sides' sums, and its regression on them."""
     sources, targets = layout.split, layout.k - layout.split
-    blocks = np.broadcast_to(blocks, (max(sources, targets), 2, 2))
+    counted = np.zeros((max(sources, targets), 2))
+    counted[:sources, 0], counted[:targets, 1] = members[:sources], members[sources:]
+    blocks = blocks * counted[:, None]
     rows = np.vstack([blocks[:sources, 0], blocks[:targets, 1]])
-    sums = np.array([rows[:sources].sum(axis=0), rows[sources:].sum(axis=0)])
+    sums = np.array([members[:sources] @ rows[:sources], members[sources:] @ rows[sources:]])
     return rows, rows @ np.linalg.pinv(sums, hermitian=True)

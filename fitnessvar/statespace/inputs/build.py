@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from ...estimation.specification import FACTOR, TREND, Specification
 from ...links.family import BERNOULLI, FAMILIES
 from ...links.model import MEMORY, REVERSE, TERMS
 from ...network.container import TemporalNetwork
+from ...network.labels import listing
 from .known import Inputs
 from .options import Options
 from .sequential import needing_paths, sequential_problem
@@ -175,6 +177,23 @@ def node_effects(problem: Problem | SequentialProblem, options: Options) -> tupl
             'posterior="full" keeps both, at a cost that grows with the cube of their number.'
         )
     return "random", text, set(needs) <= set(_ACCIDENTS)
+
+
+def cautions(problem: Problem | SequentialProblem, options: Options) -> Iterator[str]:
+    """Say where the data make this another model than the user may think."""
+    _, why, unexpected = node_effects(problem, options)
+    if unexpected:
+        yield f'{why} To ask for random effects, pass intercept="random".'
+    network = problem.sample.network
+    never = network.nodes[~network.active.any(axis=0)]
+    # A mean field spreads a shock over all nodes, and the path filters normalise over them.
+    pooled = isinstance(options.dynamics, str) and options.dynamics == "meanfield"
+    if 0 < len(never) < len(network.nodes) and (pooled or isinstance(problem, Problem)):
+        yield (
+            f"These nodes are never present: {listing(never)}. In this model they still count "
+            "among the nodes, which changes estimates and responses. Leave them out with "
+            "network.subset, or use FitnessStateSpace.recommended, which they do not affect."
+        )
 
 
 def _estimator(options: Options) -> Estimator:
