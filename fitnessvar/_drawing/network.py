@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import distance
 
@@ -51,6 +51,16 @@ def _column(degrees: np.ndarray, x: float) -> np.ndarray:
     return np.column_stack([np.full(len(rank), x), 1 - (2 * rank + 1) / len(rank)])
 
 
+def _classical_scaling(squares: np.ndarray) -> np.ndarray:
+    """Give the two leading principal coordinates of points with these squared distances."""
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    # Asked for the top two alone, LAPACK can return none if they tie with others, as in a star.
+    values, vectors = np.linalg.eigh(-centred / 2)
+    values, vectors = values[[-1, -2]], vectors[:, [-1, -2]]
+    signs = np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])
+    return vectors * signs * np.sqrt(np.maximum(values, 0))
+
+
 def _least_stress(wanted: np.ndarray) -> np.ndarray:
     """Place points at about the wanted distances d, by minimising sum (|x_i - x_j| / d_ij - 1)^2.
 
@@ -60,10 +70,7 @@ def _least_stress(wanted: np.ndarray) -> np.ndarray:
     n, squares = len(wanted), wanted**2
     if n < 2:
         return np.zeros((n, 2))
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    values, vectors = linalg.eigh(-centred / 2, subset_by_index=(n - 2, n - 1))
-    points = (vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]]))[:, ::-1]
-    points = points * np.sqrt(np.maximum(values[::-1], 0))
+    points = _classical_scaling(squares)
     # Nodes with the same neighbours start at one point, and a small spiral parts them.
     turn = np.arange(n) * np.pi * (3 - np.sqrt(5))
     points += 0.1 * np.sqrt((np.arange(n)[:, None] + 1) / n) * np.c_[np.cos(turn), np.sin(turn)]

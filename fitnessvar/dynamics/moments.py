@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import linalg
 
 from .exchangeable import Exchangeable, Matrix
 from .sided import Sided
+
+# A unit root may be computed a little below 1, so a spectral radius counts as one from here.
+UNIT_ROOT = 1 - 1e-12
 
 
 def spectral_radius(transition: Matrix) -> float:
@@ -66,7 +68,8 @@ def map_eigenvalues(cov: Matrix, function: Callable[[np.ndarray], np.ndarray]) -
     if isinstance(cov, Exchangeable):
         deviation = np.asarray(map_eigenvalues(cov.deviation, function))
         return Exchangeable(cov.n, deviation, float(function(np.asarray(cov.level))))
-    values, vectors = linalg.eigh(cov)
+    # SciPy's default driver can fail on tied eigenvalues, which NumPy's does not.
+    values, vectors = np.linalg.eigh(np.asarray_chkfinite(cov))
     return (vectors * function(values)) @ vectors.T
 
 
