@@ -12,6 +12,22 @@ import pytest
 REAL_DATA = Path(os.environ.get("FITNESSVAR_DATA", Path(__file__).parent.parent / "shared/data"))
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--disturb",
+        type=int,
+        metavar="SEED",
+        help="disturb the inputs of fits and eigenproblems at rounding level",
+    )
+
+
+def pytest_sessionstart(session):
+    if (seed := session.config.getoption("disturb")) is not None:
+        import rounding
+
+        rounding.install(seed)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real networks, which we may not redistribute."""
