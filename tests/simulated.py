@@ -17,10 +17,17 @@ def mean_field(n, a, b):
     return (a - b) * np.eye(n) + b
 
 
-def fitness_paths(rng, nobs, intercept, transition, cov, drive=None, method="eigh"):
+def normal_draws(rng, mean, cov, size):
+    """Draw with the symmetric root. NumPy's default root depends on rounding if eigenvalues tie."""
+    values, vectors = np.linalg.eigh(cov)
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    return np.asarray(mean) + rng.standard_normal((size, len(root))) @ root
+
+
+def fitness_paths(rng, nobs, intercept, transition, cov, drive=None):
     k = len(transition)
     state = np.linalg.solve(np.eye(k) - transition, intercept * np.ones(k))
-    shocks = rng.multivariate_normal(np.zeros(k), cov, nobs + 100, method=method)
+    shocks = rng.multivariate_normal(np.zeros(k), cov, nobs + 100, method="cholesky")
     if drive is not None:
         shocks[100:] += drive[:, None]
     paths = []

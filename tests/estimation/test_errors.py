@@ -50,10 +50,19 @@ def test_a_dense_filter_too_large_for_memory_is_refused_beforehand(monkeypatch):
         problem_for(small_network(0, False), dynamics="diagonal")
 
 
-def test_a_full_matrix_without_a_maximum_does_not_pass_as_converged():
-    estimate = fit(problem_for(small_network(2, True), dynamics="full"), penalty=0)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_full_matrix_without_a_maximum_does_not_pass_as_converged(sign):
+    # The shocks are held far too small for the data, and the one free entry of B magnifies them.
+    # So the likelihood rises all the way to the entry's limit, whichever steps the search takes.
+    problem = problem_for(small_network(2, False), dynamics="full")
+    values = {"sigma2": 1e-4, "sigma2.obs": 0.1, "B.0.1": 3.0 * sign}
+    start = np.array([values.get(name, 0.0) for name in problem.spec.names])
+    free = problem.spec.names.index("B.0.1")
+    fixed = {i: value for i, value in enumerate(start) if i != free}
+    estimate = fit(problem, start, fixed, penalty=0)
     assert not estimate.converged
-    assert "do not" in estimate.message
+    assert "do not determine" in estimate.message
+    assert sign * estimate.params[free] > 10
 
 
 @pytest.mark.parametrize("name", ["B.0.out.1.in", "cov.0.out.1.in"])

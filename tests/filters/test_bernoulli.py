@@ -76,9 +76,7 @@ def uneven_problem(directed, **options):
     transition = mean_field(k, 0.7, 0.1 / k)
     intercept = (np.eye(k) - transition) @ rng.normal(-0.8, 0.7, k)
     # Eigenvectors of a repeated eigenvalue, and with them the sample, would differ by machine.
-    fitness = fitness_paths(
-        rng, 60, intercept, transition, 0.1 * np.eye(k) + 0.01, method="cholesky"
-    )
+    fitness = fitness_paths(rng, 60, intercept, transition, 0.1 * np.eye(k) + 0.01)
     return problem_for(
         draw_network(rng, fitness, directed, memory=1.0), link_memory=True, **options
     )

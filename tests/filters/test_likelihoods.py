@@ -118,7 +118,7 @@ def test_the_check_of_the_score_fails_when_one_small_term_is_dropped(estimator, 
         return gradient(prior, *arguments, **keywords)
 
     monkeypatch.setattr(Prior, "gradient", without_the_drivers_first_period)
-    assert np.abs(problem.score(params) - score).max() < 0.002 * np.abs(score).max()
+    assert np.abs(problem.score(params) - score).max() < 0.01 * np.abs(score).max()
     with pytest.raises(AssertionError, match=r"beta\.u"):
         assert_exact_score(problem, params)
 

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from scipy.special import expit
+from simulated import normal_draws
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import fitnessvar as fv
@@ -67,7 +68,7 @@ def test_exact_against_brute_force(uneven, directed):
     arms = np.tile(state, (2, paths, 1))
     for horizon in range(4):
         if horizon:
-            noise = rng.multivariate_normal(0 * state, process.cov, paths)
+            noise = normal_draws(rng, 0 * state, process.cov, paths)
             arms = process.intercept + arms @ process.transition.T + noise
         arms[1] += shock * (horizon < 2)
         links = expit(arms[..., :n, None] + arms[..., None, -n:] + offset) * (1 - np.eye(n))

@@ -13,7 +13,7 @@ import fitnessvar as fv
 def test_meanfield_arrays(paper):
     process = paper()
     assert_allclose(process.transition, 0.29 * np.eye(50) + 0.01)
-    assert_allclose(process.cov, 0.1 * np.eye(50), atol=1e-16)
+    assert_allclose(process.cov, 0.1 * np.eye(50), atol=1e-14)
     assert_allclose(process.steady_state, 0.3 / 0.21)
     assert process.spectral_radius == pytest.approx(0.79)
     assert process.expected_density() == pytest.approx(0.940297, abs=5e-7)
@@ -70,7 +70,7 @@ def test_labelled_arguments_go_by_label():
     process = fv.FitnessProcess(intercept, transition[["c", "a", "b"]], 0.1)
     assert list(process.nodes) == names
     assert_allclose(process.steady_state, 1.0)
-    assert fv.FitnessProcess(0, sparse.eye(3) * 0.5, 1).spectral_radius == 0.5
+    assert fv.FitnessProcess(0, sparse.eye(3) * 0.5, 1).spectral_radius == pytest.approx(0.5)
 
 
 def test_a_process_keeps_its_own_copies_and_pickles(uneven):

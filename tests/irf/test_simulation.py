@@ -3,6 +3,7 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
+from simulated import normal_draws
 from statsmodels.tools.sm_exceptions import EstimationWarning
 
 import fitnessvar as fv
@@ -63,7 +64,7 @@ def test_memory_against_brute_force(uneven, directed, effects):
     for _ in range(4):
         links = step(links, arms)
         expected.append(links.sum(axis=(1, 2, 3)) / (paths * n * (n - 1)))
-        noise = rng.multivariate_normal(0 * state, process.cov, paths)
+        noise = normal_draws(rng, 0 * state, process.cov, paths)
         arms = process.intercept + arms @ process.transition.T + noise
     for metric in ("density", drawn_density):
         irf = process.irf_network(metric, shock, steps=3, repetitions=3000, rng=0)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import expit
+from simulated import normal_draws
 
 from fitnessvar.dynamics.layout import Layout
 from fitnessvar.irf.scenario import Scenario
@@ -74,12 +75,12 @@ def brute_force(s, push=None, pin=None, closed=None, paths=20000, carrier=None):
     fading = own.means[1] + np.sqrt(own.covs[2]) * first
     lasting = correlation * first + np.sqrt(1 - correlation**2) * second
     lasting = own.means[0] + np.sqrt(own.covs[0]) * lasting
-    x, gap = rng.multivariate_normal(s.mean, s.state_cov, paths), np.zeros(len(s.mean))
+    x, gap = normal_draws(rng, s.mean, s.state_cov, paths), np.zeros(len(s.mean))
     without, shocked = [s.before], [s.before]
     for h in range(s.steps + 1):
         if h:
             x = s.intercepts[h - 1] + x @ s.transition.T
-            x += rng.multivariate_normal(0 * gap, s.cov, paths)
+            x += normal_draws(rng, 0 * gap, s.cov, paths)
             lasting = lasting + own.wander**0.5 * noise(rng.standard_normal)
             fading = own.persistence * fading + own.shock**0.5 * noise(rng.standard_normal)
         gap = (s.transition if carrier is None else carrier) @ gap + (push(h) if push else 0)

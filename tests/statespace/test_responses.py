@@ -6,6 +6,7 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
+from simulated import normal_draws
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
 import fitnessvar as fv
@@ -75,7 +76,7 @@ def test_node_order_changes_nothing(res):
 
 def test_predicted_links_average_over_the_predicted_state(res):
     mean, cov = res.predicted_state[:, 12], res.predicted_state_cov[:, :, 12]
-    draws = np.random.default_rng(0).multivariate_normal(mean, cov, 20_000, check_valid="ignore")
+    draws = normal_draws(np.random.default_rng(0), mean, cov, 20_000)
     assert_allclose(res.predict_links(12), expit(sums(draws)).mean(axis=0) * PAIRS, atol=0.005)
     assert res.predict_links().equals(res.predict_links("2010Q1"))
 
@@ -106,7 +107,7 @@ def test_memory_against_brute_force(sticky):
     for _ in range(4):
         now = (uniforms < expit(sums(arms) + memory * now)) * PAIRS
         expected.append(now.sum(axis=(1, 2, 3)) / paths)
-        noise = rng.multivariate_normal(0 * state, process.cov, paths, check_valid="ignore")
+        noise = normal_draws(rng, 0 * state, process.cov, paths)
         arms = process.intercept + arms @ process.transition.T + noise
         uniforms = rng.random((paths, N, N))
     for metric in ("links", np.sum):
@@ -140,7 +141,7 @@ def test_a_fit_with_pair_effects_and_memory_against_brute_force():
     for _ in range(4):
         now = (uniforms < expit(sums(arms) + lasting + fading + 1.5 * now)) * PAIRS
         counts.append(now.sum(axis=(1, 2, 3)) / paths)
-        noise = rng.multivariate_normal(0 * state, fit.process.cov, paths, check_valid="ignore")
+        noise = normal_draws(rng, 0 * state, fit.process.cov, paths)
         arms = fit.process.intercept + arms @ fit.process.transition.T + noise
         fading = 0.6 * fading + np.sqrt(3 * (1 - 0.6**2)) * rng.standard_normal(fading.shape)
         uniforms = rng.random((paths, N, N))
