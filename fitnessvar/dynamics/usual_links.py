@@ -49,4 +49,5 @@ def visible_roots(weights: sparse.csr_array, sources: int) -> np.ndarray:
     """
     steps = sorted([weights[:sources, sources:], weights[sources:, :sources]], key=np.shape)
     squares = np.sort(np.linalg.eigvals((steps[0] @ steps[1]).toarray()).real)
-    return np.array([1.0, -np.sqrt(max(squares[-2], 0.0))])
+    # A mode of one node has no second root, and those that the other mode adds are all zero.
+    return np.array([1.0, -np.sqrt(squares[:-1].max(initial=0.0))])

@@ -14,7 +14,7 @@ from .._parameters import Parameter, Stationary, Variance
 from ..dynamics.covariances import Covariance, Root, Squares
 from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
-from ..dynamics.moments import long_run
+from ..dynamics.moments import UNIT_ROOT, long_run
 from ..dynamics.sided import Sided
 from ..dynamics.structure import (
     ExchangeableCombination,
@@ -208,7 +208,7 @@ class Specification:
         """Say why the parameters describe no valid model, if they do not."""
         if fault := malformed(params, self.names):
             return fault
-        if self.stationary and (radius := self.radius(params)) >= 1:
+        if self.stationary and (radius := self.radius(params)) >= UNIT_ROOT:
             return (
                 f"These parameters are not stationary: the spectral radius of B is {radius:.6g}. "
                 "It must be below 1, unless enforce_stationarity=False."

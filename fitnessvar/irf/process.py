@@ -383,7 +383,7 @@ class FitnessProcess:
         """Give the steady state, unstored if it is the same for all."""
         intercept = self._intercept
         # An exact unit root may be computed a few roundings below 1.
-        if self.spectral_radius >= 1 - 1e-12:
+        if self.spectral_radius >= moments.UNIT_ROOT:
             raise ValueError(
                 f"The spectral radius of the transition matrix is {self.spectral_radius:.6g}, not "
                 "below 1, so the process is not stationary and has no steady state. Weaken the "

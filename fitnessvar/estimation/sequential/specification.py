@@ -11,6 +11,7 @@ import numpy as np
 from ..._parameters import Parameter, Values
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
+from ...dynamics.moments import UNIT_ROOT
 from ...filters.sequential.blocks import (
     FactorBlock,
     PairBlock,
@@ -172,7 +173,7 @@ class SequentialSpecification:
         """Say why the parameters describe no valid model, if they do not."""
         if fault := malformed(params, self.names):
             return fault
-        if (radius := self.radius(params)) >= 1:
+        if (radius := self.radius(params)) >= UNIT_ROOT:
             return f"These parameters are not stationary: the spectral radius of B is {radius:.6g}."
         coordinates = self.named(self.unconstrain(params))
         for one in self._resolved:
