@@ -76,7 +76,7 @@ def slopes(kind, amounts):
     world, rng = World(kind, 6, 8, amounts), np.random.default_rng(0)
     net = world.network(world.draw())
     net = net.with_pairs(observed=world.matrices(rng.random((8, world.mask.sum())) < 0.9))
-    net = net.with_active({net.nodes[1]: slice(3, None)})
+    net = net.with_active({1: slice(3, None)}, **({"side": "out"} if net.directed else {}))
     options = {"family": "lognormal"} if amounts else {}
     if kind == "directed":
         options |= {"link_formula": "reverse + far" if not amounts else "far", "dyads": far(6, 2)}

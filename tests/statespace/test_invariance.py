@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitnessvar as fv
+from fitnessvar._warnings import ReliabilityWarning
 from worlds.exact import World
 
 SEQUENTIAL = {
@@ -35,7 +36,7 @@ def with_more_nodes(world, cells, arrival):
     return fv.TemporalNetwork(padded, active=active, weighted=world.amounts, **kind)
 
 
-@pytest.mark.filterwarnings("ignore::fitnessvar.ReliabilityWarning")
+@pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")
 @pytest.mark.parametrize("arrival", [7, 10])
 @pytest.mark.parametrize("case", SEQUENTIAL)
 def test_nodes_that_come_later_or_never_leave_the_earlier_periods_alone(case, arrival):
@@ -56,15 +57,15 @@ def test_nodes_that_come_later_or_never_leave_the_earlier_periods_alone(case, ar
 def test_a_mean_field_warns_of_nodes_that_are_never_present():
     world = World("directed", 5, 10)
     net = with_more_nodes(world, world.network(world.draw()).to_numpy(), 10)
-    with pytest.warns(fv.ReliabilityWarning, match="never present: 5, 6.*subset"):
+    with pytest.warns(ReliabilityWarning, match="never present: 5, 6.*subset"):
         fv.FitnessStateSpace(net)
 
 
-@pytest.mark.filterwarnings("ignore::fitnessvar.ReliabilityWarning")
+@pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
-        ("directed", {"estimator": "kf-ssi"}),
+        pytest.param("directed", {"estimator": "kf-ssi"}, marks=pytest.mark.slow),
         ("directed", {"estimator": "bernoulli", "intercept": "random"}),
         ("two-mode", {"estimator": "bernoulli", "intercept": "random", "dynamics": "network"}),
     ],
@@ -83,8 +84,7 @@ def test_the_origin_of_a_driver_moves_only_the_intercept(kind, options):
     assert_allclose(far.bse[kept], near.bse[kept], rtol=0.05)
 
 
-@pytest.mark.parametrize("rate", [0.3, 0.98])
-def test_the_default_fit_is_as_high_as_one_from_a_cycle_or_from_a_random_walk(rate):
+def test_the_default_fit_is_as_high_as_one_from_a_cycle_or_from_a_random_walk():
     rng = np.random.default_rng(0)
     moves = rng.normal(0, 0.2, (20, 2, 8))
     for t in range(1, 20):
@@ -93,6 +93,7 @@ def test_the_default_fit_is_as_high_as_one_from_a_cycle_or_from_a_random_walk(ra
     net = fv.TemporalNetwork(np.exp(logs) * (1 - np.eye(8)), weighted=True)
     model = fv.FitnessStateSpace(net, family="lognormal", dynamics="own", intercept="drifting")
     start = pd.Series(model.start_params, model.param_names)
-    start[["a", "sigma2.mean.drift"]] = rate, 0.04 * (1 - rate)
-    best, other = (model.fit(x).mle_retvals["objective"] for x in (None, start))
-    assert best > other - 0.1
+    best = model.fit().mle_retvals["objective"]
+    for rate in (0.3, 0.98):
+        start[["a", "sigma2.mean.drift"]] = rate, 0.04 * (1 - rate)
+        assert best > model.fit(start).mle_retvals["objective"] - 0.1
