@@ -3,12 +3,16 @@
 The baseline starts from the period before the window. Its states get no shocks, its drivers and
 pair covariates stay where they were, and its pair effects get no news. Each pair's index is linear
 in these moves, so ``index = baseline + sum of the sources' moves`` holds exactly.
+
+Nothing can be seen to move before it is first seen. A smoother explains a newcomer's level partly
+by shocks that led up to it, so all shocks up to a fitness's or a pair's entry join the baseline.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +24,7 @@ from ...dynamics.prior import accumulate
 from ...links.model import LinkModel
 from ...links.pair_effects import PairEffects
 from ...network.container import TemporalNetwork
+from .observed import first_seen
 
 # The arrays with an entry for each period and pair that an attribution holds at its peak.
 _ARRAYS, _ARRAYS_WITH_MEMORY = 12, 48
@@ -46,7 +51,8 @@ class Episode:
     fitted, variance : ndarray (periods, sources, targets)
         The mean and variance of each pair's index given the sample, without last period's links.
     shocks, drifts : ndarray (periods, k_states)
-        The shocks, and how far the states' lasting parts have come since the baseline's start.
+        The shocks, and how far the states' lasting parts have come, since the baseline's start or
+        their later entry.
     pushes : ndarray (drivers, periods, k_states)
         What each driver's move since the baseline's start adds to the state equation.
     pair_moves : ndarray (covariates + 1, periods, sources, targets)
@@ -66,9 +72,11 @@ class Episode:
         origin, now = max(window.start - 1, 0), np.array(window)
         lasting = np.zeros(history.states.shape) if history.lasting is None else history.lasting
         states, drivers = history.states - lasting, list(history.drivers.values())
-        self.drifts = lasting[now] - lasting[origin]
+        entered = now[:, None] > history.state_entries
+        since = history.state_entries.clip(origin, len(states) - 1)
+        self.drifts = (lasting[now] - np.take_along_axis(lasting, since[None], axis=0)) * entered
         expected = sum(drivers, history.intercepts)[now] + states[now - 1] @ history.transition.T
-        self.shocks = (states[now] - expected) * (now > 0)[:, None]
+        self.shocks = (states[now] - expected) * entered
         pushes = [driver[now] - driver[origin] for driver in drivers]
         self.pushes = np.reshape(pushes, (len(drivers), *self.shocks.shape))
 
@@ -86,8 +94,9 @@ class Episode:
         if history.pair_effects is not None:
             unmoved = history.pair_effects(origin)
             for row, t in enumerate(window):
-                effects = history.pair_effects(t) if t else unmoved
-                unmoved = unmoved.ahead() if t else unmoved
+                effects = history.pair_effects(t)
+                means = np.where(t > history.entries, unmoved.ahead().means, effects.means)
+                unmoved = replace(unmoved, means=means)
                 self.fitted[row] += effects.mean
                 self.variance[row] += effects.var
                 self.pair_moves[-1, row] = effects.mean - unmoved.mean
@@ -198,3 +207,14 @@ class History:
     lasting: np.ndarray | None = None
     noise: ByPeriod = field(default_factory=lambda: lambda t: 0.0)
     cov: Matrix | None = None
+
+    @cached_property
+    def entries(self) -> np.ndarray:
+        """The period of each pair's first outcome, (sources, targets); T if it has none."""
+        return first_seen(self.network.parts, self.effects.family.weighted)
+
+    @cached_property
+    def state_entries(self) -> np.ndarray:
+        """The first of the `entries` of each state's pairs."""
+        firsts = [self.entries.min(axis=1)] + [self.entries.min(axis=0)] * self.layout.directed
+        return np.concatenate(firsts + [[self.entries.min()]] * self.layout.factor)

@@ -70,7 +70,9 @@ class RememberedLinks(Margin):
         effects = episode.history.effects
         self._tied = bool(effects.reverse)
         self._adds = by_state(effects, np.atleast_2d)
-        links, self._seen = carried_links(episode.history.network.parts, episode.window)
+        parts, entries = episode.history.network.parts, episode.history.entries
+        links, self._seen = carried_links(parts, episode.window, entries)
+        self._entered = [t > entries for t in episode.window]
         self._first, self._links = links[0], links[1:]
         index = episode.fitted + effects.lagged(links[:-1])
         self._fitted = [self.expect(z, t) for t, z in enumerate(index)]
@@ -99,9 +101,9 @@ class RememberedLinks(Margin):
         both = np.array([law.both for law in laws]) if self._tied else None
         return ScaledChain(scale, index, values, both, lagged=lagged, chances=chances)
 
-    def _kept(self, scale: float, t: int) -> float:
-        """Give the share of a residual that is kept; the first links belong to the baseline."""
-        return scale if self.episode.window[t] else 1.0
+    def _kept(self, scale: float, t: int) -> np.ndarray:
+        """Give the share of a residual that is kept; a pair's first belongs to the baseline."""
+        return np.where(self._entered[t], scale, 1.0)
 
     def _carried(
         self, chances: np.ndarray, residual: np.ndarray, scale: float, t: int
@@ -143,7 +145,7 @@ class RememberedLinks(Margin):
             self._carried(before, residual[0], low.scale, t),
             self._carried(after, residual[1], high.scale, t),
             chords * seen * (1 + kept * self._residual_chord(before, after, t)),
-            (residual[0] + residual[1]) * (seen * bool(self.episode.window[t]) / 2),
+            (residual[0] + residual[1]) * (seen * self._entered[t] / 2),
             self._tied,
         )
         return ChainStep(values, carried)

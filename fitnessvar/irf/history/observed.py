@@ -110,15 +110,27 @@ def period_meters(
     return whole, meters
 
 
-def carried_links(parts: Parts, window: range) -> tuple[np.ndarray, np.ndarray]:
+def first_seen(parts: Parts, amounts: bool) -> np.ndarray:
+    """Give the period in which each pair is first observed, or first has an amount; T if never."""
+    nobs = len(parts.index)
+    entries = np.full(parts.pairs.shape, nobs)
+    for t in reversed(range(nobs)):
+        entries[parts.snapshot(t).toarray() if amounts else parts.seen_at(t).mask] = t
+    return entries
+
+
+def carried_links(
+    parts: Parts, window: range, entries: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Give the links of the period before the window and of those in it, and where they were seen.
 
-    A pair that was not seen has its last known link. Before it is first seen it has its first,
-    which is the best stand-in as links persist.
+    A pair that was not seen has its last known link. Before its entry it has its first, which is
+    the best stand-in as links persist, even if that comes after the window.
     """
+    carried = [np.zeros(entries.shape, bool)]
+    for t in np.unique(entries[entries < len(parts.index)]).tolist():
+        carried[0] |= parts.snapshot(t).toarray() & (entries == t)
     seen = np.array([parts.seen_at(t).mask for t in range(window.stop)])
-    links = np.array([parts.snapshot(t).toarray() for t in range(window.stop)])
-    carried = [np.take_along_axis(links, seen.argmax(axis=0)[None], axis=0)[0]]
-    for now, known in zip(links, seen, strict=True):
-        carried.append(np.where(known, now, carried[-1]))
+    for t, known in enumerate(seen):
+        carried.append(np.where(known, parts.snapshot(t).toarray(), carried[-1]))
     return np.array(carried[window.start :]), seen[window.start :]

@@ -1,14 +1,16 @@
-"""Nodes whose moves in a window are far too large for normal shocks.
+"""Nodes whose moves since a window's start are far too large for normal shocks.
 
 A smoother that believes in normal shocks does two things to one node's collapse. It shrinks it. And
 beside a factor it reads it as a common fall together with a rise of all the other nodes, since many
 small shocks are likelier than one huge one. The factor then gets the blame.
 
 So three series of shocks are estimated again from the data: those of such nodes, with a wide prior
-in the window; the factor's; and the mean shock of the other nodes, which the factor competes with.
+from that start; the factor's; and the other nodes' mean shock, which the factor competes with.
 With u their values in units of the priors' standard deviations, the estimate maximises::
 
     log-likelihood(index + the states' response to the change in those shocks) - |u|^2 / 2
+
+Like the smoother, this reads the sample to its end, so where the window ends changes nothing.
 """
 
 from __future__ import annotations
@@ -37,14 +39,15 @@ def with_outliers(episode: Episode) -> tuple[Episode, np.ndarray]:
     layout = history.layout
     if history.cov is None or not layout.factor or pairs.n < _FEWEST_NODES:
         return episode, np.empty(0, int)
-    nodes = _outlying(episode)
+    onward = range(window.start, len(history.states))
+    nodes = _outlying(episode if onward == window else Episode(history, onward))
     if not len(nodes):
         return episode, nodes
-    periods = range(max(window.start - _LEAD, 0), window.stop)
+    periods = range(max(window.start - _LEAD, 0), onward.stop)
     own = np.isin(pairs.owners, nodes)
     history = _without_common_drift(history, own)
     states = history.states.copy()
-    states[periods] += _correction(Episode(history, periods), own, len(window))
+    states[periods] += _correction(Episode(history, periods), own, len(onward))
     return Episode(replace(history, states=states), window), nodes
 
 

@@ -49,6 +49,7 @@ def made_up(kind, memory=0.0, reverse=0.0, *, hidden=False, amounts=False, size=
         shock = size * rng.normal(size=k)
         states.append(intercepts[t] + driver[t] + transition @ states[-1] + shock)
     covariate, variance, noise = size * cells(T), cells(T) ** 2 / 9, cells(T) ** 2 / 9
+    variance = np.minimum(variance, 0.7) if amounts else variance  # no pair is winsorised
     means = size * cells(T, 2) / 2
     effects = [PairEffects(m, np.full((3, *shape), 0.05), 0.7, 0.1) for m in means]
     lasting = size * rng.normal(size=(T, k)).cumsum(axis=0) / 3
@@ -71,6 +72,16 @@ def made_up(kind, memory=0.0, reverse=0.0, *, hidden=False, amounts=False, size=
     )
 
 
+def entries(history):
+    """Give the period of each pair's first outcome, and that of each state's."""
+    net = history.network
+    seen = np.array([net.parts.seen_at(t).mask for t in range(T)])
+    seen = net.amounts() > 0 if history.effects.family.weighted else seen
+    sides = [seen.any(axis=2), seen.any(axis=1)][: 1 + history.layout.directed]
+    states = np.column_stack([*sides, seen.any(axis=(1, 2))])
+    return [(flags.cumsum(axis=0) == 0).sum(axis=0) for flags in (seen, states)]
+
+
 def indices(history, start, scales):
     """Yield each period's index and variance, with each source's moves times its scale."""
     origin, (rows, columns) = max(start - 1, 0), history.network.parts.pairs.shape
@@ -80,19 +91,18 @@ def indices(history, start, scales):
         history.covariates["link.pact"],
     )
     state, (lasting, fading) = states[origin], history.pair_effects(origin).means
+    level, (of_pairs, of_states) = history.lasting[origin], entries(history)
     for t in range(start, T):
+        kept, own = np.where(t > of_states, scales[:-3], 1), history.pair_effects(t)
         if t:
             shock = (
                 states[t] - history.intercepts[t] - driver[t] - history.transition @ states[t - 1]
             )
-            state = history.intercepts[t] + history.transition @ state + scales[:-3] * shock
+            state = history.intercepts[t] + history.transition @ state + kept * shock
             state = state + driver[origin] + scales[-3] * (driver[t] - driver[origin])
-        unmoved, own = lasting + 0.7 ** (t - origin) * fading, history.pair_effects(t)
-        x = (
-            state
-            + history.lasting[origin]
-            + scales[:-3] * (history.lasting[t] - history.lasting[origin])
-        )
+            level = level + kept * (history.lasting[t] - history.lasting[t - 1])
+        lasting, fading = np.where(t > of_pairs, [lasting, 0.7 * fading], own.means)
+        unmoved, x = lasting + fading, state + level
         index = x[-1] + x[:rows, None] + x[-1 - columns : -1] + history.effects.offset
         index += covariate(origin) + scales[-2] * (covariate(t) - covariate(origin))
         yield index + unmoved + scales[-1] * (own.mean - unmoved), history.variance(t) + own.var
@@ -123,11 +133,11 @@ def dyad_laws(history, start, scales):
         range(start, T), indices(history, start, scales), fitted, strict=True
     ):
         f = chance(actual + effects.memory * last + effects.reverse * back(last), variance)
-        now, kept = {}, {}
+        now, kept, share = {}, {}, np.where(seen[:t].any(axis=0), scales[-1], 1)
         for a, b in STATES:
             p = now[a, b] = chance(index + effects.memory * a + effects.reverse * b, variance)
             coupled = np.where(links[t], np.minimum(p / f, 1), np.maximum(p - f, 0) / (1 - f))
-            kept[a, b] = np.where(seen[t], p + (scales[-1] if t else 1) * (coupled - p), a)
+            kept[a, b] = np.where(seen[t], p + share * (coupled - p), a)
         shown, law = (
             {
                 to: sum(law[a, b] * joined(x[a, b], back(x[b, a]))[to] for a, b in STATES)
