@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..amounts.doubt import surplus_variance
 from .episode import Episode, Pull
 
 # A chord shorter than this would lose more to rounding than it differs from the tangent.
@@ -90,6 +91,21 @@ class Margin:
     @cached_property
     def _moves(self) -> np.ndarray:
         return self.episode.moves(np.ones(self.episode.size, bool))
+
+
+class AmountMargin(Margin):
+    """The expected amounts, winsorised as those of predictions and responses are."""
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """The variance that the expected values average over."""
+        episode = self.episode
+        moments = zip(episode.fitted, episode.variance, strict=True)
+        return super().variance - [surplus_variance(*both, episode.pairs.mask) for both in moments]
+
+
+# The margin of each outcome, where it has no memory.
+MARGINS = {"links": Margin, "amounts": AmountMargin}
 
 
 def chord(

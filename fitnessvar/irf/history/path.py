@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...network.labels import node_names
 from .episode import Episode, History
-from .margins import Margin, Scaled
+from .margins import MARGINS, Margin, Scaled
 from .memory import RememberedLinks
 from .observed import period_meters
 from .outliers import with_outliers
@@ -55,8 +55,9 @@ class MetricPath:
         for history in histories[: 1 + self.metric.amounts]:
             episode, nodes = with_outliers(Episode(history, window))
             far += nodes.tolist()
-            margin = (RememberedLinks if history.effects.dynamic else Margin)(episode)
-            margins[margin.family.outcome] = margin
+            outcome = history.effects.family.outcome
+            kind = RememberedLinks if history.effects.dynamic else MARGINS[outcome]
+            margins[outcome] = kind(episode)
         self.links, self.amounts = margins.get("links"), margins.get("amounts")
         self.outliers = node_names(parts.nodes, parts.pairs)[sorted(set(far))]
         self.margins = list(margins.values())
