@@ -14,9 +14,10 @@ from ..._checks import require_memory
 from ...dynamics.equation import System
 from ...filters.likelihood import Filtered, LazyState, Smoothed
 from ...filters.sequential.blocks import SystemParameters
-from ...filters.sequential.forward import Filter
+from ...filters.sequential.forward import Filter, Prediction
 from ...filters.sequential.panel import Panel
 from ...filters.sequential.results import FilterResults, NodeStates, pair_effects, smoothed_pairs
+from ...irf.amounts.doubt import surplus_variance, winsorised
 from ...irf.amounts.scenario import amounts, with_amounts
 from ...irf.history.episode import History
 from ...irf.process import FitnessProcess
@@ -268,7 +269,12 @@ class SequentialFit(Fit):
         forward = self._unseen(first, horizon, future)
         forward.run(0, horizon - 1)
         forward.enter(horizon - 1)
-        (mean, var), panel = forward.moments(), forward.panel
+        return self._index_moments(forward, forward.prediction)
+
+    def _index_moments(
+        self, forward: Filter, prediction: Prediction
+    ) -> tuple[np.ndarray, np.ndarray]:
+        (mean, var), panel = forward.moments(prediction), forward.panel
         ends = panel.rows, panel.columns + self.layout.split * self.layout.directed
         return mean, var - NodeStates.of(self.layout, [NodeStates.row(forward)]).excess(0, *ends)
 
@@ -318,13 +324,13 @@ class SequentialFit(Fit):
         )
         lasting = self.layout.pad(self.record.smoothed.lasting)
         panel, links = self.problem.panel, system.links
+        sources, targets = self.parts.pairs.ends(self.parts.present)
+        entries = (sources[:, :, None] & targets[:, None]).argmax(axis=0)
         covariates: dict[str, Callable[[int], np.ndarray]] = {
-            term.name: partial(_statistic, panel, i, links.terms[term])
+            term.name: partial(_statistic, panel, i, links.terms[term], entries)
             for i, term in enumerate(links.others)
         }
         if regressors.dated:
-            sources, targets = self.parts.pairs.ends(self.parts.present)
-            entries = (sources[:, :, None] & targets[:, None]).argmax(axis=0)
             for i, name in enumerate(self.problem.design.covariate_names):
                 values = np.asarray(regressors.covariates)[:, i]
                 covariates[name] = partial(_added, system.covariates[i], values, entries)
@@ -372,6 +378,10 @@ class AmountFit(SequentialFit):
     def _of_family(self, scenario: Scenario, noise: Callable[[], np.ndarray], t: int) -> Scenario:
         return with_amounts(scenario, noise(), known_links(self.parts, t))
 
+    def scenario(self, *args: Any, **options: Any) -> Scenario:
+        """Give the scenario, in which no pair is large through doubt alone."""
+        return winsorised(super().scenario(*args, **options))
+
     def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
         """Give a source of amounts on each period's observed links."""
         sampler: Any = super().sampler()
@@ -394,6 +404,10 @@ class AmountFit(SequentialFit):
     def predict_amounts(self, t: int, horizon: int, future: Future, log: bool) -> np.ndarray:
         """Give every pair's expected amount or index in period ``t``, given a link."""
         (mean, var), panel = self.predict_index(t, horizon, future), self.problem.panel
+        if t >= horizon and not log:
+            origin = self._checkpoints.after(t - horizon, None)
+            known = self._index_moments(origin, origin.predict(origin.state, noisy=False))
+            var = var - surplus_variance(*known, True)
         return panel.matrix(mean, np.nan) if log else panel.matrix(amounts(mean + var / 2))
 
 
@@ -432,6 +446,11 @@ def _added(coefficient: float, values: np.ndarray, entries: np.ndarray, t: int) 
     return coefficient * np.take_along_axis(values, np.maximum(entries, t)[None], axis=0)[0]
 
 
-def _statistic(panel: Panel, term: int, coefficient: float, t: int) -> np.ndarray:
-    """Give a term's effect. The first snapshot has none of its own, so it takes the second's."""
-    return coefficient * panel.matrix(panel.statistics[max(t, 1), term].astype(float))
+def _statistic(
+    panel: Panel, term: int, coefficient: float, entries: np.ndarray, t: int
+) -> np.ndarray:
+    """Give a term's effect. A pair's first snapshot has none of its own, so takes the second's."""
+    periods = np.maximum(entries[panel.rows, panel.columns] + 1, t)
+    return coefficient * panel.matrix(
+        panel.statistics[periods, term, np.arange(len(panel))].astype(float)
+    )
