@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._warnings import DataWarning, warn
 from .clock import in_time_order
+from .frames import as_pandas, is_foreign
 from .labels import as_nodes, join_modes, listing, match_labels, sort_labels
 from .limits import check_size
 from .masks import as_presence, without_unseen_periods
@@ -28,6 +31,34 @@ def _is_graph(item: Any) -> bool:
     return hasattr(item, "is_directed") and (hasattr(item, "edges") or hasattr(item, "es"))
 
 
+def _unused_label(vertices: Any) -> str | None:
+    """Give an attribute that tells nameless vertices apart, and is more than their position."""
+    for name in [] if "name" in vertices.attributes() else vertices.attributes():
+        values = vertices[name]
+        usual = re.search(r"(?i)(^|_)(id|label|name|code)s?$", name)
+        if usual or all(isinstance(value, str) for value in values):
+            texts = [str(value).removesuffix(".0").removeprefix("n") for value in values]
+            if len(set(texts)) == len(texts) and texts != list(map(str, range(len(texts)))):
+                return name
+    return None
+
+
+def _doubt_positions(items: list[Any]) -> None:
+    """Warn where snapshots are matched by position although they seem to label their nodes."""
+    for label in [x.unused_label for x in items if isinstance(x, Graph) and x.unused_label][:1]:
+        warn(
+            "The vertices have no attribute 'name', so they are matched by position, though "
+            f"{label!r} seems to label them. To use it, set g.vs['name'] = g.vs[{label!r}].",
+            DataWarning,
+        )
+    if len({tuple(getattr(as_pandas(x), "columns", ())) for x in items if is_foreign(x)}) > 1:
+        warn(
+            "The frames have different headers, but no row labels, so their nodes are matched by "
+            "position. Pass pandas frames with the nodes as both index and columns.",
+            DataWarning,
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     """One graph of either library: its nodes, their modes (None if not stated) and its edges."""
@@ -36,6 +67,8 @@ class Graph:
     modes: list[Any]
     edges: list[tuple[Any, Any, Any]]
     directed: bool
+    #: An attribute that seems to label the vertices of an igraph graph that has no names.
+    unused_label: str | None = None
 
     @classmethod
     def read(cls, graph: Any) -> Graph:
@@ -53,7 +86,7 @@ class Graph:
         ends = zip(graph.get_edgelist(), weights, strict=True)
         edges = [(nodes[i], nodes[j], weight) for (i, j), weight in ends]
         modes = attribute(graph.vs, "type", [None] * len(nodes))
-        return cls(nodes, modes, edges, graph.is_directed())
+        return cls(nodes, modes, edges, graph.is_directed(), _unused_label(graph.vs))
 
     def labels(self, t: int, modes: tuple[Any, Any] | None) -> tuple[pd.Index, pd.Index]:
         """Give the labels of the rows and of the columns; ``modes`` is None for one mode."""
@@ -130,7 +163,7 @@ def lacks_weights(snapshots: Any) -> bool:
 
 
 def _as_sequence(adjacency: Any, index: Any) -> tuple[Any, Any]:
-    if isinstance(adjacency, (pd.DataFrame, str)):
+    if isinstance(adjacency, (pd.DataFrame, str)) or is_foreign(adjacency):
         raise ValueError(
             "adjacency must be a sequence of snapshots. For a table or a file of links, use "
             "TemporalNetwork.from_edgelist or read_edgelist; for one snapshot, pass [matrix]."
@@ -370,6 +403,7 @@ def coerce(
     if not items:
         raise ValueError("adjacency holds no snapshot. A network needs at least one.")
     items = [Graph.read(item) if _is_graph(item) else item for item in items]
+    _doubt_positions(items)
     bipartite = modes is not None
     directed = _direction(items, directed, bipartite)
     own = [_own_axes(item, t, modes) for t, item in enumerate(items)]

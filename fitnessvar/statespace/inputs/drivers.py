@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._warnings import DataWarning, warn
+from ...network.frames import as_pandas, is_foreign
 from .formula import Formula, names_in, parse, spaced
 from .periods import Periods
 
@@ -55,7 +56,7 @@ class Drivers:
             return cls.from_exog(None, periods)
         frame = pd.DataFrame(index=index) if data is None else periods.rows(_as_frame(data))
         for name in names_in(terms):
-            value = visible.get(name)
+            value = as_pandas(visible.get(name))
             # A series among the caller's variables is data, which a forecast must be given anew.
             is_series = isinstance(value, pd.Series) or (
                 isinstance(value, np.ndarray | list | range) and np.shape(value) == index.shape
@@ -84,12 +85,19 @@ class Drivers:
             return self._through_formula(self.formula, frame[list(variables)])
         if given.issuperset(self.names):
             frame = frame[list(self.names)]
-        elif self.formula is not None or not _unnamed(exog) or len(given) != len(self.names):
+        elif (
+            self.formula is not None or not self._by_position(exog) or len(given) != len(self.names)
+        ):
             raise ValueError(
                 f"exog must be a frame with the columns {list(variables)}, but its columns are "
                 f"{list(frame.columns)}."
             )
         return replace(self, values=finite_values(frame, "driver"), history=None)
+
+    def _by_position(self, exog: Any) -> bool:
+        """Whether the columns need not match: they have no names, or an array had none."""
+        unnamed = self.names == tuple(f"x{i + 1}" for i in range(len(self.names)))
+        return isinstance(_as_frame(exog).columns, pd.RangeIndex) or (unnamed and is_foreign(exog))
 
     def _through_formula(self, formula: Formula, new: pd.DataFrame) -> Drivers:
         past = self.history
@@ -157,11 +165,8 @@ def finite_values(frame: pd.DataFrame, kind: str) -> np.ndarray:
     return values
 
 
-def _unnamed(exog: Any) -> bool:
-    return isinstance(_as_frame(exog).columns, pd.RangeIndex)
-
-
 def _as_frame(exog: Any) -> pd.DataFrame:
+    exog = as_pandas(exog)
     if isinstance(exog, pd.DataFrame):
         return exog
     if isinstance(exog, pd.Series | Mapping):

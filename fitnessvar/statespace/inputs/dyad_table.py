@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import require_memory
+from ...network.frames import as_pandas
 from .drivers import finite_values
 from .periods import Periods
 
@@ -70,6 +71,7 @@ class DyadTable:
         cls, dyads: Any, sources: pd.Index, targets: pd.Index, directed: bool, dated: bool = False
     ) -> DyadTable:
         """Find each row's pair. Unless ``dated``, "time" is a covariate if no pair repeats."""
+        dyads = as_pandas(dyads)
         source, target, time = _keys(dyads)
         source, target = sources.get_indexer(source), targets.get_indexer(target)
         # Other rows are harmless: one table of distances may serve many subsets of nodes.
@@ -95,7 +97,7 @@ class DyadTable:
     def like(self, dyads: Any) -> DyadTable:
         """Read another table of the same columns and nodes."""
         other = self.read(dyads, self.sources, self.targets, self.directed, dated=True)
-        if not other.dated or not self.frame.columns.isin(dyads.columns).all():
+        if not other.dated or not self.frame.columns.isin(other.frame.columns).all():
             raise ValueError(
                 f"dyads needs the columns {['time', 'source', 'target', *self.frame.columns]}."
             )

@@ -21,13 +21,15 @@ from ..times.parts import times_in_names
 from . import typed, workbooks
 from .delimited import read_delimited
 from .layout import join_blocks
-from .sources import File, decode, open_files
+from .metadata import TypedTable, UnreadType
+from .r_objects import NESTING, r_tables
+from .sources import File, check_encoding, decode, open_files
 
 # Each format's first bytes, and its reader. That of a workbook or an R file gives several tables.
-_FORMATS: dict[str, tuple[bytes, Callable[[bytes], Any]]] = {
+_FORMATS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "workbook (.xlsx)": (rb"PK\x03\x04", workbooks.new_sheets),
     "old (.xls) or locked workbook": (rb"\xd0\xcf\x11\xe0", workbooks.old_sheets),
-    "R file": (rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n", typed.r_tables),
+    "R file": (rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n", r_tables),
     "Parquet file": (rb"PAR1", typed.parquet),
     "Feather file": (rb"ARROW1\0|FEA1\0", typed.feather),
     "Stata file": (rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0", typed.stata),
@@ -67,8 +69,10 @@ def _library(kind: str) -> Iterator[None]:
         yield
     except (ImportError, MemoryError, Warning):
         raise
+    except UnreadType as error:
+        raise ValueError(str(error)) from None
     except Exception as error:
-        if "FITNESSVAR_MAX_GB" in str(error):
+        if "FITNESSVAR_MAX_GB" in str(error) or type(error) is UnicodeError:
             raise
         raise ValueError(f"This {kind} could not be read ({error}). Save it again.") from error
 
@@ -84,47 +88,77 @@ def _within(name: str, several: bool) -> Iterator[None]:
         raise
 
 
-def _chosen(known: list[str], sheet: Any) -> list[str]:
-    wanted = known if sheet is None else sheet if isinstance(sheet, list) else [sheet]
-    for name in wanted:
-        if name not in [*known, *range(len(known))] and str(name) not in known:
+def _chosen(known: list[str], sheet: Any, nested: bool) -> list[str]:
+    """Return the sheets asked for. In an R file, a list's name stands for all that it holds."""
+    chosen = []
+    for name in known if sheet is None else sheet if isinstance(sheet, list) else [sheet]:
+        inside = [x for x in known if nested and f"{NESTING}{name}{NESTING}" in x.join(NESTING * 2)]
+        if name in range(len(known)):
+            chosen.append(known[int(name)])
+        elif str(name) in known:
+            chosen.append(str(name))
+        elif inside:
+            chosen += inside
+        else:
             raise ValueError(f"There is no sheet {name!r}. The sheets are {listing(known)}.")
-    return [known[int(x)] if x in range(len(known)) else str(x) for x in wanted]
+    return chosen
 
 
-def _sheets(file: File, kind: str, sheet: Any, rules: Rules, log: Log) -> dict[str, Table]:
-    """Return the tables of a file that can hold several."""
-    with _library(kind):
-        found: dict[str, Any] = _FORMATS[kind][1](file.data)
-    names = _chosen(list(found), sheet)
+def _one_series(names: list[str]) -> bool:
+    """Whether the paths of these R objects differ only in their times."""
+    paths = [name.split(NESTING) for name in names]
+    levels = [sorted(set(level)) for level in zip(*paths, strict=False)]
+    times = [times_in_names(level) for level in levels if len(level) > 1]
+    distinct = all(None not in found and len(set(found)) == len(found) for found in times)
+    return distinct and len(set(map(len, paths))) == 1
+
+
+def _with_links(widths: dict[str, int], sheet: Any, by_name: bool, nested: bool) -> list[str]:
+    """Return the sheets that hold links, and refuse several that may be different networks."""
+    # Notes and cover sheets are too narrow to hold links, or have no time in their names.
+    names = [x for x, width in widths.items() if width >= 3 - by_name] or list(widths)[:1]
+    if by_name:
+        dated = {x: t for x, t in zip(names, times_in_names(names), strict=True) if t is not None}
+        twice = pd.Index(dated)[pd.Index(dated.values()).duplicated(keep=False)]
+        if nested and any(NESTING in name for name in twice):
+            shown = listing(sorted(twice, key=dated.__getitem__))
+            raise ValueError(
+                f"Several tables hold the same period: {shown}. Choose one series with sheet=, by "
+                "the part of the name that its tables share."
+            )
+        return list(dated) or names
+    alike = sheet is not None or len({name.rpartition(NESTING)[2] for name in names}) == 1
+    if len(names) > 1 and not (nested and alike and _one_series(names)):
+        raise ValueError(
+            f"The file has the sheets {listing(names)}. Choose one or a list with sheet=, or "
+            "pass time='file' if each holds the period in its name."
+        )
+    return names
+
+
+def _sheets(
+    found: dict[str, Any], kind: str, sheet: Any, rules: Rules, log: Log
+) -> dict[str, Table]:
+    """Choose among a workbook's sheets or an R file's tables."""
+    nested = kind not in _WORKBOOKS
+    names = _chosen(list(found), sheet, nested)
     if not names:
         raise ValueError(f"This {kind} holds no table. Save the links as a data frame.")
     with _library(kind):
-        found = {x: found[x]() if kind in _WORKBOOKS else found[x] for x in names}
-    # Notes and cover sheets are too narrow to hold links, or have no time in their names.
-    by_name = rules.time == "file"
-    widths = {
-        name: len(x.columns) if isinstance(x, Table) else max(map(len, x.values()), default=0)
-        for name, x in found.items()
-    }
+        tables = {x: found[x] if nested else found[x].rows() for x in names}
     if not isinstance(sheet, list):
-        names = [x for x in names if widths[x] >= 3 - by_name] or names[:1]
-        if by_name:
-            dated = zip(names, times_in_names(names), strict=True)
-            names = [name for name, time in dated if time is not None] or names
-        elif len(names) > 1:
-            raise ValueError(
-                f"The file has the sheets {listing(names)}. Choose one or a list with sheet=, or "
-                "pass time='file' if each holds the period in its name."
-            )
-    if len(names) < len(found):
+        widths = {
+            name: len(x.columns) if nested else max(map(len, x.values()), default=0)
+            for name, x in tables.items()
+        }
+        names = _with_links(widths, sheet, rules.time == "file", nested)
+    if len(names) < len(tables):
         log.note("sheet", f"sheet={names[0]!r}" if len(names) == 1 else f"sheets {listing(names)}")
-    tables = {name: found[name] for name in names}
-    for name in names if kind in _WORKBOOKS else []:
+    for name in [] if nested else names:
         with _within(f"Sheet {name!r}", len(names) > 1):
-            rows = join_blocks(found[name].items(), rules.choices, log) or found[name]
-            tables[name] = workbooks.sheet_table(rows, rules.choices, log)
-    return tables
+            rows = join_blocks(tables[name].items(), rules.choices, log) or tables[name]
+            tables[name] = found[name].table(rows, rules.choices, log)
+    return {name: tables[name] for name in names}
 
 
 def _tables(
@@ -139,14 +173,15 @@ def _tables(
     kind = kind or ("Stata file" if file.name.lower().endswith(".dta") else None)
     if kind is not None and sep is not None:
         raise ValueError(f"sep= is for text files, and this is a {kind}. Leave it out.")
-    if kind in (*_WORKBOOKS, "R file"):
-        return _sheets(file, kind, sheet, rules, log)
-    if sheet is not None:
+    several = kind in (*_WORKBOOKS, "R file")
+    if sheet is not None and not several:
         raise ValueError("sheet= is for workbooks, and this file is not one. Leave it out.")
     if kind is None:
         return {"": read_delimited(decode(file.data, encoding, log), sep, rules, log)}
+    read = _FORMATS[kind][1]
     with _library(kind):
-        return {"": _FORMATS[kind][1](file.data)}
+        found = read(file.data) if kind in _WORKBOOKS else read(file.data, encoding, rules, log)
+    return _sheets(found, kind, sheet, rules, log) if several else {"": found}
 
 
 def _times(files: list[str], sheets: list[str], log: Log) -> list[str]:
@@ -174,6 +209,7 @@ def _times(files: list[str], sheets: list[str], log: Log) -> list[str]:
 
 def load(path: Any, sep: Any, encoding: str | None, sheet: Any, rules: Rules, log: Log) -> Edges:
     """Return the rows of all the files that ``path`` stands for."""
+    check_encoding(encoding)
     files, found = open_files(path), []
     names = [file.name for file in files]
     several = len(files) > 1
@@ -201,7 +237,10 @@ def load(path: Any, sep: Any, encoding: str | None, sheet: Any, rules: Rules, lo
         if len(found) > 1 and not pd.api.types.is_integer_dtype(table.rows):
             table = replace(table, rows=pd.RangeIndex(len(table)))
         with _within(name, len(found) > 1):
-            parts.append((name, arrange(table, rules, log, time)))
+            edges = arrange(table, rules, log, time)
+            if isinstance(table, TypedTable):
+                edges = table.settle(edges, rules, log)
+        parts.append((name, edges))
     if len(parts) > 1 and (empty := [name for name, edges in parts if not len(edges.table)]):
         log.note("no rows", f"no rows in {listing(empty, 3)}")
     return stack(parts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bz2
 import codecs
+import contextlib
 import glob
 import gzip
 import io
@@ -226,8 +227,6 @@ def _as_utf8(data: bytes, encoding: str) -> bytes:
         if not data.isascii():
             data.decode()
         return data
-    except LookupError:
-        raise ValueError(f"encoding={encoding!r} is not an encoding, such as 'cp1252'.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(
@@ -236,10 +235,41 @@ def _as_utf8(data: bytes, encoding: str) -> bytes:
         ) from None
 
 
-def decode(data: bytes, encoding: str | None, log: Log) -> bytes:
-    """Return UTF-8 with plain line ends and no byte-order marks; no copy, if it is so already."""
+def check_encoding(encoding: Any) -> None:
+    """Refuse what is neither None nor the name of a text encoding."""
     if encoding is not None and not isinstance(encoding, str):
         raise ValueError(f"encoding must be a name such as 'cp1252', not {encoding!r}.")
+    try:
+        "a".encode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not an encoding, such as 'cp1252'.") from None
+
+
+def decode_cell(cell: bytes, encoding: str | None, log: Log, declared: str | None = None) -> str:
+    """Decode one string of a typed file: as the file declares, as the user says, or by a guess."""
+    if cell.isascii():
+        return cell.decode()
+    for name in filter(None, (declared, encoding or "utf-8")):
+        with contextlib.suppress(UnicodeDecodeError, LookupError):
+            # R, like browsers, takes Latin-1 to mean its superset.
+            return cell.decode("cp1252" if name == declared == "latin-1" else name)
+    if encoding is not None:
+        raise UnicodeError(
+            f"The text {cell!r} is not valid {encoding}. Name the right one with encoding=."
+        )
+    text = cell.decode("cp1252", "replace")
+    log.note("encoding", "encoding='cp1252'")
+    if _NOT_WESTERN.search(text):
+        log.doubt(
+            "encoding",
+            f"The file does not state its encoding, and was read as cp1252, which gives {text!r}. "
+            "If that looks wrong, pass encoding=.",
+        )
+    return cell.decode("latin-1") if "\ufffd" in text else text
+
+
+def decode(data: bytes, encoding: str | None, log: Log) -> bytes:
+    """Return UTF-8 with plain line ends and no byte-order marks; no copy, if it is so already."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = encoding or marked or _unmarked_encoding(data, log)
     if encoding != "utf-8":

@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -18,14 +19,29 @@ from ...limits import require
 from ..rules import Log
 from ..table import Column, Table, cell_text, objects
 from .layout import HEAD_ROWS, find_header, tidy, width
+from .metadata import TypedTable
 
 #: The filled rows of a sheet by number, each cut after its last filled cell.
 Rows = dict[int, Sequence[Any]]
 _BYTES_A_CELL = 16
 # More empty columns in a row than this are no part of a table.
 _GAP = 50
+# The days between Excel's two epochs.
+_TO_1904 = 1462
 # A formula with no stored result; one whose result is empty text is marked t="str".
 _UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet, whose rows are read when asked for, and whether it counts days from 1904."""
+
+    rows: Callable[[], Rows]
+    from_1904: bool
+
+    def table(self, rows: Rows, choices: dict[str, Any], log: Log) -> Table:
+        """Return the table in the sheet's rows, with its epoch."""
+        return TypedTable(**vars(sheet_table(rows, choices, log)), epoch=_TO_1904 * self.from_1904)
 
 
 def _filled(rows: Iterable[Sequence[Any]], name: str) -> Rows:
@@ -44,8 +60,8 @@ def _filled(rows: Iterable[Sequence[Any]], name: str) -> Rows:
     return filled
 
 
-def new_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
-    """Return a reader for each sheet of an .xlsx workbook.
+def new_sheets(data: bytes) -> dict[str, Sheet]:
+    """Return each sheet of an .xlsx workbook.
 
     pandas would fill in every cell up to a stray last one, and turn ``#REF!`` into a blank.
     """
@@ -71,11 +87,12 @@ def new_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles, which are not read
         values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if uncomputed else None
-    return {sheet.title: partial(read, sheet.title) for sheet in values.worksheets}
+    from_1904 = values.epoch.year == 1904
+    return {x.title: Sheet(partial(read, x.title), from_1904) for x in values.worksheets}
 
 
-def old_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
-    """Return a reader for each sheet of an .xls workbook."""
+def old_sheets(data: bytes) -> dict[str, Sheet]:
+    """Return each sheet of an .xls workbook."""
     xlrd = require("xlrd", "files", "Reading an old workbook (.xls)")
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
 
@@ -89,7 +106,9 @@ def old_sheets(data: bytes) -> dict[str, Callable[[], Rows]]:
     def rows(sheet: Any) -> Iterator[list[Any]]:
         return ([value(cell) for cell in row] for row in sheet.get_rows())
 
-    return {sheet.name: partial(_filled, rows(sheet), sheet.name) for sheet in book.sheets()}
+    return {
+        x.name: Sheet(partial(_filled, rows(x), x.name), bool(book.datemode)) for x in book.sheets()
+    }
 
 
 def _without_strays(rows: list[Sequence[Any]]) -> list[Sequence[Any]]:
