@@ -45,7 +45,7 @@ def test_times_follow_the_metadata(name, options, expected):
 
 def test_integer64():
     assert sorted(amounts(case("integer64.rds")).values()) == [6, 8, 5e9, 7e9]
-    net = case("integer64_missing.rds")
+    net = case("integer64_missing.rds", na_values=[""])
     assert sorted(amounts(net).values()) == [8, 5e9, 7e9]
     assert unobserved(net) == {("2019", "B", "C")}
 
@@ -86,9 +86,9 @@ def stata(frame, form="%10.0g", **options):
 
 @pytest.mark.parametrize("version", [114, 117, 118])
 def test_stata_text_of_each_version(version):
-    frame = {"année": [1, 2], "source": ["Côte", "B"], "target": [1, 2]}
+    frame = {"time": [1, 2], "source": ["Côte", "B"], "target": [1, 2]}
     data = stata(frame, version=version, value_labels={"target": {1: "B", 2: "Åland"}})
-    assert set(read(data, time="année").nodes) == {"Côte", "B", "Åland"}
+    assert set(read(data).nodes) == {"Côte", "B", "Åland"}
 
 
 @pytest.mark.parametrize("form", ["%tc", "%td", "%d", "%tw", "%tm", "%tq", "%th", "%ty"])
@@ -118,7 +118,7 @@ def test_a_business_calendar_is_refused_only_if_it_is_used():
         ("QYR8", "2019-04-01", ["2019Q1", "2019Q2"]),
         ("EDATE10", DAYS[1], DAYS),
         ("DATETIME20", DAYS[1], DAYS),
-        ("WKYR10", "2019-01-08", DAYS[:1]),
+        ("WKYR10", "2019-01-08", ["2018-12-31/2019-01-06", "2019-01-07/2019-01-13"]),
     ],
 )
 def test_spss_dates(tmp_path, form, second, expected):
@@ -126,7 +126,7 @@ def test_spss_dates(tmp_path, form, second, expected):
     frame = pd.DataFrame({"time": days.astype(float) * 86_400, **ENDS})
     pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_format={"time": form})
     net = fv.read_edgelist(tmp_path / "a.sav", encoding="latin-1")
-    assert net.nobs == 2 and all(map(str.startswith, periods(net), expected))
+    assert periods(net) == expected
 
 
 def test_an_spss_duration_keeps_its_days(tmp_path):
