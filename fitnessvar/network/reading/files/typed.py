@@ -29,6 +29,8 @@ _ROW, _CELL = 40, 16
 _NULLABLE: Any = "numpy_nullable"
 # Extension types whose stored values mean what they seem to.
 _PLAIN_EXTENSIONS = ("arrow.uuid", "arrow.json", "arrow.bool8")
+# The types in which Hive and Impala store text.
+_BYTES = ("binary", "large_binary", "binary_view")
 _STATA_ORIGIN, _SPSS_ORIGIN = "1960-01-01", "1582-10-14"
 _STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
 # The months that began just after a leap second.
@@ -69,7 +71,7 @@ def _arrow_variable(cells: pd.Series, field: Any, decode: Callable[[bytes], str]
     if extension and extension not in _PLAIN_EXTENSIONS:
         doubt = f"has the type {extension}, and is read as the plain values that store it. "
         return Variable(cells, doubt=doubt + "Save it as numbers, text or dates.")
-    if str(field.type) in ("binary", "large_binary", "binary_view"):  # text, to Hive and Impala
+    if str(field.type) in _BYTES:
         return Variable(_mapped(cells, decode))
     return Variable(cells)
 
