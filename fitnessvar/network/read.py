@@ -109,7 +109,7 @@ def read_edgelist(
         The separator of a text file, if the detected one is wrong: a character, or a regular
         expression. A space stands for any run of spaces and tabs.
     encoding : str, optional
-        The encoding of a text file, if the detected one is wrong.
+        The encoding of a text, Stata, SPSS or R file, if the detected one is wrong.
     sheet : str, int or list, optional
         The sheets of a workbook, or the objects of an R file, to read if it has several tables.
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..frames import as_pandas
 from ..labels import listing
 from ..limits import require
 
@@ -245,10 +246,7 @@ class Table:
     @classmethod
     def of(cls, frame: Any) -> Table:
         """Wrap a user's frame; named levels of its index count as further columns."""
-        if type(frame).__module__.startswith(("polars", "pyarrow")):
-            require("pyarrow", "files", "Converting a polars frame")
-            frame = frame.collect() if hasattr(frame, "collect") else frame
-            frame = frame.to_pandas(integer_object_nulls=True)  # floats would round long codes
+        frame = as_pandas(frame, exact=True)
         if not isinstance(frame, pd.DataFrame):
             raise ValueError(
                 f"frame must be a pandas or polars DataFrame, not a {type(frame).__name__}. For a "

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...links.model import TERMS
 from ...network.container import TemporalNetwork
+from ...network.frames import as_pandas
 from ...network.pairs import Pairs
 from .dyad_table import DyadTable
 from .formula import Formula, names_in, parse
@@ -39,7 +40,7 @@ class PairTerms:
         cls, text: str | None, dyads: Any, network: TemporalNetwork, visible: dict[str, Any]
     ) -> PairTerms:
         """Evaluate ``text`` on the network's pairs, giving a matrix for each column and period."""
-        terms = [] if text is None else parse(text)
+        terms, dyads = [] if text is None else parse(text), as_pandas(dyads)
         others = [term for term in terms if term.name() not in TERMS]
         for name in TERMS.keys() & {*names_in(others), *getattr(dyads, "columns", ())}:
             raise ValueError(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...network.container import TemporalNetwork
+from ...network.frames import by_node
 from ...network.labels import SIDES
 from ...network.pairs import Pairs
 from .periods import Periods
@@ -66,7 +67,7 @@ class NodeDrivers:
                 raise ValueError("node_exog was given, but this model has none. Leave it out.")
             return replace(self, values=np.empty((len(periods), 0, len(self.nodes))))
         frames = {} if node_exog is None else _wide_frames(node_exog, self.nodes)
-        if _is_unnamed(node_exog) and len(frames) == len(self.names):
+        if _is_unnamed(by_node(node_exog, self.nodes)) and len(frames) == len(self.names):
             frames = dict(zip(self.names, frames.values(), strict=True))
         if not set(frames).issuperset(self.names):
             raise ValueError(
@@ -106,6 +107,7 @@ def _by_time_and_node(frame: pd.DataFrame) -> pd.DataFrame | None:
 
 def _wide_frames(node_exog: Any, nodes: pd.Index) -> dict[str, pd.DataFrame]:
     """Give each driver as a frame with a row a time and a column a node."""
+    node_exog = by_node(node_exog, nodes)
     if isinstance(node_exog, Mapping):
         if not node_exog:
             return {}
