@@ -30,7 +30,7 @@ def read_edgelist(
     query: str | None = None,
     dayfirst: bool | None = None,
     empty: str = "empty",
-    presence: str = "always",
+    presence: str | None = None,
     decimal: str | None = None,
     na_values: Any = None,
     on_bad_rows: str = "error",
@@ -93,9 +93,10 @@ def read_edgelist(
         Whether ``03/04/2014`` is in April. Needed only if no date in the file settles it.
     empty : {"empty", "missing"}, default "empty"
         Whether a period with no rows is an empty network, with a warning, or unobserved.
-    presence : {"always", "span", "entry"}, default "always"
+    presence : {"always", "span", "entry"}, optional
         With ``"entry"``, a node is absent before its first link; with ``"span"``, also after its
-        last.
+        last. By default nodes are always present, with a warning if some seem to report late or
+        to change their codes.
     decimal : {".", ","}, optional
         The decimal mark of the weights. Needed only if none of them settles it.
     na_values : scalar, sequence or dict, optional

@@ -7,7 +7,7 @@ import pytest
 import fitnessvar as fv
 from fitnessvar._warnings import DataWarning
 
-BANKS = {"freq": "Q", "min_weight": 50000}
+BANKS = {"freq": "Q", "min_weight": 50000, "presence": "always"}
 
 
 def counts(net):
@@ -38,6 +38,13 @@ def test_hospital_has_eleven_empty_hours(real_data):
             real_data / "hospital.csv", time=0, source=1, target=2, freq="h", directed=False
         )
     assert counts(net) == (97, 75, 4302)
+
+
+def test_the_five_late_reporters_are_named(real_data):
+    with pytest.warns(DataWarning, match="5 of the nodes.*with_active.*side='out'") as caught:
+        fv.read_edgelist(real_data / "bank_claims.csv", freq="Q")
+    for node, first in {"Mexico": "2003Q4", "Canada": "2007Q3", "Spain": "2012Q2"}.items():
+        assert f"{node!r}: slice({first!r}, None)" in str(caught[0].message)
 
 
 def test_late_reporters_are_absent_until_their_first_report(real_data):

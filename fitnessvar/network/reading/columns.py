@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from statistics import mode
 from typing import Any
 
@@ -179,6 +180,14 @@ def heads_matrix(headers: Sequence[str], labels: set[str]) -> bool:
     """Whether the headers after a column are, by and large, the labels in it."""
     shared = len(labels.intersection(headers) - {""})
     return shared >= 2 and 2 * shared >= min(len(headers), len(labels))
+
+
+def joined_labels(levels: Sequence[Any], mark: str = "_") -> list[str]:
+    """Join labels in levels. An outer one holds until the next, as a merged cell does."""
+    *outer, inner = levels
+    filled = [accumulate(level, lambda last, cell: cell or last) for level in outer]
+    rows = zip(zip(*levels, strict=False), zip(*filled, inner, strict=False), strict=False)
+    return [mark.join(filter(None, full if own[-1] else own)) for own, full in rows]
 
 
 def bare_matrix(table: Table) -> Table | None:

@@ -7,6 +7,7 @@ gave is never doubted.
 from __future__ import annotations
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ import pandas as pd
 from ..labels import listing
 from ..storage import Links
 from .columns import TWO_MODES, candidates, header_key
-from .filters import USUAL_MISSING
+from .contents import gives_direction
+from .filters import USUAL_MISSING, query_for
 from .rules import Log, Rules
 from .shapes import Edges
 from .table import Column
@@ -37,6 +39,21 @@ _SERIES = re.compile(
 )
 _FORWARD = re.compile(r"(?i)(re-?)?exp(orts?\b.*)?|out(flows?|ward|going)|claims|assets|sent")
 _BACKWARD = re.compile(r"(?i)(re-?)?imp(orts?\b.*)?|in(flows?|ward|coming)|liabilities|received")
+# Words that give a direction only beside their opposites: alone, IN is India.
+_OPPOSITES = [
+    ("out", "in"),
+    ("outbound", "inbound"),
+    ("sell", "buy"),
+    ("sold", "bought"),
+    ("sale", "purchase"),
+    ("debit", "credit"),
+    ("lend", "borrow"),
+    ("lent", "borrowed"),
+    ("departure", "arrival"),
+    ("emigration", "immigration"),
+    ("to", "from"),
+]
+_FREQUENCIES = {"a", "s", "q", "m", "w", "d", "annual", "quarterly", "monthly", "weekly", "daily"}
 _SPELL_ENDS = re.compile(r"(end|stop|until|terminus)(date|time|year)?|(date|time|year)end|endyr")
 _TOTALS = re.compile(
     r"(?i:(the |whole )?world|(grand |sub)?totals?( of .*| all.*| \(.*)?|.*[ ,(]total\)?"
@@ -97,7 +114,7 @@ def _doubt_amounts(column: Column, log: Log) -> None:
         )
 
 
-def _doubt_series(column: Column, texts: list[str], rules: Rules, log: Log) -> None:
+def _doubt_series(edges: Edges, column: Column, texts: list[str], rules: Rules, log: Log) -> None:
     """Doubt rows that report different things, such as exports and imports."""
     backward = [text for text in texts if _BACKWARD.fullmatch(text)]
     forward = [text for text in texts if _FORWARD.fullmatch(text)]
@@ -106,10 +123,23 @@ def _doubt_series(column: Column, texts: list[str], rules: Rules, log: Log) -> N
     elif texts == ["E", "I"]:
         forward, backward = ["E"], ["I"]
     name = str(column.name)
-    mixed = len(texts) > 1 and (_SERIES.fullmatch(header_key(name)) or (backward and forward))
-    if mixed and name not in (rules.query or ""):
-        kept = texts[0] if column.values.dtype.kind in "iufb" else repr((forward or texts)[0])
-        query = f"{name if name.isidentifier() else f'`{name}`'} == {kept}"
+    words = {text.casefold().removesuffix("s"): text for text in texts}
+    outward = [words[x] for x, y in _OPPOSITES if {x, y} <= set(words) and len(words) <= 4]
+    periods = header_key(name).startswith("freq") and set(map(str.casefold, texts)) <= _FREQUENCIES
+    series = periods or _SERIES.fullmatch(header_key(name)) or (backward and forward)
+    unsaid = len(texts) > 1 and name not in (rules.query or "")
+    two_ways = unsaid and not series and rules.is_directed and not rules.bipartite
+    if two_ways and (outward or (len(texts) == 2 and gives_direction(edges, column))):
+        log.doubt(
+            "series",
+            f"The unused column {name!r} has {listing(texts, 5)}, and seems to give each row's "
+            "direction, but all are read as links from source to target. Swap the ends of the "
+            "rows that run the other way; or, if each link is listed from both ends, keep one "
+            f"kind, as in query={query_for(column, (outward or texts)[0])!r}. Any query that names "
+            "the column ends this warning.",
+        )
+    elif unsaid and series:
+        query = query_for(column, (forward or outward or texts)[0])
         log.doubt(
             "series",
             f"The unused column {name!r} has {listing(texts, 5)}, and all these rows are read "
@@ -138,7 +168,7 @@ def _holds_scalars(column: Column) -> bool:
     return all(map(pd.api.types.is_scalar, column.values[:: len(column.values) // 999 + 1]))
 
 
-def _few_texts(column: Column, most: int) -> list[str]:
+def few_texts(column: Column, most: int) -> list[str]:
     """Return a column's distinct values as text; none if there are more than ``most``."""
     if column.values.dtype == object and not _holds_scalars(column):
         return []
@@ -149,7 +179,7 @@ def _few_texts(column: Column, most: int) -> list[str]:
 
 def _wider_unit(column: Column, part: str | None) -> tuple[str, bool] | None:
     """Say which longer unit a column seems to hold, and whether its name says so too."""
-    if len(texts := _few_texts(column, 20_000)) < 2:
+    if len(texts := few_texts(column, 20_000)) < 2:
         return None
     own = part_named(column.name)
     years = all(re.fullmatch(r"(19|20)\d\d", x) for x in texts)
@@ -223,8 +253,8 @@ def doubt_columns(edges: Edges, rules: Rules, log: Log) -> None:
         says_kind = header_key(column.name) in ("directed", "isdirected")
         if unweighted and not says_kind and column.name not in parts:
             _doubt_amounts(column, log)
-        if texts := sorted(set(_few_texts(column, 300)) - {""}):
-            _doubt_series(column, texts, rules, log)
+        if texts := sorted(set(few_texts(column, 300)) - {""}):
+            _doubt_series(edges, column, texts, rules, log)
         words = {"undirected", "false", "no", "0"} if says_kind else {"undirected"}
         undirected = not words.isdisjoint(map(str.casefold, texts))
         if undirected and rules.directed is None and not rules.bipartite:
@@ -270,37 +300,15 @@ def doubt_kind(edges: Edges, links: Links, nodes: pd.Index, rules: Rules, log: L
     )
 
 
-def _sum_of_the_rest(links: Links) -> list[int]:
-    """Return a node whose amount with each partner is that partner's with all the others."""
-    if links.amounts is None or not links.directed:
-        return []
-    strengths = links.degrees(weighted=True)
-    rows = links.shape[0]
-    for side, part in enumerate([strengths[:, :rows], strengths[:, rows:]]):
-        top, totals = part.sum(axis=0).argmax(), part.sum(axis=1)
-        if not np.allclose(2 * part[:, top], totals, rtol=0.01, atol=0):
-            continue
-        others = strengths[:, rows:] if side == 0 else strengths[:, :rows]
-        halves = []
-        for t, amounts in enumerate(links.amounts):
-            ends = links.ends(t)
-            mine = ends[side] == top
-            halves += [*np.isclose(2 * amounts[mine], others[t, ends[1 - side][mine]], rtol=0.01)]
-        # One partner each would match by being equal, as in a table of ones.
-        if len(halves) >= 4 and all(halves) and links.counts().sum() >= 3 * len(halves):
-            return [int(top) + side * (links.n_sources or 0)]
-    return []
-
-
-def doubt_totals(links: Links, nodes: pd.Index, log: Log) -> None:
-    """Look for nodes that are sums of others, by name or by their amounts."""
+def doubt_totals(links: Links, nodes: pd.Index, sums: list[Any], log: Log) -> None:
+    """Doubt nodes that are named like totals, and the ``sums`` that add up the others."""
     found = [x for x in nodes if isinstance(x, str) and _TOTALS.fullmatch(x)]
     groups = [x for x in nodes if isinstance(x, str) and _GROUPS.fullmatch(x)]
     # A group that sends links of its own, such as the European Union as a lender, is an actor.
     sends = nodes[np.flatnonzero(links.degrees()[:, : links.shape[0]].any(axis=0))]
     if 2 * len(groups) < len(nodes):
         found += [x for x in groups if x not in sends or len(groups) > 2]
-    if found := list(dict.fromkeys([*found, *nodes[_sum_of_the_rest(links)].tolist()])):
+    if found := list(dict.fromkeys([*found, *sums])):
         log.doubt(
             "totals",
             f"Some nodes look like aggregates of the others: {listing(found)}. Leave them out "

@@ -15,8 +15,8 @@ from ..masks import without_unseen_periods
 from ..pairs import Pairs
 from ..parts import Origin, Parts
 from ..storage import Links
-from . import doubts
-from .filters import select
+from . import contents, doubts
+from .filters import query_for, select
 from .nodes import End, check_excluded, doubt_labels, read_ends
 from .rules import Log, Rules
 from .shapes import Edges, arrange
@@ -45,8 +45,7 @@ def _left_out(table: Table, ends: list[End]) -> np.ndarray:
 
 def _weights(edges: Edges, rules: Rules, used: np.ndarray, log: Log) -> Weights | None:
     if "weight" in edges.roles:
-        weights = read_weights(edges, rules, used, log)
-        return replace(weights, values=_masked(weights.values, used))
+        return read_weights(edges, rules, used, log)
     if rules.min_weight is not None:
         raise ValueError(
             "min_weight needs a column of weights. Choose one of "
@@ -122,7 +121,7 @@ def _arranged_nodes(
 
 
 def _presence(links: Links, schedule: Schedule, rules: Rules, log: Log) -> np.ndarray:
-    if rules.presence == "always":
+    if rules.presence in (None, "always"):
         active = np.ones((len(links), links.n), dtype=bool)
     else:
         linked = links.linked()
@@ -164,13 +163,23 @@ def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
         loops = cells.spread(pd.to_numeric(pd.Index(cells.texts()), errors="coerce") > 0)
     doubts.doubt_columns(edges.keep(used) if edges.unused() and used.any() else edges, rules, log)
 
-    rows = [_masked(positions, used) for positions in rows]
     given = [rules.lists(mode) for mode in ("sources", "targets")]
+    may_have_totals, totals = rules.exclude is None and not all(given), []
+    if weights is not None:
+        if may_have_totals:
+            totals = contents.sums_of_the_rest(
+                _masked(schedule.first, _masked(wanted, schedule.inside)),
+                [_masked(positions, wanted) for positions in rows],
+                [end.labels for end in ends],
+                _masked(weights.values, wanted),
+            )
+        weights = replace(weights, values=_masked(weights.values, used))
+    rows, kept = [_masked(positions, used) for positions in rows], _masked(used, schedule.inside)
     labels = [end.labels for end in ends] if any(given) else _compact(ends, rows, two_modes)
     pairs = Pairs((len(labels[0]), len(labels[1])), rules.is_directed, two_modes)
     labels, nobs = labels[: 1 + two_modes], len(schedule.index)
     check_nodes(pairs.n, pairs.n_sources)
-    sums = _sum(edges, schedule, _masked(used, schedule.inside), rows, pairs, weights, rules, log)
+    sums = _sum(edges, schedule, kept, rows, pairs, weights, rules, log)
     if not len(sums.keys) and not all(given):
         raise ValueError(
             "No link is left: every row is a self-loop, is left out or falls short of the weight "
@@ -191,12 +200,19 @@ def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
         hidden = Links.from_keys(sums.hidden, nobs, pairs).renumber(moves, len(nodes))
     if not two_modes:
         doubts.doubt_kind(edges, links, nodes, rules, log)
-    if rules.exclude is None and not all(given):
-        doubts.doubt_totals(links, nodes, log)
+    if may_have_totals:
+        doubts.doubt_totals(links, nodes, totals, log)
+    if rules.presence is None:
+        contents.doubt_codes(links, nodes, schedule.index, log)
+    if rules.presence is None and rules.is_directed and not two_modes and until is None:
+        periods = _masked(schedule.first, kept)
+        if weights is not None and edges.layout != "long":  # a grid has a cell for every pair
+            periods, *rows = (x[weights.values != 0] for x in (periods, *rows))
+        contents.doubt_reporters(periods, rows, labels[0], nodes, schedule.index, log)
     origin = Origin(
         self_loops=int(loops.sum()),
         other_rows=int((schedule.inside & ~wanted).sum()),
-        unlisted="isolated" if rules.presence == "always" else "absent",
+        unlisted="isolated" if rules.presence in (None, "always") else "absent",
         zone=zone_name(schedule.zone),
     )
     active = _presence(links, schedule, rules, log)
@@ -212,6 +228,21 @@ def _explain(table: Table, bad: BadRows, which: np.ndarray) -> str:
     problem = _TOO_LONG if shifted else bad.problem(k)
     others = f" ({which.sum():,} rows are like this.)" if which.sum() > 1 else ""
     return problem.replace("{row}", table.name_row(bad.rows[k]), 1) + others
+
+
+def _remedy(edges: Edges, rows: np.ndarray) -> str:
+    """Say how to leave out bad rows: by a column that sets them apart, as a frequency does."""
+    sound = np.ones(len(edges.table), dtype=bool)
+    sound[rows] = False
+    for column in edges.unused() if len(rows) > 1 else []:
+        if len(doubts.few_texts(column, 6)) > 1:
+            good, bad = (doubts.few_texts(column.take(x), 6) for x in (sound, rows))
+            if len(good) == 1 and good[0] and good[0] not in bad:
+                return (
+                    f" These are the rows in which column {column.name!r} has {listing(bad)}. To "
+                    f"keep the others, pass query={query_for(column, good[0])!r}."
+                )
+    return " To leave out such rows, pass on_bad_rows='drop'."
 
 
 def _hides_rows(table: Table, rows: np.ndarray) -> bool:
@@ -241,8 +272,7 @@ def build(edges: Edges, rules: Rules, log: Log) -> Parts:
         if matters.any():
             reasons.append(_explain(table, bad, matters))
             if fatal or rules.on_bad_rows == "error":
-                remedy = " To leave out such rows, pass on_bad_rows='drop'."
-                raise ValueError(reasons[-1] + remedy * (not fatal))
+                raise ValueError(reasons[-1] + ("" if fatal else _remedy(edges, bad.rows)))
         dropped, spared = dropped + int(matters.sum()), spared + int((~matters).sum())
         sound = np.ones(len(table), dtype=bool)
         sound[bad.rows] = False

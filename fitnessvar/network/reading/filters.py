@@ -77,6 +77,12 @@ def _for_query(column: Column, quoted: set[str], measured: bool, untyped: bool) 
     return [column.spread(np.where(odd, extreme, numbers)) for extreme in (-np.inf, np.inf)]
 
 
+def query_for(column: Column, text: str) -> str:
+    """Return the query that keeps the rows with this text in a column."""
+    name, numbers = str(column.name), column.values.dtype.kind in "iufb"
+    return f"{name if name.isidentifier() else f'`{name}`'} == {text if numbers else repr(text)}"
+
+
 def _callers_variables() -> dict[str, Any]:
     """Return what ``@name`` can mean: the variables at the user's own line."""
     frame, package = inspect.currentframe(), __name__.partition(".")[0] + "."

@@ -17,7 +17,7 @@ from ..labels import listing
 ROLES = ("time", "source", "target", "weight", "until")
 _OPTIONS = {
     "empty": ("empty", "missing"),
-    "presence": ("always", "span", "entry"),
+    "presence": (None, "always", "span", "entry"),
     "decimal": (None, ".", ","),
     "closed": (None, "both", "left"),
     "on_bad_rows": ("error", "drop"),
@@ -45,7 +45,7 @@ class Rules:
     query: str | None
     dayfirst: bool | None
     empty: str
-    presence: str
+    presence: str | None
     decimal: str | None
     na_values: Any
     on_bad_rows: str

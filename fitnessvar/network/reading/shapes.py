@@ -25,6 +25,7 @@ from .columns import (
     guess_columns,
     heads_matrix,
     is_keyword,
+    joined_labels,
 )
 from .rules import Log, Rules
 from .table import Column, Table, cell_text, objects
@@ -76,6 +77,22 @@ def _split_keys(table: Table, names: list[str]) -> Table:
     cells = [[*text.split(","), *[""] * len(names)] for text in keys.texts()]
     columns = [Column(objects([x[k] for x in cells]), keys.codes, y) for k, y in enumerate(names)]
     return replace(table, columns=[*columns, *table.columns[1:]])
+
+
+def _join_stubs(table: Table, log: Log) -> Table:
+    """Make one column of a matrix's row labels in levels, such as a region and a sector."""
+    for depth in (2, 3):
+        if len(headers := [*map(cell_text, table.names[depth:])]) < 4:
+            break
+        stubs = table.columns[:depth]
+        top = [x.take(slice(len(headers))).row_texts() for x in stubs]
+        for mark in "_ .-:":
+            if heads_matrix(headers, set(joined_labels(top, mark))):
+                labels = joined_labels([x.row_texts() for x in stubs], mark)
+                log.note("levels", f"labels in {depth} levels, as in {labels[0]!r}")
+                stub = Column(objects(labels), None, "").distinct()
+                return replace(table, columns=[stub, *table.columns[depth:]])
+    return table
 
 
 def _matrix_stub(table: Table, rules: Rules) -> int | None:
@@ -192,7 +209,7 @@ def _with_roles(table: Table, choices: dict[str, Any], log: Log) -> Edges:
     table = _drop_footer(table, roles, log)
     edges = Edges(table, roles)
     if len(parts) > 1 and len(table):
-        return edges.with_column("time", join_parts([table.columns[k] for k in positions]))
+        return edges.with_column("time", join_parts([table.columns[k] for k in positions], log))
     return edges
 
 
@@ -208,6 +225,8 @@ def arrange(table: Table, rules: Rules, log: Log, time: str | None = None) -> Ed
     keys = EUROSTAT.fullmatch(str(table.names[0])) if table.columns else None
     if keys:
         table = _split_keys(table, keys[1].split(","))
+    if table.headed and rules.source is None and rules.target in (None, "columns"):
+        table = _join_stubs(table, log)
     layout, role, headers = "long", "", {}
     if table.headed and len(table) and (stub := _matrix_stub(table, rules)) is not None:
         labels = set(table.columns[stub].distinct().texts())

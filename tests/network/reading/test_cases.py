@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
-from edge_lists import amounts, counts, links, unobserved
+from edge_lists import amounts, counts, links, read, unobserved
 
 import fitnessvar as fv
 from fitnessvar._warnings import DataWarning
@@ -165,3 +166,70 @@ def test_fractional_times_fall_in_bins(closed, expected):
     assert net.to_edgelist()["time"].tolist() == expected
     with pytest.raises(ValueError, match="freq=1"):
         case("spells_half.csv", **STATNET)
+
+
+@pytest.mark.parametrize(("part", "first"), [("Month", "2011-01"), ("Quarter", "2015Q1")])
+def test_two_digit_years_in_a_column_of_their_own(part, first):
+    net = case(f"two_digit_year_{part.lower()}.csv", time=["Year", part])
+    assert str(net.index[0]) == first
+    assert f"two-digit years as {first[:4]}" in " ".join(repr(net).split())
+
+
+def test_years_that_count_from_one_are_doubted():
+    with pytest.warns(DataWarning, match="2001 to 2002"):
+        read("year,month,i,j\n1,12,A,B\n2,1,B,A", time=["year", "month"])
+
+
+@pytest.mark.parametrize("options", [{}, {"target": "columns"}])
+def test_a_matrix_with_labels_in_levels(options):
+    net = case("mrio", time="file", **options)
+    assert counts(net) == (2, 6, 29)
+    assert amounts(net)["2005", "north_steel", "south_bank"] == 8
+
+
+def test_levels_in_merged_cells(tmp_path):
+    pytest.importorskip("openpyxl")
+    frame = pd.read_csv(CASES / "mrio" / "Z_2005.csv", header=[0, 1], index_col=[0, 1])
+    frame.to_excel(tmp_path / "Z_2005.xlsx")
+    net = fv.read_edgelist(tmp_path / "Z_2005.xlsx", time="file")
+    assert amounts(net) == amounts(case("mrio/Z_2005.csv", time="file"))
+
+
+def test_a_last_header_that_stands_for_a_list():
+    options = {"freq": 60, "bipartite": True, "weight": False}
+    assert links(case("jodie_ragged.csv", **options)) == {
+        ("0", 0, 0),
+        ("0", 1, 1),
+        ("60", 1, 0),
+        ("120", 2, 1),
+    }
+    with pytest.raises(ValueError, match="more cells"):
+        case("jodie_ragged.csv", **options | {"weight": "features"})
+
+
+@pytest.mark.parametrize("row", ["2020,A,B,1,234,567,8", "2020,A,B,1,5,8", "2020,A,a,B,b,1,8"])
+def test_separators_inside_cells_are_no_list(row):
+    with pytest.raises(ValueError, match="more cells"):
+        read(f"year,from,to,weight,x\n{row}\n{row}")
+
+
+def test_months_above_amounts_are_a_header():
+    with pytest.raises(ValueError, match=r"'Exit', 'Entry'.*source=, target="):
+        case("wide_monyy.csv")
+    assert counts(case("wide_monyy.csv", source="Exit", target="Entry", freq="M")) == (3, 3, 4)
+
+
+def test_mixed_frequencies_ask_for_a_query():
+    with pytest.raises(ValueError, match="column 'freq'.*query=\"freq == 'Q'\"") as caught:
+        case("mixed_freq_long.csv")
+    assert "drop" not in str(caught.value)
+    assert case("mixed_freq_long.csv", query="freq == 'Q'").index.freqstr == "Q-DEC"
+
+
+@pytest.mark.parametrize("freq", [None, "Y"])
+def test_a_fraction_among_years_is_a_bad_row(freq):
+    text = "year,from,to\n2019,A,B\n2020,B,C\n{},C,A\n2021,A,C"
+    with pytest.warns(DataWarning, match="1 bad row.*0.36"):
+        assert counts(read(text.format(0.36), freq=freq, on_bad_rows="drop")) == (3, 3, 3)
+    with pytest.raises(ValueError, match="freq=0.25"):
+        read(text.format(2020.5), freq=freq, on_bad_rows="drop")

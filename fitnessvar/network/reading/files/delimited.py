@@ -127,20 +127,24 @@ class _Body:
     separator: str
     drop_comment: Callable[[re.Match[bytes]], bytes]
     mend_quotes: bool
+    #: The positions of cells that are not read.
+    skipped: range
 
     def _parse(self, block: bytes, types: list[str]) -> pd.DataFrame:
         if any(mark.encode() in block for mark in COMMENT):
             block = re.sub(rb"(?m)^[#%].*", self.drop_comment, block)
         # The header sets how many cells each row is padded or cut to. The row after it keeps
         # pandas from turning categories such as 007 into numbers.
-        lead = [map(str, range(len(types))), ("0" if kind == _NUMBER else "?" for kind in types)]
+        every = range(len(types) + len(self.skipped))
+        kinds = dict(zip((k for k in every if k not in self.skipped), types, strict=True))
+        lead = [map(str, every), ("0" if kinds.get(k) == _NUMBER else "?" for k in every)]
         header = "".join(self.separator.join(row) + "\n" for row in lead)
         return pd.read_csv(
             io.BytesIO(header.encode() + block),
             sep=r"\s+" if self.separator == " " else self.separator,
-            usecols=range(len(types)),
+            usecols=list(kinds),
             index_col=False,
-            dtype={str(k): kind for k, kind in enumerate(types) if kind != _NUMBER},
+            dtype={str(k): kind for k, kind in kinds.items() if kind != _NUMBER},
             na_filter=False,
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -230,6 +234,24 @@ def _has_row_names(names: list[str], body: list[list[str]], line: str) -> bool:
     return one_more and len(set(firsts)) == len(body) and (line.startswith('"') or numbered)
 
 
+def _list_cells(names: list[str], body: list[list[str]], rules: Rules) -> range:
+    """Return the positions of unnamed cells, if the last header stands for a list of numbers.
+
+    A separator inside a label or a number lengthens rows too, but unevenly, or by one cell, or
+    so that text or groups of three digits move along.
+    """
+    size, found = width(names), candidates(names, rules.choices)
+    full = mode(map(width, body)) if body else 0
+    rows = [row for row in body if width(row) == full]
+    used = [k for columns in found.values() for k in columns]
+    if full < size + 2 or len(rows) < 0.9 * len(body) or size - 1 in used:
+        return range(0)
+    numbers = all(_PLAIN_NUMBER.fullmatch(x) for row in rows[:20] for x in row[size - 1 : full])
+    after_weights = [row[k + 1] for row in rows for k in found.get("weight", [])]
+    split_up = after_weights and all(re.fullmatch(r"\d{3}", x) for x in after_weights)
+    return range(size, full) if numbers and not split_up else range(0)
+
+
 def read_delimited(data: bytes, sep: Any, rules: Rules, log: Log) -> Table:
     """Return the table in UTF-8 text, with rows named by line."""
     if sep is not None:
@@ -262,9 +284,12 @@ def read_delimited(data: bytes, sep: Any, rules: Rules, log: Log) -> Table:
         return match[0] if is_link_with_marker(cells, size, body) and not repeats_header else b""
 
     offset = sum(map(len, head[:start]))
-    text = _Body(data, offset, start, separator, drop_comment, rules.on_bad_rows == "drop")
+    if skipped := _list_cells(names, body, rules) if names else range(0):
+        log.note("unnamed", f"{len(skipped):,} unnamed cells a row ignored")
+    text = _Body(data, offset, start, separator, drop_comment, rules.on_bad_rows == "drop", skipped)
     # Further columns catch the cells of a row that is too long.
-    types = [_TEXT] * (max([size, *map(len, body[:20])]) + 1 + (len(data) < LONG_FILE))
+    longest = max([size, *(len(row) - len(skipped) for row in body[:20])])
+    types = [_TEXT] * (longest + 1 + (len(data) < LONG_FILE))
     if len(data) >= LONG_FILE:
         types[:size] = _lean_types((names or [*range(size)])[:size], body, rules, separator)
     while True:

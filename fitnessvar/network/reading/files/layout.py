@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 from statistics import mode
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..columns import heads_matrix, is_header
+from ..columns import dated_headers, heads_matrix, is_header, joined_labels
 from ..rules import Log
 from ..table import SPREADSHEET_ERROR, Column, Table, cell_text
 from ..times.parts import times_in_names
@@ -74,6 +74,34 @@ def _matrix_header(row: list[str], later: list[list[str]]) -> list[str] | None:
     return None
 
 
+def _header_in_levels(rows: dict[int, list[str]], size: int) -> tuple[list[str], int] | None:
+    """Join the header rows of a matrix whose labels have levels, such as region and sector."""
+    numbers = list(rows)
+    cells = [row + [""] * (size - len(row)) for row in rows.values()]
+    for top, depth in product(range(min(_MOST_TITLES, len(cells) - 4)), (2, 3)):
+        end = top + depth
+        if size < depth + 4 or all(cells[top][:depth]) or not any(cells[top][depth:]):
+            continue
+        headers = joined_labels([row[depth:] for row in cells[top:end]])
+        end += width(cells[end]) <= depth  # pandas gives the levels' names a row of their own
+        labels = joined_labels([[row[k] for row in cells[end:]] for k in range(depth)])
+        if heads_matrix(headers, set(labels)) and len(set(headers) & set(labels)) >= 4:
+            return [""] * depth + headers, numbers[end - 1] + 1
+    return None
+
+
+def _heads_periods(row: list[str], later: list[list[str]]) -> bool:
+    """Whether a row has words and then times, above cells that are no times."""
+    dated = dated_headers(row)
+    if len(set(dated.values())) < 2 or min(dated) < 2 or not later:
+        return False
+    words, below = row[: min(dated)], later[:20]
+    if any(map(time_likeness, words)) or any(x in other for other in below for x in words if x):
+        return False
+    cells = [other[k] for other in below for k in dated if k < len(other)]
+    return 4 * sum(time_likeness(cell) > 1 for cell in cells) < len(cells)
+
+
 def _header_without_times(
     rows: dict[int, list[str]], size: int, choices: dict[str, Any], log: Log
 ) -> tuple[list[str] | None, int]:
@@ -117,6 +145,8 @@ def find_header(
     if named:
         _, k, names = min(named)
         return names, k + 1
+    if choices["target"] in (None, "columns") and (levels := _header_in_levels(plain, size)):
+        return levels
     for number, k in enumerate(list(plain)[:10] if choices["target"] in (None, "columns") else []):
         if matrix := _matrix_header(plain[k], body[number + 1 :]):
             return matrix, k + 1
@@ -129,6 +159,8 @@ def find_header(
         if k not in plain:
             if is_link_with_marker(row, size, later) and _is_link(row, size, [], choices["time"]):
                 return header, k
+        elif choices["time"] is None and _heads_periods(row, later):
+            return row, k + 1
         elif _is_link(row, size, later, choices["time"]):
             return header, k
         elif width(row) >= max(size, 2):

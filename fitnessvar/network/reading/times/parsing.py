@@ -29,7 +29,7 @@ from .calendar import (
     of_periods,
 )
 from .parts import part_named
-from .spellings import KINDS, NO_OFFSET, Fields
+from .spellings import KINDS, NO_OFFSET, Fields, time_likeness
 
 _COMPACT = {6: "yyyymm", 8: "yyyymmdd", 10: "yyyymmddhh", 12: "yyyymmddhhmm", 14: "yyyymmddhhmmss"}
 _UNIX_UNITS = {6: "seconds", 3: "milliseconds", 0: "microseconds", -3: "nanoseconds"}
@@ -161,8 +161,13 @@ def _of_numbers(column: Column, options: TimeOptions) -> Times:
     if options.dated and typical in _SERIAL_DAYS and varies:
         return _of_serial(column, whole, fractions)
     if fractions is not None and options.scale == 1:
+        # Among years 0.36 is a broken row, whereas 2019.5 is a time that dropping would lose.
+        odd = fractions != 0
+        share, no_years = column.sample(odd).mean(), not np.isin(whole[odd], years).any()
+        if share < 0.5 and typical in years and no_years:
+            column.refuse(odd, UNREADABLE)
         column.refuse(
-            fractions != 0,
+            odd,
             "which is neither a whole number nor a date. Give the width of a period as a number, "
             "such as freq=1 or freq=0.25, or convert the times.",
             error=NeedsKeyword,
@@ -348,8 +353,15 @@ def _of_texts(column: Column, options: TimeOptions) -> Times:
     fields = Fields(column)
     counts = np.bincount(column.sample(fields.kind), minlength=len(KINDS))
     usual = 1 + int(counts[1:].argmax())
-    column.refuse(fields.kind != usual, UNREADABLE)
-    kind = str(KINDS[usual])
+    kind, odd = str(KINDS[usual]), fields.kind != usual
+    others = replace(column, values=column.values[odd][:50], codes=None).texts()
+    if column.sample(odd).sum() > 1 and kind != "duration" and min(map(time_likeness, others)) > 1:
+        column.refuse(
+            odd,
+            "which is not a time like the rest: the column mixes frequencies or spellings. Keep "
+            "one frequency, or write all the times one way.",
+        )
+    column.refuse(odd, UNREADABLE)
     if kind == "number":
         return _of_numbers(column, options)
     if kind == "duration":

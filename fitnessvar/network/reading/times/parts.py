@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...labels import listing
+from ..rules import Log
 from ..table import Column, objects
 from .spellings import recognise, time_likeness
 
@@ -72,7 +73,26 @@ def _spell(parts: dict[str, str]) -> str:
     return f"{parts['year']} {_LETTERS[role] * count.isdigit()}{count}"
 
 
-def join_parts(columns: Sequence[Column]) -> Column:
+def _with_century(column: Column, log: Log) -> Column:
+    """Write two-digit years in full, from 1950 to 2049 as in a date."""
+    texts = column.texts()
+    short = np.array([bool(re.fullmatch(r"[0-9]{1,2}", text)) for text in texts])
+    if column.sample(short).mean() <= 0.5:  # among whole years these are slips, refused by row
+        return column
+    years = {x: int(x) + (2000 if int(x) < 50 else 1900) for x in np.array(texts)[short].tolist()}
+    span = f"{min(years.values())} to {max(years.values())}"
+    log.note("century", f"two-digit years as {span}")
+    counted = min(years, key=int) == "1"
+    if counted or {1950, 2049} <= set(years.values()):
+        log.doubt(
+            "century",
+            f"The years in column {column.name!r} are read as {span}. Write them with four digits "
+            "to confirm this, or to correct it.",
+        )
+    return replace(column, values=objects([str(years.get(text, text)) for text in texts]))
+
+
+def join_parts(columns: Sequence[Column], log: Log) -> Column:
     """Return one column of times for a year and a month, a date and a clock, and the like."""
     columns = [column.distinct() for column in columns]
     roles, names = _roles(columns), [column.name for column in columns]
@@ -83,6 +103,8 @@ def join_parts(columns: Sequence[Column]) -> Column:
             f"The columns {listing(names)} do not make a time. Give a year with a half, quarter, "
             "month or week; a year, month and day, and perhaps an hour; or a date and a clock."
         )
+    if "year" in roles:
+        columns[roles.index("year")] = _with_century(columns[roles.index("year")], log)
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
         codes, _ = pd.factorize(codes * len(column.values) + column.positions())
