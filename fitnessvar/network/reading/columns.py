@@ -185,7 +185,7 @@ def heads_matrix(headers: Sequence[str], labels: set[str]) -> bool:
 def joined_labels(levels: Sequence[Any], mark: str = "_") -> list[str]:
     """Join labels in levels. An outer one holds until the next, as a merged cell does."""
     *outer, inner = levels
-    filled = [accumulate(level, lambda last, cell: cell or last) for level in outer]
+    filled: list[Any] = [accumulate(level, lambda last, cell: cell or last) for level in outer]
     rows = zip(zip(*levels, strict=False), zip(*filled, inner, strict=False), strict=False)
     return [mark.join(filter(None, full if own[-1] else own)) for own, full in rows]
 

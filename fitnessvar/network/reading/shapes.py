@@ -237,6 +237,13 @@ def arrange(table: Table, rules: Rules, log: Log, time: str | None = None) -> Ed
         layout, role = "matrix", "target"
         choices |= {"source": table.names[stub] if names.count(names[stub]) == 1 else stub}
         log.note("layout", "one column a target")
+        if repeated := [x for x, n in Counter(names[k] for k in headers).items() if x and n > 1]:
+            log.doubt(
+                "repeated",
+                f"Several columns of the matrix have the same header ({listing(repeated, 3)}), and "
+                "are summed. Give each node its own label; if the labels have levels, spell them "
+                "alike in rows and columns.",
+            )
     elif table.headed and (headers := _period_columns(table, rules)):
         layout, role = "eurostat" if keys else "wide", "time"
         log.note("layout", "one column a period")

@@ -220,7 +220,7 @@ def test_months_above_amounts_are_a_header():
 
 
 def test_mixed_frequencies_ask_for_a_query():
-    with pytest.raises(ValueError, match="column 'freq'.*query=\"freq == 'Q'\"") as caught:
+    with pytest.raises(ValueError, match=r"column 'freq'.*query=.freq == 'Q'") as caught:
         case("mixed_freq_long.csv")
     assert "drop" not in str(caught.value)
     assert case("mixed_freq_long.csv", query="freq == 'Q'").index.freqstr == "Q-DEC"
@@ -231,5 +231,22 @@ def test_a_fraction_among_years_is_a_bad_row(freq):
     text = "year,from,to\n2019,A,B\n2020,B,C\n{},C,A\n2021,A,C"
     with pytest.warns(DataWarning, match="1 bad row.*0.36"):
         assert counts(read(text.format(0.36), freq=freq, on_bad_rows="drop")) == (3, 3, 3)
-    with pytest.raises(ValueError, match="freq=0.25"):
+    with pytest.raises(ValueError, match=r"freq=0\.25"):
         read(text.format(2020.5), freq=freq, on_bad_rows="drop")
+
+
+def test_three_levels(tmp_path):
+    labels = pd.MultiIndex.from_product([["n", "s"], ["x", "y"], ["a", "b"]])
+    pd.DataFrame(2, labels, labels).to_csv(tmp_path / "2005.csv")
+    net = fv.read_edgelist(tmp_path / "2005.csv", time="file", directed=True)
+    assert (counts(net), net.nodes[-1]) == ((1, 8, 56), "s_y_b")
+
+
+def test_columns_of_a_matrix_that_share_a_header_are_doubted():
+    with pytest.warns(DataWarning, match=r"same header \('B'\)"):
+        read("t,,A,B,B\n1,A,0,2,3\n1,B,1,0,0")
+
+
+def test_one_column_of_a_period_is_a_header():
+    with pytest.raises(ValueError, match="time='columns'"):
+        read("exporter,importer,2019\nA,B,5.5\nB,A,1")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import dated_headers, heads_matrix, is_header, joined_labels
+from ..columns import REQUIRED, dated_headers, heads_matrix, is_header, joined_labels
 from ..rules import Log
 from ..table import SPREADSHEET_ERROR, Column, Table, cell_text
 from ..times.parts import times_in_names
@@ -78,7 +78,7 @@ def _header_in_levels(rows: dict[int, list[str]], size: int) -> tuple[list[str],
     """Join the header rows of a matrix whose labels have levels, such as region and sector."""
     numbers = list(rows)
     cells = [row + [""] * (size - len(row)) for row in rows.values()]
-    for top, depth in product(range(min(_MOST_TITLES, len(cells) - 4)), (2, 3)):
+    for top, depth in product(range(min(_MOST_TITLES, len(cells) - 4)), (3, 2)):
         end = top + depth
         if size < depth + 4 or all(cells[top][:depth]) or not any(cells[top][depth:]):
             continue
@@ -93,7 +93,8 @@ def _header_in_levels(rows: dict[int, list[str]], size: int) -> tuple[list[str],
 def _heads_periods(row: list[str], later: list[list[str]]) -> bool:
     """Whether a row has words and then times, above cells that are no times."""
     dated = dated_headers(row)
-    if len(set(dated.values())) < 2 or min(dated) < 2 or not later:
+    least = 1 if is_header(row, dict.fromkeys(REQUIRED) | {"time": "columns"}) else 2
+    if len(set(dated.values())) < least or min(dated) < 2 or not later:
         return False
     words, below = row[: min(dated)], later[:20]
     if any(map(time_likeness, words)) or any(x in other for other in below for x in words if x):
