@@ -26,7 +26,7 @@ WINDOW = "2008", "2012"
 
 
 def read(file, **options):
-    net = fv.read_edgelist(file, freq="Q", **options)
+    net = fv.read_edgelist(file, freq="Q", presence="always", **options)
     reporting = {
         country: slice(first, None)
         for country, first in FIRST_REPORTS.items()

@@ -116,7 +116,7 @@ class TemporalNetwork(NetworkView):
         query: str | None = None,
         dayfirst: bool | None = None,
         empty: str = "empty",
-        presence: str = "always",
+        presence: str | None = None,
         decimal: str | None = None,
         na_values: Any = None,
         on_bad_rows: str = "error",

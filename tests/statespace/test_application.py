@@ -10,7 +10,9 @@ QUARTER = "2008Q3"
 
 @pytest.fixture(scope="module")
 def results(real_data):
-    claims = fv.read_edgelist(real_data / "bank_claims.csv", freq="Q", min_weight=50000)
+    claims = fv.read_edgelist(
+        real_data / "bank_claims.csv", freq="Q", min_weight=50000, presence="always"
+    )
     return fv.FitnessStateSpace(claims.core(100), dynamics="full").fit()
 
 

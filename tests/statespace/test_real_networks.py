@@ -8,7 +8,7 @@ import pytest
 import fitnessvar as fv
 
 REAL = {
-    "bank_claims.csv": {"freq": "Q", "min_weight": 50000},
+    "bank_claims.csv": {"freq": "Q", "min_weight": 50000, "presence": "always"},
     "trade.csv.gz": {"freq": "Y", "min_weight": 100},
     "arms.csv": {"freq": "Y"},
     "enron.csv": {"freq": "W", "start": "2000-01-03", "end": "2002-03-24"},
