@@ -12,8 +12,11 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
+
+from ._checks import whole_number
 
 Rows = list[list[str]]
 
@@ -60,6 +63,14 @@ def significant(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value + 0:.4g}"
 
 
+def shortened(name: str, most: int | None) -> str:
+    """Cut a name to ``most`` characters, as statsmodels' ``truncate_endog_names`` asks."""
+    if most is None or most is False:
+        return name
+    most = 24 if most is True else whole_number(most, "truncate_endog_names", 1)
+    return name if len(name) <= most else name[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
 def listed_positions(groups: dict[str, dict[str, Any]], full: bool = False) -> dict[str, range]:
     """Give the positions in each group of parameters that a table lists one by one."""
     spans = {group: range(block["start"], block["stop"]) for group, block in groups.items()}
@@ -68,6 +79,49 @@ def listed_positions(groups: dict[str, dict[str, Any]], full: bool = False) -> d
         for group, span in spans.items()
         if full or not (groups[group]["bulky"] or len(span) > _LONGEST_BLOCK)
     }
+
+
+class _Table(SimpleTable):
+    """One of a summary's ``tables``, whose CSV is as safe as the summary's."""
+
+    def as_csv(self, **options: Any) -> str:
+        """Give the table as CSV in which a spreadsheet will take no label for a formula."""
+        rows = [[self.title]] * bool(self.title) + [[str(cell.data) for cell in x] for x in self]
+        return _csv(rows)
+
+
+class LabelledFrame(pd.DataFrame):
+    """A frame whose labels stay text in a spreadsheet: a formula gets a leading apostrophe."""
+
+    @property
+    def _constructor(self) -> type[LabelledFrame]:
+        return LabelledFrame
+
+    def to_csv(self, *args: Any, **kwargs: Any) -> Any:
+        """Write the frame as `pandas.DataFrame.to_csv` does."""
+        return self._inert().to_csv(*args, **kwargs)
+
+    def to_excel(self, *args: Any, **kwargs: Any) -> None:
+        """Write the frame as `pandas.DataFrame.to_excel` does."""
+        self._inert().to_excel(*args, **kwargs)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickle as a plain frame, which opens without this package."""
+        plain = pd.DataFrame(self)
+        plain.attrs = dict(self.attrs)
+        return pd.DataFrame, (), plain.__getstate__()
+
+    def _inert(self) -> pd.DataFrame:
+        def text(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(text, value))
+            return _inert(value) if isinstance(value, str) else value
+
+        frame = pd.DataFrame(self).rename(index=text, columns=text)
+        for i, dtype in enumerate(frame.dtypes):
+            if dtype.kind in "OU":
+                frame.isetitem(i, frame.iloc[:, i].map(text))
+        return frame
 
 
 class FitnessSummary(Summary):
@@ -111,8 +165,8 @@ class FitnessSummary(Summary):
         self._rows = [[list(map(_one_line, row)) for row in rows] for rows in (overview, *blocks)]
         self._notes = [f"[{i + 1}] {_one_line(note)}" for i, note in enumerate(notes)]
         self._meanings = {_one_line(k): _one_line(v) for k, v in (meanings or {}).items()}
-        self.tables = [SimpleTable(_padded(self._rows[0]), title=self._title)] if overview else []
-        self.tables += [SimpleTable(rows[1:], rows[0]) for rows in self._rows[1:]]
+        self.tables = [_Table(_padded(self._rows[0]), title=self._title)] if overview else []
+        self.tables += [_Table(rows[1:], rows[0]) for rows in self._rows[1:]]
 
     def as_text(self) -> str:
         """Give the summary as plain text."""
@@ -206,12 +260,9 @@ class FitnessSummary(Summary):
 
     def as_csv(self) -> str:
         """Give the summary as CSV in which a spreadsheet will take no label for a formula."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
         tables = [rows for rows in (*self._rows, self._glossary()) if rows]
-        for rows in [[[self._title]], *tables, [[note] for note in self._remarks()]]:
-            writer.writerows([list(map(_inert, row)) for row in rows] + [[]])
-        return text.getvalue()
+        parts = [[[self._title]], *tables, [[note] for note in self._remarks()]]
+        return "".join(_csv([*rows, []]) for rows in parts)
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -268,6 +319,13 @@ def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
 
 
+def _csv(rows: Rows) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    writer.writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
 def _inert(cell: str) -> str:
-    dangerous = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+    dangerous = cell.lstrip().startswith(("=", "{=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
     return "'" + cell if dangerous else cell

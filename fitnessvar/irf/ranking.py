@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._checks import proportion, require_work, whole_number
 from .._drawing.responses import Bars, draw_ranking
+from .._tables import LabelledFrame
 from ..network.labels import label_index, nearest
 from ..network.metrics import Metric
 from ..network.metrics.metric import ratio
@@ -150,7 +151,7 @@ class Ranking:
             best, worst = rank_interval(effects, alpha)
             columns["rank_lower"] = np.minimum(best, columns["rank"])
             columns["rank_upper"] = np.maximum(worst, columns["rank"])
-        table = pd.DataFrame(columns, index=label_index(labels).rename(self.by))
+        table = LabelledFrame(columns, index=label_index(labels).rename(self.by))
         table = table.sort_values("cumulative", key=lambda column: -column.abs(), kind="stable")
         table.attrs.update(attrs)
         return table
