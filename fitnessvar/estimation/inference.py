@@ -53,6 +53,11 @@ class Uncertainty(ABC):
         """The positions of the parameters that the data and the priors leave free."""
         return []
 
+    @property
+    def from_prior(self) -> list[int]:
+        """The positions of the parameters that a prior, and not the data, holds away from zero."""
+        return []
+
     @abstractmethod
     def _oim(self) -> np.ndarray:
         """Give ``(J + P)^-1``."""

@@ -16,6 +16,7 @@ from .._parallel import progress
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
 from ..estimation.fitting import IF_NOT_CONVERGED, Estimate, fit
+from .compat.keywords import also_takes
 from .inference import covariance_type
 from .report.summary import some
 from .results import FitnessResults, FitnessResultsWrapper
@@ -27,6 +28,7 @@ _METHODS = ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhoppin
 class FittingMixin(MLEModel):
     """Replaces the methods of `MLEModel` that return results or go through them."""
 
+    @also_takes("optim_score", "optim_complex_step", "optim_hessian", flags=None)
     def fit(
         self,
         start_params: Any = None,
@@ -55,6 +57,7 @@ class FittingMixin(MLEModel):
         cov_type : {"oim", "robust", "opg", "none"}, optional
             The covariance of the parameters. The default is "oim", the inverse information.
             statsmodels' "approx", "robust_oim" and "robust_approx" are synonyms of the first two.
+            With too few periods for "robust" or "opg", it warns and gives "oim".
         maxiter : int, optional
             The largest number of iterations.
         callback : callable, optional
@@ -86,7 +89,7 @@ class FittingMixin(MLEModel):
         start = None
         if start_params is not None:
             start = self._valid(start_params, transformed, includes_fixed)
-        fixed, spec = self._fixed_positions(), self._problem.spec
+        fixed, spec = self._held(), self._problem.spec
         ticks = iter(progress(count(), "Fitting"))
 
         def report(params: np.ndarray) -> None:
@@ -148,6 +151,7 @@ class FittingMixin(MLEModel):
         self._ssm, self._ssm_params = None, twin._ssm_params
         return results
 
+    @also_takes("complex_step", "low_memory", results_class=None, results_wrapper_class=None)
     def smooth(
         self,
         params: Any,
@@ -167,7 +171,7 @@ class FittingMixin(MLEModel):
         transformed, includes_fixed : bool
             How to read ``params``; see `handle_params`.
         cov_type, cov_kwds
-            As in `fit`. The covariance is computed only when something needs it.
+            As in `fit`. The default covariance is computed only when something needs it.
         return_ssm : bool
             Return ``filter_results``, the output of statsmodels' dense filter, instead.
 
@@ -184,7 +188,7 @@ class FittingMixin(MLEModel):
             iterations=0,
             message="the parameters were given",
             penalty=float(penalty) if applies else None,
-            fixed=tuple(self._fixed_positions()),
+            fixed=tuple(self._held()),
         )
         results = self._results(estimate, cov_type, estimated=False)
         return results.filter_results if return_ssm else results
@@ -204,6 +208,12 @@ class FittingMixin(MLEModel):
         """Call `FitnessResults.impulse_responses` at the parameters ``params``."""
         return self.smooth(params).impulse_responses(*args, **kwargs)
 
+    def _held(self) -> dict[int, float]:
+        """Give the user's fixed parameters, and 0 for a driver's effect on a mode that lacks it."""
+        names = self.param_names
+        idle = {names.index(f"beta.{name}"): 0.0 for name in self._inputs.node_drivers.idle}
+        return dict(sorted((idle | self._fixed_positions()).items()))
+
     @property
     def _res_classes(self) -> dict[str, tuple[type, type]]:
         return {"fit": (FitnessResults, FitnessResultsWrapper)}
@@ -213,4 +223,7 @@ class FittingMixin(MLEModel):
     ) -> Any:
         self.update(estimate.params, includes_fixed=True)
         results_class, wrapper_class = self._res_classes["fit"]
-        return wrapper_class(results_class(copy.copy(self), estimate, cov_type, estimated, origin))
+        results = results_class(copy.copy(self), estimate, cov_type, estimated, origin)
+        if origin is None:
+            results._inference.settle_cov_type()
+        return wrapper_class(results)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._warnings import NotAvailable
+from .._warnings import NotAvailable, ReliabilityWarning, warn
 from ..estimation.inference import Uncertainty
 from ..network.labels import nearest
 
@@ -26,6 +27,8 @@ _LARGEST_SAVED = 500
 
 def covariance_type(cov_type: str | None, cov_kwds: dict[str, Any] | None) -> str:
     """Check the covariance arguments of ``fit``, and resolve statsmodels' synonyms."""
+    if not isinstance(cov_kwds, Mapping | None):
+        raise ValueError(f"cov_kwds must be a dict, not {cov_kwds!r}.")
     if unknown := set(cov_kwds or ()) - {"approx_complex_step", "approx_centered"}:
         raise TypeError(f"cov_kwds has the unknown keys {sorted(unknown)}.")
     if cov_type is None:
@@ -66,6 +69,11 @@ class Inference:
         return [] if self.cov_type == "none" else list(self.source.undetermined)
 
     @cached_property
+    def from_prior(self) -> list[int]:
+        """The positions of the parameters that owe their estimate to a prior."""
+        return [] if self.cov_type == "none" else list(self.source.from_prior)
+
+    @cached_property
     def at_boundary(self) -> list[int]:
         """The positions of the variances that are estimated at zero."""
         return list(self.source.at_boundary)
@@ -82,16 +90,29 @@ class Inference:
             return "Standard errors were not computed."
         return self.source.describe(self.cov_type)
 
+    def settle_cov_type(self) -> None:
+        """Turn to "oim" now if the scores cannot give a covariance, so that nothing fails later."""
+        if self.cov_type not in ("robust", "opg"):
+            return
+        try:
+            _ = self.cov
+        except ValueError as error:
+            warn(
+                f'cov_type="{self.cov_type}" cannot be had, so these results have "oim". {error}',
+                ReliabilityWarning,
+            )
+            self.cov_type = "oim"
+
     def published(self) -> dict[str, Any]:
         """Give the values to save, all of which `restore` takes back."""
-        names = ["bse", "undetermined", "at_boundary", "df_model", "description"]
+        names = ["bse", "undetermined", "from_prior", "at_boundary", "df_model", "description"]
         if self.cov_type != "none" and (self.size <= _LARGEST_SAVED or self.uncertainty is None):
             names.append("cov")
         return {name: getattr(self, name) for name in names}
 
     def restore(self, published: dict[str, Any]) -> Inference:
         """Take values as they were saved, in place of computing them."""
-        vars(self).update(published)
+        vars(self).update({"from_prior": [], **published})  # older files lack it
         return self
 
     def without_data(self) -> Inference:

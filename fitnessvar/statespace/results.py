@@ -30,7 +30,7 @@ from .history import HistoryMixin
 from .inference import Inference, removed_error
 from .pairs import PairMixin
 from .plots import PlotMixin
-from .report.summary import summarise
+from .report.summary import residual_table, summarise
 from .saving import persistence
 from .saving.formats import in_order
 
@@ -149,6 +149,11 @@ class FitnessResults(
         *,
         full: bool = False,
         explain: bool = False,
+        display_diagnostics: bool = False,
+        truncate_endog_names: int | None = None,
+        display_max_endog: int | None = None,
+        extra_top_left: Any = None,
+        extra_top_right: Any = None,
     ) -> FitnessSummary:
         """Summarise the network, the dynamics and the fit, with notes on whatever needs care.
 
@@ -167,6 +172,13 @@ class FitnessResults(
             intercepts, takes one row.
         explain : bool
             Say what each listed parameter means. HTML always does.
+        display_diagnostics : bool
+            Add each fitness's residual tests: Ljung-Box at lag 1, Jarque-Bera, and for a change
+            in variance.
+        truncate_endog_names, display_max_endog : int, optional
+            In that table, the most characters of a name and the most fitnesses.
+        extra_top_left, extra_top_right : list, optional
+            More rows for the overview, each as in statsmodels: ``("Label:", ["value"])``.
 
         Returns
         -------
@@ -178,7 +190,13 @@ class FitnessResults(
         if start is not None:
             parts = self._fit.parts
             labels["From"] = period_labels(parts.index)[parts.position(start, "start")]
-        return summarise(self, alpha, title, labels, bool(display_params), full, explain)
+        labels |= _labelled(extra_top_left)
+        sizes = display_max_endog, truncate_endog_names
+        extra = (
+            _labelled(extra_top_right),
+            [residual_table(self, *sizes)] if display_diagnostics else [],
+        )
+        return summarise(self, alpha, title, labels, bool(display_params), full, explain, extra)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Save the results as a pickle of plain data, which later releases can read.
@@ -284,6 +302,14 @@ class FitnessResults(
         self.nobs_effective = state["nobs_effective"]
         self.llf, self._facts, self._carried = state["llf"], state["facts"], state["carried"]
         self.use_t = state.get("use_t", False)
+
+
+def _labelled(rows: Any) -> dict[str, str]:
+    """Read statsmodels' rows of an overview, whose values come in lists."""
+    return {
+        str(label).rstrip(":"): ", ".join(map(str, np.ravel([] if values is None else values)))
+        for label, values in rows or ()
+    }
 
 
 def _estimate(state: dict[str, Any]) -> Estimate:

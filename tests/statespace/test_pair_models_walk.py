@@ -5,6 +5,7 @@ import inspect
 import io
 import pickle
 import re
+import warnings
 from dataclasses import replace
 from itertools import islice
 
@@ -30,6 +31,12 @@ import fitnessvar as fv
 
 pytestmark = pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")
 every_kind = pytest.mark.parametrize("kind", MODELS)
+
+
+def variance_shares(results):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The nodes' means drift")
+        return pd.DataFrame(results.to_var().fevd(2).decomp[0])
 
 
 def of_amounts(results):
@@ -70,7 +77,7 @@ CALLS = {
     "connectedness": lambda r, net, later: r.connectedness(2),
     "evaluate": lambda r, net, later: held_but_mean(r, "evaluate", horizons=[2]),
     "extend": lambda r, net, later: r.extend(np.full((2, r.model.k_endog), np.nan), **later),
-    "fevd": lambda r, net, later: pd.DataFrame(r.to_var().fevd(2).decomp[0]),
+    "fevd": lambda r, net, later: variance_shares(r),
     "forecast_network": lambda r, net, later: r.forecast_network(metric(r), 2, **FEW, **later),
     "get_prediction": lambda r, net, later: r.get_prediction(0, T, dynamic=5, **later),
     "impulse_responses": lambda r, net, later: r.impulse_responses(2, 1, orthogonalized=True),
@@ -208,9 +215,9 @@ def drifting(kind):
 def test_forecasts_equal_the_filter_on_unobserved_periods_and_simulated_paths(kind):
     results, later = drifting(kind)
     steps = LATER + 2
-    forecast = results.get_forecast(steps, **later)
+    forecast = results.get_forecast(steps, True, **later)
     padded = results.append(np.full((steps, results.model.k_endog), np.nan), **later)
-    expected = padded.get_prediction(T)
+    expected = padded.get_prediction(T, signal_only=True)
     assert_allclose(forecast.predicted_mean, expected.predicted_mean, atol=1e-9)
     assert_allclose(forecast.se_mean, expected.se_mean, atol=1e-9)
     paths = results.simulate(steps, anchor="end", repetitions=4000, rng=0, **later)
@@ -319,7 +326,7 @@ def test_a_new_node_starts_as_a_typical_one():
     built = fv.FitnessStateSpace.recommended(fv.TemporalNetwork(values[:T, :N, :N], directed=True))
     results = built.smooth(built.start_params)
     grown = results.append(fv.TemporalNetwork(values[T:], directed=True))
-    first = grown.get_prediction(T, T)
+    first = grown.get_prediction(T, T, signal_only=True)
     gaps = first.predicted_mean.iloc[0] - first.predicted_mean.iloc[0].mean()
     for side in ("out", "in"):
         errors = first.se_mean.iloc[0].filter(like=f".{side}")

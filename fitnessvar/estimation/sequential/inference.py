@@ -19,6 +19,9 @@ from ..inference import Uncertainty
 from .objective import SequentialPoint
 from .problem import SequentialProblem
 
+# The share of its prior variance above which a parameter has learnt next to nothing from the data.
+_MOSTLY_PRIOR = 0.8
+
 
 class SequentialUncertainty(Uncertainty):
     """The estimate is taken to be normal in the search's coordinates."""
@@ -43,6 +46,15 @@ class SequentialUncertainty(Uncertainty):
     def at_boundary(self) -> list[int]:
         """The positions of the free variances that are zero."""
         return self.objective.free[self._roots & (self.position == 0)].tolist()
+
+    @property
+    def from_prior(self) -> list[int]:
+        """The positions of the parameters that a prior, and not the data, holds away from zero."""
+        if not self.df_model:
+            return []
+        free = self.objective.free
+        kept = self._inverse.diagonal() / self.spec.widths[free] ** 2
+        return free[(kept > _MOSTLY_PRIOR) & (self.spec.centres[free] != 0)].tolist()
 
     @cached_property
     def point(self) -> SequentialPoint:

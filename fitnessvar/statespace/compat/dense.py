@@ -16,6 +16,7 @@ from ..._checks import require_memory
 from ...dynamics.exchangeable import Matrix
 from ..base import ResultsBase, optional
 from ..lookup import labels_of
+from .keywords import also_takes
 
 # Arrays of k x k x T doubles in a representation, and in the output of statsmodels' smoother.
 _REPRESENTATION_ARRAYS = 4
@@ -92,6 +93,7 @@ class DenseModelMixin(MLEModel):
             self._ssm = representation(self._problem.gaussian_form(params))
         return self._ssm
 
+    @also_takes("complex_step")
     def update(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False
     ) -> np.ndarray:

@@ -13,6 +13,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from ...estimation.paths.inference import PathUncertainty
 from ...estimation.problem import Problem
 from ...network.labels import nearest
+from .keywords import DIFFERENCING, also_takes
 
 _STEP = 1e-4
 
@@ -38,6 +39,7 @@ class LikelihoodMixin(MLEModel):
         """Invert `transform_params`."""
         return self._problem.spec.unconstrain(self._valid(constrained, True, True))
 
+    @also_takes(return_jacobian=False)
     def handle_params(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False
     ) -> np.ndarray:
@@ -82,6 +84,7 @@ class LikelihoodMixin(MLEModel):
             whole[list(fixed)] = list(fixed.values())
         return whole
 
+    @also_takes(*DIFFERENCING)
     def loglike(self, params: Any, transformed: bool = True, includes_fixed: bool = False) -> float:
         """Give the log-likelihood, without any penalty. Arguments are as in `handle_params`.
 
@@ -90,12 +93,14 @@ class LikelihoodMixin(MLEModel):
         """
         return float(self._problem.loglike(self._valid(params, transformed, includes_fixed)))
 
+    @also_takes(*DIFFERENCING)
     def loglikeobs(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False
     ) -> np.ndarray:
         """Give each period's term of `loglike`."""
         return self._problem.loglikeobs(self._valid(params, transformed, includes_fixed))
 
+    @also_takes(*DIFFERENCING)
     def score(
         self, params: Any, transformed: bool = True, includes_fixed: bool = False
     ) -> np.ndarray:
@@ -103,6 +108,7 @@ class LikelihoodMixin(MLEModel):
         score = self._problem.score(self._valid(params, transformed, includes_fixed))
         return self._with_respect_to(params, score, transformed, includes_fixed)
 
+    @also_takes(*DIFFERENCING)
     def score_obs(
         self, params: Any, *, transformed: bool = True, includes_fixed: bool = False
     ) -> np.ndarray:
@@ -116,23 +122,35 @@ class LikelihoodMixin(MLEModel):
         It is the expected one. A model that follows each pair has only the observed one, which is
         minus the second derivatives of `loglike`.
         """
+        return self._information(self._valid(params, True, False))
+
+    def _information(self, at: np.ndarray) -> np.ndarray:
         if not isinstance(self._problem, Problem):
-            return -self.nobs * self.hessian(params)
-        return PathUncertainty(self._problem, self._valid(params, True, False)).information()
+            return -self.nobs * self._hessian(at)
+        return PathUncertainty(self._problem, at).information()
 
-    def observed_information_matrix(self, params: Any) -> np.ndarray:
+    @also_takes(*DIFFERENCING)
+    def observed_information_matrix(
+        self, params: Any, *, transformed: bool = True, includes_fixed: bool = False
+    ) -> np.ndarray:
         """Give `information` divided by ``nobs``, which is statsmodels' scale."""
-        return self.information(params) / self.nobs
+        return self._information(self._valid(params, transformed, includes_fixed)) / self.nobs
 
-    def opg_information_matrix(self, params: Any) -> np.ndarray:
+    @also_takes(*DIFFERENCING)
+    def opg_information_matrix(
+        self, params: Any, *, transformed: bool = True, includes_fixed: bool = False
+    ) -> np.ndarray:
         """Give the mean outer product of the periods' scores, whose rank is at most ``nobs``."""
-        scores = self._problem.score_obs(self._valid(params, True, False))
+        scores = self._problem.score_obs(self._valid(params, transformed, includes_fixed))
         return scores.T @ scores / self.nobs
 
+    @also_takes(*DIFFERENCING, transformed=True)
     def hessian(self, params: Any) -> np.ndarray:
         """Give the second derivatives of `loglike` over ``nobs``, by differencing `score`."""
-        at, problem = self._valid(params, True, False), self._problem
-        rows = []
+        return self._hessian(self._valid(params, True, False))
+
+    def _hessian(self, at: np.ndarray) -> np.ndarray:
+        problem, rows = self._problem, []
         for step in np.diag(_STEP * np.maximum(np.abs(at), 0.1)):
             # Next to a boundary, such as a variance of zero, only one side is a valid model.
             above, below = (at if problem.spec.fault(x) else x for x in (at + step, at - step))

@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from patsy import DesignInfo, PatsyError
 from scipy.special import ndtr, stdtr
 
 from ..._checks import check_alpha
+from ..._warnings import ReliabilityWarning, warn
 from ..base import ResultsBase, optional
+
+#: Just above the floor of the noise in amounts.
+ZERO_VARIANCE = 1.001e-6
+# Parameters that have no effect once a variance beside them is zero.
+_NEEDS = {
+    "pair.phi": ["sigma2.pair.fading"],
+    "factor.phi": ["sigma2.factor"],
+    "corr.mean": ["sigma2.mean.out", "sigma2.mean.in"],
+}
 
 
 def _covariance(kind: str) -> property:
@@ -54,10 +67,23 @@ class ParameterMixin(ResultsBase):
 
     @property
     def zvalues(self) -> np.ndarray:
-        """The parameters over their standard errors; NaN where there is no error."""
-        return self._params / np.where(self.bse > 0, self.bse, np.nan)
+        """The parameters over their standard errors; NaN if none, or only a prior's."""
+        return self._params / np.where(self._testable, self.bse, np.nan)
 
     tvalues = zvalues
+
+    @property
+    def _from_prior(self) -> list[int]:
+        """The parameters whose estimate and standard error are merely those of their prior."""
+        values = dict(zip(self.data.param_names, self._params, strict=True))
+        mute = [any(values[x] < ZERO_VARIANCE for x in _NEEDS.get(name, [])) for name in values]
+        found = np.flatnonzero(np.array(mute) & (self.bse > 0)).tolist()
+        return sorted({*found, *self._inference.from_prior})
+
+    @property
+    def _testable(self) -> np.ndarray:
+        """Marks the parameters whose standard error comes from the data."""
+        return (self.bse > 0) & ~np.isin(np.arange(len(self._params)), self._from_prior)
 
     @property
     def pvalues(self) -> np.ndarray:
@@ -109,13 +135,18 @@ class ParameterMixin(ResultsBase):
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test linear hypotheses one by one, such as ``"a = 0.5"``, as statsmodels does.
 
-        A hypothesis about fixed or undetermined parameters alone has a NaN statistic.
+        A hypothesis about fixed or undetermined parameters alone has a NaN statistic, as has one
+        about a parameter that only its prior determines.
         """
-        test = super().t_test(r_matrix, cov_p, use_t)
+        restriction = self._restriction(r_matrix)
+        test = super().t_test(restriction, cov_p, use_t)
+        valid = np.ravel(test.sd > 0)
+        if cov_p is None:
+            valid = valid & ~restriction[0][:, self._from_prior].any(axis=1)
         # statsmodels would report a statistic of 0, and so accept any value of a fixed parameter.
         for name in ("statistic", "tvalue", "pvalue"):
             values = getattr(test, name)
-            setattr(test, name, np.where(np.reshape(test.sd > 0, np.shape(values)), values, np.nan))
+            setattr(test, name, np.where(valid.reshape(np.shape(values)), values, np.nan))
         return test
 
     def wald_test(
@@ -128,12 +159,48 @@ class ParameterMixin(ResultsBase):
         scalar: bool = True,
     ) -> Any:
         """Test linear hypotheses jointly, such as ``"a = 0.5, b = 0"``, as statsmodels does."""
-        if invcov is None and not (self.t_test(r_matrix, cov_p).sd > 0).all():
+        restriction = self._restriction(r_matrix)
+        if invcov is None and not (self.t_test(restriction, cov_p).sd > 0).all():
             raise ValueError(
                 "The hypothesis restricts a parameter that is fixed or has no standard error. "
                 "Leave it out, or compare llf with that of fit_constrained."
             )
-        return super().wald_test(r_matrix, cov_p, invcov, use_f, df_constraints, scalar)
+        if cov_p is None and invcov is None:
+            for i in [i for i in self._from_prior if restriction[0][:, i].any()][:1]:
+                warn(
+                    f"Only its prior determines {self.data.param_names[i]}, so this tests the "
+                    "prior and not the data. Leave it out.",
+                    ReliabilityWarning,
+                )
+        return super().wald_test(restriction, cov_p, invcov, use_f, df_constraints, scalar)
+
+    def _restriction(self, hypothesis: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Give R and q of ``R params = q``.
+
+        Patsy reads them whichever engine statsmodels uses, as formulaic splits names at spaces.
+        """
+        names = list(self.data.param_names)
+
+        def unquoted(text: Any) -> Any:
+            if not isinstance(text, str):
+                return text
+            return re.sub("`([^`]*)`", lambda x: x[1] if x[1] in names else x[0], text)
+
+        if isinstance(hypothesis, Mapping) and all(isinstance(key, str) for key in hypothesis):
+            # Under formulaic the keys may be expressions.
+            hypothesis = [f"{key} = {value}" for key, value in hypothesis.items()]
+        spelt = (
+            list(map(unquoted, hypothesis))
+            if isinstance(hypothesis, list)
+            else unquoted(hypothesis)
+        )
+        try:
+            found = DesignInfo(names).linear_constraint(spelt)
+        except PatsyError as error:
+            raise ValueError(
+                f"The hypothesis cannot be read. Use the names in param_names.\n{error}"
+            ) from None
+        return found.coefs, found.constants
 
     def info_criteria(self, criteria: str, method: str = "standard") -> float:
         """Give "aic", "bic" or "hqic".

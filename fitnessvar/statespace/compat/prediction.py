@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 from statsmodels.tsa.base.prediction import PredictionResults
 
 from ..._checks import check_alpha, require_memory, whole_number
@@ -18,6 +20,7 @@ from ...estimation.origin import Future
 from ..base import ResultsBase, optional
 from ..lookup import labels_of, refuse_year, variable_position
 from .dense import require_dense
+from .keywords import also_takes
 
 # Covariances that nobody has read are pickled up to this many numbers (32 MB).
 _PICKLED = 4_000_000
@@ -88,20 +91,32 @@ class FitnessPrediction(PredictionResults):
         """Give intervals of level ``1 - alpha``, in columns "lower <name>" and "upper <name>"."""
         check_alpha(alpha)
         mean, margin = self.predicted_mean, self.dist.isf(alpha / 2) * self.se_mean
-        bounds = [(mean - margin).add_prefix("lower "), (mean + margin).add_prefix("upper ")]
-        return pd.concat(bounds, axis=1)
+        ends, level = {"lower": mean - margin, "upper": mean + margin}, self._columns.nlevels - 1
+        named = [x.rename(columns=f"{end} {{}}".format, level=level) for end, x in ends.items()]
+        return pd.concat(named, axis=1)
 
     def summary_frame(self, endog: Any = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Give the mean, error and interval of one fitness, named or counted by ``endog``."""
-        name = self._columns[variable_position(list(self._columns), endog, "endog")]
-        bounds = self.conf_int(alpha)
+        names = [".".join(x) if isinstance(x, tuple) else x for x in self._columns]
+        i, bounds = variable_position(names, endog, "endog"), self.conf_int(alpha)
         columns = {
-            "mean": self.predicted_mean[name],
-            "mean_se": self.se_mean[name],
-            "mean_ci_lower": bounds[f"lower {name}"],
-            "mean_ci_upper": bounds[f"upper {name}"],
+            "mean": self.predicted_mean.iloc[:, i],
+            "mean_se": self.se_mean.iloc[:, i],
+            "mean_ci_lower": bounds.iloc[:, i],
+            "mean_ci_upper": bounds.iloc[:, len(names) + i],
         }
-        return pd.DataFrame(columns).rename_axis(columns=name)
+        return pd.DataFrame(columns).rename_axis(columns=names[i])
+
+    @classmethod
+    def joined(cls, parts: Mapping[str, FitnessPrediction]) -> FitnessPrediction:
+        """Put independent predictions side by side, with their keys as a level of the columns."""
+
+        def covariances() -> Iterator[Matrix]:
+            for blocks in zip(*(part.var_pred_mean for part in parts.values()), strict=True):
+                yield block_diag(*blocks)
+
+        mean = pd.concat({key: part.predicted_mean for key, part in parts.items()}, axis=1)
+        return cls(mean, np.hstack([part._var_pred_mean for part in parts.values()]), covariances)
 
     def __repr__(self) -> str:
         periods, k = self._predicted_mean.shape
@@ -138,14 +153,40 @@ class _Periods:
             for mean, cov in self._beyond()
         ]
         mean, var = np.swapaxes(rows, 0, 1)
-        return mean, var + noise_cov(self.fit).diagonal() * self.noisy
+        return mean, var + noise_cov(self.fit).diagonal() * self.noisy + self._link_noise
 
     def covariances(self) -> Iterator[Matrix]:
         """Yield each period's covariance of the total fitnesses."""
         inside = map(self._in_sample()[2], range(self.first, min(self.known, self.stop)))
         noise = noise_cov(self.fit) * float(self.noisy)
-        for cov in chain(inside, (cov for _, cov in self._beyond())):
-            yield self.fit.layout.total_cov(cov) + noise
+        covariances = chain(inside, (cov for _, cov in self._beyond()))
+        for cov, own in zip(covariances, self._link_noise, strict=True):
+            total = self.fit.layout.total_cov(cov) + noise
+            yield np.asarray(total) + np.diag(own) if own.any() else total
+
+    @cached_property
+    def _link_noise(self) -> np.ndarray:
+        """The noise (periods, k) of a model that sees the links or amounts themselves.
+
+        Its filter sums up a fitness's pairs as one pseudo-observation, whose variance is that of
+        the one-step error less that of the prediction. It changes with the links, so a period
+        that is unknown takes the fitness's latest, or failing that the median of the others.
+        """
+        fit, layout = self.fit, self.fit.layout
+        noise = np.full((self.stop - self.first, layout.k), np.nan)
+        if fit.estimator.uses_snapshots or not self.noisy or not self.known:
+            return np.zeros_like(noise)
+        errors = fit.filtered.error_var[: self.known]
+        seen = np.where(np.isfinite(errors), np.arange(self.known)[:, None], -1)
+        rows = np.minimum(np.arange(self.first, self.stop), self.known - 1)
+        latest = np.maximum.accumulate(seen)[rows]
+        for t in np.unique(latest[latest >= 0]).tolist():
+            predicted = fit.filtered.predicted_var[t]
+            if layout.factor:
+                predicted = layout.total_cov(fit.filtered.predicted_cov(t)).diagonal()
+            noise = np.where(latest == t, np.maximum(errors[t] - predicted, 0.0), noise)
+        typical = pd.DataFrame(noise).median(axis=1).fillna(0.0).to_numpy()
+        return np.where(np.isnan(noise), typical[:, None], noise)
 
     def _in_sample(self) -> tuple[np.ndarray, np.ndarray, Callable[[int], Matrix]]:
         if self.information_set == "smoothed":
@@ -165,6 +206,7 @@ class _Periods:
 class PredictionMixin(ResultsBase):
     """Replaces the predictions of `MLEResults`, which need its dense arrays."""
 
+    @also_takes("extend_model", extend_kwargs=None)
     def get_prediction(
         self,
         start: Any = None,
@@ -193,7 +235,9 @@ class PredictionMixin(ResultsBase):
             Use the data before each period, up to and including it, or of the whole sample.
         signal_only : bool
             If True the intervals are for the fitnesses. By default, as in statsmodels, they are
-            for their snapshot estimates less the bias, and so include that noise.
+            for what is observed of them, ``fittedvalues + resid``, and so include its noise. That
+            is the snapshot estimate less the bias, or in a model of links or amounts a
+            pseudo-observation, whose noise is carried forward from the last known period.
         index : array_like, optional
             Labels for the rows, to replace those of the periods.
         exog, node_exog, dyads : optional
@@ -208,6 +252,7 @@ class PredictionMixin(ResultsBase):
         inputs = exog, node_exog, dyads
         return self._predict(first, stop, dynamic, information_set, signal_only, index, inputs)
 
+    @also_takes("extend_model", extend_kwargs=None)
     def get_forecast(
         self,
         steps: Any = 1,
@@ -237,6 +282,7 @@ class PredictionMixin(ResultsBase):
         inputs = exog, node_exog, dyads
         return self._predict(self.nobs, end + 1, False, "predicted", signal_only, index, inputs)
 
+    @also_takes("extend_model", extend_kwargs=None)
     def predict(
         self,
         start: Any = None,
@@ -254,6 +300,7 @@ class PredictionMixin(ResultsBase):
         asked = start, end, dynamic, information_set, signal_only, index, exog
         return self.get_prediction(*asked, node_exog=node_exog, dyads=dyads).predicted_mean
 
+    @also_takes("extend_model", extend_kwargs=None)
     def forecast(
         self,
         steps: Any = 1,

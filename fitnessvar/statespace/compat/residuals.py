@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..._checks import whole_number
+from ..._checks import proportion, whole_number
 from ..._drawing.gof import plot_residuals
+from ..._tables import shortened
 from ..base import ResultsBase
 from ..lookup import variable_position
 
@@ -135,6 +136,11 @@ class ResidualMixin(ResultsBase):
         lags: int = 10,
         fig: Figure | None = None,
         figsize: tuple[float, float] | None = None,
+        *,
+        truncate_endog_names: int | None = None,
+        auto_ylims: bool = False,
+        bartlett_confint: bool = False,
+        acf_kwargs: dict[str, Any] | None = None,
     ) -> Figure:
         """Plot one fitness's standardised residuals: path, histogram, Q-Q plot and correlogram.
 
@@ -148,6 +154,14 @@ class ResidualMixin(ResultsBase):
             An empty figure to draw on.
         figsize : tuple, optional
             The size of a new figure, in inches.
+        truncate_endog_names : int, optional
+            The most characters of the fitness's name to show.
+        auto_ylims : bool
+            Fit the correlogram's axis to its values, and not to -1 and 1.
+        bartlett_confint : bool
+            Widen its band with each lag by Bartlett's formula. By default it is for white noise.
+        acf_kwargs : dict, optional
+            The band's "alpha", the correlogram's "title", and properties of its markers.
 
         Returns
         -------
@@ -162,8 +176,14 @@ class ResidualMixin(ResultsBase):
                 "change. Choose another as variable=."
             )
         correlations, _ = _autocorrelations(z, min(whole_number(lags, "lags", 1), self.nobs - 1))
-        residuals = pd.Series(z, self._fit.network.index, name=names[position])
-        return plot_residuals(residuals, correlations, fig, figsize)
+        name = shortened(names[position], truncate_endog_names)
+        style = dict(acf_kwargs or {})
+        alpha = proportion(style.pop("alpha", 0.05), "alpha")
+        # Bartlett: if nothing lasts beyond lag h - 1, var r_h = (1 + 2 sum_(j<h) r_j^2) / n.
+        earlier = np.cumsum(np.r_[0.0, correlations[:-1] ** 2]) * bool(bartlett_confint)
+        band = stats.norm.isf(alpha / 2) * np.sqrt((1 + 2 * earlier) / np.isfinite(z).sum())
+        residuals = pd.Series(z, self._fit.network.index, name=name)
+        return plot_residuals(residuals, correlations, band, fig, figsize, auto_ylims, style)
 
     def _by_fitness(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values.T, self._fit.network.index, self._fit.layout.names)

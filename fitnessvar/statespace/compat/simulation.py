@@ -12,12 +12,20 @@ from ...dynamics.exchangeable import Matrix
 from ...dynamics.moments import square_root
 from ..base import ResultsBase
 from ..lookup import labels_of, variable_position
+from .keywords import also_takes
 from .prediction import noise_cov
 
 
 class SimulationMixin(ResultsBase):
     """Replaces the simulations of `MLEResults`, which need its dense arrays."""
 
+    @also_takes(
+        "extend_model",
+        extend_kwargs=None,
+        pretransformed_measurement_shocks=True,
+        pretransformed_state_shocks=True,
+        pretransformed_initial_state=True,
+    )
     def simulate(
         self,
         nsimulations: int,
@@ -33,7 +41,7 @@ class SimulationMixin(ResultsBase):
         node_exog: Any = None,
         dyads: Any = None,
     ) -> pd.DataFrame:
-        """Simulate fitnesses with the noise of their snapshot estimates, if the model has any.
+        """Simulate fitnesses with the noise of their snapshot estimates, under KF-SSI.
 
         A common factor is one more state, last in ``state_shocks`` and ``initial_state``, and half
         of it is in each simulated fitness. For networks, use `simulate_network`.

@@ -11,12 +11,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 from statsmodels.tsa.vector_ar.irf import BaseIRAnalysis, IRAnalysis
 from statsmodels.tsa.vector_ar.var_model import FEVD, VAR, VARResults
 
 from ..._checks import require_memory, whole_number
 from ..._drawing.text import plain
-from ..._warnings import NotOffered
+from ..._warnings import NotOffered, ReliabilityWarning, warn
+from ...dynamics.layout import Layout
 from ...dynamics.moments import map_eigenvalues, spectral_radius, stationary_cov
 from ...network.labels import listing
 
@@ -120,12 +122,24 @@ class LatentVARResults(VARResults):
 
     What follows from the coefficients works as in statsmodels. What it would compute from the
     data, such as standard errors, tests and likelihoods, raises ``NotImplementedError``.
+
+    The nodes' means may also take a random walk, whose steps have the covariance ``drift``. B does
+    not act on them, so they leave forecasts and responses as they are, and add h times ``drift``
+    to the errors at horizon h.
     """
 
+    _drift: np.ndarray | None = None
+
     def __init__(
-        self, fitness: pd.DataFrame, exog: pd.DataFrame | None, params: np.ndarray, cov: np.ndarray
+        self,
+        fitness: pd.DataFrame,
+        exog: pd.DataFrame | None,
+        params: np.ndarray,
+        cov: np.ndarray,
+        *,
+        drift: np.ndarray | None = None,
     ) -> None:
-        self._frames = fitness, exog
+        self._frames, self._drift = (fitness, exog), drift
         # Positions serve as the model's index: it would warn about irregular dates.
         drivers = None if exog is None else exog.reset_index(drop=True)
         model = VAR(fitness.reset_index(drop=True), drivers)
@@ -162,7 +176,42 @@ class LatentVARResults(VARResults):
 
     def fevd(self, periods: int = 10, var_decomp: np.ndarray | None = None) -> LatentFEVD:
         """Decompose the forecast error variances, as statsmodels' ``VARResults.fevd`` does."""
-        return LatentFEVD(self, P=var_decomp, periods=periods)
+        fading = copy.copy(self)
+        if self._drift is not None:
+            fading._drift = None
+            warn(
+                "The nodes' means drift in this fit. These shares are of the shocks that fade, and "
+                "leave out the drift; mse() includes it.",
+                ReliabilityWarning,
+            )
+        return LatentFEVD(fading, P=var_decomp, periods=periods)
+
+    def mse(self, steps: int) -> np.ndarray:
+        """Give the covariances of the forecast errors at horizons 1 to ``steps``."""
+        fading = VARResults.mse(self, _affordable(steps, "steps", self.neqs))
+        if self._drift is None:
+            return fading
+        return fading + np.arange(1, len(fading) + 1)[:, None, None] * self._drift
+
+    def mean(self) -> np.ndarray:
+        """Give the level that forecasts approach, with any drivers at zero."""
+        if spectral_radius(self.coefs[0]) >= 1:
+            raise ValueError(
+                "These dynamics have a trend or a unit root, so they have no long-run mean. Use "
+                "forecast()."
+            )
+        return VARResults.mean(self)
+
+    def simulate_var(self, steps: int | None = None, *args: Any, **kwargs: Any) -> np.ndarray:
+        """Simulate the states, with the options of statsmodels' ``VARResults.simulate_var``."""
+        if self._drift is not None:
+            raise NotOffered(
+                "The nodes' means drift in this fit, which a VAR(1) cannot draw. Use simulate() "
+                "of the results that to_var() was called on."
+            )
+        if steps is not None:
+            _affordable(steps, "steps", 1)
+        return VARResults.simulate_var(self, steps, *args, **kwargs)
 
     def plot(self) -> Any:
         """Plot the filtered fitnesses."""
@@ -176,6 +225,11 @@ class LatentVARResults(VARResults):
         """Give the autocovariances that the coefficients imply, at lags 0 to ``nlags``."""
         if spectral_radius(self.coefs[0]) >= 1:
             raise ValueError("These dynamics are not stationary, so they have no autocovariances.")
+        if self._drift is not None:
+            raise ValueError(
+                "The nodes' means drift in this fit, so the fitnesses have no autocovariances. "
+                'Fit with intercept="random" for means that stay.'
+            )
         # statsmodels solves a k^2 x k^2 system here.
         return self.ma_rep(1 if nlags is None else nlags) @ stationary_cov(
             self.coefs[0], self.sigma_u
@@ -195,14 +249,16 @@ class LatentVARResults(VARResults):
         new = np.array(positions)
         fitness, exog = self._frames
         params = self.params[np.ix_(np.r_[: self.k_exog, self.k_exog + new], new)]
-        return LatentVARResults(fitness.iloc[:, new], exog, params, self.sigma_u[np.ix_(new, new)])
+        cells = np.ix_(new, new)
+        drift = None if self._drift is None else self._drift[cells]
+        return LatentVARResults(
+            fitness.iloc[:, new], exog, params, self.sigma_u[cells], drift=drift
+        )
 
     ma_rep = _limited(VARResults.ma_rep, "maxn")
     orth_ma_rep = _limited(VARResults.orth_ma_rep, "maxn")
-    mse = _limited(VARResults.mse, "steps")
     forecast = _limited(VARResults.forecast, "steps", matrices=False)
     forecast_interval = _limited(VARResults.forecast_interval, "steps")
-    simulate_var = _limited(VARResults.simulate_var, "steps", matrices=False)
     plotsim = _limited(VARResults.plotsim, "steps", matrices=False)
 
     # The other standard errors, p-values, criteria and residual plots derive from these.
@@ -218,6 +274,14 @@ class LatentVARResults(VARResults):
     test_inst_causality = _refusal("wald_test()")
     test_whiteness = _refusal("test_whiteness()")
     test_normality = _refusal("test_normality()")
+
+
+def drift_cov(layout: Layout, variance: float) -> np.ndarray | None:
+    """Give the covariance of the steps of the nodes' means, which sum to zero on each side."""
+    if not variance:
+        return None
+    centring = block_diag(*(np.eye(size) - 1 / size for size in layout.sizes))
+    return layout.pad(variance * centring, 2)
 
 
 def _positive_definite(cov: np.ndarray) -> np.ndarray:

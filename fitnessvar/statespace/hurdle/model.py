@@ -11,7 +11,8 @@ from ...network.container import TemporalNetwork
 from ..held_out.methods import HeldOutMixin
 from ..inputs.formula import parse
 from ..model import FitnessStateSpace
-from .results import FAMILIES, HurdleResults, TwoFamilies, sees_amounts
+from .parameters import FAMILIES
+from .results import HurdleResults, TwoFamilies, sees_amounts
 
 # Options of the links' likelihood, which mean nothing for amounts.
 _OF_LINKS = (
@@ -99,21 +100,49 @@ class HurdleModel(HeldOutMixin, TwoFamilies, kind="hurdle model"):
         """The data."""
         return self.amounts.network
 
-    def fit(self, *, cov_type: str | None = None, maxiter: int | None = None) -> HurdleResults:
+    @property
+    def start_params(self) -> pd.Series:
+        """The starting values, indexed by family and name."""
+        models = {name: getattr(self, name) for name in FAMILIES}
+        return pd.concat({x: pd.Series(m.start_params, m.param_names) for x, m in models.items()})
+
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        cov_type: str | None = None,
+        maxiter: int | None = None,
+        disp: bool = False,
+        return_params: bool = False,
+        **options: Any,
+    ) -> Any:
         """Estimate both families.
 
         Parameters
         ----------
-        cov_type, maxiter : optional
-            As in `FitnessStateSpace.fit`. For more control, fit ``links`` and ``amounts``
-            yourself, and join their results with `HurdleResults`.
+        start_params : Series or dict, optional
+            Where to start, in the form that `smooth` takes.
+        cov_type, maxiter, disp, return_params, **options
+            As in `FitnessStateSpace.fit`, for both families. For more control, fit ``links`` and
+            ``amounts`` yourself, and join their results with `HurdleResults`.
 
         Returns
         -------
         HurdleResults
         """
-        options: dict[str, Any] = {"cov_type": cov_type, "maxiter": maxiter}
-        return HurdleResults(self.links.fit(**options), self.amounts.fit(**options))
+        starts = (None, None) if start_params is None else _split(start_params, "start_params")
+        options |= {"cov_type": cov_type, "maxiter": maxiter, "disp": disp}
+        links, amounts = (
+            self.links.fit(starts[0], **options),
+            self.amounts.fit(starts[1], **options),
+        )
+        results = HurdleResults(links, amounts)
+        return results.params if return_params else results
+
+    def loglike(self, params: Any) -> float:
+        """Give the sum of the two log-likelihoods, at parameters as `smooth` takes them."""
+        links, amounts = _split(params, "params")
+        return self.links.loglike(links) + self.amounts.loglike(amounts)
 
     def smooth(self, params: Any, *, cov_type: str | None = None) -> HurdleResults:
         """Give results at given parameters.
@@ -129,15 +158,13 @@ class HurdleModel(HeldOutMixin, TwoFamilies, kind="hurdle model"):
         -------
         HurdleResults
         """
-        if not (isinstance(params, Mapping | pd.Series) and all(x in params for x in FAMILIES)):
-            raise ValueError(
-                "params must hold each family's parameters under 'links' and 'amounts', as the "
-                "params of a fitted HurdleModel do."
-            )
+        links, amounts = _split(params, "params")
         return HurdleResults(
-            self.links.smooth(params["links"], cov_type=cov_type),
-            self.amounts.smooth(params["amounts"], cov_type=cov_type),
+            self.links.smooth(links, cov_type=cov_type),
+            self.amounts.smooth(amounts, cov_type=cov_type),
         )
+
+    filter = smooth
 
     def evaluate(self, **options: Any) -> pd.DataFrame:
         """Score both families' predictions out of sample, as in `FitnessStateSpace.evaluate`.
@@ -179,6 +206,15 @@ class HurdleModel(HeldOutMixin, TwoFamilies, kind="hurdle model"):
             shared["link_formula"] = " + ".join(t for t in terms if t != "reverse") or None
         self.amounts = make(endog, exog, family="lognormal", **shared | _own(amounts, "amounts"))
         self.links = make(endog, exog, **of_links)
+
+
+def _split(params: Any, argument: str) -> tuple[Any, Any]:
+    if not (isinstance(params, Mapping | pd.Series) and all(x in params for x in FAMILIES)):
+        raise ValueError(
+            f"{argument} must hold each family's parameters under 'links' and 'amounts', as the "
+            "params of a fitted HurdleModel do."
+        )
+    return params["links"], params["amounts"]
 
 
 def _own(options: Mapping[str, Any] | None, family: str) -> dict[str, Any]:

@@ -16,12 +16,13 @@ from ...irf.history.episode import History
 from ...irf.result import NetworkIRF
 from ...network.container import TemporalNetwork
 from ...network.metrics import names_amounts
+from ..compat.prediction import FitnessPrediction
 from ..history import HistoryMixin
+from ..report.summary import nearly_complete
 from ..results import FitnessResults
 from ..saving import persistence
 from .joint import Joint
-
-FAMILIES = ("links", "amounts")
+from .parameters import FAMILIES, BothParameters
 
 
 class TwoFamilies(persistence.Saved):
@@ -39,7 +40,7 @@ class TwoFamilies(persistence.Saved):
         return both
 
 
-class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
+class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle results"):
     """A fit of the links and one of their amounts, which answer together.
 
     Get one from `HurdleModel.fit` or from `load`. A metric of amounts, or a function, sees the
@@ -70,48 +71,66 @@ class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
         self.links, self.amounts = links, amounts
 
     @property
-    def params(self) -> pd.Series:
-        """The estimates, indexed by family and name."""
-        return self._by_family(self.links.params, self.amounts.params)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors. The two families' estimates are independent."""
-        return self._by_family(self.links.bse, self.amounts.bse)
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The p-values of the estimates against zero."""
-        return self._by_family(self.links.pvalues, self.amounts.pvalues)
-
-    @property
-    def llf(self) -> float:
-        """The sum of the two log-likelihoods."""
-        return float(self.links.llf + self.amounts.llf)
-
-    @property
-    def aic(self) -> float:
-        """The sum of the two families' AIC."""
-        return float(self.links.aic + self.amounts.aic)
-
-    @property
-    def bic(self) -> float:
-        """The sum of the two families' BIC, each of which counts its own observations."""
-        return float(self.links.bic + self.amounts.bic)
-
-    @property
     def nobs(self) -> int:
         """The number of periods."""
         return int(self.links.nobs)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give the parameters' intervals at the level ``1 - alpha``, by family and name."""
-        return self._by_family(self.links.conf_int(alpha), self.amounts.conf_int(alpha))
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The one-step predictions of the fitnesses, with columns by family and name."""
+        return self._by_family(lambda part: part.fittedvalues, axis=1)
 
-    def summary(self, alpha: float = 0.05, *, full: bool = False) -> Summary:
-        """Stack the two families' summaries. Arguments are as in `FitnessResults.summary`."""
-        links = self.links.summary(alpha, title="Hurdle model: links", full=full)
-        return Stacked(links, self.amounts.summary(alpha, title="Hurdle model: amounts", full=full))
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The one-step errors of the pseudo-observations, with columns by family and name."""
+        return self._by_family(lambda part: part.resid, axis=1)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        full: bool = False,
+        title: str = "Hurdle model",
+        **options: Any,
+    ) -> Summary:
+        """Stack the two families' summaries, with the amounts first if nearly all pairs are linked.
+
+        Arguments are as in `FitnessResults.summary`.
+        """
+        order = FAMILIES[::-1] if nearly_complete(self.links._facts) else FAMILIES
+        options["full"] = full
+        parts = (getattr(self, x).summary(alpha, title=f"{title}: {x}", **options) for x in order)
+        return Stacked(*parts)
+
+    def get_prediction(
+        self, start: Any = None, end: Any = None, dynamic: Any = False, **options: Any
+    ) -> FitnessPrediction:
+        """Predict both families' fitnesses, as in `FitnessResults.get_prediction`.
+
+        Columns go by family and name. For the network itself, use `predict_amounts`.
+        """
+        return FitnessPrediction.joined(
+            {x: getattr(self, x).get_prediction(start, end, dynamic, **options) for x in FAMILIES}
+        )
+
+    def get_forecast(self, steps: Any = 1, **options: Any) -> FitnessPrediction:
+        """Forecast both families' fitnesses, as in `FitnessResults.get_forecast`.
+
+        Columns go by family and name. For the network itself, use `forecast_network`.
+        """
+        return FitnessPrediction.joined(
+            {name: getattr(self, name).get_forecast(steps, **options) for name in FAMILIES}
+        )
+
+    def predict(
+        self, start: Any = None, end: Any = None, dynamic: Any = False, **options: Any
+    ) -> pd.DataFrame:
+        """Give the means of `get_prediction`."""
+        return self.get_prediction(start, end, dynamic, **options).predicted_mean
+
+    def forecast(self, steps: Any = 1, **options: Any) -> pd.DataFrame:
+        """Give the means of `get_forecast`."""
+        return self.get_forecast(steps, **options).predicted_mean
 
     def test_spillover(self, *, signif: float = 0.05) -> JointSpilloverTest:
         """Test whether any node moves another's links or amounts, beyond a common factor.
@@ -137,6 +156,7 @@ class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
         tau: Any = -1,
         *,
         link_shock: Any = None,
+        steps: int = 20,
         **options: Any,
     ) -> NetworkIRF:
         """Compute how a metric responds to a shock to the amounts, to the links, or to both.
@@ -154,8 +174,10 @@ class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
             The period of the shock.
         link_shock : optional
             A shock to the links, in log-odds.
+        steps : int, optional
+            The last horizon.
         **options
-            The keyword arguments of `FitnessResults.irf_network`, such as ``steps``.
+            The other keyword arguments of `FitnessResults.irf_network`, such as ``rng``.
 
         Returns
         -------
@@ -168,16 +190,22 @@ class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
             raise ValueError("Give a shock to the amounts, a link_shock, or both.")
         if sees_amounts(metric):
             joint = Joint(self.links, self.amounts)
-            return joint.split(joint.irf_network(metric, shocks, tau, **options))
+            return joint.split(joint.irf_network(metric, shocks, tau, steps=steps, **options))
         if shocks.of_links is None:
             raise ValueError(
                 f"{metric!r} describes links, which a shock to the amounts does not move. Pass "
                 "link_shock=, or choose a metric of amounts such as 'volume'."
             )
-        return self.links.irf_network(metric, shocks.of_links, tau, **options)
+        return self.links.irf_network(metric, shocks.of_links, tau, steps=steps, **options)
 
     def systemic_importance(
-        self, metric: Any = "volume", size: float = -1.0, tau: Any = -1, **options: Any
+        self,
+        metric: Any = "volume",
+        size: float = -1.0,
+        tau: Any = -1,
+        *,
+        steps: int = 20,
+        **options: Any,
     ) -> pd.DataFrame:
         """Rank the fitnesses or the nodes by the response to the same shock to each.
 
@@ -187,14 +215,16 @@ class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
             As in `irf_network`, with one value for the network.
         size : float, optional
             The shock: to the amounts in logs, or for a metric of links to those in log-odds.
-        tau, **options
+        tau, steps, **options
             As in `FitnessResults.systemic_importance`. ``shock="remove"`` acts on both families.
 
         Returns
         -------
         DataFrame
         """
-        return self._answering(metric).systemic_importance(metric, size, tau, **options)
+        return self._answering(metric).systemic_importance(
+            metric, size, tau, steps=steps, **options
+        )
 
     def forecast_network(self, metric: Any, steps: int = 1, **options: Any) -> pd.DataFrame:
         """Forecast a metric of the networks that follow the sample.
@@ -284,10 +314,6 @@ class HurdleResults(HistoryMixin, TwoFamilies, kind="hurdle results"):
         twin = super().__copy__()
         twin.links, twin.amounts = copy(self.links), copy(self.amounts)
         return twin
-
-    @staticmethod
-    def _by_family(*parts: Any) -> Any:
-        return pd.concat(parts, keys=FAMILIES)
 
     def _histories(self) -> list[History]:
         return [*self.links._histories(), *self.amounts._histories()]

@@ -32,7 +32,7 @@ class NodeDrivers:
     needed : ndarray (r, nodes)
         Whether a node must have a value when it is present; not so in a mode that has none.
     idle : tuple of str
-        With two modes, the coefficients that are left out as one mode has no values at all.
+        With two modes, the coefficients that a fit holds at zero, as one mode has no values at all.
     """
 
     nodes: pd.Index

@@ -16,10 +16,9 @@ from ...estimation.origin import NO_FUTURE
 from ...irf.report.measures import recovery_time
 from ...network.container import TemporalNetwork
 from ...network.labels import nearest
-from ..base import ResultsBase
+from ..compat.parameters import ParameterMixin
 from ..inference import has_data
 from .facts import family_of, meaning
-from .summary import left_to_prior
 
 _MOST_FITS, _SCORED_PERIODS = 30, 25
 _LOG_LOSS, _RMSE = "Log loss", "RMSE of log amounts"
@@ -142,7 +141,7 @@ def compare(
 
 
 # A fit's results by the prefix of their parameters: one, or a hurdle's two.
-Families = dict[str, ResultsBase]
+Families = dict[str, ParameterMixin]
 
 
 def _read(fits: Any) -> dict[Any, Families]:
@@ -155,7 +154,7 @@ def _read(fits: Any) -> dict[Any, Families]:
         hurdle = hasattr(fit, "links") and hasattr(fit, "amounts")
         families = {"": fit.links, "amounts: ": fit.amounts} if hurdle else {"": fit}
         bare = [getattr(part, "_results", part) for part in families.values()]
-        if not all(isinstance(part, ResultsBase) for part in bare):
+        if not all(isinstance(part, ParameterMixin) for part in bare):
             raise ValueError(
                 f"{name!r} is a {type(fit).__name__}, not the results of a fit. Call fit() first."
             )
@@ -172,7 +171,7 @@ def _coefficients(
     meanings, places, groups = {}, {}, []
     for name, families in columns.items():
         for prefix, results in families.items():
-            idle = left_to_prior(results)
+            idle = results._from_prior
             for group, positions in listed_positions(results._facts["groups"]).items():
                 groups += [group] * (group not in groups)
                 for i in positions:
@@ -211,16 +210,11 @@ def _scores(columns: dict[Any, Families]) -> tuple[pd.DataFrame, list[str]]:
         }
         for name, families in columns.items()
     }
-    kinds = {
-        tuple(
-            (key, one._facts["uses_snapshots"], one.nobs_effective) for key, one in families.items()
-        )
-        for families in columns.values()
-    }
+    causes = " and ".join(_groups(columns)[1])
     notes = [
-        "The likelihoods are of different observations, so neither they nor AIC and BIC can be "
-        "compared across all columns."
-    ] * (len(kinds) > 1)
+        f"The likelihoods are of different observations: the fits differ in {causes}. "
+        "Compare them, AIC and BIC only within a likelihood group."
+    ] * bool(causes)
     for prefix, label, loss in (("", _LOG_LOSS, _link_loss), ("amounts: ", _RMSE, _amount_loss)):
         fits = {
             name: part[prefix]._fit for name, part in columns.items() if has_data(part.get(prefix))
@@ -240,6 +234,29 @@ def _scores(columns: dict[Any, Families]) -> tuple[pd.DataFrame, list[str]]:
                 "holds them out."
             ] * bool(periods)
     return pd.DataFrame(scores), notes
+
+
+def _groups(columns: dict[Any, Families]) -> tuple[list[str], list[str]]:
+    """Group the fits whose likelihoods can be compared, and say what sets the groups apart."""
+    traits = []
+    for families in columns.values():
+        parts = list(families.values())
+        own = {
+            "what is modelled": [(key, x._facts["uses_snapshots"]) for key, x in families.items()],
+            "the number of observations": [one.nobs_effective for one in parts],
+        }
+        # Older files do not hold the rest, so it cannot set them apart.
+        if all("likelihood_of" in x._facts for each in columns.values() for x in each.values()):
+            for name in parts[0]._facts["likelihood_of"]:
+                own[name] = [one._facts["likelihood_of"][name] for one in parts]
+            if "amounts: " not in families:
+                own["the amounts"] = []
+        traits.append(own)
+    distinct = [own for i, own in enumerate(traits) if own not in traits[:i]]
+    causes = [name for name in traits[0] if any(x[name] != traits[0][name] for x in traits)]
+    # The other traits mean something only among models of the same thing.
+    causes = causes[:1] if "what is modelled" in causes else causes
+    return [str(distinct.index(own) + 1) for own in traits], causes
 
 
 def _link_loss(fit: Fit, periods: list[int]) -> float:
@@ -277,6 +294,8 @@ def _score_rows(columns: dict[Any, Families], scores: pd.DataFrame) -> Rows:
     if any(len(families) > 1 for families in columns.values()):
         parts = (families.get("amounts: ") for families in columns.values())
         rows.insert(2, ["Dynamics of amounts", *(x._facts["dynamics"] if x else "" for x in parts)])
+    groups, causes = _groups(columns)
+    rows += [["Likelihood group", *groups]] * bool(causes)
     for label, values in scores.iterrows():
         shown = map(number, values) if label in (_LOG_LOSS, _RMSE) else (f"{x:.1f}" for x in values)
         rows.append([str(label), *shown])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ from ...links.family import BERNOULLI, FAMILIES, Family
 from ...links.model import MEMORY, TERMS
 from ...network.timeline import period_labels
 from ..inputs.build import node_effects
+
+# A coordinate at which every transform has reached its end.
+_FAR = 1e100
 
 
 def describe_model(model: Any) -> dict[str, Any]:
@@ -68,8 +73,42 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "factor": fit.layout.factor,
         "spillover_share": mean_field_share(fit),
         "groups": fit.groups(),
+        "ranges": _ranges(fit),
+        "has_amounts": parts.weighted,
+        "likelihood_of": _likelihood_of(model, fit),
         "notes": [*filter(None, remarks), *fit.notes()],
     }
+
+
+def _ranges(fit: Fit) -> dict[str, list[float]]:
+    """Give each parameter's least and greatest value beside the other estimates, where known."""
+    values = dict(zip(fit.spec.names, fit.params.tolist(), strict=True))
+    ends = {
+        one.name: [float(one.value(x, values)) for x in (-_FAR, 0.0, _FAR)]
+        for one in getattr(fit.spec, "parameters", ())
+    }
+    return {name: [min(found), max(found)] for name, found in ends.items()}
+
+
+def _likelihood_of(model: Any, fit: Fit) -> dict[str, Any]:
+    """Give what two fits must share for their likelihoods to be compared, under its name."""
+    parts, options = fit.parts, model._options
+    # Sorted, as the order of the nodes does not matter.
+    counts = [np.sort(x, axis=1) for x in (parts.degrees(), parts.seen_partners())]
+    amounts = (np.sort(parts.link_amounts(t)) for t in range(fit.nobs * parts.weighted))
+    return {
+        "the sample": _digest(counts),
+        "the amounts": _digest(amounts),
+        "correction": float(options.correction) if fit.estimator.uses_snapshots else None,
+        "enforce_stationarity": bool(options.enforce_stationarity),
+    }
+
+
+def _digest(arrays: Iterable[np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(array.astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
 
 
 _SIDE = {"out": "sending", "in": "receiving"}

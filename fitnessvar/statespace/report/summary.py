@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..._tables import FitnessSummary, listed_positions, number
+from ..._checks import whole_number
+from ..._tables import FitnessSummary, Rows, listed_positions, number, shortened
 from ...diagnostics.persistence import excess_survival
 from ...diagnostics.spillover import mean_field_share
 from ...dynamics.exchangeable import Exchangeable
@@ -15,22 +17,16 @@ from ...estimation.fitting import IF_NOT_CONVERGED
 from ...estimation.resampling import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
 from ...links.model import MEMORY, TERMS
-from ..base import ResultsBase
+from ..compat.parameters import ZERO_VARIANCE, ParameterMixin
 from .facts import family_of, meaning
 
 _NEAR_UNIT_ROOT, _PERSISTENT = 0.98, 0.9
-# Just above the floor of the noise in amounts.
-_ZERO = 1.001e-6
 # With a standard error this large, an interval for a coefficient of B spans all from 0 to 1.
 _WEAK = 0.25
 # Past this share of degrees at 0 or n - 1, the correction shapes the snapshot estimates.
 _TOO_SPARSE = 0.25
-# Parameters that have no effect once a variance beside them is zero.
-_NEEDS = {
-    "pair.phi": ["sigma2.pair.fading"],
-    "factor.phi": ["sigma2.factor"],
-    "corr.mean": ["sigma2.mean.out", "sigma2.mean.in"],
-}
+# Past this density, whether a link exists says little.
+_NEARLY_COMPLETE = 0.9
 _SHOCKS = ("sigma2", "sigma2.out", "sigma2.in")
 _BLOCKS = {
     "intercept": "mu",
@@ -49,15 +45,19 @@ def some(names: list[str]) -> str:
 
 
 def summarise(
-    results: ResultsBase,
+    results: ParameterMixin,
     alpha: float,
     title: str | None,
     labels: dict[str, str],
     with_params: bool,
     full: bool,
     explain: bool,
+    extra: tuple[dict[str, str], list[Rows]],
 ) -> FitnessSummary:
-    """Build the summary from what ``remove_data`` and saving keep; ``labels`` join the overview."""
+    """Build the summary from what ``remove_data`` and saving keep.
+
+    ``labels`` join the overview's left column. ``extra`` holds more for its right, and more tables.
+    """
     facts, params = results._facts, results._params
     groups = facts["groups"] if with_params else {}
     listed = listed_positions(groups, full)
@@ -74,6 +74,12 @@ def summarise(
         header = ["", "coef", "std err", statistic, f"P>|{statistic}|", *level]
         blocks.append([header, *_parameter_rows(results, shown, alpha)])
     notes = [*_cautions(results), *facts.get("notes", ()), *_explanations(results)]
+    if shown and (cut := _intervals(results, alpha)[1][shown]).any():
+        notes.append(
+            f"An interval is cut at the end of the range that the other estimates allow "
+            f"({some([results.param_names[i] for i in np.array(shown)[cut]])}). So near a bound, "
+            "tests are rough. conf_int() is not cut."
+        )
     if hidden:
         blocks.append([["", "count", "min", "25%", "median", "75%", "max"], *hidden])
         notes.append("summary(full=True) lists every parameter.")
@@ -82,8 +88,21 @@ def summarise(
     meanings = {
         results.param_names[i]: meaning(names[i], mean_field, family_of(facts)) for i in shown
     }
-    overview = _overview(results, labels)
-    return FitnessSummary(heading, overview, blocks, notes, meanings=meanings, explain=explain)
+    overview = _overview(results, labels, extra[0])
+    return FitnessSummary(
+        heading, overview, blocks + extra[1], notes, meanings=meanings, explain=explain
+    )
+
+
+def residual_table(results: Any, most: int | None, width: int | None) -> Rows:
+    """Tabulate the p-values of the residual tests, for the first ``most`` fitnesses."""
+    lagged = results.test_serial_correlation(lags=1)[:, 1, 0]
+    normal, changing = results.test_normality(), results.test_heteroskedasticity()[:, 1]
+    values = np.column_stack([lagged, normal[:, 1], changing, normal[:, 2:]])
+    names = [shortened(name, width) for name in results._fit.layout.names]
+    rows = [[name, *map(number, row)] for name, row in zip(names, values, strict=True)]
+    most = len(rows) if most is None else whole_number(most, "display_max_endog", 0)
+    return [["Residuals", "Prob(Q)", "Prob(JB)", "Prob(H)", "Skew", "Kurtosis"], *rows[:most]]
 
 
 def response_notes(fit: Fit) -> list[str]:
@@ -98,11 +117,11 @@ def response_notes(fit: Fit) -> list[str]:
 
 
 def _parameter_rows(
-    results: ResultsBase, positions: list[int], alpha: float
+    results: ParameterMixin, positions: list[int], alpha: float
 ) -> Iterator[list[str]]:
     names, params, errors = results.param_names, results.params, results.bse
-    zvalues, pvalues, bounds = results.zvalues, results.pvalues, results.conf_int(alpha)
-    zero, idle = _zero_variances(results), left_to_prior(results)
+    zvalues, pvalues, bounds = results.zvalues, results.pvalues, _intervals(results, alpha)[0]
+    zero, idle = _zero_variances(results), results._from_prior
     for i in positions:
         inference = ["-"] * 5
         if i in zero and errors[i] > 0:
@@ -113,21 +132,28 @@ def _parameter_rows(
         yield [names[i], number(params[i]), *inference]
 
 
-def _zero_variances(results: ResultsBase) -> list[int]:
-    return [i for i in results._inference.at_boundary if abs(results._params[i]) < _ZERO]
+def _zero_variances(results: ParameterMixin) -> list[int]:
+    return [i for i in results._inference.at_boundary if abs(results._params[i]) < ZERO_VARIANCE]
 
 
-def left_to_prior(results: ResultsBase) -> list[int]:
-    """List the parameters whose estimate and standard error are merely those of their prior."""
-    values = dict(zip(results.data.param_names, results._params, strict=True))
-    return [
-        i
-        for i, name in enumerate(values)
-        if any(values[variance] < _ZERO for variance in _NEEDS.get(name, [])) and results.bse[i] > 0
-    ]
+def _intervals(results: ParameterMixin, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give the intervals within each parameter's range, and mark those that had to be cut."""
+    known, whole = results._facts.get("ranges", {}), results.conf_int(alpha)
+    ranges = np.array([known.get(name, [-np.inf, np.inf]) for name in results.data.param_names])
+    bounds = np.clip(whole, ranges[:, :1], ranges[:, 1:])
+    cut = results._testable & (bounds != whole).any(axis=1)
+    cut[_zero_variances(results)] = False
+    return bounds, cut
 
 
-def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
+def nearly_complete(facts: dict[str, Any]) -> bool:
+    """Tell whether this is a model of links, in a network where nearly all pairs have one."""
+    return not family_of(facts).weighted and facts["observed_density"] > _NEARLY_COMPLETE
+
+
+def _overview(
+    results: ParameterMixin, labels: dict[str, str], more: dict[str, str]
+) -> list[list[str]]:
     facts, estimate = results._facts, results._estimate
     radius = facts["radius"]
     half_life = f"{np.log(0.5) / np.log(max(radius, 1e-300)):,.1f}" if radius < 1 else "none"
@@ -147,7 +173,6 @@ def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
     }
     if (links := facts.get("link_half_life")) is not None:
         left["Half-life (periods)"] = f"{links:,.1f}" if np.isfinite(links) else "none"
-        left["  without link memory"] = half_life
     if np.isnan(facts["fitted_density"]):
         del left["Fitted density"], left["Boundary degrees"]
     left |= labels
@@ -170,6 +195,7 @@ def _overview(results: ResultsBase, labels: dict[str, str]) -> list[list[str]]:
     else:
         right["Penalty"] = f"{estimate.penalty:.4g}"
         right["Effective parameters"] = f"{results.df_model:,.1f}"
+    right |= more
     columns = [[[f"{name}:", value] for name, value in side.items()] for side in (left, right)]
     for column in columns:
         column += [["", ""]] * (max(map(len, columns)) - len(column))
@@ -199,7 +225,7 @@ def _survival_notes(survival: list[float] | None) -> Iterator[str]:
 
 def _stillness_notes(names: Sequence[str], params: np.ndarray) -> Iterator[str]:
     shocks = {name: x for name, x in zip(names, params, strict=True) if name in _SHOCKS}
-    still = [name.partition(".")[2] for name, value in shocks.items() if value < _ZERO]
+    still = [name.partition(".")[2] for name, value in shocks.items() if value < ZERO_VARIANCE]
     if still and len(still) < len(shocks):
         yield (
             f"The {still[0]}-fitnesses get no shocks of their own in this fit, so the sample does "
@@ -220,15 +246,26 @@ def _share_notes(share: float | None) -> Iterator[str]:
         )
 
 
-def _cautions(results: ResultsBase) -> Iterator[str]:
+def _cautions(results: ParameterMixin) -> Iterator[str]:
     facts, inference, names = results._facts, results._inference, results.data.param_names
     if not results._estimate.converged:
         yield (
             f"The fit did not converge ({results._estimate.message}), so none of these numbers is "
             f"final. {IF_NOT_CONVERGED}"
         )
+    if dense := nearly_complete(facts):
+        read = (
+            ""
+            if facts.get("has_amounts")
+            else "if the links have any, read them with weight=, and "
+        )
+        yield (
+            f"{facts['observed_density']:.0%} of the pairs are linked, so the links say little. "
+            f"Look at amounts first: {read}fit "
+            'FitnessStateSpace.recommended(net, family="lognormal").'
+        )
     yield from _root_notes(facts["radius"], facts["periods"], names)
-    yield from _survival_notes(facts.get("survival"))
+    yield from _survival_notes(None if dense else facts.get("survival"))
     if facts.get("spillover_share") is not None and facts["factor"]:
         yield (
             "Beside a common factor, a mean field's spillover is barely identified: both move all "
@@ -254,10 +291,10 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
                 "Snapshot estimates are never free of noise, so the fit is taking noise for shocks "
                 'and probably understates persistence. Compare with estimator="bernoulli".'
             )
-    if idle := left_to_prior(results):
+    if idle := results._from_prior:
         yield (
-            f"The data say nothing of {some([names[i] for i in idle])}, which can only act "
-            "through a variance that is zero. The value shown is the prior's."
+            f"The data say nothing of {', '.join(names[i] for i in idle)}, or too little to "
+            "outweigh the prior. The value shown is mostly the prior's, and has no test."
         )
     if inference.undetermined:
         yield (
@@ -278,6 +315,8 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
             'correction. Use estimator="bernoulli".'
         )
     for key, behaviour in (("never_linked", "never link"), ("always_linked", "always link to all")):
+        if dense and key == "always_linked":
+            continue
         if facts[key] and facts["groups"]["intercept"]["bulky"] | facts["uses_snapshots"]:
             yield (
                 f"Some nodes {behaviour} ({some(facts[key])}): the data only bound their "
@@ -285,7 +324,12 @@ def _cautions(results: ResultsBase) -> Iterator[str]:
             )
 
 
-def _explanations(results: ResultsBase) -> Iterator[str]:
+def _explanations(results: ParameterMixin) -> Iterator[str]:
+    if results._facts.get("link_half_life") is not None:
+        yield (
+            "The half-life is that of the links, with their memory, after a small shock to all "
+            "nodes. Other shocks can last longer."
+        )
     if results._facts["approximate"]:
         yield f"The log likelihood is approximate. {family_of(results._facts).likelihood}"
     if {MEMORY.name, *TERMS} & set(results.data.param_names):

@@ -310,3 +310,45 @@ def test_intervals_of_amounts_compute_every_draw():
 def test_what_only_the_parts_have_is_pointed_to():
     with pytest.raises(AttributeError, match=r"\.links\.gof or \.amounts\.gof"):
         _ = recommended().gof
+
+
+def test_hypotheses_span_both_families_whose_estimates_are_independent():
+    results = fitted()
+    links, sizes = results.links, results.amounts
+    z = (links.params["a"] - sizes.params["a"]) / np.hypot(links.bse["a"], sizes.bse["a"])
+    assert results.t_test("links.a = amounts.a").tvalue.item() == pytest.approx(z)
+    both = links.tvalues["a"] ** 2 + results.tvalues["amounts", "a"] ** 2
+    assert results.wald_test("links.a = 0, amounts.a = 0").statistic == pytest.approx(both)
+    assert results.f_test("links.a = 0, amounts.a = 0").fvalue == pytest.approx(both / 2)
+    cov = results.cov_params()
+    np.testing.assert_allclose(cov.loc["amounts", "amounts"], sizes.cov_params())
+    assert not cov.loc["links", "amounts"].to_numpy().any()
+    assert results.aic == pytest.approx(2 * results.df_model - 2 * results.llf_obs.sum())
+
+
+def test_forecasts_of_the_fitnesses_are_those_of_each_family():
+    results = fitted()
+    assert results.forecast(2)["amounts"].equals(results.amounts.forecast(2))
+    both, own = results.get_forecast(2), results.amounts.get_forecast(2)
+    np.testing.assert_allclose(both.summary_frame("amounts.b.out"), own.summary_frame("b.out"))
+    np.testing.assert_allclose(both.conf_int()["amounts"], own.conf_int())
+    np.testing.assert_allclose(both.var_pred_mean[:, 2 * N :, 2 * N :], own.var_pred_mean)
+    np.testing.assert_allclose(results.predict(), results.fittedvalues)
+
+
+def test_fit_takes_the_keywords_of_statsmodels():
+    options = {"dynamics": "own", "pair_effects": "lasting", "error_cov_type": "scalar"}
+    model = fv.HurdleModel(network(), **options)
+    again = model.fit(fitted().params, disp=False, method="bfgs")
+    assert again.mle_retvals["converged"]
+    assert model.loglike(again.params) == pytest.approx(fitted().llf, abs=0.01)
+
+
+def test_a_nearly_complete_network_is_sent_to_its_amounts_first():
+    values = np.random.default_rng(0).lognormal(size=(8, N, N)) * (1 - np.eye(N))
+    values[::2, 0, 1] = 0
+    net = fv.TemporalNetwork(values, weighted=True)
+    results = at_start(fv.HurdleModel(net, dynamics="own", pair_effects="lasting"))
+    text = " ".join(str(results.summary()).split())
+    assert text.startswith("Hurdle model: amounts") and text.count("Look at amounts first") == 1
+    assert "[1] 98% of the pairs are linked" in text and "always link" not in text

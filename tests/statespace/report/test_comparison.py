@@ -70,3 +70,16 @@ def test_the_chosen_parameters_are_shown_in_their_order():
     table = fv.compare({"one": fitted()}, params=[last, first])
     assert table.params.equals(whole.params.loc[[last, first]])
     assert len(table.as_latex()) < len(whole.as_latex())
+
+
+@pytest.mark.parametrize("cause", ["correction", "enforce_stationarity", "the sample", None])
+def test_likelihoods_that_cannot_be_compared_are_in_other_groups(cause):
+    first, links = fitted(), network().to_numpy()
+    options = {"correction": {"correction": 0.25}, "enforce_stationarity": {cause: False}}
+    # Another order of the nodes is the same sample, and another order of the periods is not.
+    net = fv.TemporalNetwork(links[::-1] if cause == "the sample" else links[:, ::-1, ::-1])
+    second = fv.FitnessStateSpace(net, **options.get(cause, {})).smooth(first.params.to_numpy())
+    second.remove_data()
+    text = " ".join(str(fv.compare({"A": first, "B": second, "C": first})).split())
+    assert ("Likelihood group 1 2 1" in text) == bool(cause)
+    assert (f"the fits differ in {cause}." in text) == bool(cause)

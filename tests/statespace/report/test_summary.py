@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from statespace import pair_models
 from statespace.cases import ESTIMATORS, fitted, links, network
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, EstimationWarning
 
@@ -172,7 +173,7 @@ def test_the_half_life_is_that_of_the_links_when_they_have_memory():
     response = results.irf_network("density", 0.01, steps=30, repetitions=300, rng=0).response
     halved = (response.cummax() > 2 * response).idxmax()
     words = str(results.summary()).split()
-    assert halved > 3 and words[words.index("memory:") + 1] == "1.0"
+    assert halved > 3 and "memory:" not in words
     assert float(words[words.index("(periods):") + 1]) == pytest.approx(halved, rel=0.4)
 
 
@@ -201,3 +202,14 @@ def test_one_unobserved_cell_makes_the_effects_random_and_the_model_says_so():
     assert "ruled out by unobserved pairs" in " ".join(str(model.fit().summary()).split())
     asked = fv.FitnessStateSpace(holed, estimator="bernoulli", intercept="random")
     assert asked.param_names == model.param_names
+
+
+def test_it_has_one_half_life_and_no_interval_beyond_a_bound():
+    results = pair_models.fitted("recommended")[0]
+    rows = {row[0]: row for row in csv.reader(io.StringIO(results.summary().as_csv())) if row}
+    room, whole = 1 - abs(results.params["a"]), results.conf_int().loc["b"]
+    assert whole.abs().max() > room
+    shown = np.array(rows["b"][-2:], float)
+    np.testing.assert_allclose(shown, whole.clip(-room, room), atol=0.01)
+    assert re.search(r"An interval is cut [^(]*\([^)]*\bb\b", words(results))
+    assert "without link memory" not in words(results)
