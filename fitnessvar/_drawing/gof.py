@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -94,8 +94,11 @@ def _draw_degrees(ax: Axes, degrees: pd.DataFrame) -> None:
 def plot_residuals(
     residuals: pd.Series,
     correlations: np.ndarray,
+    band: np.ndarray,
     fig: Figure | None,
     figsize: tuple[float, float] | None,
+    auto_ylims: bool,
+    style: dict[str, Any],
 ) -> Figure:
     """Draw the path, histogram, Q-Q plot and ``correlations`` (from lag 1) of a named series."""
     fig = new_figure(figsize or (9.0, 6.5)) if fig is None else fig
@@ -118,10 +121,11 @@ def plot_residuals(
     quantiles.axline((0.0, 0.0), slope=1.0, color="C1")
     quantiles.set(title="Normal Q-Q", xlabel="Normal quantiles", ylabel="Residuals")
 
-    band = 1.96 / np.sqrt(len(observed))
-    correlogram.axhspan(-band, band, alpha=0.2, linewidth=0)
-    correlogram.stem(np.arange(1, len(correlations) + 1), correlations, basefmt="none")
+    lags, title = np.arange(1, len(correlations) + 1), style.pop("title", "Correlogram")
+    edges, band = np.add.outer(lags, [-0.5, 0.5]).ravel(), np.repeat(band, 2)
+    correlogram.fill_between(edges, -band, band, alpha=0.2, linewidth=0)
+    correlogram.stem(lags, correlations, basefmt="none").markerline.set(**style)
     correlogram.axhline(0.0, color="0.5", linewidth=0.8)
     correlogram.locator_params(axis="x", integer=True)
-    correlogram.set(title="Correlogram", xlabel="Lag", ylim=(-1, 1))
+    correlogram.set(title=title, xlabel="Lag", ylim=None if auto_ylims else (-1, 1))
     return fig

@@ -30,13 +30,18 @@ def choose(argument: str, value: Any, options: Mapping[str, Choice]) -> Choice:
     return options[value]
 
 
-def require_information_memory(size: int, what: str, copies: int = 8) -> None:
-    """Refuse a model whose information matrix, with its working copies, would not fit."""
+def require_information_memory(
+    size: int,
+    what: str,
+    copies: int = 8,
+    instead: Sequence[str] = ('dynamics="meanfield" with error_cov_type="equicorrelated"',),
+) -> None:
+    """Refuse a model whose information matrix would not fit; ``instead`` has options that help."""
+    remedies = [*instead, "fewer nodes, as with network.top(k)"]
     require_memory(
         copies * 8.0 * size**2,
         f"{what}, with {size:,} parameters,",
-        'Use dynamics="meanfield" with error_cov_type="equicorrelated", intercept="common", or '
-        "fewer nodes, as with network.top(k).",
+        f"Use {', or '.join(remedies)}.",
     )
 
 

@@ -39,8 +39,6 @@ class Specification:
     ----------
     exog_names, node_exog_names : sequence of str
         The common drivers, and those that differ by node, which have a coefficient a side.
-    idle : sequence of str
-        The coefficients of node drivers, as "name.side", that are left out.
     scalars : sequence of Parameter
         Those that belong to no structure. They come last, and ``layout.factor`` needs two.
     lower, upper : ndarray
@@ -61,7 +59,6 @@ class Specification:
     link_names: Sequence[str] = ()
     stationary: bool = True
     scalars: Sequence[Parameter] = ()
-    idle: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         layout, transition, cov, noise = self.layout, self.transition, self.cov, self.noise
@@ -91,9 +88,14 @@ class Specification:
         self._radii: dict[bytes, float] = {}
         self.trend = "factor.drift" in self.names
         # A full B has checked its own size, as shrinkage can do without its information matrix.
-        require_information_memory(
-            self.size - transition.size * isinstance(transition, Full), "This model"
-        )
+        size = self.size - transition.size * isinstance(transition, Full)
+        smaller = {
+            'dynamics="meanfield"': transition.bulky,
+            'error_cov_type="equicorrelated"': cov.bulky,
+            'obs_cov_type="scalar"': noise is not None and noise.bulky,
+            'intercept="common"': self.node_intercepts,
+        }
+        require_information_memory(size, "This model", instead=[x for x in smaller if smaller[x]])
 
     def with_structures(
         self, transition: Structure, cov: Covariance, noise: Covariance | None

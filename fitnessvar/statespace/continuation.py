@@ -15,6 +15,7 @@ from ..network.labels import listing
 from ..network.parts import Parts
 from ..network.timeline import as_index, join_index
 from .base import ResultsBase
+from .compat.keywords import also_takes
 from .inputs.build import Carried
 from .inputs.known import Inputs
 
@@ -101,6 +102,7 @@ class ContinuationMixin(ResultsBase):
             carried = self._with_new_nodes(network, carried, refit)
         return self._carry(network, model._inputs.then(later), carried, refit, fit_kwargs)
 
+    @also_takes(fit_kwargs=None)
     def extend(
         self, endog: Any, exog: Any = None, *, node_exog: Any = None, dyads: Any = None
     ) -> Any:

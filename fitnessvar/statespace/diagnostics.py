@@ -22,7 +22,7 @@ from ..estimation.fit import Fit
 from ..estimation.regressors import Regressors
 from ..network.labels import listing, node_names
 from .base import ResultsBase
-from .compat.var import LatentVARResults
+from .compat.var import LatentVARResults, drift_cov
 from .inputs.recommended import SHORT
 from .lookup import locate_group
 
@@ -141,7 +141,9 @@ class CheckMixin(ResultsBase):
         params = np.vstack([system.intercept, drivers, np.asarray(system.transition).T])
         cells = np.hstack([values.common, values.by_node.reshape(fit.nobs, -1)])
         exog = pd.DataFrame(cells, index, columns) if columns else None
-        return LatentVARResults(states, exog, params, np.array(system.cov))
+        named = dict(zip(fit.spec.names, fit.params, strict=True))
+        drift = drift_cov(fit.layout, named.get("sigma2.mean.drift", 0.0))
+        return LatentVARResults(states, exog, params, np.array(system.cov), drift=drift)
 
     def connectedness(self, steps: int = 10) -> pd.DataFrame:
         """Decompose each fitness's forecast error variance by the source of the shock.

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from statespace.cases import drivers, fitted, links, network
 
 import fitnessvar as fv
@@ -134,3 +135,9 @@ def test_bad_calls(call, message):
 def test_an_unknown_keyword_is_a_type_error(call):
     with pytest.raises(TypeError):
         call(fitted())
+
+
+def test_a_model_too_large_is_advised_only_what_it_does_not_use_yet():
+    links = [sparse.eye(4000, k=k, format="csr") for k in (1, 2, 3)]
+    with pytest.raises(ValueError, match=r'Use intercept="common", or fewer nodes'):
+        fv.FitnessStateSpace.recommended(fv.TemporalNetwork(links, directed=True))

@@ -232,7 +232,6 @@ def _specification(
         noise=noise,
         exog_names=inputs.drivers.names,
         node_exog_names=inputs.node_drivers.names,
-        idle=inputs.node_drivers.idle,
         link_names=lagged + [f"link.{name}" for name in terms.names],
         stationary=bool(options.enforce_stationarity),
         scalars=factor if layout.factor else (),
