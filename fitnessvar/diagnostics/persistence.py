@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, logit
 
+from ..dynamics.moments import UNIT_ROOT
 from ..estimation.fit import Fit
 from ..estimation.origin import last_observed
 from ..links.chain import next_link
@@ -63,7 +64,7 @@ def link_half_life(fit: Fit) -> float | None:
     the response does not halve.
     """
     effects, t = fit.effects(), last_observed(fit.parts, fit.nobs)
-    if not effects.memory or t is None or fit.radius >= 1:
+    if not effects.memory or t is None or fit.radius >= UNIT_ROOT:
         return None
     rows, columns = fit.parts.seen_at(t).listed()
     some = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_PAIRS)).astype(int)

@@ -18,8 +18,6 @@ from .problem import Problem
 from .sequential.problem import SequentialProblem
 from .sequential.search import SequentialSearch
 
-IF_NOT_CONVERGED = "Raise maxiter if it was reached, or choose a simpler structure."
-
 
 def fit(
     problem: Problem | SequentialProblem,

@@ -147,6 +147,12 @@ class Estimate:
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
 
+    @property
+    def remedy(self) -> str:
+        """What to do if it did not converge."""
+        first = "Raise maxiter" if "maxiter" in self.message else "Try other start_params"
+        return f"{first}, or choose a simpler structure."
+
 
 class Search(ABC, Generic[P]):
     """One fit: optimise from a first start and then from further ones, and keep the highest.

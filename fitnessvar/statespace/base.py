@@ -11,7 +11,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, NotAvailable, NotOffered, warn
 from ..estimation.fit import Fit
-from ..estimation.fitting import IF_NOT_CONVERGED, Estimate
+from ..estimation.fitting import Estimate
 from ..estimation.origin import NO_FUTURE, Future, last_observed
 from ..estimation.sequential.fit import fit_at
 from .inference import Inference
@@ -106,6 +106,6 @@ class ResultsBase(MLEResults):
         if self._estimated and not self._estimate.converged:
             warn(
                 "The fit did not converge, so this rests on parameters that are not estimates. "
-                + IF_NOT_CONVERGED,
+                + self._estimate.remedy,
                 ConvergenceWarning,
             )

@@ -15,7 +15,7 @@ from .._checks import whole_number
 from .._parallel import progress
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
-from ..estimation.fitting import IF_NOT_CONVERGED, Estimate, fit
+from ..estimation.fitting import Estimate, fit
 from .compat.keywords import also_takes
 from .inference import covariance_type
 from .report.summary import some
@@ -110,7 +110,7 @@ class FittingMixin(MLEModel):
         if not estimate.converged:
             warn(
                 f"The fit did not converge in {estimate.iterations} iterations "
-                f"({estimate.message}). {IF_NOT_CONVERGED}",
+                f"({estimate.message}). {estimate.remedy}",
                 ConvergenceWarning,
             )
         for caution in estimate.cautions:

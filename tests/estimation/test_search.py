@@ -1,9 +1,12 @@
 """The search over starts, under both filters."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from simulated import problem_for, small_network
 
+import fitnessvar as fv
 from fitnessvar.estimation.fitting import fit
 from fitnessvar.estimation.sequential.problem import SequentialProblem
 
@@ -40,3 +43,10 @@ def test_the_highest_maximum_of_a_problems_starts_is_kept(monkeypatch):
     assert best.params[a] < 0 < alone.params[a]
     assert best.objective > alone.objective + 100
     assert fit(problem, alone.params, fixed).params[a] > 0
+
+
+@pytest.mark.slow
+def test_a_maximum_on_a_seam_between_numbers_of_sweeps_is_confirmed():
+    """In this simulated network, many nodes never send."""
+    net = fv.read_edgelist(Path(__file__).with_name("stall_silent_senders.csv"), presence="always")
+    assert fv.FitnessStateSpace.recommended(net).fit().mle_retvals["converged"]

@@ -19,7 +19,7 @@ from ..._checks import require_memory, whole_number
 from ..._drawing.text import plain
 from ..._warnings import NotOffered, ReliabilityWarning, warn
 from ...dynamics.layout import Layout
-from ...dynamics.moments import map_eigenvalues, spectral_radius, stationary_cov
+from ...dynamics.moments import UNIT_ROOT, map_eigenvalues, spectral_radius, stationary_cov
 from ...network.labels import listing
 
 # The least eigenvalue of sigma_u relative to the greatest: far above rounding error, so that a
@@ -195,7 +195,7 @@ class LatentVARResults(VARResults):
 
     def mean(self) -> np.ndarray:
         """Give the level that forecasts approach, with any drivers at zero."""
-        if spectral_radius(self.coefs[0]) >= 1:
+        if spectral_radius(self.coefs[0]) >= UNIT_ROOT:
             raise ValueError(
                 "These dynamics have a trend or a unit root, so they have no long-run mean. Use "
                 "forecast()."
@@ -223,7 +223,7 @@ class LatentVARResults(VARResults):
 
     def acf(self, nlags: int | None = None) -> np.ndarray:
         """Give the autocovariances that the coefficients imply, at lags 0 to ``nlags``."""
-        if spectral_radius(self.coefs[0]) >= 1:
+        if spectral_radius(self.coefs[0]) >= UNIT_ROOT:
             raise ValueError("These dynamics are not stationary, so they have no autocovariances.")
         if self._drift is not None:
             raise ValueError(
@@ -237,7 +237,7 @@ class LatentVARResults(VARResults):
 
     def long_run_effects(self) -> np.ndarray:
         """Give the sums of all responses, which are NaN if those never die out, as a trend's."""
-        if spectral_radius(self.coefs[0]) >= 1:
+        if spectral_radius(self.coefs[0]) >= UNIT_ROOT:
             return np.full((self.neqs, self.neqs), np.nan)
         return VARResults.long_run_effects(self)
 

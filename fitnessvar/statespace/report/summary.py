@@ -12,8 +12,8 @@ from ..._tables import FitnessSummary, Rows, listed_positions, number, shortened
 from ...diagnostics.persistence import excess_survival
 from ...diagnostics.spillover import mean_field_share
 from ...dynamics.exchangeable import Exchangeable
+from ...dynamics.moments import UNIT_ROOT
 from ...estimation.fit import Fit
-from ...estimation.fitting import IF_NOT_CONVERGED
 from ...estimation.resampling import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
 from ...links.model import MEMORY, TERMS
@@ -156,7 +156,9 @@ def _overview(
 ) -> list[list[str]]:
     facts, estimate = results._facts, results._estimate
     radius = facts["radius"]
-    half_life = f"{np.log(0.5) / np.log(max(radius, 1e-300)):,.1f}" if radius < 1 else "none"
+    half_life = (
+        f"{np.log(0.5) / np.log(max(radius, 1e-300)):,.1f}" if radius < UNIT_ROOT else "none"
+    )
     converged = "not estimated"
     if results._estimated:
         converged = f"{'yes' if estimate.converged else 'NO'}, {estimate.iterations} iterations"
@@ -203,7 +205,7 @@ def _overview(
 
 
 def _root_notes(radius: float, nobs: int, names: Sequence[str]) -> Iterator[str]:
-    if radius >= 1:
+    if radius >= UNIT_ROOT:
         yield "The dynamics are explosive or have a unit root: shocks never die out."
     elif radius >= _NEAR_UNIT_ROOT or (radius > _PERSISTENT and near_unit_root(radius, nobs)):
         yield (
@@ -251,7 +253,7 @@ def _cautions(results: ParameterMixin) -> Iterator[str]:
     if not results._estimate.converged:
         yield (
             f"The fit did not converge ({results._estimate.message}), so none of these numbers is "
-            f"final. {IF_NOT_CONVERGED}"
+            f"final. {results._estimate.remedy}"
         )
     if dense := nearly_complete(facts):
         read = (
