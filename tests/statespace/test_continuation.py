@@ -44,7 +44,7 @@ def test_append_and_extend_equal_filtering_the_whole_sample(name, split):
         pd.testing.assert_frame_equal(tail, expected.states.filtered.iloc[split:], **SAME)
         for method in (
             lambda r: r.get_forecast(3, exog=rate).conf_int(),
-            lambda r: r.get_prediction(whole.index[split]).conf_int(),
+            lambda r: r.get_prediction(whole.index[split], signal_only=True).conf_int(),
             lambda r: r.predict_links(-1),
         ):
             pd.testing.assert_frame_equal(method(results), method(expected), **SAME)

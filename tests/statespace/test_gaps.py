@@ -55,9 +55,10 @@ def test_a_constant_covariate_gets_no_credit_for_a_late_entry(appended):
 
 def test_extend_conditions_on_the_first_links_of_a_node_that_enters_with_it():
     net = network("directed").with_active({"d": slice(T - 2, None)})
-    model = fv.FitnessStateSpace(
-        net[: T - 2], estimator="bernoulli", intercept="common", link_memory=True
-    )
+    with pytest.warns(UserWarning, match="never present"):
+        model = fv.FitnessStateSpace(
+            net[: T - 2], estimator="bernoulli", intercept="common", link_memory=True
+        )
     starts = pd.Series(model.start_params, model.param_names)
     head = model.filter(starts.mask(starts.index == "memory", 2.0))
     extended, appended = head.extend(net[T - 2 :]), head.append(net[T - 2 :])

@@ -130,6 +130,13 @@ class LatentVARResults(VARResults):
 
     _drift: np.ndarray | None = None
 
+    @property
+    def roots(self) -> np.ndarray:
+        """The inverses of B's eigenvalues, the largest first; infinite for one that is zero."""
+        values = np.linalg.eigvals(self.coefs[0])
+        roots = np.divide(1, values, out=np.full_like(values, np.inf), where=values != 0)
+        return roots[np.argsort(-np.abs(roots), kind="stable")]
+
     def __init__(
         self,
         fitness: pd.DataFrame,
