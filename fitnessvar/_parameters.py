@@ -74,6 +74,18 @@ class Variance(Parameter):
         return max(y, 0.0) ** 0.5 if y > -1e-12 else np.nan
 
 
+class Positive(Parameter):
+    """Above ``origin``, by the exponential of its coordinate."""
+
+    _span = (0.0, np.inf)
+
+    def _bend(self, x: float) -> float:
+        return float(np.exp(x))
+
+    def _straighten(self, y: float) -> float:
+        return float(np.log(y)) if y > 0 else np.nan
+
+
 class Bounded(Parameter):
     """Within one ``unit`` of ``origin``, as a persistence or a correlation is."""
 

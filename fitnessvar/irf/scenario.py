@@ -13,7 +13,6 @@ import pandas as pd
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..dynamics.layout import Layout
 from ..dynamics.moments import propagate, spectral_radius, square_root
-from ..filters.sequential.blocks import PermanentBlock
 from ..links.draws import Draws
 from ..links.family import Family
 from ..links.linking import Linking
@@ -48,6 +47,13 @@ class StandingPush(NamedTuple):
             cross = carried + own
 
 
+class Surprises(NamedTuple):
+    """For each state, the variance of a surprise to it, and the share of one that stays."""
+
+    variances: np.ndarray
+    shares: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """A process of states and links together with its starting point.
@@ -74,8 +80,8 @@ class Scenario:
         does not read it.
     push : StandingPush or None
         The part of the doubt in ``state_cov`` that does not fade.
-    permanent : PermanentBlock or None
-        The nodes' own means, which the intercepts hold. It takes its share of an impulse.
+    surprises : Surprises or None
+        How an impulse splits, if the nodes' means, which the intercepts hold, can drift.
     """
 
     nodes: pd.Index
@@ -97,7 +103,7 @@ class Scenario:
     carrier: Any = None
     push: StandingPush | None = None
     statistics: Any = ()
-    permanent: PermanentBlock | None = None
+    surprises: Surprises | None = None
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.

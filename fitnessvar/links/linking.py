@@ -16,7 +16,7 @@ from .pair_effects import PairEffects
 # The log-odds of a pair that cannot link. Unlike -inf it survives subtraction and a weight of 0,
 # and it is beyond anything that a shock may add.
 NEVER = -1e200
-_BY_PAIR = ("means", "covs", "shock", "wander")
+_BY_PAIR = ("means", "covs", "shock", "wander", "drift")
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class PairEffects:
         fading part.
     shock, wander : float or ndarray (sources, targets)
         They differ by pair where the noise of amounts depends on their size.
+    drift : float or ndarray (2, sources, targets)
+        One variance for all steps, or that of each pair's source and of its target.
     """
 
     means: np.ndarray
@@ -37,7 +40,7 @@ class PairEffects:
     persistence: float = 0.0
     shock: float | np.ndarray = 0.0
     wander: float | np.ndarray = 0.0
-    drift: float = 0.0
+    drift: float | np.ndarray = 0.0
 
     @property
     def mean(self) -> np.ndarray:
@@ -49,11 +52,15 @@ class PairEffects:
         """The variance of each pair's whole effect."""
         return self.covs[0] + 2 * self.covs[1] + self.covs[2]
 
+    @property
+    def _drifts(self) -> Any:
+        return self.drift if np.ndim(self.drift) else (self.drift, self.drift)
+
     def ahead(self) -> PairEffects:
         """Give the same for one period later, with no new data."""
         rate = self.persistence
         lasting, cross, fading = self.covs
-        lasting = lasting + self.wander + 2 * self.drift
+        lasting = lasting + self.wander + sum(self._drifts)
         covs = np.stack([lasting, rate * cross, rate**2 * fading + self.shock])
         return replace(self, means=np.stack([self.means[0], rate * self.means[1]]), covs=covs)
 
@@ -75,17 +82,15 @@ class PairEffects:
             for part, variance in ((lasting, self.wander), (fading, self.shock)):
                 if np.any(variance):
                     part += variance**0.5 * normals()
-            if self.drift:
-                lasting += self.drift**0.5 * _node_steps(normals())
+            if np.any(self.drift):
+                for variance, steps in zip(self._drifts, _node_steps(normals()), strict=True):
+                    lasting += variance**0.5 * steps
 
 
-def _node_steps(normals: np.ndarray) -> np.ndarray:
-    """Give each pair the sum of its nodes' steps, which are standard normal less their mean.
+def _node_steps(normals: np.ndarray) -> list[np.ndarray]:
+    """Give the sources' and the targets' steps, which are standard normal less their mean.
 
     Sums of the pairs' own normals follow the nodes' labels, and are symmetric if undirected.
     """
     normals = normals - normals.mean(axis=(-2, -1), keepdims=True)
-    rows, columns = (
-        normals.sum(axis, keepdims=True) / normals.shape[axis] ** 0.5 for axis in (-1, -2)
-    )
-    return np.asarray(rows + columns)
+    return [normals.sum(axis, keepdims=True) / normals.shape[axis] ** 0.5 for axis in (-1, -2)]

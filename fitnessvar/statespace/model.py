@@ -80,6 +80,15 @@ class FitnessStateSpace(
     family : {"binary", "lognormal"}
         Model whether a link exists, or its log amount given that it does. Amounts have one
         estimator, so ``estimator`` is not needed.
+    shock_dist : {"normal", "t"}
+        The law of the nodes' shocks. Student's t has ``nu`` degrees of freedom. This option and
+        the next three need "bernoulli" or amounts.
+    heteroskedastic : bool
+        Let the variance of a node's shocks depend on its size, with the elasticity ``shock.size``.
+    by_side : bool
+        Let persistence and drift differ between the out-side and the in-side.
+    momentum : bool
+        Let part of a drifting mean's step arrive later, so that a move can go on growing.
     link_memory : bool
         Add last period's link to the log-odds ("bernoulli" only).
     link_formula : str, optional
@@ -134,6 +143,10 @@ class FitnessStateSpace(
         penalty: float | str = "auto",
         pair_effects: bool | str = False,
         family: str = "binary",
+        shock_dist: str = "normal",
+        heteroskedastic: bool = False,
+        by_side: bool = False,
+        momentum: bool = False,
         link_memory: bool = False,
         link_formula: str | None = None,
         dyads: pd.DataFrame | None = None,
@@ -159,6 +172,10 @@ class FitnessStateSpace(
             common_factor=common_factor,
             pair_effects=pair_effects,
             family=family,
+            shock_dist=shock_dist,
+            heteroskedastic=heteroskedastic,
+            by_side=by_side,
+            momentum=momentum,
         ).aligned(network)
         visible = {} if link_formula is None else caller_variables()
         inputs = Inputs(

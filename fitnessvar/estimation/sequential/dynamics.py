@@ -24,6 +24,11 @@ def _persistence(name: str) -> Parameter:
     return Bounded(name, "transition", 0.7, 0.7, 0.7)
 
 
+def _own(values: Values) -> np.ndarray:
+    half = values.get("a.gap", 0.0) / 2
+    return np.diag([values["a"] + half, values["a"] - half])
+
+
 class Dynamics(ABC):
     """A structure of B. ``weights`` is the W that it learned from the sample, if any."""
 
@@ -42,6 +47,13 @@ class Dynamics(ABC):
     def level(self, values: Values) -> float:
         """Give the rate at which a move of all fitnesses alike decays."""
 
+    def by_side(self) -> list[Parameter]:
+        """Give the parameter by which the out-side's ``a`` exceeds the in-side's, if it can."""
+        return [Bounded("a.gap", "transition", width=1.0, unit=self._gap_room)]
+
+    def _gap_room(self, values: Values) -> float:
+        return 2 * (1 - abs(values["a"]))
+
     def radius(self, values: Values) -> float:
         """Give the spectral radius of B."""
         transition = self.transition(values)
@@ -49,7 +61,7 @@ class Dynamics(ABC):
 
     def entry_variance(self, cov: np.ndarray) -> np.ndarray:
         """Give the variance of each entry of B, which is linear in the parameters."""
-        names = [one.name for one in self.parameters]
+        names = [one.name for one in [*self.parameters, *self.by_side()]][: len(cov)]
         units = (dict(zip(names, unit, strict=True)) for unit in np.eye(len(names)))
         basis = np.array([np.asarray(self.transition(unit).matrix()) for unit in units])
         return np.einsum("aij,aij->ij", basis, np.tensordot(cov, basis, 1))
@@ -66,7 +78,7 @@ class DiagonalDynamics(Dynamics):
 
     def transition(self, values: Values) -> Transition:
         """Build B."""
-        return Transition(self.layout, values["a"] * np.eye(2), values["a"])
+        return Transition(self.layout, _own(values), values["a"])
 
 
 class NetworkDynamics(Dynamics):
@@ -97,18 +109,26 @@ class NetworkDynamics(Dynamics):
         """
         return (1 - abs(values["a"])) / self._reach
 
+    def _gap_room(self, values: Values) -> float:
+        return 2 * (1 - abs(values["a"]) - abs(values["b"]) * self._reach)
+
     def level(self, values: Values) -> float:
         """Give a plus b times W's mean row sum."""
         return values["a"] + values["b"] * self._row_sum
 
     def transition(self, values: Values) -> Transition:
         """Build B."""
-        own, spillover = values["a"] * np.eye(2), values["b"] * self._matrix
+        own, spillover = _own(values), values["b"] * self._matrix
         return Transition(self.layout, own, self.level(values), spillover=spillover)
 
     def radius(self, values: Values) -> float:
         """Give the spectral radius of B."""
-        return float(abs(values["a"] + values["b"] * self._roots).max())
+        moves, half = values["b"] * self._roots, values.get("a.gap", 0.0) / 2
+        if self.layout.sources is not None and half:
+            # W leads from one mode to the other.
+            moves, half = np.sqrt(half**2 + moves**2 + 0j), 0.0
+            moves = np.r_[moves, -moves]
+        return float(abs(values["a"] + np.add.outer(moves, [half, -half])).max())
 
 
 class MeanFieldDynamics(Dynamics):
@@ -126,6 +146,10 @@ class MeanFieldDynamics(Dynamics):
         crossed = [Parameter(name, "transition", width=0.25) for name in ("a.out.in", "a.in.out")]
         self.parameters = [_persistence("a.out"), *crossed[: 2 * (layout.sides - 1)]]
         self.parameters += [_persistence("a.in"), Bounded("a.level", "transition", 1.2, 0.7, 1.5)]
+
+    def by_side(self) -> list[Parameter]:
+        """Give nothing, as each side has its own already."""
+        return []
 
     def level(self, values: Values) -> float:
         """Give the level's own rate."""

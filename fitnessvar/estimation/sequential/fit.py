@@ -21,7 +21,7 @@ from ...irf.amounts.doubt import surplus_variance, winsorised
 from ...irf.amounts.scenario import amounts, with_amounts
 from ...irf.history.episode import History
 from ...irf.process import FitnessProcess
-from ...irf.scenario import Scenario
+from ...irf.scenario import Scenario, Surprises
 from ...links.model import LinkModel
 from ...links.pair_effects import PairEffects
 from ...network.container import TemporalNetwork
@@ -97,8 +97,8 @@ class SequentialFit(Fit):
         notes = super().notes()
         if "sigma2.mean.drift" in self.spec.names and self.system.permanent.drift:
             notes.append(
-                "Each node's mean also drifts, for good and without moving others. A response is "
-                "to a shock that fades; for a lasting change, use fv.shocks.hold or remove."
+                "Each node's mean also drifts, for good and without moving others, so part of an "
+                "impulse stays. fv.shocks.impulse(sizes, permanent=0) gives one that fades."
             )
         if self._factor_is_a_trend():
             notes.append(
@@ -141,7 +141,8 @@ class SequentialFit(Fit):
         if layout.factor or system.transition.pooled is None:
             what = f"The state equation of {k:,} fitnesses"
             require_memory(8 * 8.0 * k**2, what, "Use fewer nodes, as with network.top(k).")
-        transition, cov = system.transition.matrix(), system.transitory.shock_cov()
+        transition = system.transition.matrix()
+        cov = system.transitory.shock_cov(system.volatility.deviations(lasting))
         if layout.factor:
             intercept = np.append(intercept, system.factor.intercept)
             transition = block_diag(np.asarray(transition), system.factor.transition)
@@ -193,7 +194,7 @@ class SequentialFit(Fit):
         return self._means(self.record.predicted, first).pushes(gaps, steps, normals)
 
     def _means(self, states: NodeStates, t: int) -> Means:
-        known = states.blocks[t], states.members[t], self.system.permanent.drift
+        known = states.blocks[t], states.members[t], self.system.drifts(states.lasting[t])
         return Means(self.layout, self.equation().transition, *known)
 
     def _unseen(self, first: int, steps: int, future: Future) -> Filter:
@@ -214,7 +215,13 @@ class SequentialFit(Fit):
         scenario = super().scenario(t, steps, future, state_uncertainty, params)
         forward = self._checkpoints.after(t, params)
         own = pair_effects(forward, forward.state.effects, forward.sizes)
-        own = replace(own, drift=forward.system.permanent.drift)
+        if forward.system.permanent.drift:
+            system, lasting = forward.system, NodeStates.row(forward)[0]
+            sources, targets = self.parts.pairs.ends(system.drifts(lasting))
+            own = replace(own, drift=np.array(np.broadcast_arrays(sources[:, None], targets)))
+            (variances, shares), sizes = system.surprises(), self.layout.sizes
+            each = system.by_fitness(variances, lasting), np.repeat(shares[: len(sizes)], sizes)
+            scenario = replace(scenario, surprises=Surprises(*map(self.layout.pad, each)))
         if scenario.effects.dynamic:
             # Where a link was not seen, the filter has its probability.
             now, before = (
@@ -246,7 +253,6 @@ class SequentialFit(Fit):
             effects=effects,
             pair_effects=own if self.has_pair_effects or system.permanent.drift else None,
             statistics=panel.matrix(panel.statistics[t]),
-            permanent=system.permanent,
         )
         return self._of_family(scenario, partial(self._noise, system, sizes), t)
 

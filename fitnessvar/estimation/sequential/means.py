@@ -31,15 +31,15 @@ class Means:
         Each node's covariance of its two lasting and its two moving parts.
     members : ndarray (k,)
         The fitnesses whose own parts sum to zero.
-    drift : float
-        The variance of a mean's later steps.
+    drift : float or ndarray (k,)
+        The variance of each mean's later steps.
     """
 
     layout: Layout
     transition: Matrix
     blocks: np.ndarray
     members: np.ndarray
-    drift: float
+    drift: float | np.ndarray
 
     def pushes(self, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
         """Draw the pushes (steps, paths, states) of the periods that follow.

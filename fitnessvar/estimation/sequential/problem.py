@@ -133,7 +133,9 @@ class SequentialProblem:
             other[name] = np.arctanh(rate)
         for name in other.keys() & {"sigma2", "sigma2.out", "sigma2.in"}:
             other[name] *= ((shocks + drift - walk) / shocks) ** 0.5 if shocks else 1.0
-        other |= {name: 0.0 for name in other.keys() & {"b", "a.out.in", "a.in.out"}}
+        other |= {
+            name: 0.0 for name in other.keys() & {"b", "a.gap", "drift.gap", "a.out.in", "a.in.out"}
+        }
         other["sigma2.mean.drift"] = walk**0.5
         return [spec.constrain(np.array([*other.values()]))]
 

@@ -20,6 +20,7 @@ from ...filters.sequential.blocks import (
     TransitoryBlock,
 )
 from ...filters.sequential.panel import Panel
+from ...filters.sequential.volatility import Volatility
 from ..estimators import Sample
 from ..regressors import Regressors
 from ..specification import driver_names, malformed, parameter_slices
@@ -203,4 +204,5 @@ class SequentialSpecification:
             np.array([values[name] for name in self._covariates]),
             values.get("sigma2.obs", 0.0),
             values.get("noise.size", 0.0),
+            Volatility.of(values),
         )

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...links.sites import add_to_ends
-from . import nodes_back, pairs
+from . import nodes_back, pairs, volatility
 from .blocks import level_weights
-from .forward import Filter, FilterState, Prediction, Update
+from .forward import Filter, FilterState, Prediction, Sweep, Update
 
 
 class _Period(NamedTuple):
@@ -68,6 +68,7 @@ class Tangent:
             "mean": system.transitory.mean,
             "level_shocks": system.transitory.level_shocks,
             "factor_shocks": system.factor.shocks,
+            "shock_size": system.volatility.elasticity,
             "moved": system.transition @ self._moving,
             "factor_step": np.array([system.factor.intercept, system.factor.transition]),
             "pair_shocks": system.pairs.shocks,
@@ -87,14 +88,14 @@ class _Backward:
     def __init__(self, forward: Filter) -> None:
         self.forward, self.system, self.panel = forward, forward.system, forward.panel
         self.by: dict[str, Any] = defaultdict(float)
-        for name in ("means", "blocks", "common", "effects", "links"):
+        for name in ("means", "blocks", "common", "effects", "links", "shocks"):
             self.by[name] = np.zeros(getattr(forward.state, name).shape)
         self.by["drive"], self.by["moved"] = (
             np.zeros(forward.drive.shape),
             np.zeros(forward.drive.T.shape),
         )
         self.moving, self._reverse = np.zeros(forward.drive.T.shape), self.system.transition.T
-        self.by["step"] = np.zeros((4, 4))
+        self.by["step"], self.by["mixture"] = np.zeros((4, 4)), np.zeros(forward.mixture.shape)
 
     def period(self, t: int, period: _Period) -> None:
         """Undo one period: leaving it, each use of its data, and entering it."""
@@ -119,7 +120,7 @@ class _Backward:
 
         self.moving[:, t], by["moved"][:, t] = state.means[1, slots], by["means"][1, slots]
         by["means"][1, slots] = self._reverse @ by["moved"][:, t]
-        by["shocks"] += by["blocks"]
+        self._shocks(state, by["shocks"] + by["blocks"])
         nodes_back.predict_blocks_back(self.forward.step, state.blocks, by["blocks"], by["step"])
         by["level_shocks"] += by["common"][0, 0] * level_weights(state.members)
         by["factor_shocks"] += by["common"][1, 1]
@@ -132,6 +133,18 @@ class _Backward:
             by_scale *= period.scale
             self._sizes("pair_size", system.pairs.elasticity, period.outlook, by_scale, by_index)
             self._predict(t, period.outlook, by_index)
+
+    def _shocks(self, state: FilterState, by_shocks: np.ndarray) -> None:
+        """Undo the scaling of the shocks that follow a state."""
+        by, model = self.by, self.system.volatility
+        if model.sized:
+            by_shocks = volatility.scaled(by_shocks, model.deviations(state.means[0]))
+            by_logs = volatility.by_log_deviations(self.forward.usual_shocks, by_shocks)
+            by_size, by_means = model.deviations_back(state.means[0], by_logs)
+            by["shock_size"] += by_size
+            by["means"][0] += by_means
+        by["usual_shocks"] += by_shocks
+        by["shocks"][:] = 0.0
 
     def _sizes(
         self, name: str, slope: float, prediction: Prediction, by: np.ndarray, by_index: np.ndarray
@@ -179,11 +192,10 @@ class _Backward:
         """Undo one use of data: the states' update, and then the sweeps from the last."""
         by, panel, (prediction, counts, sweeps, worth) = self.by, self.panel, update
         state, last = prediction.state, sweeps[-1]
-        prior = prediction.cov, prediction.shared, state.members
         by_sites, by_change = pairs.update_pairs_back(
             panel.ends, last.sites, last.found[0], state.effects, by["effects"]
         )
-        solved = state.blocks, state.common, last.posterior, last.found[2], last.duals
+        solved = last.prior.blocks, state.common, last.posterior, last.found[2], last.duals
         by_duals, by_weight, by_cov, by_shared = nodes_back.update_nodes_back(
             *solved,
             self.system.factor.loading,
@@ -192,17 +204,21 @@ class _Backward:
             by["blocks"],
             by["common"],
         )
-        by_index, by_var = np.zeros((2, len(panel))), np.zeros(len(by_change))
-        if worth:
-            spread = last.posterior, last.found[2], 1 + panel.pairs.directed
-            by_shared += nodes_back.logdet_back(*prior, *spread, by_var, by_weight, by_cov)
+        by_index, (by_var, by_members) = np.zeros((2, len(panel))), np.zeros((2, len(by_change)))
         family, steps = self.forward.family, self.forward.family.steps
         for earlier, sweep in zip(sweeps[-2::-1], sweeps[:0:-1], strict=True):
             change, _, weight = sweep.found
+            prior, by_prior = (
+                (sweep.prior.cov, prediction.shared, sweep.prior.members),
+                (by_cov, by_members),
+            )
+            if worth:
+                spread = sweep.posterior, weight, 1 + panel.pairs.directed
+                by_shared += nodes_back.logdet_back(*prior, *spread, by_var, by_weight, *by_prior)
             nodes_back.posterior_back(sweep.posterior, weight, by_var, by_weight, by_cov)
             system = panel.bounds, panel.ends[1], counts * sweep.sites[1], weight, sweep.posterior
             by_slopes, more = nodes_back.mean_back(
-                *system, *prior, steps, sweep.duals, worth, by_change, by_duals, by_cov
+                *system, *prior, steps, sweep.duals, worth, by_change, by_duals, *by_prior
             )
             by_shared += more
             pairs.solve_back(panel.ends, counts, worth, change, by_slopes, by_weight, by_sites)
@@ -211,10 +227,39 @@ class _Backward:
                 (panel.ends, *inputs), worth, by_sites, by_index
             )
             by["family"] += by_family
-            by_duals[:] = by_weight[:] = worth = 0.0
+            by_duals[:] = by_weight[:] = 0.0
+            if sweep.prior.roots is not None:
+                by_earlier = by_change, by_weight, by_duals
+                by_shared += self._reweighed(
+                    prediction, earlier, sweep, worth, by_prior, by_earlier
+                )
+            worth = 0.0
         self._noise(prediction, by_index)
         self._predict(t, prediction, by_index)
         self._prior(by_cov, by_shared, by_var)
+
+    def _reweighed(
+        self,
+        prediction: Prediction,
+        earlier: Sweep,
+        sweep: Sweep,
+        worth: float,
+        by_prior: tuple[np.ndarray, ...],
+        by_earlier: tuple[np.ndarray, ...],
+    ) -> float:
+        """Undo the weighing of the shocks, which uses up ``by_prior``; give the derivative by c."""
+        by, state, (by_cov, by_members) = self.by, prediction.state, by_prior
+        # The last sweep's covariances are those that the update starts from.
+        by_after = np.zeros(state.blocks.shape)
+        if worth:
+            by_after, by["blocks"] = by["blocks"], by_after
+        nodes_back.whole_cov_back(by_cov, np.zeros(len(by_members)), by_after)
+        known = self.forward.mixture, state.shocks, state.blocks, state.members, prediction.shared
+        inputs = *known, earlier.found, earlier.duals, sweep.prior.roots, worth
+        outputs = by["mixture"], by["shocks"], by["blocks"], *by_earlier
+        by_shared = volatility.reweigh_back(*inputs, by_after, by_members, *outputs)
+        by_cov[:] = by_members[:] = 0.0
+        return by_shared
 
     def _noise(self, prediction: Prediction, by_index: np.ndarray) -> None:
         """Undo the noise in the index's variance, which depends on its mean."""

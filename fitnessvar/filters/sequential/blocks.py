@@ -11,7 +11,7 @@ for log amounts, and reads their values. One that a model lacks has no variance.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from ...dynamics.layout import Layout
 from ...dynamics.moments import stationary_cov
 from ...links.family import Family
 from ...links.model import LinkModel
-from .transition import Transition, centred_cov
+from .transition import Transition, by_node
+from .volatility import Volatility
 
 
 def level_weights(members: np.ndarray) -> np.ndarray:
@@ -60,35 +61,42 @@ class TransitoryBlock:
         """A node's stationary covariance."""
         return np.asarray(stationary_cov(self.transition, self.shocks))
 
-    def shock_cov(self) -> Matrix:
-        """Build Q."""
+    def shock_cov(self, deviations: np.ndarray) -> Matrix:
+        """Build Q, with each fitness's own shocks times its ``deviations``."""
         layout = self.matrix.layout
-        level = float(self.level_shocks @ (1 / np.array([1, *layout.sizes, 1][:3])))
-        if layout.sources is not None:
-            return centred_cov(layout, self.shocks, np.ones(layout.k), level)
-        return Exchangeable(layout.n, self.shocks[: layout.sides, : layout.sides], layout.k * level)
+        if layout.sources is None and (deviations == 1).all():
+            level = float(self.level_shocks @ (1 / np.array([1, layout.n, layout.n])))
+            own = self.shocks[: layout.sides, : layout.sides]
+            return Exchangeable(layout.n, own, layout.k * level)
+        cov = by_node(layout, self.shocks) * deviations * deviations[:, None]
+        return layout.normalise(layout.normalise(cov).T) + self.level_shocks[0]
 
 
 @dataclass(frozen=True, eq=False)
 class PermanentBlock:
     """The nodes' own means: random effects, which may follow random walks and move no other node.
 
-    ``share`` is the part of an impulse to each side that enters it; the rest is transitory.
+    With ``momentum``, that share of a mean's step arrives only later: a transitory shock of the
+    other sign holds it back.
     """
 
     start: np.ndarray
     shocks: np.ndarray
-    share: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    momentum: float = 0.0
     transition = np.eye(2)
 
     @staticmethod
-    def parameters(layout: Layout, *, drifting: bool) -> list[Parameter]:
+    def parameters(
+        layout: Layout, *, drifting: bool, by_side: bool, momentum: bool
+    ) -> list[Parameter]:
         """Give the parameters of the population from which the means are drawn, and their drift."""
         sides = [".out", ".in"] if layout.directed else [""]
         return [
             *(Variance(f"sigma2.mean{side}", "nodes", 1.0, 0, 5.0) for side in sides),
             *[Bounded("corr.mean", "nodes", 0.5, 0.5, 1.0)] * (layout.sides == 2),
             *[Variance("sigma2.mean.drift", "nodes", 0.07, 0, 0.5)] * drifting,
+            *[Bounded("drift.gap", "nodes", width=1.5)] * (drifting and by_side),
+            *[Variance("momentum", "nodes", 0.3, 0, 0.7)] * (drifting and momentum),
         ]
 
     @classmethod
@@ -98,16 +106,14 @@ class PermanentBlock:
         first, second = (values.get(f"sigma2.mean.{side}", both) for side in ("out", "in"))
         between = values.get("corr.mean", 0.0) * np.sqrt(max(first * second, 0.0))
         start = np.array([[first, between], [between, second]])
-        return cls(start, values.get("sigma2.mean.drift", 0.0) * np.eye(2))
+        shares = 1 + values.get("drift.gap", 0.0) * np.array([1, -1])
+        drifts = values.get("sigma2.mean.drift", 0.0) * shares
+        return cls(start, np.diag(drifts), values.get("momentum", 0.0))
 
     @property
     def drift(self) -> float:
-        """The variance of a mean's steps."""
-        return float(self.shocks[0, 0])
-
-    def intake(self, impulse: np.ndarray, layout: Layout) -> np.ndarray:
-        """Give the part of an impulse to all states that enters this block."""
-        return impulse * layout.pad(np.repeat(self.share[: len(layout.sizes)], layout.sizes))
+        """The variance of a mean's steps, over both sides."""
+        return float(self.shocks.trace() / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +197,7 @@ class SystemParameters:
     covariates: np.ndarray
     noise: float
     noise_size: float
+    volatility: Volatility
 
     @property
     def transition(self) -> Transition:
@@ -204,7 +211,33 @@ class SystemParameters:
             getattr(self.permanent, name),
             getattr(self.transitory, name),
         )
+        if name == "shocks" and (held := self.permanent.momentum):
+            joined += np.kron([[0.0, -held], [-held, held * held]], self.permanent.shocks)
         return joined
+
+    def by_fitness(self, variances: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """Give the two sides' variances of shocks to the k fitnesses, which have these own means."""
+        sizes = self.transition.layout.sizes
+        return np.repeat(variances[: len(sizes)], sizes) * self.volatility.deviations(means) ** 2
+
+    def drifts(self, means: np.ndarray) -> np.ndarray:
+        """Give the variance of the steps of each of these own means."""
+        return self.by_fitness(self.permanent.shocks.diagonal(), means)
+
+    def surprises(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give, by side, the variance of a surprise to a typical fitness and the share that stays.
+
+        They are the innovation and the mean's steady-state gain for one who sees the sum x of both
+        parts. With q, v and c the variances and the covariance of their shocks, ``(1 - L)(1 - a L)
+        x`` is an MA(1), whose innovation follows from its spectrum at 0 and at pi::
+
+            2 sd = (1 - a) sqrt(q) + sqrt((1 + a)^2 q + 4 v + 4 (1 + a) c)        share = sqrt(q) / sd
+        """
+        shocks, a = self.of_nodes("shocks"), self.transition.own.diagonal()
+        (q, v), c = shocks.diagonal().reshape(2, 2), shocks.diagonal(2)
+        fastest = np.maximum((1 + a) ** 2 * q + 4 * v + 4 * (1 + a) * c, 0.0)
+        sd = ((1 - a) * np.sqrt(q) + np.sqrt(fastest)) / 2
+        return sd**2, np.divide(np.sqrt(q), sd, out=np.zeros(2), where=sd > 0)
 
     def noise_scale(self, sizes: np.ndarray) -> np.ndarray:
         """Give what multiplies the noise's variance for pairs of these sizes."""

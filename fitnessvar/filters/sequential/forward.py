@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...links.sites import pair_sums
-from . import nodes, pairs
+from . import nodes, pairs, volatility
 from .blocks import SystemParameters, level_weights
 from .panel import Panel
 
@@ -45,6 +45,8 @@ class FilterState(NamedTuple):
         The mean from which the moving parts are measured.
     members : ndarray
         1 for the fitnesses that have been present, as in `nodes`.
+    shocks : ndarray (n, 4, 4)
+        The part of ``blocks`` that the last shocks added.
     """
 
     means: np.ndarray
@@ -57,12 +59,13 @@ class FilterState(NamedTuple):
     activity: np.ndarray
     origin: float
     members: np.ndarray
+    shocks: np.ndarray
 
     @classmethod
     def of(cls, fields: Mapping[str, Any]) -> FilterState:
-        """Take the fields by name. A state that was saved without members has all that vary."""
+        """Take the fields by name. Older files lack the last two; all that vary were members."""
         varying = np.einsum("iaa->ai", fields["blocks"]).reshape(2, -1).any(axis=0)
-        fields = {"members": varying * 1.0, **fields}
+        fields = {"members": varying * 1.0, "shocks": 0 * fields["blocks"], **fields}
         return cls._make(fields[name] for name in cls._fields)
 
     def measured_from(self, origin: float, slots: np.ndarray) -> FilterState:
@@ -106,9 +109,19 @@ class Prediction(NamedTuple):
         return self.cov[::2].ravel() + 2 * self.shared
 
 
-class Sweep(NamedTuple):
-    """Sites, and what `nodes.solve` makes of them."""
+class NodePrior(NamedTuple):
+    """The nodes' covariances, S, and weights in the zero sums; and ``roots`` if reweighed."""
 
+    blocks: np.ndarray
+    cov: np.ndarray
+    members: np.ndarray
+    roots: np.ndarray | None = None
+
+
+class Sweep(NamedTuple):
+    """Sites, and what `nodes.solve` makes of them under a prior."""
+
+    prior: NodePrior
     sites: np.ndarray
     found: np.ndarray
     duals: np.ndarray
@@ -160,14 +173,15 @@ class Filter:
         self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
         self._offset = self._offset_at(0)
         self.outlook: Prediction | None = None
-        self.step, self.shocks = (
+        self.step, self.usual_shocks = (
             system.of_nodes("transition"),
             system.of_nodes("shocks") * panel.real,
         )
+        self.mixture = system.volatility.mixture()
         self.rates = np.array([system.transition.level, system.factor.transition])
         self.common_loadings = system.factor.loading ** np.array([[0, 1], [1, 2]])
         self._steps = np.outer(self.rates, self.rates)
-        self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 1)
+        self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 3)
         mean = system.transitory.mean
         self.state = self._first() if start is None else start.measured_from(mean, panel.slots)
 
@@ -187,7 +201,7 @@ class Filter:
         members = self._joined(np.zeros(2 * panel.width), int(panel.present.any(axis=1).argmax()))
         common = self._common_shocks(members) / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        rest = links, unknown, links + 1e-9, system.transitory.mean, members
+        rest = links, unknown, links + 1e-9, system.transitory.mean, members, 0 * blocks
         state = FilterState(means, blocks, common, 0.0, effects, *rest)
         if not self.lags.size:
             return state
@@ -288,43 +302,63 @@ class Filter:
         """Sweep until the sites settle, or ``fixed`` times, and update the state by the last."""
         panel, family, sweeps = self.panel, self.family, [self._no_sweep(prediction)]
         # Variance in the index stretches the likelihood, and the limit on a move with it.
-        members = prediction.state.members
+        members, shared = prediction.state.members, prediction.shared
         var = counts @ prediction.index[1] / max(counts.sum(), 1)
         var += 2 * (sweeps[0].found[1] * members).max()
-        longest, whole = family.longest * np.sqrt(1 + np.pi * var / 8), 0
-        data = panel.ends, panel.outcomes[t], counts, prediction.index
-        prior = prediction.cov, prediction.shared, members, 1 + panel.pairs.directed
-        for _ in range(fixed or family.sweeps):
+        limits = (
+            1 + panel.pairs.directed,
+            family.steps,
+            family.longest * np.sqrt(1 + np.pi * var / 8),
+        )
+        data, whole = (panel.ends, panel.outcomes[t], counts, prediction.index), 0
+        # The shocks are weighed by the sweep before, which exact sites would not need.
+        heavy = bool(self.mixture.size and worth)
+        for done in range(fixed or max(family.sweeps, 1 + heavy)):
             last = sweeps[-1]
-            new, value = family.sites((*data, last.found, last.sites))
+            if not done or family.sweeps > 1:
+                new, value = family.sites((*data, last.found, last.sites))
+            prior, start, gained = last.prior, (last.found[0], last.duals), 0.0
+            if heavy and done:
+                prior, start, gained = self._reweighed(prediction, last)
             *solved, evidence, gain, share = nodes.solve(
                 panel.bounds,
                 panel.ends[1],
                 counts,
                 new,
-                *prior,
-                family.steps,
-                longest,
-                last.found[0],
-                last.duals,
+                prior.cov,
+                shared,
+                prior.members,
+                *limits,
+                *start,
             )
-            sweeps.append(Sweep(new, *solved))
+            sweeps.append(Sweep(prior, new, *solved))
             whole = 0 if share < 1 else whole + 1
             if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, members.sum()):
                 break
         self._update(Update(prediction, counts, sweeps, worth))
-        return value + evidence
+        return value + evidence + gained
+
+    def _reweighed(self, prediction: Prediction, last: Sweep) -> tuple[NodePrior, tuple, float]:
+        """Give the prior with the shocks' likely scales, a start under it, and the gain."""
+        state, shared = prediction.state, prediction.shared
+        blocks, weights, roots, gained = volatility.reweigh(
+            self.mixture, state.shocks, state.blocks, state.members, shared, last.found, last.duals
+        )
+        prior = NodePrior(blocks, nodes.whole_cov(blocks), weights, roots)
+        start = volatility.restart(prior.cov, weights, shared, last.found[0], last.duals[-3])
+        return prior, start, gained
 
     def _no_sweep(self, prediction: Prediction) -> Sweep:
-        found = np.zeros((3, 2 * self.panel.width))
+        found, state = np.zeros((3, 2 * self.panel.width)), prediction.state
         found[1] = prediction.fitness_var
-        return Sweep(self._no_sites, found, self._no_duals, prediction.cov)
+        prior = NodePrior(state.blocks, prediction.cov, state.members)
+        return Sweep(prior, self._no_sites, found, self._no_duals, prediction.cov)
 
     def _update(self, update: Update) -> None:
         state, last = self.state, update.sweeps[-1]
-        own = state.means.copy(), state.blocks.copy(), state.common.copy()
+        own = state.means.copy(), last.prior.blocks.copy(), state.common.copy()
         moved = nodes.update_nodes(
-            update.prediction.cov, last.found[2], last.duals, *own, self.system.factor.loading
+            last.prior.cov, last.found[2], last.duals, *own, self.system.factor.loading
         )
         effects = pairs.update_pairs(self.panel.ends, last.sites, last.found[0], state.effects)
         self.state = FilterState(own[0], own[1], own[2], state.factor + moved, effects, *state[5:])
@@ -335,9 +369,12 @@ class Filter:
         system, state, slots = self.system, self.state, self.panel.slots
         means = state.means.copy()
         means[1, slots] = system.transition @ means[1, slots]
-        blocks = nodes.predict_blocks(self.step, self.shocks, state.blocks)
+        shocks = self.usual_shocks
+        if system.volatility.sized:
+            shocks = volatility.scaled(shocks, system.volatility.deviations(means[0]))
+        blocks = nodes.predict_blocks(self.step, shocks, state.blocks)
         common = state.common * self._steps + self._common_shocks(state.members)
         factor = system.factor.intercept + system.factor.transition * state.factor
         own = system.pairs.transition[1], system.pairs.shocks[1], system.pairs.shocks[0], self.scale
         effects = pairs.advance_pairs(*own, state.effects)
-        self.state = FilterState(means, blocks, common, factor, effects, *state[5:])
+        self.state = FilterState(means, blocks, common, factor, effects, *state[5:-1], shocks)

@@ -4,13 +4,14 @@ A fitness is a lasting part plus a moving part. The filter keeps a 4 x 4 covaria
 (lasting out, lasting in, moving out, moving in) and drops those between nodes, but for one 2 x 2
 covariance of what all share: the mean fitness and the common factor. The own parts of the *members*
 are therefore held to a sum of zero on each side. A fitness joins them once it has been present, so
-one that is yet to come changes nothing, and its first level is no news about the others.
+one that is yet to come changes nothing, and its first level is no news about the others. The
+array ``members`` holds each fitness's weight m in its sum.
 
 Vectors have 2n entries, n a side; an entry that stands for no fitness has no variance. With S a
 node's 2 x 2 covariance of its whole fitnesses and c the variance of the shared part, a period's
 sites move the fitnesses by ``S alpha + c beta``, where the duals solve::
 
-    alpha = G - H (S alpha + c beta) - lambda        beta = sum(G - H (S alpha + c beta))
+    alpha = G - H (S alpha + c beta) - m lambda      beta = sum(G - H (S alpha + c beta))
 
 G and H are the sites' slopes and precisions summed by fitness, and lambda enforces the two sums.
 That mean is exact. The covariances use only the diagonal W of H: ``V = (S^-1 + W)^-1``.
@@ -56,21 +57,25 @@ def _precondition(
     residual: np.ndarray,
     dual: np.ndarray,
     move: np.ndarray,
+    multipliers: np.ndarray,
 ) -> float:
-    """Answer a residual as if H were diagonal: ``move = V (residual - lambda)``, with its dual."""
+    """Answer a residual as if H were diagonal: ``move = V (residual - m lambda)``, and its dual."""
     n = posterior.shape[1]
     _times(posterior, residual, move)
     v0, v1, v2, first, second = TINY, 0.0, TINY, 0.0, 0.0
     for i in range(n):
         m0, m2 = members[i], members[n + i]
-        v0, v2 = v0 + m0 * posterior[0, i], v2 + m2 * posterior[2, i]
+        v0, v2 = v0 + m0 * m0 * posterior[0, i], v2 + m2 * m2 * posterior[2, i]
         v1 += m0 * m2 * posterior[1, i]
         first, second = first + m0 * move[i], second + m2 * move[n + i]
     v1 *= 1.0 - 1e-9
     det = v0 * v2 - v1 * v1
+    first, second = (v2 * first - v1 * second) / det, (v0 * second - v1 * first) / det
+    multipliers[0] += first
+    multipliers[1] += second
     for i in range(n):
-        residual[i] -= members[i] * (v2 * first - v1 * second) / det
-        residual[n + i] -= members[n + i] * (v0 * second - v1 * first) / det
+        residual[i] -= members[i] * first
+        residual[n + i] -= members[n + i] * second
     _times(posterior, residual, move)
     size = 0.0
     for i in range(2 * n):
@@ -111,7 +116,8 @@ def _spread(
         before = after = weights = pull = square = TINY
         for i in range(n):
             var, w, m = posterior[2 * side, i], weight[side * n + i], members[side * n + i]
-            before, after, weights = before + m * cov[2 * side, i], after + m * var, weights + w
+            before, after = before + m * m * cov[2 * side, i], after + m * m * var
+            weights += w
             pull, square = pull + m * var * w, square + var * w * w
         logdet += math.log(after / before)
         uneven = min(max(square - pull * pull / after, 0.0), weights * (1.0 - 1e-9))
@@ -155,7 +161,7 @@ def answer(
     the shared part, which is solved for exactly at every step. Also gives twice the gain.
     """
     k, stiffness = len(weight), 1.0
-    change, duals, work = np.empty(k), np.zeros(k + 1), np.zeros((5, k))
+    change, duals, work = np.empty(k), np.zeros(k + 3), np.zeros((5, k))
     dual, move, dual_step, step, image = work[0], work[1], work[2], work[3], work[4]
     for i in range(k):
         stiffness += 2.0 * shared * weight[i]
@@ -165,7 +171,7 @@ def answer(
         change[i] = shared * duals[k]
         residual[i] -= 2.0 * weight[i] * change[i]
     for _ in range(steps):
-        size = _precondition(posterior, weight, members, residual, dual, move)
+        size = _precondition(posterior, weight, members, residual, dual, move, duals[k + 1 :])
         if not size > 1e-10 * gain + 1e-30:
             break
         beta = curvature = 0.0
@@ -205,7 +211,7 @@ def solve(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float, float]:
     """Move from the change ``start`` toward the posterior, but no fitness by more than ``longest``.
 
-    Returns each fitness's change, variance and W, in rows; alpha and then beta; V; the log of the
+    Returns each fitness's change, variance and W, in rows; alpha, beta and lambda; V; the log of the
     integral of the prior times the sites' slope and precision terms; twice the gain of the whole
     move; and the share of it that was made.
     """

@@ -119,8 +119,9 @@ def logdet_back(
     by_var: np.ndarray,
     by_weight: np.ndarray,
     by_cov: np.ndarray,
+    by_members: np.ndarray,
 ) -> float:
-    """Add minus half the log-determinant's derivatives to the last three; give that by c."""
+    """Add minus half the log-determinant's derivatives to the last four; give that by c."""
     n, total, noise, sums = cov.shape[1], TINY, 0.0, np.empty((2, 5))
     for i in range(n):
         w0, w2 = weight[i], weight[n + i]
@@ -132,7 +133,8 @@ def logdet_back(
         before = after = weights = pull = square = TINY
         for i in range(n):
             var, w, m = posterior[2 * side, i], weight[side * n + i], members[side * n + i]
-            before, after, weights = before + m * cov[2 * side, i], after + m * var, weights + w
+            before, after = before + m * m * cov[2 * side, i], after + m * m * var
+            weights += w
             pull, square = pull + m * var * w, square + var * w * w
         rest = max(weights - square + pull * pull / after, 1e-9 * weights)
         noise += (1.0 / rest - 1.0 / weights) / sides**2
@@ -146,8 +148,10 @@ def logdet_back(
         for i in range(n):
             var, m = posterior[2 * side, i], members[side * n + i]
             gap = weight[side * n + i] - m * sums[side, 3]
-            by_cov[2 * side, i] += 0.5 * m / sums[side, 0]
-            by_var[side * n + i] += by_uneven * gap * gap - 0.5 * m / sums[side, 1]
+            by_cov[2 * side, i] += 0.5 * m * m / sums[side, 0]
+            by_var[side * n + i] += by_uneven * gap * gap - 0.5 * m * m / sums[side, 1]
+            by_members[side * n + i] += m * (cov[2 * side, i] / sums[side, 0] - var / sums[side, 1])
+            by_members[side * n + i] -= 2.0 * by_uneven * sums[side, 3] * var * gap
             by_weight[side * n + i] += by_sum + var * (2.0 * by_uneven * gap - 0.5)
     return -0.5 / (noise + shared)
 
@@ -188,8 +192,9 @@ def mean_back(
     by_change: np.ndarray,
     by_duals: np.ndarray,
     by_cov: np.ndarray,
+    by_members: np.ndarray,
 ) -> tuple[np.ndarray, float]:
-    """Undo the solve for the mean: add to ``by_cov``; give the derivatives by G and by c.
+    """Undo the solve for the mean: add to the last two; give the derivatives by G and by c.
 
     The system is symmetric, so its adjoint is one more solve, whose right side is the derivative
     by the change, less H times the direct effect of the slopes on the duals.
@@ -198,7 +203,7 @@ def mean_back(
     s0, s1, s2, first, second = TINY, 0.0, TINY, 0.0, 0.0
     for i in range(n):
         m0, m2 = members[i], members[n + i]
-        s0, s2 = s0 + m0 * cov[0, i], s2 + m2 * cov[2, i]
+        s0, s2 = s0 + m0 * m0 * cov[0, i], s2 + m2 * m2 * cov[2, i]
         s1 += m0 * m2 * cov[1, i] * (1.0 - 1e-9)
         first, second = first + m0 * by_duals[i], second + m2 * by_duals[n + i]
     det = s0 * s2 - s1 * s1
@@ -223,5 +228,10 @@ def mean_back(
         by_cov[1, i] += 0.5 * (first * duals[n + i] + second * duals[i])
         by_cov[2, i] += second * duals[n + i]
     for i in range(k):
+        side, node = i // n, i % n
         change[i] -= against[i]
+        own = cov[side, node] * duals[node] + cov[side + 1, node] * duals[n + node]
+        by_own = change[i] - by_duals[k] - shared * found[k] + worth * own
+        by_sum = (slack1 if side else slack0) + found[k + 1 + side]
+        by_members[i] -= duals[k + 1 + side] * by_own + by_sum * own
     return change, duals[k] * (found[k] + 0.5 * worth * duals[k])

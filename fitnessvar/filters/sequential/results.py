@@ -96,6 +96,8 @@ class FilterResults:
         Each period's log-likelihood and predicted number of links, and the observations counted.
     first, last : FilterState
         The states before the first period's drivers, and before those of the one after the last.
+    scales : ndarray (T, k)
+        What each period's data multiplied the variance of each shock by, if the tails are heavy.
     """
 
     def __init__(self, forward: Filter, layout: Layout) -> None:
@@ -103,7 +105,9 @@ class FilterResults:
         self.first, self._slots = forward.state, panel.slots
         self._rates = np.diag(forward.rates)
         before, after, self.count = [], [], 0
-        self.llf_obs, self.links = np.zeros((2, panel.nobs))
+        self.llf_obs, self.links, self._level = np.zeros((3, panel.nobs))
+        self.scales = np.ones((panel.nobs, layout.k))
+        self._widened = np.zeros((panel.nobs + 1, panel.width, 4, 4))
         self._errors, self._error_var, self._whitened = np.empty((3, panel.nobs, layout.k))
         for t in range(panel.nobs):
             forward.enter(t)
@@ -113,6 +117,7 @@ class FilterResults:
             self.llf_obs[t] = forward.observe(t)
             self.count += int(np.count_nonzero(forward.updates[-1].counts))
             self._note_errors(t, forward, var)
+            self._note_updates(t, forward)
             after.append(NodeStates.row(forward))
             forward.leave()
         self.predicted = NodeStates.of(layout, [*before, NodeStates.row(forward)])
@@ -123,9 +128,18 @@ class FilterResults:
         last, slots = forward.updates[-1].sweeps[-1], self._slots
         change, _, weight = last.found[:, slots]
         noise = 1 / np.where(weight > 0, weight, np.nan)
-        slope = last.duals[slots] + last.duals[-1] * weight / max(weight.sum(), 1e-300)
+        slope = last.duals[slots] + last.duals[-3] * weight / max(weight.sum(), 1e-300)
         self._errors[t], self._error_var[t] = change + slope * noise, var + noise
         self._whitened[t] = slope * np.sqrt(var + noise)
+
+    def _note_updates(self, t: int, forward: Filter) -> None:
+        """Keep what the smoother needs: the level's move, and the shocks' added covariance."""
+        for update in forward.updates:
+            state, last = update.prediction.state, update.sweeps[-1]
+            self._level[t] += state.common[0] @ forward.common_loadings[0] * last.duals[-3]
+            if last.prior.roots is not None:
+                self.scales[t] = last.prior.roots[self._slots] ** 2
+                self._widened[t] = last.prior.blocks - state.blocks
 
     def as_filtered(self) -> Filtered:
         """Give the forward pass in the form that every filter gives it."""
@@ -152,17 +166,16 @@ class FilterResults:
         own = np.stack(
             [filtered.lasting - predicted.lasting[:-1], filtered.moving - predicted.moving[:-1]], 1
         )
-        # The members' own changes sum to zero, so their mean is the change of the shared level.
-        members = predicted.members[:-1]
-        level = (own.sum(axis=1) * members).sum(axis=1) / np.maximum(members.sum(axis=1), 1)
-        own[:, 1] -= level[:, None]
+        own[:, 1] -= self._level[:, None]
         updates = np.zeros((nobs, 2, 2 * width))
         updates[..., slots] = own
         step = self.system.of_nodes("transition")
         by_node = updates.reshape(nobs, 4, width).swapaxes(1, 2)
-        moves, blocks = _backward(by_node, filtered.blocks, step, predicted.blocks[1:])
+        moves, blocks = _backward(
+            by_node, filtered.blocks, step, (predicted.blocks + self._widened)[1:]
+        )
         moves = moves.swapaxes(1, 2).reshape(updates.shape)[..., slots]
-        shared = np.column_stack([level, filtered.factor - predicted.factor[:-1]])
+        shared = np.column_stack([self._level, filtered.factor - predicted.factor[:-1]])
         shared, common = _backward(shared, filtered.common, self._rates, predicted.common[1:])
         return replace(
             filtered,

@@ -76,8 +76,8 @@ class Impulse(Move):
 
     def apply(self, scenario: Scenario, forcing: Forcing) -> None:
         """Let the permanent block take its part, and push the rest."""
-        vector, block = self.vector(scenario), scenario.permanent
-        stays = 0.0 if block is None else block.intake(vector, scenario.state_layout)
+        vector, surprises = self.vector(scenario), scenario.surprises
+        stays = 0.0 if surprises is None else surprises.shares * vector
         forcing.pushes[self._horizons] += vector - stays
         forcing.steps[self._horizons] += stays
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ...dynamics.structure import choose
 from ...estimation.paths.search import check_penalty
 from ...network.container import TemporalNetwork
 
@@ -35,12 +36,29 @@ class Options:
     common_factor: bool | str = False
     pair_effects: bool | str = False
     family: str = "binary"
+    shock_dist: str = "normal"
+    heteroskedastic: bool = False
+    by_side: bool = False
+    momentum: bool = False
     #: What the summary says of how these options were chosen, if not by the user.
     remark: str = ""
 
     def __post_init__(self) -> None:
         check_penalty(self.penalty)
-        for name in ("link_memory", "enforce_stationarity"):
+        choose("shock_dist", self.shock_dist, dict.fromkeys(["normal", "t"]))
+        if self.heteroskedastic is True and self.intercept == "common":
+            raise ValueError(
+                'heteroskedastic=True follows a node\'s own mean, which intercept="common" leaves out.'
+            )
+        if self.momentum is True and self.intercept != "drifting":
+            raise ValueError('momentum belongs to means that drift. Pass intercept="drifting".')
+        for name in (
+            "link_memory",
+            "enforce_stationarity",
+            "heteroskedastic",
+            "by_side",
+            "momentum",
+        ):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         for name, word in (("common_factor", "trend"), ("pair_effects", "lasting")):

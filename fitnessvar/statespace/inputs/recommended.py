@@ -62,6 +62,10 @@ def recommended_options(
     if given.get("estimator", "bernoulli") != "bernoulli" and not amounts:
         chosen = {name: value for name, value in chosen.items() if name not in _PAIR_OPTIONS}
         left_out = "A snapshot estimator leaves out pair effects, link memory and drifting means."
+    # These refine a model of drifting means, so they go wherever the user takes those away.
+    if (chosen | given).get("intercept") == "drifting":
+        chosen |= {"shock_dist": "t", "heteroskedastic": True}
+        chosen |= {"by_side": True} if network.directed else {}
     options = chosen | given
     call = ", ".join(
         [

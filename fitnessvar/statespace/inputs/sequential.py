@@ -22,6 +22,7 @@ from ...estimation.sequential.dynamics import (
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
 from ...filters.sequential.blocks import FactorBlock, PairBlock, PermanentBlock
+from ...filters.sequential.volatility import Volatility
 from .known import Inputs
 from .options import Options
 
@@ -52,15 +53,24 @@ def sequential_problem(
         )
     choose("intercept", options.intercept, dict.fromkeys(["node", "random", "drifting", "common"]))
     own = [*family.parameters(), *(term.parameter() for term in sample.terms)]
+    own += Volatility.parameters(heavy=options.shock_dist == "t", sized=options.heteroskedastic)
+    dynamics, by_side = _dynamics(layout, options.dynamics, sample, weights), options.by_side
+    if by_side:
+        if not layout.directed:
+            raise ValueError("An undirected node has one side. Leave out by_side.")
+        own += dynamics.by_side()
     if layout.factor:
         own += FactorBlock.parameters(family, trend=options.common_factor == "trend")
     if options.intercept != "common":
-        own += PermanentBlock.parameters(layout, drifting=options.intercept == "drifting")
+        drifting = options.intercept == "drifting"
+        own += PermanentBlock.parameters(
+            layout, drifting=drifting, by_side=by_side, momentum=options.momentum
+        )
     if options.pair_effects:
         own += PairBlock.parameters(family, changing=options.pair_effects != "lasting")
     design = Design(
         layout,
-        _dynamics(layout, options.dynamics, sample, weights),
+        dynamics,
         choose("error_cov_type", options.error_cov_type, _SHOCKS)(layout, family.scale),
         own,
         inputs.drivers.names,
