@@ -24,7 +24,7 @@ MODELS = {
 }
 
 
-def market(seed, cause, n, periods):
+def market(seed, cause, n, periods, memory=MEMORY):
     """Give the links and the culprit. With no ``cause``, the same draws meet no crisis."""
     rng, pairs = np.random.default_rng(seed), ~np.eye(n, dtype=bool)
     group, means, culprit = np.arange(n) % 3, rng.normal(0, 0.4, (2, n)), int(rng.integers(n))
@@ -39,6 +39,6 @@ def market(seed, cause, n, periods):
         if t >= periods - CRISIS:
             x[:, culprit] += SHOCKS["bank"] * (cause == "bank")
             factor += SHOCKS["factor"] * (cause == "factor")
-        odds = usual + factor + x[0][:, None] + x[1] + MEMORY * links[-1]
+        odds = usual + factor + x[0][:, None] + x[1] + memory * links[-1]
         links.append((rng.random((n, n)) < expit(odds)) & pairs)
     return np.array(links[-periods:]), culprit if cause == "bank" else cause

@@ -193,6 +193,10 @@ class Search(ABC, Generic[P]):
     def optimise(self, start: np.ndarray, maxiter: int, tolerance: float) -> Optimum[P]:
         """Find the maximum above a further start."""
 
+    def finish(self, best: Optimum[P]) -> Optimum[P]:
+        """Do what only the highest maximum deserves."""
+        return best
+
     def notes(self) -> list[str | None]:
         """Give what the summary should say of the maxima."""
         return []
@@ -208,7 +212,7 @@ class Search(ABC, Generic[P]):
         if start is None and free and first.iterations < self.maxiter:
             for other, always in self.further_starts():
                 self._consider(other, always=always)
-        best = self.optima[0]
+        best = self.optima[0] = self.finish(self.optima[0])
         best.point.params[list(self.fixed)] = list(self.fixed.values())
         caution = None if best.failed else self.sign_check(best.point)
         return Estimate(

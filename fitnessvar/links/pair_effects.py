@@ -6,7 +6,9 @@ The effect is ``u = lasting + fading``, Gaussian and independent between pairs::
     fading_t = persistence * fading_(t-1) + noise     of variance ``shock``
 
 If the nodes' means drift, the lasting part also takes the steps of both its nodes, each of variance
-``drift``. All the pairs of a node share its step, which is why its degree can move far.
+``drift``. All the pairs of a node share its step, which is why its degree can move far. With
+``momentum`` m, the share ``1 - m a^h`` of a step has arrived h periods later, where a is its side's
+persistence, in ``rates``.
 """
 
 from __future__ import annotations
@@ -41,6 +43,9 @@ class PairEffects:
     shock: float | np.ndarray = 0.0
     wander: float | np.ndarray = 0.0
     drift: float | np.ndarray = 0.0
+    momentum: float = 0.0
+    rates: tuple[float, ...] = (0.0, 0.0)
+    horizon: int = 0
 
     @property
     def mean(self) -> np.ndarray:
@@ -60,9 +65,12 @@ class PairEffects:
         """Give the same for one period later, with no new data."""
         rate = self.persistence
         lasting, cross, fading = self.covs
-        lasting = lasting + self.wander + sum(self._drifts)
+        arrived = (1 - self.momentum * a**self.horizon for a in self.rates)
+        steps = sum(q * share**2 for q, share in zip(self._drifts, arrived, strict=True))
+        lasting = lasting + self.wander + steps
         covs = np.stack([lasting, rate * cross, rate**2 * fading + self.shock])
-        return replace(self, means=np.stack([self.means[0], rate * self.means[1]]), covs=covs)
+        means = np.stack([self.means[0], rate * self.means[1]])
+        return replace(self, means=means, covs=covs, horizon=self.horizon + 1)
 
     def paths(self, normals: Callable[[], np.ndarray]) -> Iterator[np.ndarray]:
         """Yield draws of the whole effects in this period and in each later one.
@@ -76,15 +84,23 @@ class PairEffects:
         lasting, fading = self.means[0] + scale * common, self.means[1] + shared * common
         if second.any():
             fading += np.sqrt(np.maximum(second - shared**2, 0.0)) * normals()
+        # The nodes' steps so far, and what is held back of them, as columns and rows.
+        taken, held = [0.0, 0.0], [0.0, 0.0]
+        drifts = np.broadcast_to(self.drift, self.means.shape)
+        sds = np.sqrt(drifts[0, :, :1]), np.sqrt(drifts[1, :1])
         while True:
-            yield lasting + fading
+            whole = lasting + fading
+            for side in (0, 1) if np.any(taken[0]) or np.any(taken[1]) else ():
+                whole += taken[side] - held[side]
+            yield whole
             fading *= self.persistence
             for part, variance in ((lasting, self.wander), (fading, self.shock)):
                 if np.any(variance):
                     part += variance**0.5 * normals()
             if np.any(self.drift):
-                for variance, steps in zip(self._drifts, _node_steps(normals()), strict=True):
-                    lasting += variance**0.5 * steps
+                for side, steps in enumerate(_node_steps(normals())):
+                    taken[side] += sds[side] * steps
+                    held[side] = self.rates[side] * held[side] + self.momentum * sds[side] * steps
 
 
 def _node_steps(normals: np.ndarray) -> list[np.ndarray]:

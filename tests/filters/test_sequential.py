@@ -79,7 +79,11 @@ def slopes(kind, amounts):
     net = net.with_active({1: slice(3, None)}, **({"side": "out"} if net.directed else {}))
     options = {"family": "lognormal"} if amounts else {}
     if kind == "directed":
-        options |= {"momentum": True, "link_formula": "reverse + far" if not amounts else "far", "dyads": far(6, 2)}
+        options |= {
+            "momentum": True,
+            "link_formula": "reverse + far" if not amounts else "far",
+            "dyads": far(6, 2),
+        }
     problem = fv.FitnessStateSpace.recommended(net, rng.normal(size=8), **options)._problem
     objective = problem.objective({})
     position = problem.spec.starts + rng.normal(0, 0.05, problem.spec.size)

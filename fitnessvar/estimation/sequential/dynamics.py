@@ -11,7 +11,8 @@ from scipy import sparse
 from ..._parameters import Bounded, Parameter, Values, Variance
 from ...dynamics.layout import Layout
 from ...dynamics.moments import spectral_radius
-from ...filters.sequential.transition import Transition
+from ...filters.sequential.blocks import PermanentBlock
+from ...filters.sequential.transition import Scaled, Transition
 
 # Up to this size, W's eigenvalues bound b. Beyond it, W's largest row sum does, a little tighter.
 _EIGENVALUES = 600
@@ -27,6 +28,21 @@ def _persistence(name: str) -> Parameter:
 def _own(values: Values) -> np.ndarray:
     half = values.get("a.gap", 0.0) / 2
     return np.diag([values["a"] + half, values["a"] - half])
+
+
+def _following(values: Values) -> np.ndarray:
+    """Give, by side, what multiplies b so that it is positive where partners follow a surprise.
+
+    With momentum m, the transitory part also holds back the mean's steps, and so can point against
+    a surprise. A filter credits its own shocks and those steps in the ratio ``v : -K``, with v and
+    q the variances of the two and ``K = m q (1 + a - m)``. The factor is ``(v - K) / (v + K)``.
+    """
+    if not (held := values.get("momentum", 0.0)):
+        return np.ones(2)
+    own = [values.get(f"sigma2.{side}", values.get("sigma2", 0.0)) for side in ("out", "in")]
+    steps = PermanentBlock.of(values).shocks.diagonal()
+    back = held * steps * np.maximum(1 + _own(values).diagonal() - held, 0.0)
+    return 1 - 2 * back / (own + back + 1e-12)
 
 
 class Dynamics(ABC):
@@ -114,21 +130,25 @@ class NetworkDynamics(Dynamics):
 
     def level(self, values: Values) -> float:
         """Give a plus b times W's mean row sum."""
-        return values["a"] + values["b"] * self._row_sum
+        return values["a"] + values["b"] * _following(values).mean() * self._row_sum
 
     def transition(self, values: Values) -> Transition:
         """Build B."""
-        own, spillover = _own(values), values["b"] * self._matrix
-        return Transition(self.layout, own, self.level(values), spillover=spillover)
+        sizes = self.layout.sizes
+        spillover = Scaled(
+            np.repeat(values["b"] * _following(values)[: len(sizes)], sizes), self._matrix
+        )
+        return Transition(self.layout, _own(values), self.level(values), spillover=spillover)
 
-    def radius(self, values: Values) -> float:
-        """Give the spectral radius of B."""
-        moves, half = values["b"] * self._roots, values.get("a.gap", 0.0) / 2
-        if self.layout.sources is not None and half:
+    def radius(self, values: Values, roots: np.ndarray | None = None) -> float:
+        """Give the spectral radius of B, among all of W's roots or the given ones."""
+        roots, rates = self._roots if roots is None else roots, _own(values).diagonal()
+        moves = np.multiply.outer(roots, values["b"] * _following(values))
+        if self.layout.sources is not None:
             # W leads from one mode to the other.
-            moves, half = np.sqrt(half**2 + moves**2 + 0j), 0.0
-            moves = np.r_[moves, -moves]
-        return float(abs(values["a"] + np.add.outer(moves, [half, -half])).max())
+            both = np.sqrt(np.ptp(rates) ** 2 / 4 + moves.prod(axis=1) + 0j)
+            return float(abs(rates.mean() + np.where(roots.real < 0, -both, both)).max())
+        return float(abs(rates + moves).max())
 
 
 class MeanFieldDynamics(Dynamics):

@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 
 from ..._checks import require_memory
 from ...dynamics.equation import System
+from ...dynamics.usual_links import visible_roots
 from ...filters.likelihood import Filtered, LazyState, Smoothed
 from ...filters.sequential.blocks import SystemParameters
 from ...filters.sequential.forward import Filter, Prediction
@@ -31,6 +32,7 @@ from ..fitting import Estimate
 from ..origin import NO_FUTURE, Future, known_links, spliced
 from ..resampling import Sampler
 from .checkpoints import Checkpoints
+from .dynamics import NetworkDynamics
 from .inference import CoordinateScale, SequentialUncertainty
 from .means import Means
 from .problem import SequentialProblem
@@ -71,6 +73,15 @@ class SequentialFit(Fit):
     def nobs_effective(self) -> int:
         """The number of pair-periods in the likelihood."""
         return self.record.count
+
+    @cached_property
+    def radius(self) -> float:
+        """The spectral radius of B, without a root that no link can see."""
+        dynamics, sources = self.problem.design.dynamics, self.layout.sources
+        if not isinstance(dynamics, NetworkDynamics) or dynamics.weights is None or sources is None:
+            return self.spec.radius(self.params)
+        roots = visible_roots(dynamics.weights, sources)
+        return dynamics.radius(self.problem.spec.named(self.params), roots)
 
     @cached_property
     def filtered(self) -> Filtered:
@@ -195,7 +206,9 @@ class SequentialFit(Fit):
 
     def _means(self, states: NodeStates, t: int) -> Means:
         known = states.blocks[t], states.members[t], self.system.drifts(states.lasting[t])
-        return Means(self.layout, self.equation().transition, *known)
+        return Means(
+            self.layout, self.equation().transition, *known, self.system.permanent.momentum
+        )
 
     def _unseen(self, first: int, steps: int, future: Future) -> Filter:
         """Give a filter about to enter period ``first``, which sees nothing from then on."""
@@ -218,7 +231,9 @@ class SequentialFit(Fit):
         if forward.system.permanent.drift:
             system, lasting = forward.system, NodeStates.row(forward)[0]
             sources, targets = self.parts.pairs.ends(system.drifts(lasting))
-            own = replace(own, drift=np.array(np.broadcast_arrays(sources[:, None], targets)))
+            drift = np.array(np.broadcast_arrays(sources[:, None], targets))
+            rates = tuple(system.transition.own.diagonal())
+            own = replace(own, drift=drift, momentum=system.permanent.momentum, rates=rates)
             (variances, shares), sizes = system.surprises(), self.layout.sizes
             each = system.by_fitness(variances, lasting), np.repeat(shares[: len(sizes)], sizes)
             scenario = replace(scenario, surprises=Surprises(*map(self.layout.pad, each)))
@@ -346,6 +361,7 @@ class SequentialFit(Fit):
                 None, self.nobs
             ),
             lasting=lasting,
+            scales=self.record.scales,
             effects=self.effects().only(True),
             covariates=covariates,
             pair_effects=own if self.has_pair_effects else None,

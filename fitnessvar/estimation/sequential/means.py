@@ -4,7 +4,8 @@ The fitnesses x follow the VAR around the means m. So if m departs from its esti
 
     x_t = intercept_t + B x_(t-1) + (e_t - B e_(t-1)) + w_t        e_t = e_(t-1) + noise
 
-and the bracket is a *push* that a simulation adds to its intercepts.
+and the bracket is a *push* that a simulation adds to its intercepts. Momentum takes its share of
+the noise from it.
 """
 
 from __future__ import annotations
@@ -40,6 +41,7 @@ class Means:
     blocks: np.ndarray
     members: np.ndarray
     drift: float | np.ndarray
+    momentum: float = 0.0
 
     def pushes(self, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
         """Draw the pushes (steps, paths, states) of the periods that follow.
@@ -51,7 +53,8 @@ class Means:
         moves = [normals(paths)[:, : layout.k] * self.drift**0.5 for _ in range(steps)]
         errors = layout.pad(self._centred(np.cumsum([first, *moves], axis=0)))
         carried = errors[:-1].reshape(-1, layout.k_states) @ self.transition.T
-        return errors[1:] - carried.reshape(errors[1:].shape)
+        held = self.momentum * np.diff(errors, axis=0)
+        return errors[1:] - carried.reshape(held.shape) - held
 
     def standing_push(self) -> StandingPush:
         """Give the push of the first e alone, which is the same in every later period."""

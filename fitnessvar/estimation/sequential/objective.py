@@ -30,7 +30,7 @@ _WIDEST = 30.0
 class SequentialObjective(Objective["SequentialPoint"]):
     """What a fit maximises, as a function of the coordinates that are not ``fixed``.
 
-    ``weight`` is the number of pairs that the filters' panel stands for.
+    ``weight`` is the number of observations that the filters' panel stands for.
     """
 
     spec: SequentialSpecification

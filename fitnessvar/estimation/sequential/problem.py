@@ -27,6 +27,8 @@ SAMPLE_EMPTY, SAMPLE_ALL = 600_000, 2_000_000
 _PAIRS_AN_END = 4
 # A first, rough search uses about this many pair-periods, if the sample has several times as many.
 _ROUGH, _SEVERAL = 60_000, 3
+# Its first curvature comes from a fifth of the periods, and at least this many.
+_HEAD = 14
 # Moves last if their persistence is above the first, or the means drift by this share of a shock.
 _PERSISTENT, _WALKING = 0.85, 0.3
 
@@ -192,19 +194,30 @@ class SequentialProblem:
         """Give what a fit maximises."""
         return self._objective(*self.estimated_on, fixed)
 
-    def rough_objective(self, fixed: Mapping[int, float]) -> SequentialObjective | None:
-        """Give the same on few pairs, if that is much quicker."""
+    def rough_objectives(self, fixed: Mapping[int, float]) -> list[SequentialObjective | None]:
+        """Give the same on few pairs, and on their first periods; None where that saves little."""
         kept, counts = thinned(self.panel, self._ranks(), _ROUGH)
-        if _SEVERAL * len(kept) > len(self.estimated_on[0]):
-            return None
-        return self._objective(kept, counts, fixed)
+        few = _SEVERAL * len(kept) <= len(self.estimated_on[0])
+        pairs = (kept, counts) if few else self.estimated_on
+        seen = np.flatnonzero(self.panel.signs.any(axis=1))
+        stop = seen[max(_HEAD, len(seen) // 5)] if len(seen) > 2 * _HEAD else None
+        return [
+            self._objective(*pairs, fixed) if few else None,
+            None if stop is None else self._objective(*pairs, fixed, stop),
+        ]
 
     def _objective(
-        self, kept: np.ndarray, counts: np.ndarray, fixed: Mapping[int, float]
+        self,
+        kept: np.ndarray,
+        counts: np.ndarray,
+        fixed: Mapping[int, float],
+        stop: int | None = None,
     ) -> SequentialObjective:
         start = None if self.given_start is None else FilterState.of(self.given_start).take(kept)
-        filters = partial(self._filter, self.panel.take(kept, counts), start)
-        return SequentialObjective(self.spec, filters, fixed, float(counts.sum()))
+        panel = self.panel.take(kept, counts)
+        panel = replace(panel, signs=panel.signs[:stop])
+        weight = float(np.count_nonzero(panel.signs, axis=0) @ counts)
+        return SequentialObjective(self.spec, partial(self._filter, panel, start), fixed, weight)
 
     def point(self, params: np.ndarray, fixed: Sequence[int]) -> SequentialPoint:
         """Give the objective at an estimate. The search's last one serves the standard errors."""

@@ -26,10 +26,10 @@ _FEWEST_PERIODS, _LONGEST = 3, 1.0
 
 
 class SequentialSearch(Search[SequentialPoint]):
-    """The search under the sequential filter."""
+    """The search under the sequential filter. Only the highest maximum is confirmed."""
 
     objective: SequentialObjective
-    maxiter, tolerance, rough = 200, _TOLERANCE, _TOLERANCE
+    maxiter, tolerance, rough = 300, _TOLERANCE, _NEAR / 10
 
     def __init__(
         self,
@@ -42,6 +42,9 @@ class SequentialSearch(Search[SequentialPoint]):
         if len(fixed) < problem.spec.size:
             problem.require_estimable(_FEWEST_PERIODS, list(fixed))
         self.problem, self.objective = problem, problem.objective(fixed)
+        self._few, self._head = problem.rough_objectives(fixed)
+        # The last search of each objective, whose curvature serves the next.
+        self._methods: dict[SequentialObjective, _BFGS] = {}
 
     def first(self, start: np.ndarray | None) -> Optimum[SequentialPoint]:
         """Optimise from the first start."""
@@ -54,7 +57,7 @@ class SequentialSearch(Search[SequentialPoint]):
             ).run()
             start, self.spent = nested.params, nested.iterations
         coordinates = spec.starts if start is None else spec.unconstrain(start)
-        return self._from(coordinates, self.maxiter - self.spent, far=start is None)
+        return self._from(coordinates, self.maxiter - self.spent, _TOLERANCE, far=start is None)
 
     def further_starts(self) -> Iterator[tuple[np.ndarray, bool]]:
         """Yield all that the problem offers."""
@@ -64,27 +67,45 @@ class SequentialSearch(Search[SequentialPoint]):
         self, start: np.ndarray, maxiter: int, tolerance: float
     ) -> Optimum[SequentialPoint]:
         """Find the maximum above a further start."""
-        return self._from(self.problem.spec.unconstrain(start), maxiter, far=True)
+        coordinates = self.problem.spec.unconstrain(start)
+        return self._from(coordinates, maxiter, tolerance, far=tolerance == self.rough)
+
+    def finish(self, best: Optimum[SequentialPoint]) -> Optimum[SequentialPoint]:
+        """Confirm the maximum by its Hessian, and go on if that shows more to gain."""
+        curvature = self._methods[self.objective].curvature
+        method = _BFGS(best.point, curvature, _TOLERANCE, self.problem)
+        found = maximise(method, self.maxiter - self.spent - best.iterations, self.callback)
+        return replace(found, iterations=best.iterations + found.iterations)
 
     def _from(
-        self, coordinates: np.ndarray, maxiter: int, *, far: bool
+        self, coordinates: np.ndarray, maxiter: int, tolerance: float, *, far: bool
     ) -> Optimum[SequentialPoint]:
         """Optimise; from ``far`` away first on few pairs, if that is much quicker."""
-        objective, steps = self.objective, 0
-        rough = (far and self.problem.rough_objective(self.fixed)) or objective
-        point = _first_point(rough, coordinates[objective.free])
-        curvature = point.curvature
-        if rough is not objective:
-            found = maximise(_BFGS(point, curvature, _NEAR / 4), maxiter, self.callback)
-            # What the priors add does not grow with the pairs.
-            priors = np.diag(objective.spec.widths[objective.free] ** -2.0)
-            values, vectors = np.linalg.eigh(found.point.curvature - priors)
-            data = vectors * np.maximum(values, 0.0) @ vectors.T * objective.weight / rough.weight
-            curvature = data + priors + 1e-3 * np.eye(len(priors))
-            point, steps = _first_point(objective, found.point.position), found.iterations
-        method = _BFGS(point, curvature, _TOLERANCE, self.problem)
-        found = maximise(method, maxiter - steps, self.callback)
+        position, steps = coordinates[self.objective.free], 0
+        if far and self._few is not None:
+            before = self._methods.get(self._few)
+            found = self._climb(self._few, position, maxiter, _NEAR / 4)
+            position, steps = found.point.position, found.iterations
+            if before is not None and self.optima and not before.may_lose_to(found.point):
+                return self.optima[0]
+        found = self._climb(self.objective, position, maxiter - steps, tolerance)
         return replace(found, iterations=steps + found.iterations)
+
+    def _climb(
+        self, objective: SequentialObjective, position: np.ndarray, maxiter: int, tolerance: float
+    ) -> Optimum[SequentialPoint]:
+        point = _first_point(objective, position)
+        if objective in self._methods:
+            curvature = self._methods[objective].curvature
+        else:
+            if self._few in self._methods:
+                known = self._methods[self._few].point
+                known = known if self._head is None else self._head.at(known.position) or known
+            else:
+                known = (self._head and self._head.at(point.position)) or point
+            curvature = _scaled_up(known, objective)
+        method = self._methods[objective] = _BFGS(point, curvature, tolerance)
+        return maximise(method, maxiter, self.callback)
 
     def sign_check(self, point: SequentialPoint) -> str | None:
         """Say so if, to first order, a cut to the busiest node in the last period adds links."""
@@ -98,6 +119,15 @@ class SequentialSearch(Search[SequentialPoint]):
         forward.run(0, panel.nobs)
         weights = panel.totals(forward.family.mean(*forward.moments())[1] * (panel.signs[-1] != 0))
         return adds_links(layout.names[fitness]) if shifts @ weights > 0 else None
+
+
+def _scaled_up(point: SequentialPoint, objective: SequentialObjective) -> np.ndarray:
+    """Guess a curvature from that on part of the data. What the priors add does not grow."""
+    priors = np.diag(objective.spec.widths[objective.free] ** -2.0)
+    values, vectors = np.linalg.eigh(point.curvature - priors)
+    data = vectors * np.maximum(values, 0.0) @ vectors.T
+    ratio = objective.weight / max(point.objective.weight, 1.0)
+    return data * ratio + priors + 1e-3 * np.eye(len(priors))
 
 
 def _first_point(objective: SequentialObjective, position: np.ndarray) -> SequentialPoint:
@@ -123,9 +153,14 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         problem: SequentialProblem | None = None,
     ) -> None:
         super().__init__(tolerance)
-        self.point, self._curvature, self._problem = point, curvature, problem
+        self.point, self.curvature, self._problem = point, curvature, problem
         self._frozen, self._anchor = False, point.position
         self._held = np.zeros(len(point.position), bool)
+
+    def may_lose_to(self, other: SequentialPoint) -> bool:
+        """Tell whether another maximum lies apart from this one, and nearly as high or higher."""
+        gap = other.position - self.point.position
+        return other.value > self.point.value - _NEAR and gap @ self.curvature @ gap > 4 * _NEAR
 
     def plan(self) -> bool:
         point = self.point
@@ -134,7 +169,7 @@ class _BFGS(QuasiNewton[SequentialPoint]):
             self._frozen, self.point = False, point.objective.at(point.position) or point
         if not self._frozen:
             self._anchor = point.position
-        self._direction, self.promise = _direction(self.point, self._curvature, self._held)
+        self._direction, self.promise = _direction(self.point, self.curvature, self._held)
         self._frozen |= self.promise < _NEAR
         return self.promise >= self.tolerance
 
@@ -143,7 +178,7 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         trial = _line_search(point, self._direction, point.sweeps if self._frozen else None)
         if trial is not None:
             move, change = trial.position - point.position, point.slope - trial.slope
-            self.point, self._curvature = trial, _updated(self._curvature, move, change)
+            self.point, self.curvature = trial, _updated(self.curvature, move, change)
         return trial is not None
 
     def recover(self) -> bool:
@@ -156,7 +191,7 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         if self._problem is None:
             return found, False
         objective = found.point.objective
-        params = objective.params(_at_zero(found.point, self._curvature))
+        params = objective.params(_at_zero(found.point, self.curvature))
         top = self._problem.point(params, tuple(objective.fixed))
         # A correlation puts a kink at a variance of zero: the top can lie there with a slope.
         self._held = objective.roots & (top.position == 0) & (top.slope < 0)
@@ -168,7 +203,7 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         if promise < _CONFIRMED and not exit_step.any():
             return Optimum(top, found.iterations), False
         if not exhausted:
-            self.point, self._curvature = (
+            self.point, self.curvature = (
                 objective.at(top.position + exit_step) or top,
                 top.curvature,
             )

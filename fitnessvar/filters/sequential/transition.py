@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,20 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from ...dynamics.exchangeable import Exchangeable, Matrix
 from ...dynamics.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """``diag(factors) @ matrix``, or its transpose, without a copy of the matrix."""
+
+    factors: np.ndarray
+    matrix: Any
+    transposed: bool = False
+
+    def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
+        if self.transposed:
+            return self.matrix.T @ (self.factors * vectors.T).T
+        return (self.factors * (self.matrix @ vectors).T).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +42,7 @@ class Transition:
     own: np.ndarray
     level: float
     pooled: np.ndarray | None = None
-    spillover: Any = None
+    spillover: Scaled | None = None
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         """Multiply a vector of k fitnesses, or the columns of a matrix."""
@@ -48,7 +62,7 @@ class Transition:
         pooled, sizes = self.pooled, np.array(self._sizes)
         if pooled is not None and self.layout.directed:
             pooled = pooled.T * sizes / sizes[:, None]
-        spillover = None if self.spillover is None else self.spillover.T
+        spillover = self.spillover and replace(self.spillover, transposed=True)
         return Transition(self.layout, self.own.T, self.level, pooled, spillover)
 
     @property
@@ -81,7 +95,7 @@ class Transition:
             side = np.repeat([0, 1], self._sizes)
             matrix += (self.pooled / self._sizes)[np.ix_(side, side)]
         if self.spillover is not None:
-            matrix += self.spillover
+            matrix += self.spillover @ np.eye(layout.k)
         return np.asarray(matrix)
 
 

@@ -24,7 +24,7 @@ import numpy as np
 from scipy import special
 
 from ..._compile import kernel
-from ..._parameters import Parameter, Positive, Values
+from ..._parameters import Bounded, Parameter, Positive, Values
 from .nodes import TINY, whole_cov
 from .nodes_back import whole_cov_back
 
@@ -45,9 +45,12 @@ class Volatility:
 
     @staticmethod
     def parameters(*, heavy: bool, sized: bool) -> list[Parameter]:
-        """Give the parameters. The prior's middle 95% puts nu between 3 and 60."""
+        """Give the parameters. The prior's middle 95% puts nu between 3 and 60.
+
+        The elasticity's bound keeps a fit from putting all the variance on a few tiny nodes.
+        """
         nu = Positive("nu", "cov", 1.5, 1.7, 1.2, origin=2.5)
-        return [nu] * heavy + [Parameter("shock.size", "cov", width=0.5)] * sized
+        return [nu] * heavy + [Bounded("shock.size", "cov", width=0.6, unit=0.7)] * sized
 
     @classmethod
     def of(cls, values: Values) -> Volatility:

@@ -192,6 +192,8 @@ class History:
         The variance of the index's noise.
     cov : matrix or None
         The covariance of the shocks. Without it, no node's shocks count as too large.
+    scales : ndarray (T, k) or None
+        What the data multiplied the variance of each shock by, if the model's tails are heavy.
     """
 
     network: TemporalNetwork
@@ -207,6 +209,7 @@ class History:
     lasting: np.ndarray | None = None
     noise: ByPeriod = field(default_factory=lambda: lambda t: 0.0)
     cov: Matrix | None = None
+    scales: np.ndarray | None = None
 
     @cached_property
     def entries(self) -> np.ndarray:

@@ -1,11 +1,11 @@
-"""Nodes whose moves since a window's start are far too large for normal shocks.
+"""Nodes whose run of shocks since a window's start is far too large for independent ones.
 
-A smoother that believes in normal shocks does two things to one node's collapse. It shrinks it. And
-beside a factor it reads it as a common fall together with a rise of all the other nodes, since many
-small shocks are likelier than one huge one. The factor then gets the blame.
+Heavy tails let the filter follow one large shock. But a collapse that takes several periods is a run
+of moderate ones, which any law of independent shocks shrinks. Beside a factor it is then read as a
+common fall together with a rise of all the other nodes, and the factor gets the blame.
 
 So three series of shocks are estimated again from the data: those of such nodes, with a wide prior
-from that start; the factor's; and the other nodes' mean shock, which the factor competes with.
+during the run; the factor's; and the other nodes' mean shock, which the factor competes with.
 With u their values in units of the priors' standard deviations, the estimate maximises::
 
     log-likelihood(index + the states' response to the change in those shocks) - |u|^2 / 2
@@ -31,24 +31,32 @@ _CHANCE, _FEWEST_NODES = 0.15, 8
 _WIDE = 1.0
 # A smoother lets a collapse begin early, so this many periods before the window are mended too.
 _LEAD = 8
+# A single shock is an outlier if heavy tails multiplied its variance by more than this.
+_FAR = 9.0
 
 
 def with_outliers(episode: Episode) -> tuple[Episode, np.ndarray]:
     """Give the episode with its outliers' shocks estimated again, and those nodes' positions."""
     history, window, pairs = episode.history, episode.window, episode.pairs
     layout = history.layout
+    onward, single = range(window.start, len(history.states)), np.empty(0, int)
+    if history.scales is not None:
+        single = pairs.owners[history.scales[window].max(axis=0) > _FAR]
     if history.cov is None or not layout.factor or pairs.n < _FEWEST_NODES:
-        return episode, np.empty(0, int)
-    onward = range(window.start, len(history.states))
-    nodes = _outlying(episode if onward == window else Episode(history, onward))
-    if not len(nodes):
-        return episode, nodes
+        return episode, single
+    runs = _runs(episode if onward == window else Episode(history, onward))
+    if not runs.any():
+        return episode, single
     periods = range(max(window.start - _LEAD, 0), onward.stop)
-    own = np.isin(pairs.owners, nodes)
+    own = runs[pairs.owners] > 0
+    since = np.array(periods)[:, None] - window.start
+    wide = (since >= 0) & (since < runs[pairs.owners][own])
     history = _without_common_drift(history, own)
     states = history.states.copy()
-    states[periods] += _correction(Episode(history, periods), own, len(onward))
-    return Episode(replace(history, states=states), window), nodes
+    states[periods] += _correction(Episode(history, periods), own, wide)
+    return Episode(replace(history, states=states), window), np.union1d(
+        single, np.flatnonzero(runs)
+    )
 
 
 def _without_common_drift(history: History, own: np.ndarray) -> History:
@@ -64,8 +72,8 @@ def _without_common_drift(history: History, own: np.ndarray) -> History:
     return replace(history, states=states, lasting=history.lasting + moved)
 
 
-def _correction(episode: Episode, own: np.ndarray, last: int) -> np.ndarray:
-    """Give the change of the states if these fitnesses' ``last`` shocks have a wide prior."""
+def _correction(episode: Episode, own: np.ndarray, wide: np.ndarray) -> np.ndarray:
+    """Give the change of the states if these fitnesses' shocks have a wide prior where marked."""
     history, layout, data = episode.history, episode.history.layout, _Data(episode)
     # Each row of ``series`` says which states get one of the re-estimated shocks.
     others, units = layout.pad(~own * 1.0), np.eye(layout.k_states)
@@ -73,7 +81,9 @@ def _correction(episode: Episode, own: np.ndarray, last: int) -> np.ndarray:
     readers = series / series.sum(axis=1, keepdims=True)
     variances = np.maximum((readers @ history.cov * readers).sum(axis=1), 0.0)
     variances = np.outer(np.array(episode.window) > 0, variances)
-    variances[-last:, :-2] += _WIDE**2
+    if history.scales is not None:
+        variances[:, :-2] *= np.maximum(history.scales[episode.window][:, own], 1.0)
+    variances[:, :-2] += _WIDE**2 * wide
     scales = np.sqrt(variances)
     present = episode.shocks @ readers.T
 
@@ -90,26 +100,33 @@ def _correction(episode: Episode, own: np.ndarray, last: int) -> np.ndarray:
     return change(best.x)
 
 
-def _outlying(episode: Episode) -> np.ndarray:
-    """Give the nodes whose mean move in the window, without shrinkage, is far from the others'.
+def _runs(episode: Episode) -> np.ndarray:
+    """Give for how long each node's mean move, without shrinkage, is far from the others'; or 0.
 
-    That move is the smoothed one plus a Newton step on the window's data.
+    That move is the smoothed one plus a Newton step on the data. It is tried over the first 4, 8,
+    16, ... periods and over all, and the longest span that stands out counts.
     """
-    owners, k = episode.pairs.owners, episode.history.layout.k
+    owners, k, nobs = episode.pairs.owners, episode.history.layout.k, len(episode.window)
     moves = accumulate(episode.history.transition, episode.shocks) + episode.drifts
     _, slopes, bends = _Data(episode).at(0.0)
     pulls, weights = (episode.gather(cells)[:, :k] for cells in (slopes, bends))
-    information = np.bincount(owners, weights.sum(axis=0))
-    # A node with next to no information is no outlier, and says nothing of the spread.
-    nodes = np.flatnonzero(information > 1)
-    if len(nodes) < _FEWEST_NODES:
-        return nodes[:0]
-    sums = np.bincount(owners, (weights * moves[:, :k] + pulls).sum(axis=0))
-    gaps = sums[nodes] / information[nodes]
-    gaps -= np.median(gaps)
-    spread = stats.median_abs_deviation(gaps, scale="normal")
-    far = stats.t.isf(_CHANCE / (2 * len(nodes)), len(nodes) - 1)
-    return nodes[gaps**2 > far**2 * (spread**2 + 1 / information[nodes])]
+    spans, runs = (
+        np.unique(np.minimum(4 * 2 ** np.arange(20), nobs)),
+        np.zeros(episode.pairs.n, int),
+    )
+    for span in spans:
+        information = np.bincount(owners, weights[:span].sum(axis=0))
+        # A node with next to no information is no outlier, and says nothing of the spread.
+        nodes = np.flatnonzero(information > 1)
+        if len(nodes) < _FEWEST_NODES:
+            continue
+        sums = np.bincount(owners, (weights * moves[:, :k] + pulls)[:span].sum(axis=0))
+        gaps = sums[nodes] / information[nodes]
+        gaps -= np.median(gaps)
+        spread = stats.median_abs_deviation(gaps, scale="normal")
+        far = stats.t.isf(_CHANCE / (2 * len(nodes) * len(spans) ** 0.5), len(nodes) - 1)
+        runs[nodes[gaps**2 > far**2 * (spread**2 + 1 / information[nodes])]] = span
+    return runs
 
 
 class _Data:

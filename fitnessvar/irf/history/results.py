@@ -43,8 +43,8 @@ class Decomposition:
         The periods whose observed pairs differ from the last period's, as when a node starts to
         report. What that does to the metric is nobody's shock, and shows in the baseline.
     outliers : Index
-        The nodes whose moves from ``start`` to the sample's end are too large for normal shocks.
-        Theirs and the factor's were estimated again, so that the factor does not get their blame.
+        The nodes whose moves are too large for normal shocks. They are not shrunk as others are, so
+        that the factor does not get their blame.
     mc_stderr, total_stderr : DataFrame, Series
         The standard errors that simulation leaves in ``contributions`` and in ``total``.
     links, amounts : DataFrame or None
@@ -103,7 +103,7 @@ class Decomposition:
         if len(self.outliers):
             notes.append(
                 f"The moves of {listing(self.outliers)} are too large for normal shocks, so they "
-                "and the factor were estimated again, without shrinking them."
+                "were given a wider variance, and are hardly shrunk."
             )
         return FitnessSummary(title, overview, [rows], notes)
 

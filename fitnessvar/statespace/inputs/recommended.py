@@ -64,7 +64,7 @@ def recommended_options(
         left_out = "A snapshot estimator leaves out pair effects, link memory and drifting means."
     # These refine a model of drifting means, so they go wherever the user takes those away.
     if (chosen | given).get("intercept") == "drifting":
-        chosen |= {"shock_dist": "t", "heteroskedastic": True}
+        chosen |= {"shock_dist": "t", "heteroskedastic": True, "momentum": True}
         chosen |= {"by_side": True} if network.directed else {}
     options = chosen | given
     call = ", ".join(
