@@ -27,12 +27,14 @@ class Closure(NamedTuple):
 class Arm(NamedTuple):
     """What is added to the present nodes' total fitnesses, (horizons, k), and the closed pairs.
 
-    ``offsets``, (horizons, sources, targets), moves the log-odds of single pairs.
+    ``offsets``, (horizons, sources, targets), moves the log-odds of single pairs. A ``standing``
+    arm was in place before horizon 0, so links with memory have adjusted to it.
     """
 
     shifts: np.ndarray
     closures: tuple[Closure, ...] = ()
     offsets: np.ndarray | None = None
+    standing: bool = False
 
     def closed(self, horizon: int, pairs: Pairs) -> np.ndarray | None:
         """Mark the cells that are closed at one horizon, or give None if none is."""

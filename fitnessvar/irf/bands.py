@@ -51,7 +51,9 @@ def redrawn_responses(
     if estimated.common is None:
         responses = compute(np.arange(len(parameters)))
     else:
-        responses = interpolated(compute, parameters, estimated.common)
+        smooth, roots = parameters.copy(), list(estimated.roots)
+        smooth[:, roots] = np.sqrt(np.maximum(parameters[:, roots], 0.0))
+        responses = interpolated(compute, smooth, estimated.common)
     if failures:
         report = (
             f"The response failed for {len(failures)} of {len(parameters)} draws of the "

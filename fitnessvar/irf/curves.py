@@ -73,16 +73,23 @@ class Curves:
         -------
         int or float
             The horizon. If the response has not recovered by the last one, this is ``inf``,
-            meaning later than ``steps``, and a warning says so.
+            and a warning says whether it needs more ``steps`` or does not return at all.
         """
-        times = measures.recovery_time(self._record.response, proportion(fraction, "fraction"))
+        response, fraction = self._record.response, proportion(fraction, "fraction")
+        times = measures.recovery_time(response, fraction)
         if np.isfinite(times).all():
             return self._by_node(times.astype(int), "recovery_time")
         noise = ", or repetitions if what is left is within mc_stderr" * (self.method == "simulate")
+        advice, long_run = f"Raise steps{noise}.", self._known_long_run()
+        never = measures.never_returns(response, long_run, fraction)
+        if long_run is not None and never.any():
+            where = f"is {long_run:.3g}" if never.ndim == 0 else f"is more for {never.sum()} nodes"
+            others = f" For the others: {advice}" * bool((np.isinf(times) & ~never).any())
+            advice = f"It does not return: part of the shock stays, and long_run {where}.{others}"
         warn(
             f"The response has not recovered to {100 * fraction:g}% of its peak within "
             f"{len(self._record.response) - 1} steps, so its recovery time is given as inf. "
-            f"Raise steps{noise}.",
+            + advice,
             ReliabilityWarning,
         )
         return self._by_node(times, "recovery_time")
@@ -99,6 +106,9 @@ class Curves:
         names = ["response", "mc_stderr", "cumulative", "baseline", "shocked"]
         names += ["undefined"] * bool(self.undefined.to_numpy().any())
         return pd.concat({name: getattr(self, name) for name in names}, axis=1)
+
+    def _known_long_run(self) -> np.ndarray | None:
+        return self._record.long_run
 
     def _by_horizon(self, values: np.ndarray, name: Any) -> Any:
         index, columns = pd.RangeIndex(len(values), name="horizon"), self._record.columns

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._checks import is_uniform
 from ..dynamics.exchangeable import Exchangeable, Matrix
+from ..dynamics.moments import UNIT_ROOT, spectral_radius
 from ..links.linking import NEVER
 from ..links.logistic.integral import logistic_normal, second_order
 from ..links.probabilities import expected_among, expected_links
@@ -74,6 +75,12 @@ def expected_metric(
     return np.array(values).swapaxes(0, 1)
 
 
+def is_stable_mean_field(scenario: Scenario) -> bool:
+    """Tell whether it is known, at no cost, that whatever B carries fades."""
+    transition = scenario.transition
+    return isinstance(transition, Exchangeable) and spectral_radius(transition) < UNIT_ROOT
+
+
 def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
     """Tell whether this is the density of a uniform mean field after a shock to one node."""
     return (
@@ -88,6 +95,8 @@ def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
         and scenario.effects.offset is None
         and scenario.all_pairs.allowed is None
         and scenario.pair_effects is None
+        and scenario.surprises is None
+        and (not shock.standing or is_stable_mean_field(scenario))
         and (scenario.carrier is None or isinstance(scenario.carrier, Exchangeable))
         and is_uniform(scenario.mean)
         and is_uniform(scenario.intercepts)
@@ -103,6 +112,8 @@ def closed_form(
     shock d has moved every node by ``c = d (L^h - D^h) / n`` and its own by ``d D^h`` more, so::
 
         response = (2/n) I(2m + 2c + d D^h, v) + (1 - 2/n) I(2m + 2c, v) - I(2m, v)
+
+    Here d is the part that fades. The part that stays is added to ``d D^h``.
     """
     transition, cov, n = scenario.transition, scenario.cov, len(scenario.nodes)
     assert isinstance(transition, Exchangeable) and isinstance(cov, Exchangeable)
@@ -111,7 +122,10 @@ def closed_form(
     carrier = transition if scenario.carrier is None else scenario.carrier
     move, horizons = shock.plain, np.arange(scenario.steps + 1)
     assert move is not None
-    pushes = np.outer(move.sizes[0] * (horizons < move.stop), [1.0, 1.0])
+    size, share = move.sizes[0], move.permanent or 0.0
+    acting = horizons < (0 if shock.standing else move.stop)
+    stays = share * size * (move.stop if shock.standing else acting.cumsum())
+    pushes = np.outer((1 - share) * size * acting, [1.0, 1.0])
     level, own = np.array(list(carry(np.diag([carrier.level, *carrier.deviation[0]]), pushes))).T
     means, variances = [scenario.mean[0]], [np.zeros(2)]
     for intercept in scenario.intercepts[:, 0]:
@@ -120,5 +134,7 @@ def closed_form(
     pair_mean, common = 2 * np.array(means), 2 * (level - own) / n
     var = np.array(variances) @ [4 / n, 2 - 4 / n]
     integral = logistic_normal if formula is None else formula
-    baseline, others, hit = integral(pair_mean + np.array([0 * own, common, common + own]), var)
+    baseline, others, hit = integral(
+        pair_mean + np.array([0 * own, common, common + own + stays]), var
+    )
     return baseline, 2 / n * (hit - baseline) + (1 - 2 / n) * (others - baseline)

@@ -7,6 +7,7 @@ from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from .._checks import require_memory, require_work
 from .._parallel import run_tasks, spawn_seeds
@@ -132,11 +133,11 @@ def link_paths(
         fitness, shared = scenario.fitness(states), Cells(cells)
         observed = horizon == 0 and dynamic and linking.network is not None
         if horizon == 0 and not observed:
-            links = _unobserved_start(linking, fitness, cells, draws, draw_links, len(arms))
+            links = _unobserved_start(linking, fitness, cells, draws, draw_links, arms)
         uniforms = draws.uniforms(count) if draw_links else None
         if observed:
             distinct = fitness[:1] if scenario.state_cov is None else fitness
-            log_odds = linking.pairs.sums(distinct) + cells + linking.lagged
+            log_odds = linking.pairs.sums(distinct) + cells
             links = [_impact(linking, log_odds, arm, count, uniforms) for arm in arms]
         for position, (arm, state) in enumerate(zip(arms, links, strict=True)):
             if not observed:
@@ -183,7 +184,7 @@ def _unobserved_start(
     cells: np.ndarray,
     draws: Draws,
     draw_links: bool,
-    arms: int,
+    arms: list[Arm],
 ) -> list[Chain | Drawn]:
     """Give each arm's links at horizon -1. Without memory the arms can share their arrays."""
     effects, count = linking.effects, len(fitness)
@@ -191,22 +192,40 @@ def _unobserved_start(
         law = LinkLaw(np.zeros(linking.pairs.shape))
         none = np.zeros((count, *linking.pairs.shape), bool)
         if draw_links:
-            return [Drawn(law, none, effects)] * arms
-        return [Chain(law, count, effects)] * arms
-    law = settle(linking.pairs.sums(fitness) + cells + linking.lagged, effects)
+            return [Drawn(law, none, effects)] * len(arms)
+        return [Chain(law, count, effects)] * len(arms)
+    log_odds = linking.pairs.sums(fitness) + cells + linking.lagged
+    usual = settle(log_odds, effects)
+    laws = [settle(log_odds + _shift(linking, a), effects) if a.standing else usual for a in arms]
     if not draw_links:
-        return [Chain(law, count, effects) for _ in range(arms)]
-    start = realise(law, draws.uniforms(count), draws)
-    return [Drawn(law, start, effects, linking.statistics) for _ in range(arms)]
+        return [Chain(law, count, effects) for law in laws]
+    uniforms = draws.uniforms(count)
+    return [Drawn(law, realise(law, uniforms, draws), effects, linking.statistics) for law in laws]
+
+
+def _shift(linking: Linking, arm: Arm) -> np.ndarray:
+    """Give what an arm adds to the log-odds at horizon 0."""
+    return arm.moved(linking.pairs.sums(arm.shifts[0]), 0, linking.pairs)
 
 
 def _impact(
     linking: Linking, log_odds: np.ndarray, arm: Arm, count: int, uniforms: np.ndarray | None
 ) -> Chain | Drawn:
-    """Give what the observed network at horizon 0 would have been in one arm."""
+    """Give what the observed network at horizon 0 would have been in one arm.
+
+    ``log_odds`` leave out the lagged terms. A standing arm has moved each link's equilibrium.
+    """
     assert linking.network is not None
-    shift = arm.moved(linking.pairs.sums(arm.shifts[0]), 0, linking.pairs)
-    law = counterfactual(linking.network, log_odds, shift)
+    shift = _shift(linking, arm)
+    if arm.standing:
+        unseen = Linking(linking.pairs, linking.effects, None, None, None, linking.statistics)
+        chances = (settle(log_odds + unseen.lagged + x, linking.effects).single for x in (0, shift))
+        usual, moved = (logit(np.clip(x, 1e-100, 1 - 1e-15)) for x in chances)
+        shifts = arm.moved(moved - usual, 0, linking.pairs)
+        each = zip(usual[:, None], shifts, strict=True)
+        law = LinkLaw(np.concatenate([counterfactual(linking.network, *x).single for x in each]))
+    else:
+        law = counterfactual(linking.network, log_odds + linking.lagged, shift)
     if uniforms is None:
         return Chain(law, count, linking.effects)
     return Drawn(law, uniforms < law.single, linking.effects, linking.statistics)

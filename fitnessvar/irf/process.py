@@ -73,7 +73,7 @@ class FitnessProcess:
     (30, 3)
     """
 
-    # What a fit adds, as fields of `Scenario`: a factor, two modes, pair effects and drivers.
+    # What a fit adds, as fields of `Scenario`: a factor, two modes, pair effects and drift.
     _extras: Mapping[str, Any] = {}
 
     def __init__(
@@ -414,7 +414,7 @@ def process_of(scenario: Scenario) -> FitnessProcess:
         "drivers",
         "node_drivers",
         "statistics",
-        "permanent",
+        "surprises",
     )
     process._extras = {name: getattr(scenario, name) for name in names}
     return process

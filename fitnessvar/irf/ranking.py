@@ -33,6 +33,10 @@ _UNITS, _SHOCKS = ("fitness", "node"), ("impulse", "remove")
 _PATHS_PER_DRAW_PATH = 16
 # Effects that differ by less than this share of the mean effect are tied.
 _TIE = 1e-9
+_LASTS = (
+    "recovery_time is inf where the response does not return: some of each shock stays for good. "
+    "More steps help only if irf_network(...).long_run is within 5% of the peak."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +137,9 @@ class Ranking:
             columns["mc_stderr"] = np.where(known, stderr, np.nan)
             columns["undefined"] = np.isnan(differences).sum(axis=(0, 1))
         attrs: dict[str, Any] = {"metric": self.metric.name}
+        first = next(iter(each(scenario, self.by, self.shock, self.duration).values()))
+        if np.isinf(columns["recovery_time"]).any() and first.lasts(scenario):
+            attrs["notes"] = [_LASTS]
         # The plain call keeps the table that programs already read.
         if self.by == "node" or self.shock == "remove" or alpha is not None:
             attrs["shock"] = self.label

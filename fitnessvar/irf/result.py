@@ -124,6 +124,19 @@ class NetworkIRF(Curves):
         """The response less `direct`: what the shock does by moving other nodes' fitnesses."""
         return self._by_horizon(self._record.response - self.direct.to_numpy(), "spillover")
 
+    @property
+    def long_run(self) -> Any:
+        """The response once all that is transitory has faded, on the last horizon's baseline.
+
+        It is exactly 0 if nothing stays, and NaN if the fitnesses do not settle.
+        """
+        record = self._record
+        if record.long_run is None:
+            record.long_run = np.full(
+                record.response.shape[1:], self._request.long_run(self._scenario)
+            )
+        return self._by_node(record.long_run.copy(), "long_run")
+
     def quantile(self, q: float | Sequence[float]) -> Any:
         """Give quantiles, over simulated paths, of the shocked less the baseline metric.
 
@@ -216,6 +229,7 @@ class NetworkIRF(Curves):
         ResponseSummary
             It prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
+        self._known_long_run()
         return summarise(self._record, self.summary_frame(), self._known_direct())
 
     def plot(
@@ -359,6 +373,10 @@ class NetworkIRF(Curves):
     def _known_direct(self) -> np.ndarray | None:
         lost = self._record.direct is None and self._source is None
         return None if lost else self.direct.to_numpy()
+
+    def _known_long_run(self) -> np.ndarray | None:
+        lost = self._record.long_run is None and self._source is None
+        return None if lost else np.asarray(self.long_run)
 
     def _paths(self) -> np.ndarray:
         record = self._record

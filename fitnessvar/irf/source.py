@@ -15,12 +15,13 @@ class Estimated(NamedTuple):
     """How a fit varies: ``draw(size, rng, bootstrap)`` gives parameters, ``at`` their scenario.
 
     ``common`` holds the positions of the parameters that belong to no single node. It is None if
-    no draw is to be interpolated.
+    no draw is to be interpolated. ``roots`` holds those of variances whose root a response follows.
     """
 
     draw: Callable[[int, Any, Any], np.ndarray]
     at: Callable[[np.ndarray], Any]
     common: np.ndarray | None = None
+    roots: tuple[int, ...] = ()
 
 
 class Question(Protocol):
@@ -65,6 +66,9 @@ class ResponseQuestion(Question, Protocol):
 
     def simulate(self, scenario: Any) -> Outcome:
         """Compute the response from simulated paths, whatever the method."""
+
+    def long_run(self, scenario: Any) -> np.ndarray | float:
+        """Give the last horizon's response to what stays of the shock."""
 
     def by_node(self, scenario: Any) -> ResponseQuestion:
         """Ask the same of a metric that has a value for each node."""

@@ -20,6 +20,7 @@ from ..diagnostics.whiteness import portmanteau
 from ..dynamics.structure import choose
 from ..estimation.fit import Fit
 from ..estimation.regressors import Regressors
+from ..estimation.sequential.fit import SequentialFit
 from ..network.labels import listing, node_names
 from .base import ResultsBase
 from .compat.var import LatentVARResults, drift_cov
@@ -141,8 +142,9 @@ class CheckMixin(ResultsBase):
         params = np.vstack([system.intercept, drivers, np.asarray(system.transition).T])
         cells = np.hstack([values.common, values.by_node.reshape(fit.nobs, -1)])
         exog = pd.DataFrame(cells, index, columns) if columns else None
-        named = dict(zip(fit.spec.names, fit.params, strict=True))
-        drift = drift_cov(fit.layout, named.get("sigma2.mean.drift", 0.0))
+        drift = None
+        if isinstance(fit, SequentialFit) and fit.system.permanent.drift:
+            drift = drift_cov(fit.layout, fit.system.drifts(fit.record.filtered.lasting[-1]))
         return LatentVARResults(states, exog, params, np.array(system.cov), drift=drift)
 
     def connectedness(self, steps: int = 10) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from ..irf.source import Estimated
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
 from .base import ResultsBase, optional
+from .report.facts import DRIFT, permanent_shares
 from .report.summary import response_notes
 
 # The scenario at given parameters, or with None at the estimate.
@@ -42,6 +43,19 @@ class ResponseMixin(ResultsBase):
     def process(self) -> FitnessProcess:
         """The fitted `FitnessProcess`, with any drivers held at their mean over the sample."""
         return self._fit.process()
+
+    @optional
+    def permanent_share(self) -> pd.Series:
+        """The share of a surprise to a fitness that stays, by side; 0 without drifting means.
+
+        The sides are "out" and "in", or "both" if undirected. With momentum it can exceed 1.
+        """
+        sides = ["both"] if self._facts["kind"] == "undirected" else ["out", "in"]
+        shares = self._facts.get("permanent_share")
+        # The facts of an earlier release's file lack it.
+        if shares is None and DRIFT in self.data.param_names:
+            shares = permanent_shares(self._fit)
+        return pd.Series(shares or 0.0, pd.Index(sides, name="side"), name="permanent_share")
 
     def irf_network(
         self,
@@ -168,7 +182,8 @@ class ResponseMixin(ResultsBase):
         DataFrame
             One row for each fitness or node that is present at ``tau``, the largest cumulative
             response first, with the columns ``peak``, ``peak_horizon``, ``cumulative`` and
-            ``recovery_time`` (``inf`` if not within ``steps``). A simulated ranking adds the
+            ``recovery_time`` (``inf`` if not within ``steps``; ``attrs["notes"]`` says so if that
+            is because part of the shock stays). A simulated ranking adds the
             ``mc_stderr`` of ``cumulative`` and the count of ``undefined`` draws. A ranking by
             node, by removal or with ``alpha`` adds ``spillover_share`` and ``rank``, and ``alpha``
             adds ``lower``, ``upper``, ``rank_lower`` and ``rank_upper``. `plot_ranking` draws it.
@@ -365,7 +380,10 @@ class ResponseMixin(ResultsBase):
     def _varying(self, at: Scenarios) -> Estimated:
         """Give what an interval needs: draws of the parameters, and their scenarios."""
         # A copy of the results, so that removing their data later leaves the response whole.
-        return Estimated(partial(_parameter_draws, copy(self)), at, self._common_params())
+        draw = partial(_parameter_draws, copy(self))
+        # The permanent share goes as the root of the drift's variance, which is often near 0.
+        roots = tuple(i for i, name in enumerate(self._fit.spec.names) if name == DRIFT)
+        return Estimated(draw, at, self._common_params(), roots)
 
     def _common_params(self) -> np.ndarray | None:
         """Give `Estimated.common`."""

@@ -70,6 +70,21 @@ class HurdleShock(Shock):
         """What a reader of the response should know about either shock."""
         return tuple(dict.fromkeys([*super().notes, *self.linked.notes]))
 
+    def lasts(self, scenario: Scenario) -> bool:
+        """Tell whether any of either shock is for good."""
+        assert isinstance(scenario, HurdleScenario)
+        return super().lasts(scenario) or self.linked.lasts(scenario.binary)
+
+    def in_the_long_run(self) -> Shock:
+        """Give what is left of both."""
+        linked = self.linked if self.linked is _NO_SHOCK else self.linked.in_the_long_run()
+        return replace(self, standing=True, linked=linked)
+
+    def remains(self, scenario: Scenario) -> float:
+        """Add the two arms' largest shifts."""
+        assert isinstance(scenario, HurdleScenario)
+        return super().remains(scenario) + self.linked.remains(scenario.binary)
+
     def arm(self, scenario: Scenario) -> Arm:
         """Give the shocked arm of the experiment."""
         assert isinstance(scenario, HurdleScenario)

@@ -63,7 +63,8 @@ def _kinds(scenario: Scenario, shocks: list[Shock]) -> list[list[int]] | None:
             or len(set(move.positions % n)) != 1
         ):
             return None
-        kinds.setdefault((*move.positions // n, *move.sizes, move.stop), []).append(position)
+        kind = *move.positions // n, *move.sizes, move.stop, move.permanent
+        kinds.setdefault(kind, []).append(position)
     return list(kinds.values())
 
 

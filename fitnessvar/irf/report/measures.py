@@ -25,6 +25,12 @@ def recovery_time(response: np.ndarray, fraction: float) -> np.ndarray:
     return np.where(settled > 0, len(response) - settled, np.inf)
 
 
+def never_returns(response: np.ndarray, long_run: np.ndarray | None, fraction: float) -> np.ndarray:
+    """Tell whether it has not recovered, and more steps would not help. None is not known."""
+    left = np.abs(0.0 if long_run is None else long_run)
+    return np.isinf(recovery_time(response, fraction)) & (left > fraction * np.abs(peak(response)))
+
+
 def spillover_share(cumulative: np.ndarray, direct: np.ndarray) -> np.ndarray:
     """Give the part of a cumulative response that is not ``direct``; NaN if there is none."""
     return ratio(cumulative - direct, cumulative, np.nan) + 0.0

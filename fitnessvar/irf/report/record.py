@@ -25,8 +25,8 @@ class Record:
     """What a response shows. Arrays are (horizons[, n]), or have draws before the horizons.
 
     ``fitted`` marks estimated parameters, and ``confounded`` a mean field without a common factor.
-    ``direct``, the ``paths`` of an exact response and the responses ``redrawn`` for an interval
-    are kept once computed.
+    ``direct``, ``long_run``, the ``paths`` of an exact response and the responses ``redrawn`` for
+    an interval are kept once computed.
     """
 
     metric: str
@@ -45,6 +45,7 @@ class Record:
     direct: np.ndarray | None = None
     paths: np.ndarray | None = None
     redrawn: dict[tuple, np.ndarray] = field(default_factory=dict)
+    long_run: np.ndarray | None = None
 
 
 def write_state(record: Record, model: Any) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
         count = frame["undefined"].to_numpy().sum()
         notes.append(f"The metric is undefined on {count:,} draws, which are left out.")
     if record.columns is None:
-        facts |= _key_figures(record.response, direct)
+        facts |= _key_figures(record.response, direct, record.long_run)
         table = _by_horizon(record, frame, direct)
     else:
         table = _by_node(record, direct)
@@ -76,7 +76,9 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
     return ResponseSummary(f"Response of {record.metric}", facts, table, notes)
 
 
-def _key_figures(response: np.ndarray, direct: np.ndarray | None) -> dict[str, str]:
+def _key_figures(
+    response: np.ndarray, direct: np.ndarray | None, long_run: np.ndarray | None
+) -> dict[str, str]:
     total, recovery = response.sum(), measures.recovery_time(response, 0.05)
     peak = significant(float(measures.peak(response)))
     facts = {
@@ -93,11 +95,14 @@ def _key_figures(response: np.ndarray, direct: np.ndarray | None) -> dict[str, s
             part = f", {share:.0%} of the cumulative response" * (share <= 1)
         facts["Direct"] = f"{significant(direct.sum())} in all, if no node moved another"
         facts["Spillover"] = f"{significant(total - direct.sum())}{part}"
-    facts["Recovery"] = (
-        f"within 5% of the peak from horizon {recovery:.0f}"
-        if np.isfinite(recovery)
-        else _unrecovered(response)
-    )
+    if long_run is not None and abs(long_run) > 0:
+        facts["Long run"] = significant(float(long_run))
+    if np.isfinite(recovery):
+        facts["Recovery"] = f"within 5% of the peak from horizon {recovery:.0f}"
+    elif measures.never_returns(response, long_run, 0.05):
+        facts["Recovery"] = "does not return to within 5% of the peak"
+    else:
+        facts["Recovery"] = _unrecovered(response)
     return facts
 
 
@@ -118,13 +123,18 @@ def _by_node(record: Record, direct: np.ndarray | None) -> pd.DataFrame:
     }
     if direct is not None:
         columns |= {"direct": direct.sum(axis=0), "spillover": (response - direct).sum(axis=0)}
+    if record.long_run is not None and (np.abs(record.long_run) > 0).any():
+        columns["long_run"] = record.long_run
     columns["recovery_time"] = measures.recovery_time(response, 0.05)
     table = pd.DataFrame(columns, record.columns).rename_axis("node")
-    table = table.iloc[np.argsort(-np.abs(peak), kind="stable")[:_NODES_SHOWN]]
+    shown = np.argsort(-np.abs(peak), kind="stable")[:_NODES_SHOWN]
+    table, never = table.iloc[shown], measures.never_returns(response, record.long_run, 0.05)[shown]
     notes = table.attrs["notes"] = []
     if len(peak) > len(table):
         notes.append(f"These are the {len(table)} most affected of {len(peak):,} nodes.")
-    if np.isinf(table["recovery_time"]).any():
+    if never.any():
+        notes.append("inf: does not return, where long_run is over 5% of the peak.")
+    if (np.isinf(table["recovery_time"]) & ~never).any():
         notes.append(f"inf: {_unrecovered(response)}.")
     return table
 

@@ -30,8 +30,12 @@ def check_size(scenario: Scenario, shock: Shock, surprises: Callable[[], np.ndar
     impulses = [move for move in shock.moves if isinstance(move, Impulse)]
     for move in impulses:
         if move.in_sd:
-            _warn_if_no_unit(move.positions[move.sizes != 0], scenario)
-    if size := _far([move.vector(scenario) for move in impulses], scenario, surprises):
+            _warn_if_no_unit(move, scenario)
+    sizes = (
+        _far([move.vector(scenario)], scenario, surprises, move.variances(scenario))
+        for move in impulses
+    )
+    if size := next(filter(None, sizes), ""):
         warn(
             f"The shock to {size}. Its response is an extrapolation. fv.shocks.impulse(..., "
             "units='sd', generalized=True) gives a shock like the sample's, and fv.shocks.remove "
@@ -44,15 +48,24 @@ def check_size(scenario: Scenario, shock: Shock, surprises: Callable[[], np.ndar
     states, falls = shock.states(scenario), np.zeros((len(removals), len(scenario.mean)))
     for fall, removal in zip(falls, removals, strict=True):
         fall[removal.positions] = states[removal.start, removal.positions]
-    size = _far(list(falls), scenario, surprises)
+    size = _far(list(falls), scenario, surprises, scenario.stated_cov.variances)
     return [f"The removal's spillover is an extrapolation. The fall of {size}."] * bool(size)
 
 
-def _far(vectors: list[np.ndarray], scenario: Scenario, surprises: Callable[[], np.ndarray]) -> str:
-    """Describe the largest of some moves of the states, if it is far outside the sample."""
+def _far(
+    vectors: list[np.ndarray],
+    scenario: Scenario,
+    surprises: Callable[[], np.ndarray],
+    variances: np.ndarray,
+) -> str:
+    """Describe the largest of some moves of the states, if it is far outside the sample.
+
+    ``variances`` are those of the fitnesses' shocks of the same kind.
+    """
     if not vectors:
         return ""
-    sizes = _in_sd(np.array(vectors), scenario.stated_cov)
+    lasting = np.maximum(variances - scenario.stated_cov.variances, 0.0)
+    sizes = _in_sd(np.array(vectors), scenario.stated_cov, lasting)
     if sizes.max() <= _FAR:
         return ""
     # A weak sample can put a variance at zero, and any shock at many standard deviations.
@@ -61,7 +74,7 @@ def _far(vectors: list[np.ndarray], scenario: Scenario, surprises: Callable[[], 
     fitness, size = int(sizes.max(axis=0).argmax()), sizes.max()
     # The sample's shocks are normalised, so they are measured by the normalised covariance.
     normalised = ByNode(scenario.cov, scenario.state_layout)
-    by_period = np.nanmax(_in_sd(sample, normalised), axis=1, initial=0.0)
+    by_period = np.nanmax(_in_sd(sample, normalised, lasting), axis=1, initial=0.0)
     large = float(np.quantile(by_period, _MOST)) if len(sample) else 0.0
     if size <= max(_FAR, 2 * large):
         return ""
@@ -75,8 +88,9 @@ def _far(vectors: list[np.ndarray], scenario: Scenario, surprises: Callable[[], 
     )
 
 
-def _warn_if_no_unit(positions: np.ndarray, scenario: Scenario) -> None:
-    still = positions[scenario.stated_cov.variances[positions] < _ZERO]
+def _warn_if_no_unit(move: Impulse, scenario: Scenario) -> None:
+    positions = move.positions[move.sizes != 0]
+    still = positions[move.variances(scenario)[positions] < _ZERO]
     if len(still):
         warn(
             f"The fit puts the variance of the shocks to {scenario.fitness_names[still[0]]!r} at "
@@ -120,11 +134,14 @@ def warn_if_runaway(scenario: Scenario, shock: Shock) -> None:
         )
 
 
-def _in_sd(vectors: np.ndarray, cov: ByNode) -> np.ndarray:
-    """Measure (rows, states) in standard deviations: alone, or given the other side if more."""
+def _in_sd(vectors: np.ndarray, cov: ByNode, lasting: np.ndarray) -> np.ndarray:
+    """Measure (rows, states) in standard deviations: alone, or given the other side if more.
+
+    ``lasting`` is what drifting means add to each variance.
+    """
     blocks, n, sides = cov.blocks, cov.layout.n, cov.layout.sides
     values = vectors[:, : n * sides].reshape(len(vectors), sides, n)
-    variances = np.maximum(cov.variances.reshape(sides, n), 1e-30)
+    variances = np.maximum((cov.variances + lasting).reshape(sides, n), 1e-30)
     sizes = np.abs(values) / np.sqrt(variances)
     if sides == 2:
         slopes = blocks[:, 0, 1] / variances[::-1]

@@ -28,6 +28,7 @@ class Step:
     start: int = 0
     in_sd: bool = False
     generalized: bool = False
+    permanent: float | None = None
 
     @property
     def stop(self) -> float:
@@ -38,6 +39,7 @@ class Step:
         arguments = [repr(x) for x in (self.subject if self.kind == "cut" else [self.subject])]
         arguments += [f"periods={self.periods}"] * (self.kind != "impulse" and self.stop < np.inf)
         arguments += ["units='sd'"] * self.in_sd + ["generalized=True"] * self.generalized
+        arguments += [f"permanent={self.permanent}"] * (self.permanent is not None)
         return f"{self.kind}({', '.join(arguments)})" + f".after({self.start})" * bool(self.start)
 
 
@@ -85,7 +87,13 @@ class Intervention:
         return " + ".join(map(repr, self.steps))
 
 
-def impulse(sizes: Any, units: str = "log-odds", generalized: bool = False) -> Intervention:
+def impulse(
+    sizes: Any,
+    units: str = "log-odds",
+    generalized: bool = False,
+    *,
+    permanent: float | None = None,
+) -> Intervention:
     """Add to some fitnesses once, and leave the rest to the dynamics.
 
     Parameters
@@ -94,10 +102,14 @@ def impulse(sizes: Any, units: str = "log-odds", generalized: bool = False) -> I
         ``{node: size}``, which hits both sides of a directed node; ``{(node, "out"): size}``; a
         whole vector; or one number for every fitness.
     units : {"log-odds", "sd"}, optional
-        With ``"sd"``, a size counts standard deviations of that fitness's own shocks.
+        With ``"sd"``, a size counts standard deviations of a surprise to that fitness. With
+        ``permanent=0``, or without drifting means, they are those of its transitory shocks.
     generalized : bool, optional
         Give the fitnesses that are not named the shocks that are expected given those that are,
         as in Pesaran and Shin's generalised response. By default they get none.
+    permanent : float, optional
+        The share that stays for good, and moves no other node. The default is the fit's
+        ``permanent_share``, which is 0 without drifting means. Above 1, the move goes on growing.
 
     Returns
     -------
@@ -113,7 +125,7 @@ def impulse(sizes: Any, units: str = "log-odds", generalized: bool = False) -> I
     if not isinstance(generalized, bool | np.bool_):
         raise ValueError(f"generalized must be True or False, not {generalized!r}.")
     step = Step("impulse", _sizes(sizes), in_sd=_in_sd(units), generalized=bool(generalized))
-    return Intervention((step,))
+    return Intervention((replace(step, permanent=_share(permanent)),))
 
 
 def hold(sizes: Any, periods: int | None, *, units: str = "log-odds") -> Intervention:
@@ -127,7 +139,7 @@ def hold(sizes: Any, periods: int | None, *, units: str = "log-odds") -> Interve
     periods : int or None
         For how long, from horizon 0; None is for good. Afterwards the dynamics take over.
     units : {"log-odds", "sd"}, optional
-        As in `impulse`.
+        As in `impulse` with ``permanent=0``.
 
     Returns
     -------
@@ -242,6 +254,17 @@ def _names(nodes: Any, name: str) -> Any:
 
 def _periods(periods: int | None) -> float:
     return np.inf if periods is None else whole_number(periods, "periods", 1)
+
+
+def _share(permanent: Any) -> float | None:
+    if permanent is None:
+        return None
+    if isinstance(permanent, bool | np.bool_) or shock_size(permanent, "permanent") < 0:
+        raise ValueError(
+            f"permanent is the share of the impulse that stays, and cannot be {permanent!r}. Give "
+            "0 for none of it, 1 for all, or None for the estimated share."
+        )
+    return float(permanent)
 
 
 def _in_sd(units: Any) -> bool:

@@ -52,17 +52,33 @@ class Move:
 
 @dataclass(frozen=True, eq=False)
 class Impulse(Move):
-    """Shocks to fitnesses, added anew at each of the horizons."""
+    """Shocks to fitnesses, added anew at each of the horizons.
+
+    ``permanent`` is the share that stays, or None for that of a surprise.
+    """
 
     in_sd: bool = False
     generalized: bool = False
+    permanent: float | None = None
+
+    def shares(self, scenario: Scenario) -> np.ndarray | float:
+        """Give the share that stays, for all states or for each."""
+        if self.permanent is not None:
+            return self.permanent
+        return 0.0 if scenario.surprises is None else scenario.surprises.shares
+
+    def variances(self, scenario: Scenario) -> np.ndarray:
+        """Give the variances of the fitnesses' shocks of this kind."""
+        if scenario.surprises is None or self.permanent == 0:
+            return scenario.stated_cov.variances
+        return scenario.surprises.variances[: scenario.all_pairs.k]
 
     def vector(self, scenario: Scenario) -> np.ndarray:
         """Give what it adds to every state."""
         vector, named = np.zeros(len(scenario.mean)), self.positions
         vector[named] = self.sizes
         if self.in_sd:
-            vector[named] *= np.sqrt(scenario.stated_cov.variances[named])
+            vector[named] *= np.sqrt(self.variances(scenario)[named])
         if self.generalized and len(named):
             # E[w | w_S] = Q[:, S] Q[S, S]^-1 w_S
             units = np.zeros((len(vector), len(named)))
@@ -76,8 +92,8 @@ class Impulse(Move):
 
     def apply(self, scenario: Scenario, forcing: Forcing) -> None:
         """Let the permanent block take its part, and push the rest."""
-        vector, surprises = self.vector(scenario), scenario.surprises
-        stays = 0.0 if surprises is None else surprises.shares * vector
+        vector = self.vector(scenario)
+        stays = self.shares(scenario) * vector
         forcing.pushes[self._horizons] += vector - stays
         forcing.steps[self._horizons] += stays
 
@@ -121,7 +137,9 @@ class Removal(Move):
         if key not in scenario.memo:
             scenario.memo[key] = falls(scenario, self.start)
         fall = scenario.memo[key][np.searchsorted(scenario.visible, self.positions)]
-        means = scenario.means[self._horizons, self.positions]
+        # Past the last horizon the baseline is taken to stand still.
+        horizons = np.minimum(np.arange(len(forcing.pins)), scenario.steps)[self._horizons]
+        means = scenario.means[np.ix_(horizons, self.positions)]
         forcing.pins[self._horizons, self.positions] = np.minimum(means[0] + fall - means, 0.0) * (
             fall < 0
         )

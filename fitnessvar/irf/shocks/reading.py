@@ -117,8 +117,10 @@ def _read_sizes(step: Step, scenario: Scenario) -> Shock:
         positions, text = scenario.visible, f"{size:+g}{unit} to every fitness"
         values = np.full(len(positions), size)
     require_present(positions % len(nodes), scenario, "cannot be shocked")
-    kind = Hold if step.kind == "hold" else Impulse
-    move = kind(positions, values, step.start, step.stop, step.in_sd, step.generalized)
+    kind, share = (Hold, 0.0) if step.kind == "hold" else (Impulse, step.permanent)
+    move = kind(positions, values, step.start, step.stop, step.in_sd, step.generalized, share)
+    if step.permanent is not None:
+        text += f", {100 * step.permanent:.3g}% permanent"
     return Shock((move,), (), text + ", generalised" * step.generalized + ", held" * (kind is Hold))
 
 

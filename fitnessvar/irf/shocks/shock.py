@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 from typing import Any
 
@@ -13,7 +13,11 @@ from ..._checks import require_memory
 from ..arms import Arm, Closure
 from ..normalisation import restored_transition
 from ..scenario import Scenario
+from .limit import limit
 from .moves import Forcing, Hold, Impulse, Move, Removal
+
+# No limit is sought for a shock that goes on changing for longer than this past the last horizon.
+_LONGEST = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +28,14 @@ class Shock:
     ----------
     label : str
         The shock in words.
+    standing : bool
+        Whether its arm is what it leaves in the long run, in place since before horizon 0.
     """
 
     moves: tuple[Move, ...]
     closures: tuple[Closure, ...] = ()
     label: str = ""
+    standing: bool = field(default=False, kw_only=True)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -60,13 +67,32 @@ class Shock:
         """Whether each closure shuts whole ends, as a removal's does."""
         return all(closure.sources.all() or closure.targets.all() for closure in self.closures)
 
+    def lasts(self, scenario: Scenario) -> bool:
+        """Tell whether any of it is for good, whatever the dynamics."""
+        impulses = [move for move in self.moves if isinstance(move, Impulse)]
+        stops = [move.stop for move in self.moves] + [closure.stop for closure in self.closures]
+        return np.inf in stops or any(np.any(move.shares(scenario)) for move in impulses)
+
+    def in_the_long_run(self) -> Shock:
+        """Give what is left once all that is transitory has faded."""
+        return replace(self, standing=True)
+
+    def remains(self, scenario: Scenario) -> float:
+        """Give its arm's largest shift, which is inf if it closes pairs."""
+        arm = Shock.arm(self, scenario)
+        return float(np.abs(arm.shifts).max() + (np.inf if arm.closures else 0.0))
+
     def states(self, scenario: Scenario) -> np.ndarray:
         """Give what the shock adds to the states, one row a horizon."""
         return _displacements([self], scenario)[0]
 
     def arm(self, scenario: Scenario) -> Arm:
         """Give the shocked arm of the experiment."""
-        return arms_of([self], scenario)[0]
+        if not self.standing:
+            return arms_of([self], scenario)[0]
+        shifts = _visible(_long_run(self, scenario)[None, None], scenario)[0]
+        closures = tuple(c._replace(start=0) for c in self.closures if c.stop == np.inf)
+        return Arm(np.repeat(shifts, scenario.steps + 1, axis=0), closures, standing=True)
 
 
 def carry(carrier: Any, pushes: Iterable[Any], pins: Iterable[Any] | None = None) -> Iterator[Any]:
@@ -80,7 +106,12 @@ def carry(carrier: Any, pushes: Iterable[Any], pins: Iterable[Any] | None = None
 
 def arms_of(shocks: Sequence[Shock], scenario: Scenario) -> list[Arm]:
     """Give the arm of each shock."""
-    states = _displacements(shocks, scenario)
+    shifts = _visible(_displacements(shocks, scenario), scenario)
+    return [Arm(rows, shock.closures) for rows, shock in zip(shifts, shocks, strict=True)]
+
+
+def _visible(states: np.ndarray, scenario: Scenario) -> np.ndarray:
+    """Turn (shocks, horizons, states) into shifts of the present nodes' total fitnesses."""
     shifts = np.array(scenario.fitness(states), order="C")
     # Raising every out-fitness and lowering every in-fitness alike moves no link. Rounding must
     # not turn that into a response.
@@ -89,15 +120,35 @@ def arms_of(shocks: Sequence[Shock], scenario: Scenario) -> list[Arm]:
     lowest = sources.min(axis=2) + targets.min(axis=2)
     scale = np.maximum.accumulate(np.abs(states).max(axis=2), axis=1)
     shifts[np.maximum(highest, -lowest) <= 1e-14 * scale] = 0.0
-    return [Arm(rows, shock.closures) for rows, shock in zip(shifts, shocks, strict=True)]
+    return shifts
 
 
 def _displacements(shocks: Sequence[Shock], scenario: Scenario) -> np.ndarray:
     """Give (shocks, horizons, states)."""
-    shape = len(shocks), scenario.steps + 1, len(scenario.mean)
+    _, _, permanent, transitory = _followed(shocks, scenario, scenario.steps)
+    return np.asarray(permanent + transitory).transpose(2, 0, 1)
+
+
+def _long_run(shock: Shock, scenario: Scenario) -> np.ndarray:
+    """Give the limit of what a shock adds to the states; NaN if none is found."""
+    ends = [int(move.stop) for move in shock.moves if move.stop < np.inf]
+    last = max([scenario.steps + 1, *ends])
+    if last > scenario.steps + _LONGEST:
+        return np.full(len(scenario.mean), np.nan)
+    carrier, forcing, permanent, transitory = _followed([shock], scenario, last)
+    stays, pin = permanent[-1, :, 0], forcing.pins[0, -1]
+    scale = float(np.abs(transitory).max())
+    return stays + limit(carrier, transitory[-1, :, 0], forcing.pushes[0, -1], pin - stays, scale)
+
+
+def _followed(
+    shocks: Sequence[Shock], scenario: Scenario, last: int
+) -> tuple[Any, Forcing, np.ndarray, np.ndarray]:
+    """Give the carrier, the forcing, and the two blocks as (horizons, states, shocks)."""
+    shape = len(shocks), last + 1, len(scenario.mean)
     require_memory(
         48 * int(np.prod(shape)),
-        f"Following {len(shocks):,} shocks for {scenario.steps:,} steps",
+        f"Following {len(shocks):,} shocks for {last:,} steps",
         "Use fewer steps or nodes.",
     )
     forcing = Forcing(np.zeros(shape), np.zeros(shape), np.full(shape, np.nan))
@@ -113,4 +164,4 @@ def _displacements(shocks: Sequence[Shock], scenario: Scenario) -> np.ndarray:
     pushes, steps, pins = (part.transpose(1, 2, 0) for part in forcing)
     permanent = steps.cumsum(axis=0)
     transitory = np.array(list(carry(carrier, pushes, pins - permanent if pinned else None)))
-    return (permanent + transitory).transpose(2, 0, 1)
+    return carrier, forcing, permanent, transitory

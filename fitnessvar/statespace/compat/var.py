@@ -11,7 +11,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 from statsmodels.tsa.vector_ar.irf import BaseIRAnalysis, IRAnalysis
 from statsmodels.tsa.vector_ar.var_model import FEVD, VAR, VARResults
 
@@ -283,12 +282,15 @@ class LatentVARResults(VARResults):
     test_normality = _refusal("test_normality()")
 
 
-def drift_cov(layout: Layout, variance: float) -> np.ndarray | None:
-    """Give the covariance of the steps of the nodes' means, which sum to zero on each side."""
-    if not variance:
-        return None
-    centring = block_diag(*(np.eye(size) - 1 / size for size in layout.sizes))
-    return layout.pad(variance * centring, 2)
+def drift_cov(layout: Layout, variances: np.ndarray) -> np.ndarray:
+    """Give the covariance of the steps of the nodes' means, which sum to zero on each side.
+
+    Independent steps of variances v, given that they do, have ``diag(v) - v v' / sum(v)``.
+    """
+    sides = np.repeat(np.arange(len(layout.sizes)), layout.sizes)
+    shares = variances / np.maximum(np.bincount(sides, variances)[sides], 1e-300)
+    shared = np.outer(variances, shares) * (sides[:, None] == sides)
+    return layout.pad(np.diag(variances) - shared, 2)
 
 
 def _positive_definite(cov: np.ndarray) -> np.ndarray:

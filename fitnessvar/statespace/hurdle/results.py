@@ -85,6 +85,11 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
         """The one-step errors of the pseudo-observations, with columns by family and name."""
         return self._by_family(lambda part: part.resid, axis=1)
 
+    @property
+    def permanent_share(self) -> pd.DataFrame:
+        """The share of a surprise that stays, with sides in rows and parts in columns."""
+        return self._by_family(lambda part: part.permanent_share, axis=1)
+
     def summary(
         self,
         alpha: float = 0.05,

@@ -13,7 +13,7 @@ from ..._tables import FitnessSummary, Rows, listed_positions, number, significa
 from ...diagnostics.baselines import log_loss
 from ...estimation.fit import Fit
 from ...estimation.origin import NO_FUTURE
-from ...irf.report.measures import recovery_time
+from ...irf.report.measures import never_returns, recovery_time
 from ...network.container import TemporalNetwork
 from ...network.labels import nearest
 from ..compat.parameters import ParameterMixin
@@ -330,4 +330,6 @@ def _figures(
     }
     recovery = float(recovery_time(irf.response.to_numpy(), 0.05))
     beyond = f"over {len(irf.response) - 1}"
+    if np.isinf(recovery) and never_returns(irf.response.to_numpy(), irf.long_run, 0.05):
+        beyond = "does not return"
     return cells | {"Periods to recover": f"{recovery:.0f}" if np.isfinite(recovery) else beyond}

@@ -12,6 +12,7 @@ import numpy as np
 from ...diagnostics.persistence import excess_survival, link_half_life
 from ...diagnostics.spillover import mean_field_share
 from ...estimation.fit import Fit
+from ...estimation.sequential.fit import SequentialFit
 from ...links.family import BERNOULLI, FAMILIES, Family
 from ...links.model import MEMORY, TERMS
 from ...network.timeline import period_labels
@@ -19,6 +20,7 @@ from ..inputs.build import node_effects
 
 # A coordinate at which every transform has reached its end.
 _FAR = 1e100
+DRIFT = "sigma2.mean.drift"
 
 
 def describe_model(model: Any) -> dict[str, Any]:
@@ -69,6 +71,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "fitted_density": float(fitted),
         "radius": fit.radius,
         "link_half_life": link_half_life(fit),
+        "permanent_share": permanent_shares(fit),
         "survival": excess_survival(fit),
         "factor": fit.layout.factor,
         "spillover_share": mean_field_share(fit),
@@ -78,6 +81,13 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "likelihood_of": _likelihood_of(model, fit),
         "notes": [*filter(None, remarks), *fit.notes()],
     }
+
+
+def permanent_shares(fit: Fit) -> list[float] | None:
+    """Give the share of a surprise that stays on each side, or None without drifting means."""
+    if not isinstance(fit, SequentialFit) or DRIFT not in fit.spec.names:
+        return None
+    return [float(share) for share in fit.system.surprises()[1][: len(fit.layout.sizes)]]
 
 
 def _ranges(fit: Fit) -> dict[str, list[float]]:
@@ -122,6 +132,11 @@ MEANINGS = {
     r"b": "spillover: the effect of {others} last fitness",
     r"a\.(out|in)": "persistence of a node's {0}, relative to the other nodes'",
     r"a\.(out|in)\.(out|in)": "effect of a node's last {1} on its own {0}",
+    r"a\.gap": "persistence of sending less that of receiving; a is their mean",
+    r"drift\.gap": "share by which the drift's variance is higher in sending, lower in receiving",
+    r"momentum": "share of a lasting change that arrives only in later periods",
+    r"nu": "degrees of freedom of the shocks: the fewer, the heavier their tails",
+    r"shock\.size": "how a node's shocks depend on its size: below 0, large nodes are steadier",
     r"a\.level": "persistence of the whole network's level: spillover, or a common cause",
     r"a\.(.+)": "persistence of the fitness {0}",
     r"B\.(.+)": "effect of the second fitness, a period earlier, on the first",

@@ -175,6 +175,12 @@ def _overview(
     }
     if (links := facts.get("link_half_life")) is not None:
         left["Half-life (periods)"] = f"{links:,.1f}" if np.isfinite(links) else "none"
+    if any(shares := _permanent_shares(results)):
+        left["Half-life (fading)"] = left.pop("Half-life (periods)")
+        sides = ["out ", "in "] if len(shares) == 2 else [""]
+        left["Permanent share"] = ", ".join(
+            f"{s}{x:.2f}" for s, x in zip(sides, shares, strict=True)
+        )
     if np.isnan(facts["fitted_density"]):
         del left["Fitted density"], left["Boundary degrees"]
     left |= labels
@@ -202,6 +208,11 @@ def _overview(
     for column in columns:
         column += [["", ""]] * (max(map(len, columns)) - len(column))
     return [one + other for one, other in zip(*columns, strict=True)]
+
+
+def _permanent_shares(results: Any) -> list[float]:
+    """Give none for an earlier release's fit that was saved without its data."""
+    return list(getattr(results, "permanent_share", ()))
 
 
 def _root_notes(radius: float, nobs: int, names: Sequence[str]) -> Iterator[str]:
@@ -327,6 +338,8 @@ def _cautions(results: ParameterMixin) -> Iterator[str]:
 
 
 def _explanations(results: ParameterMixin) -> Iterator[str]:
+    if any(_permanent_shares(results)):
+        yield "The half-life, in periods, is that of the part of a shock that is not permanent."
     if results._facts.get("link_half_life") is not None:
         yield (
             "The half-life is that of the links, with their memory, after a small shock to all "
