@@ -65,6 +65,9 @@ def test_any_request_makes_a_response():
         def answer(self, scenario, direct=False):
             return Outcome(np.ones(3), (0.25 if direct else 0.5) ** np.arange(3), np.zeros(3))
 
+        def long_run(self, scenario):
+            return 0.0
+
     irf = fv.NetworkIRF(SimpleNamespace(spills=True), Halving(), "now", notes=["Of the fit."])
     assert_allclose(irf.spillover, [0, 0.25, 0.1875])
     assert irf.summary().notes == ["Of the shock.", "Of the fit."]
