@@ -14,7 +14,6 @@ import numpy as np
 
 from .._checks import is_uniform
 from ..dynamics.exchangeable import Exchangeable, Matrix
-from ..dynamics.moments import UNIT_ROOT, spectral_radius
 from ..links.linking import NEVER
 from ..links.logistic.integral import logistic_normal, second_order
 from ..links.probabilities import expected_among, expected_links
@@ -75,12 +74,6 @@ def expected_metric(
     return np.array(values).swapaxes(0, 1)
 
 
-def is_stable_mean_field(scenario: Scenario) -> bool:
-    """Tell whether it is known, at no cost, that whatever B carries fades."""
-    transition = scenario.transition
-    return isinstance(transition, Exchangeable) and spectral_radius(transition) < UNIT_ROOT
-
-
 def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
     """Tell whether this is the density of a uniform mean field after a shock to one node."""
     return (
@@ -96,7 +89,7 @@ def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
         and scenario.all_pairs.allowed is None
         and scenario.pair_effects is None
         and scenario.surprises is None
-        and (not shock.standing or is_stable_mean_field(scenario))
+        and (not shock.standing or scenario.surely_fades)
         and (scenario.carrier is None or isinstance(scenario.carrier, Exchangeable))
         and is_uniform(scenario.mean)
         and is_uniform(scenario.intercepts)

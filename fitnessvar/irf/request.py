@@ -13,7 +13,7 @@ from .._parallel import spawn_seeds
 from ..network.labels import locate_fitnesses, nearest
 from ..network.metrics import Metric, get_metric
 from .arms import Arm, baseline
-from .exact import SecondOrder, closed_form, expected_metric, has_closed_form, is_stable_mean_field
+from .exact import SecondOrder, closed_form, expected_metric, has_closed_form
 from .montecarlo import metric_paths, require_pair_memory
 from .scenario import Scenario
 from .shocks import Shock, read_shock, require_present, warn_if_runaway
@@ -100,8 +100,7 @@ class Request:
         """Give the last horizon's response to what stays of the shock; NaN if it has no limit."""
         left = replace(self, shock=self.shock.in_the_long_run())
         if not has_closed_form(scenario, self.metric, left.shock):
-            fades = type(scenario) is Scenario and is_stable_mean_field(scenario)
-            if fades and not self.shock.lasts(scenario):
+            if scenario.surely_fades and not self.shock.lasts(scenario):
                 return 0.0
             if not (size := left.shock.remains(scenario)) > 0:
                 return size

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..dynamics.layout import Layout
-from ..dynamics.moments import propagate, spectral_radius, square_root
+from ..dynamics.moments import UNIT_ROOT, propagate, spectral_radius, square_root
 from ..links.draws import Draws
 from ..links.family import Family
 from ..links.linking import Linking
@@ -204,6 +204,12 @@ class Scenario:
     def spills(self) -> bool:
         """Whether a shock to one node reaches the fitnesses of another."""
         return self.carrier is None and self.stated_transition.reaches_others()
+
+    @property
+    def surely_fades(self) -> bool:
+        """Whether it is known at no cost, as for a mean field, that all that B carries fades."""
+        transition = self.transition
+        return isinstance(transition, Exchangeable) and spectral_radius(transition) < UNIT_ROOT
 
     def without_spillover(self) -> Scenario:
         """Give the same baseline, with shocks that stay within each node."""

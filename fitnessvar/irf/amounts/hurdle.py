@@ -116,6 +116,11 @@ class HurdleScenario(AmountScenario):
         """Whether a shock to one node reaches another, in either family."""
         return self.of_amounts.spills or self.binary.spills
 
+    @property
+    def surely_fades(self) -> bool:
+        """Whether that holds of both families."""
+        return self.of_amounts.surely_fades and self.binary.surely_fades
+
     def without_spillover(self) -> Scenario:
         """Give the same baseline, with shocks that stay within each node."""
         carrier = self.of_amounts.without_spillover().carrier
