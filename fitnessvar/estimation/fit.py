@@ -247,8 +247,8 @@ class Fit:
     def process(self) -> FitnessProcess:
         """Give the process at the end of the sample, with any drivers at their mean."""
         last, intercept = self.nobs - 1, self.equation().intercepts(self.exog.mean(axis=0)[None], 1)
-        # Only pair effects and statistics need the filter, which not all valid parameters allow.
-        if self.has_pair_effects or self.effects().others:
+        # Only these need the filter, which not all valid parameters allow.
+        if self.has_pair_effects or self.effects().others or "sigma2.mean.drift" in self.spec.names:
             scenario = self.scenario(last, 0)
         else:
             scenario = self._from(last, 0, NO_FUTURE, None, intercept[0], None)
