@@ -2,6 +2,7 @@
 
 from . import datasets, shocks
 from ._version import __version__
+from .diagnostics.projection import local_projection
 from .irf.overlay import plot_responses
 from .irf.process import FitnessProcess
 from .irf.ranking import plot_ranking
@@ -29,6 +30,7 @@ __all__ = [
     "__version__",
     "compare",
     "datasets",
+    "local_projection",
     "logistic_normal",
     "plot_ranking",
     "plot_responses",

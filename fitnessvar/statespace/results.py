@@ -28,6 +28,7 @@ from .continuation import ContinuationMixin
 from .diagnostics import CheckMixin
 from .history import HistoryMixin
 from .inference import Inference, removed_error
+from .own_response import OwnResponseMixin
 from .pairs import PairMixin
 from .plots import PlotMixin
 from .report.summary import residual_table, summarise
@@ -53,6 +54,7 @@ class FitnessResults(
     PairMixin,
     HistoryMixin,
     CheckMixin,
+    OwnResponseMixin,
     PlotMixin,
     ParameterMixin,
     PredictionMixin,

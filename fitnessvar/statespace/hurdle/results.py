@@ -10,6 +10,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from ..._tables import Stacked
+from ...diagnostics.response_check import JointResponseCheck
 from ...diagnostics.spillover import JointSpilloverTest
 from ...irf.amounts.hurdle import BothShocks
 from ...irf.history.episode import History
@@ -153,6 +154,13 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
         """
         parts = self.links, self.amounts
         return JointSpilloverTest(*(part.test_spillover(signif=signif) for part in parts))
+
+    def check_response(
+        self, steps: int = 8, *, rng: Any = None, **options: Any
+    ) -> JointResponseCheck:
+        """Check both parts' own responses, as in `FitnessResults.check_response`."""
+        rng, parts = np.random.default_rng(rng), (self.links, self.amounts)
+        return JointResponseCheck(*(x.check_response(steps, rng=rng, **options) for x in parts))
 
     def irf_network(
         self,
