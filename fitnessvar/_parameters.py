@@ -80,7 +80,7 @@ class Positive(Parameter):
     _span = (0.0, np.inf)
 
     def _bend(self, x: float) -> float:
-        return float(np.exp(x))
+        return float(np.exp(min(x, 20.0)))
 
     def _straighten(self, y: float) -> float:
         return float(np.log(y)) if y > 0 else np.nan

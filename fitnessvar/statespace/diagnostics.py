@@ -142,10 +142,12 @@ class CheckMixin(ResultsBase):
         params = np.vstack([system.intercept, drivers, np.asarray(system.transition).T])
         cells = np.hstack([values.common, values.by_node.reshape(fit.nobs, -1)])
         exog = pd.DataFrame(cells, index, columns) if columns else None
-        drift = None
+        drift, momentum = None, 0.0
         if isinstance(fit, SequentialFit) and fit.system.permanent.drift:
             drift = drift_cov(fit.layout, fit.system.drifts(fit.record.filtered.lasting[-1]))
-        return LatentVARResults(states, exog, params, np.array(system.cov), drift=drift)
+            momentum = fit.system.permanent.momentum
+        cov = np.array(system.cov)
+        return LatentVARResults(states, exog, params, cov, drift=drift, momentum=momentum)
 
     def connectedness(self, steps: int = 10) -> pd.DataFrame:
         """Decompose each fitness's forecast error variance by the source of the shock.

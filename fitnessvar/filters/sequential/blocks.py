@@ -216,7 +216,7 @@ class SystemParameters:
         return joined
 
     def by_fitness(self, variances: np.ndarray, means: np.ndarray) -> np.ndarray:
-        """Give the two sides' variances of shocks to the k fitnesses, which have these own means."""
+        """Give the sides' variances of shocks to the k fitnesses, which have these own means."""
         sizes = self.transition.layout.sizes
         return np.repeat(variances[: len(sizes)], sizes) * self.volatility.deviations(means) ** 2
 
@@ -231,7 +231,7 @@ class SystemParameters:
         parts. With q, v and c the variances and the covariance of their shocks, ``(1 - L)(1 - a L)
         x`` is an MA(1), whose innovation follows from its spectrum at 0 and at pi::
 
-            2 sd = (1 - a) sqrt(q) + sqrt((1 + a)^2 q + 4 v + 4 (1 + a) c)        share = sqrt(q) / sd
+            2 sd = (1 - a) sqrt(q) + sqrt((1 + a)^2 q + 4 v + 4 (1 + a) c)     share = sqrt(q) / sd
         """
         shocks, a = self.of_nodes("shocks"), self.transition.own.diagonal()
         (q, v), c = shocks.diagonal().reshape(2, 2), shocks.diagonal(2)

@@ -211,9 +211,9 @@ def solve(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float, float]:
     """Move from the change ``start`` toward the posterior, but no fitness by more than ``longest``.
 
-    Returns each fitness's change, variance and W, in rows; alpha, beta and lambda; V; the log of the
-    integral of the prior times the sites' slope and precision terms; twice the gain of the whole
-    move; and the share of it that was made.
+    Returns each fitness's change, variance and W, in rows; alpha, beta and lambda; V; the log of
+    the integral of the prior times the sites' slope and precision terms; twice the gain of the
+    whole move; and the share of it that was made.
     """
     n, k = cov.shape[1], len(start)
     found, posterior, residual = np.zeros((3, k)), np.empty((3, n)), np.zeros(k)

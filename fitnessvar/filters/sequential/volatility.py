@@ -10,8 +10,8 @@ The filter goes on with the one normal that has the mixture's posterior mean, wh
 
     l = sum(p_k Z_k u_k l_k) / sum(p_k Z_k u_k)
 
-and ``log sum(p_k Z_k) - log Z(l)`` turns that normal's likelihood into the mixture's. A fitness then
-counts in its side's zero sum by its precision, ``s / s(l)``, as in generalised least squares.
+and ``log sum(p_k Z_k) - log Z(l)`` turns that normal's likelihood into the mixture's. A fitness
+then counts in its side's zero sum by its precision, ``s / s(l)``, as in generalised least squares.
 Otherwise one node's collapse could only be read as a common fall and a rise of all the others.
 """
 

@@ -1,8 +1,8 @@
 """Nodes whose run of shocks since a window's start is far too large for independent ones.
 
-Heavy tails let the filter follow one large shock. But a collapse that takes several periods is a run
-of moderate ones, which any law of independent shocks shrinks. Beside a factor it is then read as a
-common fall together with a rise of all the other nodes, and the factor gets the blame.
+Heavy tails let the filter follow one large shock. But a collapse that takes several periods is a
+run of moderate ones, which any law of independent shocks shrinks. Beside a factor it is then read
+as a common fall together with a rise of all the other nodes, and the factor gets the blame.
 
 So three series of shocks are estimated again from the data: those of such nodes, with a wide prior
 during the run; the factor's; and the other nodes' mean shock, which the factor competes with.

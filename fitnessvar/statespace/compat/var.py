@@ -123,11 +123,12 @@ class LatentVARResults(VARResults):
     data, such as standard errors, tests and likelihoods, raises ``NotImplementedError``.
 
     The nodes' means may also take a random walk, whose steps have the covariance ``drift``. B does
-    not act on them, so they leave forecasts and responses as they are, and add h times ``drift``
-    to the errors at horizon h.
+    not act on them, so they leave forecasts and responses as they are, and only add to the errors.
+    With ``momentum`` m, a step has moved the fitnesses by ``I - m B^h`` after h periods.
     """
 
     _drift: np.ndarray | None = None
+    _momentum = 0.0
 
     @property
     def roots(self) -> np.ndarray:
@@ -144,8 +145,9 @@ class LatentVARResults(VARResults):
         cov: np.ndarray,
         *,
         drift: np.ndarray | None = None,
+        momentum: float = 0.0,
     ) -> None:
-        self._frames, self._drift = (fitness, exog), drift
+        self._frames, self._drift, self._momentum = (fitness, exog), drift, momentum
         # Positions serve as the model's index: it would warn about irregular dates.
         drivers = None if exog is None else exog.reset_index(drop=True)
         model = VAR(fitness.reset_index(drop=True), drivers)
@@ -197,7 +199,8 @@ class LatentVARResults(VARResults):
         fading = VARResults.mse(self, _affordable(steps, "steps", self.neqs))
         if self._drift is None:
             return fading
-        return fading + np.arange(1, len(fading) + 1)[:, None, None] * self._drift
+        arrived = np.eye(self.neqs) - self._momentum * self.ma_rep(steps)[: len(fading)]
+        return fading + np.cumsum(arrived @ self._drift @ arrived.swapaxes(1, 2), axis=0)
 
     def mean(self) -> np.ndarray:
         """Give the level that forecasts approach, with any drivers at zero."""
@@ -258,7 +261,7 @@ class LatentVARResults(VARResults):
         cells = np.ix_(new, new)
         drift = None if self._drift is None else self._drift[cells]
         return LatentVARResults(
-            fitness.iloc[:, new], exog, params, self.sigma_u[cells], drift=drift
+            fitness.iloc[:, new], exog, params, self.sigma_u[cells], drift=drift, momentum=self._momentum
         )
 
     ma_rep = _limited(VARResults.ma_rep, "maxn")

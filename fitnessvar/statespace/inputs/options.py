@@ -48,7 +48,7 @@ class Options:
         choose("shock_dist", self.shock_dist, dict.fromkeys(["normal", "t"]))
         if self.heteroskedastic is True and self.intercept == "common":
             raise ValueError(
-                'heteroskedastic=True follows a node\'s own mean, which intercept="common" leaves out.'
+                'heteroskedastic=True follows the own means, which intercept="common" leaves out.'
             )
         if self.momentum is True and self.intercept != "drifting":
             raise ValueError('momentum belongs to means that drift. Pass intercept="drifting".')
