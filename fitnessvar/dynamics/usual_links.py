@@ -11,8 +11,10 @@ from ..network.container import TemporalNetwork
 def usual_links(network: TemporalNetwork) -> sparse.csr_array:
     """Give each node's usual partners, as weights that sum to 1.
 
-    A pair's weight is how often its nodes link, either way, among the periods in which it is
-    observed. A node without any link has all its weight on itself, so that it neither moves
+    A pair's weight is how often its nodes link among the periods in which it is observed. A node's
+    targets weigh half and its sources half. Otherwise a busy sender's partners would be mostly
+    receivers, and its own future links would show in its partners' mean as a negative spillover.
+    A node without any link has all its weight on itself, so that it neither moves
     another nor is moved.
 
     Parameters
@@ -35,7 +37,10 @@ def usual_links(network: TemporalNetwork) -> sparse.csr_array:
         periods -= sparse.csr_array(hidden).toarray()[rows, columns]
     cells = rows, columns + n - parts.pairs.shape[1]
     shares = sparse.csr_array((counts.data / periods, cells), (n, n))
-    either = shares + shares.T
+    out, back = (
+        sparse.diags(1 / np.maximum(x.sum(axis=1), 1e-300)) @ x for x in (shares, shares.T)
+    )
+    either = sparse.csr_array(out + back)
     weights = sparse.csr_array(either + sparse.diags((either.sum(axis=1) == 0) * 1.0))
     return sparse.csr_array(sparse.diags(1 / weights.sum(axis=1)) @ weights)
 

@@ -89,6 +89,12 @@ class FitnessStateSpace(
         Let persistence and drift differ between the out-side and the in-side.
     momentum : bool
         Let part of a drifting mean's step arrive later, so that a move can go on growing.
+    local_factor : bool, "auto" or mapping
+        Add cycles that partners share and no node moves; with "auto", only if the data need them.
+        ``{node: region}`` gives one cycle to each region instead.
+    groups, regimes : mapping and Series, optional
+        A name for each node, and for each period. ``a``, ``b`` and the shocks' variance then differ
+        by name: ``a[name]`` is the difference from the first to appear.
     link_memory : bool
         Add last period's link to the log-odds ("bernoulli" only).
     link_formula : str, optional
@@ -147,6 +153,9 @@ class FitnessStateSpace(
         heteroskedastic: bool = False,
         by_side: bool = False,
         momentum: bool = False,
+        local_factor: Any = False,
+        groups: Any = None,
+        regimes: Any = None,
         link_memory: bool = False,
         link_formula: str | None = None,
         dyads: pd.DataFrame | None = None,
@@ -176,6 +185,9 @@ class FitnessStateSpace(
             heteroskedastic=heteroskedastic,
             by_side=by_side,
             momentum=momentum,
+            local_factor=local_factor,
+            groups=groups,
+            regimes=regimes,
         ).aligned(network)
         visible = {} if link_formula is None else caller_variables()
         inputs = Inputs(

@@ -84,6 +84,10 @@ def slopes(kind, amounts):
             "link_formula": "reverse + far" if not amounts else "far",
             "dyads": far(6, 2),
         }
+        options |= {"groups": dict(enumerate("xxyyxy")), "regimes": pd.Series(list("ppqqqppq"))}
+    if kind != "undirected":
+        ring = np.roll(np.eye(len(net.nodes)), 1, axis=1)
+        options |= {"dynamics": (ring + ring.T) / 2}
     problem = fv.FitnessStateSpace.recommended(net, rng.normal(size=8), **options)._problem
     objective = problem.objective({})
     position = problem.spec.starts + rng.normal(0, 0.05, problem.spec.size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...dynamics.layout import Layout
 from ...dynamics.moments import spectral_radius
 from ...filters.sequential.blocks import PermanentBlock
 from ...filters.sequential.transition import Scaled, Transition
+from .contrasts import Contrasts
 
 # Up to this size, W's eigenvalues bound b. Beyond it, W's largest row sum does, a little tighter.
 _EIGENVALUES = 600
@@ -51,9 +53,14 @@ class Dynamics(ABC):
     parameters: list[Parameter]
     weights: Any = None
     bulky = False
+    groups: Contrasts | None = None
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
+
+    def _by_group(self, kind: str, values: Values) -> Any:
+        """Give what each fitness's group adds to ``a`` or ``b``; None without groups."""
+        return self.groups and self.groups.differences(kind, values)[self.groups.codes]
 
     @abstractmethod
     def transition(self, values: Values) -> Transition:
@@ -73,11 +80,12 @@ class Dynamics(ABC):
     def radius(self, values: Values) -> float:
         """Give the spectral radius of B."""
         transition = self.transition(values)
-        return max(spectral_radius(transition.own), abs(transition.level))
+        largest = float(abs(transition.persistences).max()) if self.groups else 0.0
+        return max(spectral_radius(transition.own), abs(transition.level), largest)
 
     def entry_variance(self, cov: np.ndarray) -> np.ndarray:
         """Give the variance of each entry of B, which is linear in the parameters."""
-        names = [one.name for one in [*self.parameters, *self.by_side()]][: len(cov)]
+        names = [one.name for one in self.parameters]
         units = (dict(zip(names, unit, strict=True)) for unit in np.eye(len(names)))
         basis = np.array([np.asarray(self.transition(unit).matrix()) for unit in units])
         return np.einsum("aij,aij->ij", basis, np.tensordot(cov, basis, 1))
@@ -94,7 +102,9 @@ class DiagonalDynamics(Dynamics):
 
     def transition(self, values: Values) -> Transition:
         """Build B."""
-        return Transition(self.layout, _own(values), values["a"])
+        return Transition(
+            self.layout, _own(values), values["a"], shifts=self._by_group("a", values)
+        )
 
 
 class NetworkDynamics(Dynamics):
@@ -103,14 +113,14 @@ class NetworkDynamics(Dynamics):
     def __init__(self, layout: Layout, matrix: Any, *, learned: bool = False) -> None:
         super().__init__(layout)
         self.weights, matrix = matrix if learned else None, sparse.csr_array(matrix)
-        largest = float(abs(matrix).sum(axis=1).max())
+        self.node_matrix, largest = matrix, float(abs(matrix).sum(axis=1).max())
         small = matrix.shape[0] <= _EIGENVALUES
         self._roots = (
             np.linalg.eigvals(matrix.toarray()) if small else np.array([-largest, largest])
         )
         self._row_sum = float(matrix.sum() / matrix.shape[0])
         matrix = sparse.csr_array(sparse.block_diag([matrix] * (layout.k // matrix.shape[0])))
-        self._matrix = matrix.toarray() if matrix.nnz > _DENSE * layout.k**2 else matrix
+        self.matrix = matrix.toarray() if matrix.nnz > _DENSE * layout.k**2 else matrix
         self._reach = max(float(abs(self._roots).max()), abs(self._row_sum), largest / 100)
         self.parameters = [
             _persistence("a"),
@@ -134,14 +144,18 @@ class NetworkDynamics(Dynamics):
 
     def transition(self, values: Values) -> Transition:
         """Build B."""
-        sizes = self.layout.sizes
-        spillover = Scaled(
-            np.repeat(values["b"] * _following(values)[: len(sizes)], sizes), self._matrix
-        )
-        return Transition(self.layout, _own(values), self.level(values), spillover=spillover)
+        sizes, shifts = self.layout.sizes, self._by_group("a", values)
+        b = values["b"] + (self._by_group("b", values) if self.groups else 0.0)
+        spillover = Scaled(b * np.repeat(_following(values)[: len(sizes)], sizes), self.matrix)
+        return Transition(self.layout, _own(values), self.level(values), None, spillover, shifts)
 
     def radius(self, values: Values, roots: np.ndarray | None = None) -> float:
         """Give the spectral radius of B, among all of W's roots or the given ones."""
+        if self.groups:
+            # The largest of the groups' own, which bounds B's if W's rows have equal sums.
+            alone = copy(self)
+            alone.groups, codes = None, range(len(self.groups.names))
+            return max(alone.radius(self.groups.within(code, values), roots) for code in codes)
         roots, rates = self._roots if roots is None else roots, _own(values).diagonal()
         moves = np.multiply.outer(roots, values["b"] * _following(values))
         if self.layout.sources is not None:

@@ -16,6 +16,7 @@ from ...dynamics.usual_links import visible_roots
 from ...filters.likelihood import Filtered, LazyState, Smoothed
 from ...filters.sequential.blocks import SystemParameters
 from ...filters.sequential.forward import Filter, Prediction
+from ...filters.sequential.local import LocalBlock
 from ...filters.sequential.panel import Panel
 from ...filters.sequential.results import FilterResults, NodeStates, pair_effects, smoothed_pairs
 from ...irf.amounts.doubt import surplus_variance, winsorised
@@ -28,7 +29,7 @@ from ...links.pair_effects import PairEffects
 from ...network.container import TemporalNetwork
 from ...network.storage import Ends
 from ..fit import Fit, Moments, Normals, Outlook
-from ..fitting import Estimate
+from ..fitting import Estimate, fit
 from ..origin import NO_FUTURE, Future, known_links, spliced
 from ..resampling import Sampler
 from .checkpoints import Checkpoints
@@ -98,6 +99,28 @@ class SequentialFit(Fit):
         """The parameters' covariance, and draws from it."""
         return SequentialUncertainty(self.problem, self.params, self.estimate.fixed)
 
+    @property
+    def dropped(self) -> list[int]:
+        """The positions of an optional local factor's parameters, if the fit did without it."""
+        held = list(self.problem.optional)
+        return (
+            held
+            if set(held) <= set(self.estimate.fixed) and not self.params[held[:1]].any()
+            else []
+        )
+
+    @cached_property
+    def with_local(self) -> SequentialFit:
+        """This fit if it did not drop its local factor, and otherwise the one that keeps it."""
+        if not self.dropped:
+            return self
+        problem, start = self.problem, self.params.copy()
+        fixed = {i: float(start[i]) for i in self.estimate.fixed if i not in self.dropped}
+        start[self.dropped] = problem.start_params()[self.dropped]
+        start = problem.passed_over.get(tuple(fixed.items()), start)
+        kept = replace(problem, design=replace(problem.design, optional=False))
+        return type(self)(kept, fit(kept, start, fixed))
+
     def groups(self) -> dict[str, dict[str, Any]]:
         """Give each group of parameters; none has one for each node."""
         slices = self.spec.slices.items()
@@ -142,9 +165,14 @@ class SequentialFit(Fit):
     def equation(self, t: int = -1, params: np.ndarray | None = None) -> System:
         """Give the state equation with the nodes' means as they are known after period ``t``."""
         if params is None:
-            return self._system_with(self.system, self.record.filtered.lasting[t])
+            return self._system_with(
+                self._in_regime(self.system, t), self.record.filtered.lasting[t]
+            )
         forward = self._checkpoints.after(t % self.nobs, params)
-        return self._system_with(forward.system, NodeStates.row(forward)[0])
+        return self._system_with(self._in_regime(forward.system, t), NodeStates.row(forward)[0])
+
+    def _in_regime(self, system: SystemParameters, t: int) -> SystemParameters:
+        return system.regimes[self.problem.panel.regime(t % self.nobs)]
 
     def _system_with(self, system: SystemParameters, lasting: np.ndarray) -> System:
         layout, means = self.layout, system.transitory.mean + lasting
@@ -153,7 +181,7 @@ class SequentialFit(Fit):
             what = f"The state equation of {k:,} fitnesses"
             require_memory(8 * 8.0 * k**2, what, "Use fewer nodes, as with network.top(k).")
         transition = system.transition.matrix()
-        cov = system.transitory.shock_cov(system.volatility.deviations(lasting))
+        cov = system.transitory.shock_cov(system.deviations(lasting))
         if layout.factor:
             intercept = np.append(intercept, system.factor.intercept)
             transition = block_diag(np.asarray(transition), system.factor.transition)
@@ -206,9 +234,8 @@ class SequentialFit(Fit):
 
     def _means(self, states: NodeStates, t: int) -> Means:
         known = states.blocks[t], states.members[t], self.system.drifts(states.lasting[t])
-        return Means(
-            self.layout, self.equation().transition, *known, self.system.permanent.momentum
-        )
+        rest = self.system.permanent.momentum, self.system.local, states.cycle[t]
+        return Means(self.layout, self.equation().transition, *known, *rest)
 
     def _unseen(self, first: int, steps: int, future: Future) -> Filter:
         """Give a filter about to enter period ``first``, which sees nothing from then on."""
@@ -228,14 +255,15 @@ class SequentialFit(Fit):
         scenario = super().scenario(t, steps, future, state_uncertainty, params)
         forward = self._checkpoints.after(t, params)
         own = pair_effects(forward, forward.state.effects, forward.sizes)
-        if forward.system.permanent.drift:
-            system, lasting = forward.system, NodeStates.row(forward)[0]
+        system, lasting = self._in_regime(forward.system, t), NodeStates.row(forward)[0]
+        if system.local is not None:
+            scenario = _with_cycle(scenario, system.local, forward.state.cycle[forward.panel.slots])
+        if system.permanent.drift:
             sources, targets = self.parts.pairs.ends(system.drifts(lasting))
             drift = np.array(np.broadcast_arrays(sources[:, None], targets))
             rates = tuple(system.transition.own.diagonal())
             own = replace(own, drift=drift, momentum=system.permanent.momentum, rates=rates)
-            (variances, shares), sizes = system.surprises(), self.layout.sizes
-            each = system.by_fitness(variances, lasting), np.repeat(shares[: len(sizes)], sizes)
+            each = system.surprises(lasting)
             scenario = replace(scenario, surprises=Surprises(*map(self.layout.pad, each)))
         if scenario.effects.dynamic:
             # Where a link was not seen, the filter has its probability.
@@ -297,7 +325,9 @@ class SequentialFit(Fit):
     ) -> tuple[np.ndarray, np.ndarray]:
         (mean, var), panel = forward.moments(prediction), forward.panel
         ends = panel.rows, panel.columns + self.layout.split * self.layout.directed
-        return mean, var - NodeStates.of(self.layout, [NodeStates.row(forward)]).excess(0, *ends)
+        return mean, var - NodeStates.of(self.layout, [NodeStates.row(forward)]).overstated(
+            0, *ends
+        )
 
     def link_outlook(self, t: int, cells: Ends, steps: int) -> Outlook:
         """Run the filter on those pairs alone, as a scenario can be larger than the whole fit."""
@@ -355,8 +385,12 @@ class SequentialFit(Fit):
             for i, name in enumerate(self.problem.design.covariate_names):
                 values = np.asarray(regressors.covariates)[:, i]
                 covariates[name] = partial(_added, system.covariates[i], values, entries)
+        history, cycle = super().history(), self.record.smoothed.cycle
+        if system.local is not None and system.local.shocks.any():
+            history = replace(history, states=history.states - self.layout.pad(cycle))
+            covariates["local factor"] = lambda t: self.parts.pairs.sums(cycle[t])
         return replace(
-            super().history(),
+            history,
             intercepts=self._system_with(system, np.zeros(self.layout.k)).intercepts(
                 None, self.nobs
             ),
@@ -455,6 +489,15 @@ class _DriftingSampler(Sampler):
             scenario, mean=first[0], state_cov=None, intercepts=scenario.intercepts + pushes
         )
         return Sampler(own, self.sample).draw(rng)  # type: ignore[arg-type]
+
+
+def _with_cycle(scenario: Scenario, block: LocalBlock, cycle: np.ndarray) -> Scenario:
+    """Let the local factor's mean fade at its own rate, outside B. Its shocks join Q."""
+    layout = scenario.state_layout
+    path = np.outer(block.transition ** np.arange(scenario.steps + 1), layout.pad(cycle))
+    intercepts = scenario.intercepts + path[1:] - path[:-1] @ scenario.transition.T
+    cov = np.asarray(scenario.cov) + layout.pad(block.root.T @ block.root, 2)
+    return replace(scenario, intercepts=intercepts, cov=cov)
 
 
 def _as_links(chances: np.ndarray) -> np.ndarray:

@@ -5,18 +5,20 @@ The fitnesses x follow the VAR around the means m. So if m departs from its esti
     x_t = intercept_t + B x_(t-1) + (e_t - B e_(t-1)) + w_t        e_t = e_(t-1) + noise
 
 and the bracket is a *push* that a simulation adds to its intercepts. Momentum takes its share of
-the noise from it.
+the noise from it, and the local factor, whose mean is ``cycle``, adds to e.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._checks import require_memory
 from ...dynamics.exchangeable import Matrix
 from ...dynamics.layout import Layout
+from ...filters.sequential.local import LocalBlock
 from ...filters.sequential.transition import by_node
 from ...irf.scenario import StandingPush
 from ..fit import Normals
@@ -42,6 +44,8 @@ class Means:
     members: np.ndarray
     drift: float | np.ndarray
     momentum: float = 0.0
+    local: LocalBlock | None = None
+    cycle: Any = 0.0
 
     def pushes(self, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
         """Draw the pushes (steps, paths, states) of the periods that follow.
@@ -52,8 +56,13 @@ class Means:
         first = gaps[:, : layout.k] @ slope + normals(paths)[:, : layout.k] @ root
         moves = [normals(paths)[:, : layout.k] * self.drift**0.5 for _ in range(steps)]
         errors = layout.pad(self._centred(np.cumsum([first, *moves], axis=0)))
-        carried = errors[:-1].reshape(-1, layout.k_states) @ self.transition.T
         held = self.momentum * np.diff(errors, axis=0)
+        if self.local is not None:
+            cycle, root = self.cycle, self.local.root
+            for error in errors:
+                error[:, : layout.k] += cycle
+                cycle = self.local.transition * cycle + normals(paths)[:, : len(root)] @ root
+        carried = errors[:-1].reshape(-1, layout.k_states) @ self.transition.T
         return errors[1:] - carried.reshape(held.shape) - held
 
     def standing_push(self) -> StandingPush:

@@ -18,6 +18,7 @@ from ...network.container import TemporalNetwork
 from ..estimability import require_distinct
 from ..estimators import Sample
 from .dynamics import NetworkDynamics
+from .modes import Modes
 from .objective import SequentialObjective, SequentialPoint
 from .specification import Design, SequentialSpecification, side_averages
 
@@ -69,7 +70,11 @@ class SequentialProblem:
         design, regressors = self.design, self.sample.regressors[: network.nobs]
         if relearn and design.dynamics.weights is not None:
             dynamics = NetworkDynamics(design.layout, usual_links(network), learned=True)
+            dynamics.groups = design.dynamics.groups
+            dynamics.parameters += design.dynamics.parameters[2:]
             design = replace(design, dynamics=dynamics)
+            if design.modes and design.modes.count:
+                design = replace(design, modes=Modes.along(design.layout, dynamics.weights))
         sample = replace(self.sample, network=network, regressors=regressors)
         return replace(self, design=design, sample=sample)
 
@@ -78,7 +83,8 @@ class SequentialProblem:
         """Every pair's outcomes."""
         sample, first = self.sample, (self.given_start or {}).get("statistics", 0.0)
         links = LinkModel(sample.family, dict.fromkeys(sample.terms, 0.0))
-        return Panel.of(sample.network.parts, links, sample.regressors.covariates, first)
+        panel = Panel.of(sample.network.parts, links, sample.regressors.covariates, first)
+        return replace(panel, regimes=self.design.regimes and self.design.regimes.codes)
 
     @cached_property
     def spec(self) -> SequentialSpecification:
@@ -140,6 +146,20 @@ class SequentialProblem:
         }
         other["sigma2.mean.drift"] = walk**0.5
         return [spec.constrain(np.array([*other.values()]))]
+
+    @cached_property
+    def optional(self) -> dict[int, float]:
+        """The values that take away a local factor which the fit may drop, by position."""
+        if not self.design.optional:
+            return {}
+        spec = self.spec
+        typical = spec.constrain(spec.centres)
+        return {position: float(typical[position]) for position in spec.positions("local").tolist()}
+
+    @cached_property
+    def passed_over(self) -> dict[tuple, np.ndarray]:
+        """The maxima with the local factor that searches did not keep, by their fixed values."""
+        return {}
 
     def forward(self, params: np.ndarray, start: FilterState | None = None) -> Filter:
         """Give a filter of all pairs, about to enter the first period unless ``start`` is later."""

@@ -22,6 +22,8 @@ _NEAR = 2.0
 _BLUR = 0.3
 # Zero is a stationary point of a variance's root, so no search starts nearer to it than this.
 _SMALLEST_ROOT = 0.02
+# What an optional local factor must gain, which by chance it does less than one time in ten.
+_NEEDED = 1.5
 _FEWEST_PERIODS, _LONGEST = 3, 1.0
 
 
@@ -52,10 +54,9 @@ class SequentialSearch(Search[SequentialPoint]):
         drivers = dict.fromkeys(set(spec.positions("exog").tolist()) - set(fixed), 0.0)
         if start is None and drivers:
             # From the top of the model without its drivers, adding them cannot lose.
-            nested = SequentialSearch(
-                self.problem, fixed | drivers, self.maxiter, self.callback
-            ).run()
-            start, self.spent = nested.params, nested.iterations
+            nested = SequentialSearch(self.problem, fixed | drivers, self.maxiter, self.callback)
+            found = nested.first(None)
+            start, self.spent = found.point.params, found.iterations
         coordinates = spec.starts if start is None else spec.unconstrain(start)
         return self._from(coordinates, self.maxiter - self.spent, _TOLERANCE, far=start is None)
 
@@ -72,9 +73,28 @@ class SequentialSearch(Search[SequentialPoint]):
 
     def finish(self, best: Optimum[SequentialPoint]) -> Optimum[SequentialPoint]:
         """Confirm the maximum by its Hessian, and go on if that shows more to gain."""
+        best = self._without_local(best)
         curvature = self._methods[self.objective].curvature
         method = _BFGS(best.point, curvature, _TOLERANCE, self.problem)
         found = maximise(method, self.maxiter - self.spent - best.iterations, self.callback)
+        return replace(found, iterations=best.iterations + found.iterations)
+
+    def _without_local(self, best: Optimum[SequentialPoint]) -> Optimum[SequentialPoint]:
+        """Hold an optional local factor at zero from now on, unless the data need it."""
+        held = self.problem.optional
+        if not held or held.keys() & self.fixed.keys() or best.iterations >= self.maxiter:
+            return best
+        fixed = dict(sorted((self.fixed | held).items()))
+        plain = self.problem.objective(fixed)
+        kept = np.isin(self.objective.free, plain.free)
+        point = _first_point(plain, best.point.position[kept])
+        curvature = self._methods[self.objective].curvature[kept][:, kept]
+        method = self._methods[plain] = _BFGS(point, curvature, _TOLERANCE)
+        found = maximise(method, self.maxiter - best.iterations, self.callback)
+        if best.point.value - found.point.value > _NEEDED:
+            return best
+        self.problem.passed_over[tuple(self.fixed.items())] = best.point.params
+        self.fixed, self.objective = fixed, plain
         return replace(found, iterations=best.iterations + found.iterations)
 
     def _from(

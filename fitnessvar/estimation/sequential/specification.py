@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,8 @@ from ...filters.sequential.volatility import Volatility
 from ..estimators import Sample
 from ..regressors import Regressors
 from ..specification import driver_names, malformed, parameter_slices
+from .contrasts import Contrasts
+from .modes import Modes
 from .dynamics import Dynamics, Shocks
 
 _GROUPS = (
@@ -35,6 +37,7 @@ _GROUPS = (
     "family",
     "link",
     "factor",
+    "local",
     "nodes",
     "pairs",
 )
@@ -44,7 +47,10 @@ _SPREADS |= {"sigma2.mean.out": 1, "sigma2.mean.in": 1}
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A model apart from any sample: ``pieces`` holds the parameters of its options."""
+    """A model apart from any sample: ``pieces`` holds the parameters of its options.
+
+    ``modes`` are those of the local factor, which the fit may drop if it is ``optional``.
+    """
 
     layout: Layout
     dynamics: Dynamics
@@ -53,6 +59,9 @@ class Design:
     exog_names: Sequence[str] = ()
     node_exog_names: Sequence[str] = ()
     covariate_names: Sequence[str] = ()
+    modes: Modes | None = None
+    regimes: Contrasts | None = None
+    optional: bool = False
 
 
 def side_averages(loadings: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
@@ -168,7 +177,13 @@ class SequentialSpecification:
 
     def radius(self, params: np.ndarray) -> float:
         """Give the spectral radius of B."""
-        return self.transition.radius(self.named(params))
+        return max(map(self.transition.radius, self._by_regime(self.named(params))))
+
+    def _by_regime(self, values: Values) -> list[Values]:
+        regimes = self.design.regimes
+        if regimes is None:
+            return [values]
+        return [regimes.within(code, values) for code in range(len(regimes.names))]
 
     def fault(self, params: np.ndarray) -> str | None:
         """Say why the parameters describe no valid model, if they do not."""
@@ -192,7 +207,14 @@ class SequentialSpecification:
 
     def system(self, params: np.ndarray) -> SystemParameters:
         """Gather the numbers that the filter needs. A piece that the model lacks is zero."""
-        values, sample = self.named(params), self._sample
+        first, *others = (self._system(x, params) for x in self._by_regime(self.named(params)))
+        return replace(first, others=tuple(others))
+
+    def _system(self, values: Values, params: np.ndarray) -> SystemParameters:
+        sample, modes, groups = self._sample, self.design.modes, self.transition.groups
+        logs = np.zeros(self.layout.k)
+        if groups is not None:
+            logs = groups.differences("log.sigma2", values)[groups.codes]
         transition, drivers = self.transition.transition(values), params[self.slices["exog"]]
         shocks = self.design.shocks.covariance(values)
         return SystemParameters(
@@ -205,4 +227,6 @@ class SequentialSpecification:
             values.get("sigma2.obs", 0.0),
             values.get("noise.size", 0.0),
             Volatility.of(values),
+            np.exp(logs / 2),
+            modes.block(values) if modes and len(modes.strengths) else None,
         )

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...links.sites import add_to_ends
-from . import nodes_back, pairs, volatility
+from . import local, nodes_back, pairs, volatility
 from .blocks import level_weights
+from .motion import Motion
 from .forward import Filter, FilterState, Prediction, Sweep, Update
 
 
@@ -52,7 +53,8 @@ class Tangent:
     """The log-likelihood as a linear function of the numbers that a filter starts with."""
 
     def __init__(self, backward: _Backward, forward: Filter, first: FilterState) -> None:
-        self._by, self._moving = backward.by, backward.moving
+        motions = np.concatenate([x for motion in backward.motions for x in motion], axis=None)
+        self._by, self._moving = backward.by | {"motions": motions}, backward.moving
         self._here = self._numbers(forward, first)
 
     def change(self, other: Filter) -> float:
@@ -61,15 +63,17 @@ class Tangent:
         return sum(np.vdot(self._by[name], there[name] - self._here[name]) for name in self._by)
 
     def _numbers(self, forward: Filter, first: FilterState) -> dict[str, Any]:
-        system = forward.system
+        system, moved = forward.system, np.empty(self._moving.shape)
+        regimes = np.array([forward.panel.regime(t + 1) for t in range(moved.shape[1])])
+        for code, one in enumerate(system.regimes):
+            moved[:, regimes == code] = one.transition @ self._moving[:, regimes == code]
         return {
             **first._asdict(),
             **vars(forward),
             "mean": system.transitory.mean,
-            "level_shocks": system.transitory.level_shocks,
-            "factor_shocks": system.factor.shocks,
+            "motions": np.concatenate([x for motion in forward.motions for x in motion], axis=None),
             "shock_size": system.volatility.elasticity,
-            "moved": system.transition @ self._moving,
+            "moved": moved,
             "factor_step": np.array([system.factor.intercept, system.factor.transition]),
             "pair_shocks": system.pairs.shocks,
             "persistence": system.pairs.transition[1],
@@ -88,14 +92,15 @@ class _Backward:
     def __init__(self, forward: Filter) -> None:
         self.forward, self.system, self.panel = forward, forward.system, forward.panel
         self.by: dict[str, Any] = defaultdict(float)
-        for name in ("means", "blocks", "common", "effects", "links", "shocks"):
+        for name in ("means", "blocks", "common", "effects", "links", "shocks", "cycle", "excess"):
             self.by[name] = np.zeros(getattr(forward.state, name).shape)
         self.by["drive"], self.by["moved"] = (
             np.zeros(forward.drive.shape),
             np.zeros(forward.drive.T.shape),
         )
-        self.moving, self._reverse = np.zeros(forward.drive.T.shape), self.system.transition.T
-        self.by["step"], self.by["mixture"] = np.zeros((4, 4)), np.zeros(forward.mixture.shape)
+        self.moving, self.by["mixture"] = np.zeros(forward.drive.T.shape), 0 * forward.mixture
+        self._reverses = [one.transition.T for one in self.system.regimes]
+        self.motions = [Motion(*(0 * x for x in motion)) for motion in forward.motions]
 
     def period(self, t: int, period: _Period) -> None:
         """Undo one period: leaving it, each use of its data, and entering it."""
@@ -109,8 +114,8 @@ class _Backward:
         by["drive"][t] = by["means"][1, panel.slots]
 
     def _leave(self, t: int, period: _Period) -> None:
-        by, system, slots, state = self.by, self.system, self.panel.slots, period.state
-        effects, rate, rates = by["effects"], system.pairs.transition[1], self.forward.rates
+        by, system, state = self.by, self.system, period.state
+        effects, rate = by["effects"], system.pairs.transition[1]
         by["pair_shocks"] += effects[2::2] @ period.scale
         by["persistence"] += effects[1] @ state.effects[1] + effects[3] @ state.effects[3]
         by["persistence"] += 2 * rate * (effects[4] @ state.effects[4])
@@ -118,14 +123,7 @@ class _Backward:
         effects[1::2] *= rate
         effects[4] *= rate * rate
 
-        self.moving[:, t], by["moved"][:, t] = state.means[1, slots], by["means"][1, slots]
-        by["means"][1, slots] = self._reverse @ by["moved"][:, t]
-        self._shocks(state, by["shocks"] + by["blocks"])
-        nodes_back.predict_blocks_back(self.forward.step, state.blocks, by["blocks"], by["step"])
-        by["level_shocks"] += by["common"][0, 0] * level_weights(state.members)
-        by["factor_shocks"] += by["common"][1, 1]
-        by["rates"] += 2 * (by["common"] * state.common) @ rates
-        by["common"] = by["common"] * rates * rates[:, None]
+        self._move(t, state)
         by["factor_step"] += by["factor"] * np.array([1.0, state.factor])
         by["factor"] *= system.factor.transition
         if period.outlook is not None:
@@ -134,17 +132,36 @@ class _Backward:
             self._sizes("pair_size", system.pairs.elasticity, period.outlook, by_scale, by_index)
             self._predict(t, period.outlook, by_index)
 
-    def _shocks(self, state: FilterState, by_shocks: np.ndarray) -> None:
-        """Undo the scaling of the shocks that follow a state."""
-        by, model = self.by, self.system.volatility
+    def _move(self, t: int, state: FilterState) -> None:
+        """Undo the nodes' move out of a period."""
+        by, slots, regime = self.by, self.panel.slots, self.panel.regime(t + 1)
+        motion, by_motion, modes = (
+            self.forward.motions[regime],
+            self.motions[regime],
+            self.forward.modes,
+        )
+        self.moving[:, t], by["moved"][:, t] = state.means[1, slots], by["means"][1, slots]
+        by["means"][1, slots] = self._reverses[regime] @ by["moved"][:, t]
+        by_shocks, model = by["shocks"] + by["blocks"], self.system.volatility
         if model.sized:
             by_shocks = volatility.scaled(by_shocks, model.deviations(state.means[0]))
-            by_logs = volatility.by_log_deviations(self.forward.usual_shocks, by_shocks)
+            by_logs = volatility.by_log_deviations(motion.shocks, by_shocks)
             by_size, by_means = model.deviations_back(state.means[0], by_logs)
             by["shock_size"] += by_size
             by["means"][0] += by_means
-        by["usual_shocks"] += by_shocks
+        by_motion.shocks[:] += by_shocks
         by["shocks"][:] = 0.0
+        nodes_back.predict_blocks_back(motion.steps, state.blocks, by["blocks"], by_motion.steps)
+        by_motion.common_shocks[:3] += by["common"][0, 0] * level_weights(state.members)
+        by_motion.common_shocks[3] += by["common"][1, 1]
+        by_motion.rates[:] += 2 * (by["common"] * state.common) @ motion.rates
+        by["common"] = by["common"] * motion.rates * motion.rates[:, None]
+        if modes is not None:
+            by_motion.mode_shocks[:] += by["excess"][2, 2]
+            known = modes, motion.mode_rates, state.blocks, state.excess
+            by_motion.mode_rates[:] += local.advance_back(*known, by["excess"], by["blocks"])
+            by_motion.mode_rates[0, 2, 0] += by["cycle"] @ state.cycle
+            by["cycle"] *= motion.mode_rates[0, 2, 0]
 
     def _sizes(
         self, name: str, slope: float, prediction: Prediction, by: np.ndarray, by_index: np.ndarray
@@ -168,6 +185,7 @@ class _Backward:
         by_fitness = np.zeros(2 * panel.width)
         pairs.predict_pairs_back(panel.ends, by_index, by["effects"], by_fitness)
         by["means"] += by_fitness
+        by["cycle"] += by_fitness
         by["mean"] += by_fitness.sum()
         by["factor"] += by_fitness.sum() * self.system.factor.loading
         by["covariates"] += panel.covariates[t % len(panel.covariates)] @ by_index[0]
@@ -190,12 +208,15 @@ class _Backward:
 
     def _update(self, t: int, update: Update) -> None:
         """Undo one use of data: the states' update, and then the sweeps from the last."""
-        by, panel, (prediction, counts, sweeps, worth) = self.by, self.panel, update
+        by, panel, (prediction, counts, sweeps, worth, correction) = self.by, self.panel, update
         state, last = prediction.state, sweeps[-1]
+        change, duals = last.found[0], last.duals
+        if correction is not None:
+            change, duals = correction.change, correction.duals
         by_sites, by_change = pairs.update_pairs_back(
-            panel.ends, last.sites, last.found[0], state.effects, by["effects"]
+            panel.ends, last.sites, change, state.effects, by["effects"]
         )
-        solved = last.prior.blocks, state.common, last.posterior, last.found[2], last.duals
+        solved = last.prior.blocks, state.common, last.posterior, last.found[2], duals
         by_duals, by_weight, by_cov, by_shared = nodes_back.update_nodes_back(
             *solved,
             self.system.factor.loading,
@@ -204,6 +225,9 @@ class _Backward:
             by["blocks"],
             by["common"],
         )
+        if correction is not None:
+            by_after = np.vstack([by["means"], by["cycle"]]), by_change, by_duals, by["excess"]
+            correction.back(worth, by_after, (by_sites[1], by["blocks"], by_cov, by_weight))
         by_index, (by_var, by_members) = np.zeros((2, len(panel))), np.zeros((2, len(by_change)))
         family, steps = self.forward.family, self.forward.family.steps
         for earlier, sweep in zip(sweeps[-2::-1], sweeps[:0:-1], strict=True):

@@ -21,6 +21,7 @@ from ...dynamics.layout import Layout
 from ...dynamics.moments import stationary_cov
 from ...links.family import Family
 from ...links.model import LinkModel
+from .local import LocalBlock
 from .transition import Transition, by_node
 from .volatility import Volatility
 
@@ -187,6 +188,10 @@ class SystemParameters:
         The coefficients of the pair covariates.
     noise, noise_size : float
         The variance of the index's noise, and its elasticity in the pair's size.
+    spreads : ndarray (k,)
+        What each fitness's group multiplies the standard deviation of its shocks by.
+    others : tuple
+        The same in each regime after the first.
     """
 
     transitory: TransitoryBlock
@@ -198,6 +203,14 @@ class SystemParameters:
     noise: float
     noise_size: float
     volatility: Volatility
+    spreads: np.ndarray
+    local: LocalBlock | None
+    others: tuple[SystemParameters, ...] = ()
+
+    @property
+    def regimes(self) -> list[SystemParameters]:
+        """The system in each regime."""
+        return [self, *self.others]
 
     @property
     def transition(self) -> Transition:
@@ -218,26 +231,36 @@ class SystemParameters:
     def by_fitness(self, variances: np.ndarray, means: np.ndarray) -> np.ndarray:
         """Give the sides' variances of shocks to the k fitnesses, which have these own means."""
         sizes = self.transition.layout.sizes
-        return np.repeat(variances[: len(sizes)], sizes) * self.volatility.deviations(means) ** 2
+        return np.repeat(variances[: len(sizes)], sizes) * self.deviations(means) ** 2
+
+    def deviations(self, means: np.ndarray) -> np.ndarray:
+        """Give what multiplies the standard deviations of fitnesses with these own means."""
+        return self.spreads * self.volatility.deviations(means)
 
     def drifts(self, means: np.ndarray) -> np.ndarray:
         """Give the variance of the steps of each of these own means."""
         return self.by_fitness(self.permanent.shocks.diagonal(), means)
 
-    def surprises(self) -> tuple[np.ndarray, np.ndarray]:
+    def surprises(self, means: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Give, by side, the variance of a surprise to a typical fitness and the share that stays.
 
-        They are the innovation and the mean's steady-state gain for one who sees the sum x of both
-        parts. With q, v and c the variances and the covariance of their shocks, ``(1 - L)(1 - a L)
-        x`` is an MA(1), whose innovation follows from its spectrum at 0 and at pi::
+        Given the fitnesses' own ``means``, give them for each. They are the innovation and the mean's
+        steady-state gain for one who sees the sum x of both parts. With q, v and c the variances
+        and the covariance of their shocks, ``(1 - L)(1 - a L) x`` is an MA(1), whose innovation
+        follows from its spectrum at 0 and at pi::
 
             2 sd = (1 - a) sqrt(q) + sqrt((1 + a)^2 q + 4 v + 4 (1 + a) c)     share = sqrt(q) / sd
         """
         shocks, a = self.of_nodes("shocks"), self.transition.own.diagonal()
         (q, v), c = shocks.diagonal().reshape(2, 2), shocks.diagonal(2)
+        if means is not None:
+            a, (q, v, c) = (
+                self.transition.persistences,
+                (self.by_fitness(x, means) for x in (q, v, c)),
+            )
         fastest = np.maximum((1 + a) ** 2 * q + 4 * v + 4 * (1 + a) * c, 0.0)
         sd = ((1 - a) * np.sqrt(q) + np.sqrt(fastest)) / 2
-        return sd**2, np.divide(np.sqrt(q), sd, out=np.zeros(2), where=sd > 0)
+        return sd**2, np.divide(np.sqrt(q), sd, out=np.zeros(len(sd)), where=sd > 0)
 
     def noise_scale(self, sizes: np.ndarray) -> np.ndarray:
         """Give what multiplies the noise's variance for pairs of these sizes."""

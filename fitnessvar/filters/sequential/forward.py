@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...links.sites import pair_sums
-from . import nodes, pairs, volatility
-from .blocks import SystemParameters, level_weights
+from . import local, nodes, pairs, volatility
+from .blocks import SystemParameters
+from .motion import Motion
 from .panel import Panel
 
 # Sites are improved until two sweeps in a row move all the way, and the second gains less
@@ -47,6 +48,8 @@ class FilterState(NamedTuple):
         1 for the fitnesses that have been present, as in `nodes`.
     shocks : ndarray (n, 4, 4)
         The part of ``blocks`` that the last shocks added.
+    cycle, excess
+        The local factor's mean, and the covariances of `local`.
     """
 
     means: np.ndarray
@@ -60,12 +63,15 @@ class FilterState(NamedTuple):
     origin: float
     members: np.ndarray
     shocks: np.ndarray
+    cycle: np.ndarray
+    excess: np.ndarray
 
     @classmethod
     def of(cls, fields: Mapping[str, Any]) -> FilterState:
-        """Take the fields by name. Older files lack the last two; all that vary were members."""
+        """Take the fields by name. Older files lack the last four; all that vary were members."""
         varying = np.einsum("iaa->ai", fields["blocks"]).reshape(2, -1).any(axis=0)
-        fields = {"members": varying * 1.0, "shocks": 0 * fields["blocks"], **fields}
+        later = varying * 1.0, 0 * fields["blocks"], 0.0 * varying, np.empty((3, 3, 0))
+        fields = {**dict(zip(cls._fields[-4:], later, strict=True)), **fields}
         return cls._make(fields[name] for name in cls._fields)
 
     def measured_from(self, origin: float, slots: np.ndarray) -> FilterState:
@@ -141,6 +147,7 @@ class Update(NamedTuple):
     counts: np.ndarray
     sweeps: list[Sweep]
     worth: float
+    correction: local.Correction | None
 
 
 class Filter:
@@ -173,14 +180,10 @@ class Filter:
         self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
         self._offset = self._offset_at(0)
         self.outlook: Prediction | None = None
-        self.step, self.usual_shocks = (
-            system.of_nodes("transition"),
-            system.of_nodes("shocks") * panel.real,
-        )
+        self.motions, self._t = [Motion.of(one, panel) for one in system.regimes], -1
+        self.modes = None if system.local is None else panel.by_slot(system.local.modes)
         self.mixture = system.volatility.mixture()
-        self.rates = np.array([system.transition.level, system.factor.transition])
         self.common_loadings = system.factor.loading ** np.array([[0, 1], [1, 2]])
-        self._steps = np.outer(self.rates, self.rates)
         self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 3)
         mean = system.transitory.mean
         self.state = self._first() if start is None else start.measured_from(mean, panel.slots)
@@ -192,17 +195,27 @@ class Filter:
 
     def _first(self) -> FilterState:
         """Give the stationary distribution, before the first period's drivers add their effect."""
-        system, panel, drive = self.system, self.panel, self.drive[0]
+        panel, drive = self.panel, self.drive[0]
+        system, motion = self.system.regimes[panel.regime(0)], self.motions[panel.regime(0)]
         means, effects = np.zeros((2, 2 * panel.width)), np.zeros((5, len(panel)))
         if drive.any():
             means[1, panel.slots] = system.transition.settled(drive) - drive
         effects[2], effects[4] = system.pairs.start
-        blocks, room = system.of_nodes("start") * panel.real, 1 - self.rates**2
+        blocks, room = system.of_nodes("start") * panel.real, 1 - motion.rates**2
+        if (shifts := system.transition.shifts) is not None:
+            rates = system.transition.persistences
+            wider = panel.by_slot(
+                system.spreads * np.sqrt((1 - (rates - shifts) ** 2) / (1 - rates**2))
+            )
+            blocks[:, 2:, 2:] = volatility.scaled(blocks, wider)[:, 2:, 2:]
+        excess = np.empty((3, 3, 0))
+        if self.modes is not None:
+            excess = motion.first_excess(self.modes, blocks)
         members = self._joined(np.zeros(2 * panel.width), int(panel.present.any(axis=1).argmax()))
-        common = self._common_shocks(members) / np.where(room > 0, room, np.inf)
+        common = motion.common_cov(members) / np.where(room > 0, room, np.inf)
         unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
         rest = links, unknown, links + 1e-9, system.transitory.mean, members, 0 * blocks
-        state = FilterState(means, blocks, common, 0.0, effects, *rest)
+        state = FilterState(means, blocks, common, 0.0, effects, *rest, 0 * members, excess)
         if not self.lags.size:
             return state
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
@@ -212,10 +225,6 @@ class Filter:
         members = members.copy()
         members[self.panel.slots[self.panel.present[t]]] = 1.0
         return members
-
-    def _common_shocks(self, members: np.ndarray) -> np.ndarray:
-        level = self.system.transitory.level_shocks @ level_weights(members)
-        return np.array([[level, 0.0], [0.0, self.system.factor.shocks]])
 
     def _driven(self, state: FilterState, t: int) -> FilterState:
         if not self.system.transitory.drivers.size:
@@ -235,7 +244,7 @@ class Filter:
 
     def enter(self, t: int) -> None:
         """Add what is known of period ``t`` beforehand, and predict its pairs."""
-        panel, self.state = self.panel, self._driven(self.state, t)
+        panel, self.state, self._t = self.panel, self._driven(self.state, t), t
         if len(panel.covariates) > 1 or self.system.links.others:
             self._offset = self._offset_at(t)
         self.prediction = self.predict(self.state, certain=t > 0 and panel.complete[t - 1])
@@ -250,7 +259,7 @@ class Filter:
                 lags = np.append(state.links, 0.0).take(self.panel.lag_positions)
             offset = offset + self.lags @ lags
         level = system.transitory.mean + state.factor * system.factor.loading
-        fitness = state.means[0] + state.means[1] + level
+        fitness = state.means[0] + state.means[1] + state.cycle + level
         index = pairs.predict_pairs(self.panel.ends, fitness, state.effects, offset)
         if self.lags.size and not certain:
             index[1] += self.lags**2 @ (lags * (1 - lags))
@@ -335,8 +344,7 @@ class Filter:
             whole = 0 if share < 1 else whole + 1
             if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, members.sum()):
                 break
-        self._update(Update(prediction, counts, sweeps, worth))
-        return value + evidence + gained
+        return value + evidence + gained + self._update(prediction, counts, sweeps, worth)
 
     def _reweighed(self, prediction: Prediction, last: Sweep) -> tuple[NodePrior, tuple, float]:
         """Give the prior with the shocks' likely scales, a start under it, and the gain."""
@@ -354,27 +362,55 @@ class Filter:
         prior = NodePrior(state.blocks, prediction.cov, state.members)
         return Sweep(prior, self._no_sites, found, self._no_duals, prediction.cov)
 
-    def _update(self, update: Update) -> None:
-        state, last = self.state, update.sweeps[-1]
-        own = state.means.copy(), last.prior.blocks.copy(), state.common.copy()
+    def _update(
+        self, prediction: Prediction, counts: np.ndarray, sweeps: list[Sweep], worth: float
+    ) -> float:
+        """Update the state by the last sweep, and give what the modes add to the likelihood."""
+        state, last, ends = self.state, sweeps[-1], self.panel.ends
+        means, blocks, common = state.means.copy(), last.prior.blocks.copy(), state.common.copy()
+        duals, change, correction = last.duals, last.found[0], None
+        if self.modes is not None:
+            solved = local.Solution(
+                ends,
+                counts,
+                counts * last.sites[1],
+                *last.prior[:2],
+                last.posterior,
+                last.found,
+                duals,
+            )
+            correction = local.Correction(self.modes, state.excess, solved)
+            duals, change = correction.duals, correction.change
+            means += correction.moves[:2]
+            state = state._replace(
+                cycle=state.cycle + correction.moves[2], excess=correction.excess
+            )
         moved = nodes.update_nodes(
-            last.prior.cov, last.found[2], last.duals, *own, self.system.factor.loading
+            last.prior.cov, last.found[2], duals, means, blocks, common, self.system.factor.loading
         )
-        effects = pairs.update_pairs(self.panel.ends, last.sites, last.found[0], state.effects)
-        self.state = FilterState(own[0], own[1], own[2], state.factor + moved, effects, *state[5:])
-        self.updates.append(update)
+        effects = pairs.update_pairs(ends, last.sites, change, state.effects)
+        self.state = FilterState(means, blocks, common, state.factor + moved, effects, *state[5:])
+        self.updates.append(Update(prediction, counts, sweeps, worth, correction))
+        return 0.0 if correction is None else correction.value
 
     def leave(self) -> None:
         """Move the state on to the next period, before its drivers."""
-        system, state, slots = self.system, self.state, self.panel.slots
-        means = state.means.copy()
+        state, slots, regime = self.state, self.panel.slots, self.panel.regime(self._t + 1)
+        system, motion = self.system.regimes[regime], self.motions[regime]
+        means, shocks, cycle, excess = state.means.copy(), motion.shocks, state.cycle, state.excess
         means[1, slots] = system.transition @ means[1, slots]
-        shocks = self.usual_shocks
         if system.volatility.sized:
             shocks = volatility.scaled(shocks, system.volatility.deviations(means[0]))
-        blocks = nodes.predict_blocks(self.step, shocks, state.blocks)
-        common = state.common * self._steps + self._common_shocks(state.members)
+        blocks = nodes.predict_blocks(motion.steps, shocks, state.blocks)
+        common = state.common * motion.rates * motion.rates[:, None] + motion.common_cov(
+            state.members
+        )
+        if self.modes is not None:
+            cycle = motion.mode_rates[0, 2, 0] * cycle
+            excess = local.advance(self.modes, *motion[-2:], state.blocks, excess)
         factor = system.factor.intercept + system.factor.transition * state.factor
         own = system.pairs.transition[1], system.pairs.shocks[1], system.pairs.shocks[0], self.scale
         effects = pairs.advance_pairs(*own, state.effects)
-        self.state = FilterState(means, blocks, common, factor, effects, *state[5:-1], shocks)
+        self.state = FilterState(
+            means, blocks, common, factor, effects, *state[5:-3], shocks, cycle, excess
+        )

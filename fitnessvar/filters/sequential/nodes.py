@@ -293,16 +293,16 @@ def update_nodes(
 
 @kernel
 def predict_blocks(step: np.ndarray, shocks: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """Move each node's covariance on: ``step blocks step' + shocks``."""
+    """Move each node's covariance on: ``step blocks step' + shocks``, each its own."""
     after, half = shocks.copy(), np.empty((4, 4))
     for i in range(len(blocks)):
         for a in range(4):
             for b in range(4):
                 half[a, b] = 0.0
                 for c in range(4):
-                    half[a, b] += step[a, c] * blocks[i, c, b]
+                    half[a, b] += step[i, a, c] * blocks[i, c, b]
         for a in range(4):
             for b in range(4):
                 for c in range(4):
-                    after[i, a, b] += half[a, c] * step[b, c]
+                    after[i, a, b] += half[a, c] * step[i, b, c]
     return after

@@ -37,13 +37,13 @@ def predict_blocks_back(
             for b in range(4):
                 half[a, b] = 0.0
                 for c in range(4):
-                    half[a, b] += by_blocks[i, a, c] * step[c, b]
+                    half[a, b] += by_blocks[i, a, c] * step[i, c, b]
         for a in range(4):
             for b in range(4):
                 by_blocks[i, a, b] = 0.0
                 for c in range(4):
-                    by_blocks[i, a, b] += step[c, a] * half[c, b]
-                    by_step[a, b] += 2.0 * half[a, c] * blocks[i, c, b]
+                    by_blocks[i, a, b] += step[i, c, a] * half[c, b]
+                    by_step[i, a, b] += 2.0 * half[a, c] * blocks[i, c, b]
 
 
 @kernel

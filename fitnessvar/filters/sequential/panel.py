@@ -38,6 +38,8 @@ class Panel:
     statistics : ndarray (T + 1, terms, P)
         Those of the link terms that are not dyadic, up to the period after the last. In them, a
         pair that was not seen keeps its last known link, and an absent node has none.
+    regimes : ndarray or None
+        Each period's regime. The last goes on.
     """
 
     pairs: Pairs
@@ -49,6 +51,7 @@ class Panel:
     outcomes: np.ndarray
     covariates: np.ndarray
     statistics: np.ndarray
+    regimes: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -137,6 +140,16 @@ class Panel:
         """Whether any end is present for the first time, in each period."""
         return np.diff(np.logical_or.accumulate(self.present).sum(axis=1), prepend=0) > 0
 
+    def regime(self, t: int) -> int:
+        """Give the regime of a period."""
+        return 0 if self.regimes is None else int(self.regimes[min(t, len(self.regimes) - 1)])
+
+    def by_slot(self, values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+        """Put values (k, ...) of the fitnesses in their slots."""
+        padded = np.full((2 * self.width, *values.shape[1:]), fill)
+        padded[self.slots] = values
+        return padded
+
     def matrix(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """Put values (..., P) in matrices (..., sources, targets)."""
         cells = np.full((*values.shape[:-1], *self.pairs.shape), fill, values.dtype)
@@ -163,6 +176,7 @@ class Panel:
             if covariates is None
             else covariates[..., self.rows, self.columns],
             statistics=self.statistics[[first] * (nobs + 1)],
+            regimes=np.array([self.regime(first)]),
         )
 
     def take(self, kept: np.ndarray, counts: np.ndarray) -> Panel:

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ...dynamics.layout import Layout
 from ...links.pair_effects import PairEffects
 from ..likelihood import Filtered, Smoothed
 from .forward import Filter
+from .local import in_modes
 from .transition import centred_away, centred_cov, centred_var
 
 
@@ -33,6 +35,9 @@ class NodeStates:
     blocks: np.ndarray
     common: np.ndarray
     members: np.ndarray
+    cycle: np.ndarray
+    excess: np.ndarray
+    modes: np.ndarray
 
     @staticmethod
     def row(forward: Filter) -> tuple:
@@ -40,37 +45,59 @@ class NodeStates:
         state, slots = forward.state, forward.panel.slots
         lasting, moving = state.means[:, slots]
         moving += forward.system.transitory.mean
-        return lasting, moving, state.factor, state.blocks, state.common, state.members[slots]
+        return (
+            lasting,
+            moving,
+            state.factor,
+            state.blocks,
+            state.common,
+            state.members[slots],
+            state.cycle[slots],
+            state.excess,
+            forward.system.local,
+        )
 
     @classmethod
     def of(cls, layout: Layout, rows: list[tuple]) -> NodeStates:
         """Stack rows."""
-        return cls(layout, *map(np.array, zip(*rows, strict=True)))
+        *columns, (block, *_) = zip(*rows, strict=True)
+        modes = np.empty((layout.k, 0)) if block is None else block.modes
+        return cls(layout, *map(np.array, columns), modes)  # type: ignore[call-arg]
 
     @cached_property
     def mean(self) -> np.ndarray:
         """The means of the states."""
-        return np.column_stack([self.lasting + self.moving, self.factor])[:, : self.layout.k_states]
+        return np.column_stack([self.lasting + self.moving + self.cycle, self.factor])[
+            :, : self.layout.k_states
+        ]
 
     @cached_property
     def var(self) -> np.ndarray:
         """The variances of the states."""
         own = [centred_var(self.layout, *self._whole(t)) for t in range(len(self.factor))]
-        var = np.column_stack([own + self.common[:, :1, 0], self.common[:, 1, 1]])
+        shared = self._shared @ self.modes.T**2 + self.common[:, :1, 0]
+        var = np.column_stack([own + shared, self.common[:, 1, 1]])
         return np.maximum(var[:, : self.layout.k_states], 0.0)
 
     def cov(self, t: int) -> np.ndarray:
         """Build the covariance of one period's states."""
         layout, common = self.layout, self.common[t]
-        cov = layout.pad(centred_cov(layout, *self._whole(t), common[0, 0]), 2)
+        cov = centred_cov(layout, *self._whole(t), common[0, 0])
+        cov = layout.pad(cov + self.modes * self._shared[t] @ self.modes.T, 2)
         if layout.factor:
             cov[-1] = cov[:, -1] = common[0, 1]
             cov[-1, -1] = common[1, 1]
         return cov
 
-    def excess(self, t: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def overstated(self, t: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Give the variance that `cov` lacks, for sums of two fitnesses, beside the nodes' own."""
-        return centred_away(self.layout, *self._whole(t), first, second)
+        shared = (self.modes[first] + self.modes[second]) ** 2 @ self._shared[t]
+        return centred_away(self.layout, *self._whole(t), first, second) - shared
+
+    @cached_property
+    def _shared(self) -> np.ndarray:
+        """The variance that each mode adds."""
+        return np.maximum(self.excess.sum(axis=(1, 2)), 0.0)
 
     def _whole(self, t: int) -> tuple[np.ndarray, np.ndarray]:
         return self.blocks[t].reshape(-1, 2, 2, 2, 2).sum(axis=(1, 3)), self.members[t]
@@ -103,7 +130,8 @@ class FilterResults:
     def __init__(self, forward: Filter, layout: Layout) -> None:
         panel, self.system, self._layout = forward.panel, forward.system, layout
         self.first, self._slots = forward.state, panel.slots
-        self._rates = np.diag(forward.rates)
+        self._motions = [forward.motions[panel.regime(t + 1)] for t in range(panel.nobs)]
+        self._modes = forward.modes
         before, after, self.count = [], [], 0
         self.llf_obs, self.links, self._level = np.zeros((3, panel.nobs))
         self.scales = np.ones((panel.nobs, layout.k))
@@ -169,14 +197,24 @@ class FilterResults:
         own[:, 1] -= self._level[:, None]
         updates = np.zeros((nobs, 2, 2 * width))
         updates[..., slots] = own
-        step = self.system.of_nodes("transition")
-        by_node = updates.reshape(nobs, 4, width).swapaxes(1, 2)
-        moves, blocks = _backward(
-            by_node, filtered.blocks, step, (predicted.blocks + self._widened)[1:]
+        step, following = (
+            [motion.steps for motion in self._motions],
+            predicted.blocks + self._widened,
         )
+        by_node = updates.reshape(nobs, 4, width).swapaxes(1, 2)
+        moves, blocks = _backward(by_node, filtered.blocks, step, following[1:])
         moves = moves.swapaxes(1, 2).reshape(updates.shape)[..., slots]
+        cycle = filtered.cycle
+        if self._modes is not None:
+            parts = np.concatenate([own, (cycle - predicted.cycle[:-1])[:, None]], axis=1)
+            more = (
+                self._mode_moves(self._modes, parts @ filtered.modes, following[1:])
+                @ filtered.modes.T
+            )
+            moves, cycle = moves + more[:, :2], cycle + more[:, 2]
+        rates = [np.diag(motion.rates) for motion in self._motions]
         shared = np.column_stack([self._level, filtered.factor - predicted.factor[:-1]])
-        shared, common = _backward(shared, filtered.common, self._rates, predicted.common[1:])
+        shared, common = _backward(shared, filtered.common, rates, predicted.common[1:])
         return replace(
             filtered,
             lasting=filtered.lasting + moves[:, 0],
@@ -184,7 +222,27 @@ class FilterResults:
             factor=filtered.factor + shared[:, 1],
             blocks=blocks,
             common=common,
+            cycle=cycle,
         )
+
+    def _mode_moves(
+        self, modes: np.ndarray, updates: np.ndarray, following: np.ndarray
+    ) -> np.ndarray:
+        """Give the modes' moves (T, 3, J) with their excess covariance, less those without."""
+        now, then = (
+            np.array([in_modes(x, modes, modes).transpose(2, 0, 1) for x in blocks])
+            for blocks in (self.filtered.blocks, following)
+        )
+        rates = np.array([motion.mode_rates for motion in self._motions]).transpose(1, 0, 3, 2)
+        steps = rates[..., None] * np.eye(3)
+        shocks = _clipped(then - steps[0] @ now @ steps[0])
+        shocks[..., 2, 2] = self._motions[0].mode_shocks
+        covs = now, _clipped(now + self.filtered.excess.transpose(0, 3, 1, 2))
+        plain, whole = (
+            _backward(updates.swapaxes(1, 2), cov, step, step @ cov @ step + shocks)[0]
+            for cov, step in zip(covs, steps, strict=True)
+        )
+        return (whole - plain).swapaxes(1, 2)
 
     def as_smoothed(self) -> Smoothed:
         """Give the backward pass in the form that every filter gives it."""
@@ -228,15 +286,24 @@ def smoothed_pairs(forward: Filter, first: int) -> tuple[np.ndarray, np.ndarray]
     covs = effects.swapaxes(1, 2)[..., [[2, 3], [3, 4]]]
     step, shocks = np.diag(block.transition), np.diag(block.shocks)
     moves, covs = _backward(
-        updates, covs, step, step @ covs @ step + block.scale(sizes[..., None, None]) * shocks
+        updates,
+        covs,
+        [step] * len(covs),
+        step @ covs @ step + block.scale(sizes[..., None, None]) * shocks,
     )
     effects[:, :2] += moves.swapaxes(1, 2)
     effects[:, 2], effects[:, 3], effects[:, 4] = covs[..., 0, 0], covs[..., 0, 1], covs[..., 1, 1]
     return effects, sizes
 
 
+def _clipped(covs: np.ndarray) -> np.ndarray:
+    """Raise negative eigenvalues to zero."""
+    values, vectors = np.linalg.eigh(covs)
+    return vectors * np.maximum(values, 0.0)[..., None, :] @ vectors.swapaxes(-1, -2)
+
+
 def _backward(
-    updates: np.ndarray, covs: np.ndarray, step: np.ndarray, following: np.ndarray
+    updates: np.ndarray, covs: np.ndarray, steps: Any, following: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the moves and the smoothed covariances of chains, from (T, ..., d) updates.
 
@@ -244,9 +311,9 @@ def _backward(
     """
     moves, covs = np.zeros(updates.shape), covs.copy()
     for t in range(len(updates) - 2, -1, -1):
-        ahead, predicted = step @ covs[t], following[t]
+        ahead, predicted = steps[t] @ covs[t], following[t]
         # A part without variance has no gain, which a ridge gives it without a pseudo-inverse.
-        back = np.linalg.solve(predicted + 1e-10 * np.eye(len(step)), ahead)
+        back = np.linalg.solve(predicted + 1e-10 * np.eye(covs.shape[-1]), ahead)
         moves[t] = np.einsum("...ba,...b->...a", back, moves[t + 1] + updates[t + 1])
         covs[t] += back.swapaxes(-1, -2) @ (covs[t + 1] - predicted) @ back
     return moves, covs

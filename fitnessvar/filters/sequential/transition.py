@@ -36,6 +36,8 @@ class Transition:
     ----------
     level : float
         The rate at which a move of all fitnesses alike decays.
+    shifts : ndarray (k,) or None
+        What each fitness's group adds to its own persistence.
     """
 
     layout: Layout
@@ -43,6 +45,7 @@ class Transition:
     level: float
     pooled: np.ndarray | None = None
     spillover: Scaled | None = None
+    shifts: np.ndarray | None = None
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         """Multiply a vector of k fitnesses, or the columns of a matrix."""
@@ -54,6 +57,8 @@ class Transition:
         if self.pooled is not None:
             means = [vectors[: layout.split].mean(axis=0), vectors[-self._sizes[1] :].mean(axis=0)]
             moved += np.repeat(self.pooled @ means, self._sizes, axis=0)
+        if self.shifts is not None:
+            moved += (self.shifts * vectors.T).T
         return moved if self.spillover is None else moved + self.spillover @ vectors
 
     @property
@@ -63,7 +68,13 @@ class Transition:
         if pooled is not None and self.layout.directed:
             pooled = pooled.T * sizes / sizes[:, None]
         spillover = self.spillover and replace(self.spillover, transposed=True)
-        return Transition(self.layout, self.own.T, self.level, pooled, spillover)
+        return replace(self, own=self.own.T, pooled=pooled, spillover=spillover)
+
+    @property
+    def persistences(self) -> np.ndarray:
+        """Each fitness's own entry."""
+        rates = np.repeat(self.own.diagonal(), self._sizes)
+        return rates if self.shifts is None else rates + self.shifts
 
     @property
     def _sizes(self) -> list[int]:
@@ -96,7 +107,7 @@ class Transition:
             matrix += (self.pooled / self._sizes)[np.ix_(side, side)]
         if self.spillover is not None:
             matrix += self.spillover @ np.eye(layout.k)
-        return np.asarray(matrix)
+        return matrix if self.shifts is None else matrix + np.diag(self.shifts)
 
 
 def by_node(layout: Layout, blocks: np.ndarray) -> np.ndarray:

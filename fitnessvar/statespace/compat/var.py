@@ -261,7 +261,12 @@ class LatentVARResults(VARResults):
         cells = np.ix_(new, new)
         drift = None if self._drift is None else self._drift[cells]
         return LatentVARResults(
-            fitness.iloc[:, new], exog, params, self.sigma_u[cells], drift=drift, momentum=self._momentum
+            fitness.iloc[:, new],
+            exog,
+            params,
+            self.sigma_u[cells],
+            drift=drift,
+            momentum=self._momentum,
         )
 
     ma_rep = _limited(VARResults.ma_rep, "maxn")

@@ -13,6 +13,7 @@ from scipy import sparse
 from ...dynamics.structure import choose
 from ...estimation.paths.search import check_penalty
 from ...network.container import TemporalNetwork
+from .classes import by_node, by_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,9 @@ class Options:
     heteroskedastic: bool = False
     by_side: bool = False
     momentum: bool = False
+    local_factor: Any = False
+    groups: Any = None
+    regimes: Any = None
     #: What the summary says of how these options were chosen, if not by the user.
     remark: str = ""
 
@@ -85,7 +89,16 @@ class Options:
             bias = pd.Series(bias)
         if isinstance(bias, pd.Series):
             bias = bias.iloc[_positions(bias.index, network, "The bias")]
-        return replace(self, dynamics=_own(dynamics, "dynamics"), bias=_own(bias, "bias"))
+        classes: dict[str, Any] = {
+            name: by_node(value, network)
+            for name in ("local_factor", "groups")
+            if isinstance(value := getattr(self, name), Mapping | pd.Series)
+        }
+        if not isinstance(self.regimes, dict | None):
+            classes["regimes"] = by_period(self.regimes, network)
+        return replace(
+            self, dynamics=_own(dynamics, "dynamics"), bias=_own(bias, "bias"), **classes
+        )
 
 
 def _positions(labels: pd.Index, network: TemporalNetwork, what: str) -> np.ndarray:

@@ -66,6 +66,9 @@ def recommended_options(
     if (chosen | given).get("intercept") == "drifting":
         chosen |= {"shock_dist": "t", "heteroskedastic": True, "momentum": True}
         chosen |= {"by_side": True} if network.directed else {}
+        dynamics = (chosen | given)["dynamics"]
+        if not isinstance(dynamics, str) or dynamics == "network":
+            chosen["local_factor"] = "auto"
     options = chosen | given
     call = ", ".join(
         [

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...dynamics.layout import Layout
 from ...dynamics.structure import choose
@@ -19,10 +20,12 @@ from ...estimation.sequential.dynamics import (
     NetworkDynamics,
     Shocks,
 )
+from ...estimation.sequential.modes import Modes
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
 from ...filters.sequential.blocks import FactorBlock, PairBlock, PermanentBlock
 from ...filters.sequential.volatility import Volatility
+from .classes import contrasts
 from .known import Inputs
 from .options import Options
 
@@ -58,7 +61,7 @@ def sequential_problem(
     if by_side:
         if not layout.directed:
             raise ValueError("An undirected node has one side. Leave out by_side.")
-        own += dynamics.by_side()
+        dynamics.parameters = [*dynamics.parameters, *dynamics.by_side()]
     if layout.factor:
         own += FactorBlock.parameters(family, trend=options.common_factor == "trend")
     if options.intercept != "common":
@@ -68,6 +71,17 @@ def sequential_problem(
         )
     if options.pair_effects:
         own += PairBlock.parameters(family, changing=options.pair_effects != "lasting")
+    groups, regimes = contrasts(options, sample.network)
+    if (groups or regimes) and isinstance(dynamics, MeanFieldDynamics):
+        raise ValueError('groups and regimes need dynamics="own", "network" or a matrix.')
+    dynamics.groups, named = groups, [one.name for one in dynamics.parameters]
+    for one in (p for classes in (groups, regimes) if classes for p in classes.parameters(named)):
+        if one.group == "transition":
+            dynamics.parameters = [*dynamics.parameters, one]
+        else:
+            own.append(one)
+    modes = _modes(layout, options.local_factor, dynamics)
+    own += modes.parameters(layout, family.scale) if modes else []
     design = Design(
         layout,
         dynamics,
@@ -76,6 +90,9 @@ def sequential_problem(
         inputs.drivers.names,
         inputs.node_drivers.names,
         inputs.pair_terms.names,
+        modes,
+        regimes,
+        optional=isinstance(options.local_factor, str),
     )
     return SequentialProblem(design, sample, initial)
 
@@ -102,6 +119,19 @@ def _refuse_what_needs_paths(options: Options, reason: str) -> None:
             'stationary dynamics. Use dynamics="own", "network" or "meanfield" with the default '
             'settings, and common_factor="trend" for a network that trends.'
         )
+
+
+def _modes(layout: Layout, local_factor: Any, dynamics: Dynamics) -> Modes | None:
+    if isinstance(local_factor, list):
+        return Modes.of_regions(layout, pd.factorize(pd.Series(local_factor, dtype=object))[0])
+    if not local_factor:
+        return None
+    if not isinstance(dynamics, NetworkDynamics):
+        raise ValueError(
+            'A local factor follows W, so it needs dynamics="network" or a matrix. Otherwise, name '
+            "the regions: local_factor={node: region}."
+        )
+    return Modes.along(layout, dynamics.node_matrix)
 
 
 def _dynamics(layout: Layout, dynamics: Any, sample: Sample, weights: Any) -> Dynamics:
