@@ -407,6 +407,7 @@ class FitnessStateSpace(
             "initial": carried.initial,
             "absent_before": carried.absent_before,
             "entrants_count": carried.entrants_count,
+            "sure_start": carried.sure_start,
             "previous": None if carried.previous is None else np.array(carried.previous.nonzero()),
         }
 
@@ -434,6 +435,7 @@ class FitnessStateSpace(
             previous,
             state.get("absent_before"),
             state.get("entrants_count", True),
+            state.get("sure_start", True),
         )
         return cls._new(network, Options(**state["options"]), inputs, carried)
 

@@ -41,6 +41,7 @@ _GROUPS = (
     "nodes",
     "pairs",
 )
+_GUESS = 0.02
 _SPREADS = {"sigma2.pair.lasting": 1, "sigma2.pair.fading": 1, "sigma2.mean": 2}
 _SPREADS |= {"sigma2.mean.out": 1, "sigma2.mean.in": 1}
 
@@ -229,4 +230,5 @@ class SequentialSpecification:
             Volatility.of(values),
             np.exp(logs / 2),
             modes.block(values) if modes and len(modes.strengths) else None,
+            0.0 if sample.sure_start else _GUESS,
         )

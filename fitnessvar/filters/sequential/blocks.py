@@ -190,6 +190,8 @@ class SystemParameters:
         The variance of the index's noise, and its elasticity in the pair's size.
     spreads : ndarray (k,)
         What each fitness's group multiplies the standard deviation of its shocks by.
+    guess : float
+        The variance of the common error in fitnesses where the last links are unknown.
     others : tuple
         The same in each regime after the first.
     """
@@ -205,6 +207,7 @@ class SystemParameters:
     volatility: Volatility
     spreads: np.ndarray
     local: LocalBlock | None
+    guess: float
     others: tuple[SystemParameters, ...] = ()
 
     @property

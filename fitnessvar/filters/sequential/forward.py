@@ -291,6 +291,9 @@ class Filter:
                 # A pair whose last link is unknown is conditioned on, as the first snapshot is.
                 sources, targets = panel.pairs.ends(self.state.known)
                 follows = sources[panel.rows] & targets[panel.columns]
+                # How common that link was is a guess, whose error must not pass for a move of the
+                # level: its fading would then be read as a negative spillover.
+                prediction = prediction._replace(shared=prediction.shared + self.system.guess)
                 self._observe(t, prediction, counts * ~follows, _FIRST_SWEEPS, 0.0)
                 prediction, counts = self.predict(self.state, certain=False), counts * follows
             self.state = self.state._replace(links=links, known=panel.present[t])

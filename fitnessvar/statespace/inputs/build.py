@@ -55,6 +55,8 @@ class Carried:
         Marks the nodes that ``previous`` did not see.
     entrants_count : bool
         Whether a node's first links count as newly formed, as in fits saved in the first format.
+    sure_start : bool
+        Whether a guess at unknown last links is taken to have no common error, as in the second.
     """
 
     bias: np.ndarray | None = None
@@ -63,6 +65,7 @@ class Carried:
     previous: Any = None
     absent_before: np.ndarray | None = None
     entrants_count: bool = False
+    sure_start: bool = False
 
     def after(self, sample: TemporalNetwork, initial: Initial | None, previous: Any) -> Carried:
         """Give another start, where ``previous`` is None or the last snapshot of ``sample``."""
@@ -92,6 +95,7 @@ def build_problem(
         previous=carried.previous,
         absent_before=carried.absent_before,
         entrants_count=carried.entrants_count,
+        sure_start=carried.sure_start,
     )
     if REVERSE in sample.terms and not network.directed and not estimator.uses_snapshots:
         raise ValueError(
