@@ -13,7 +13,7 @@ from ..._parameters import Bounded, Parameter, Values, Variance
 from ...dynamics.layout import Layout
 from ...dynamics.moments import spectral_radius
 from ...filters.sequential.blocks import PermanentBlock
-from ...filters.sequential.transition import Scaled, Transition
+from ...filters.sequential.transition import RowScaled, Transition
 from .contrasts import Contrasts
 
 # Up to this size, W's eigenvalues bound b. Beyond it, W's largest row sum does, a little tighter.
@@ -146,7 +146,7 @@ class NetworkDynamics(Dynamics):
         """Build B."""
         sizes, shifts = self.layout.sizes, self._by_group("a", values)
         b = values["b"] + (self._by_group("b", values) if self.groups else 0.0)
-        spillover = Scaled(b * np.repeat(_following(values)[: len(sizes)], sizes), self.matrix)
+        spillover = RowScaled(b * np.repeat(_following(values)[: len(sizes)], sizes), self.matrix)
         return Transition(self.layout, _own(values), self.level(values), None, spillover, shifts)
 
     def radius(self, values: Values, roots: np.ndarray | None = None) -> float:

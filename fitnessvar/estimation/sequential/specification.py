@@ -25,8 +25,8 @@ from ..estimators import Sample
 from ..regressors import Regressors
 from ..specification import driver_names, malformed, parameter_slices
 from .contrasts import Contrasts
-from .modes import Modes
 from .dynamics import Dynamics, Shocks
+from .modes import Modes
 
 _GROUPS = (
     "intercept",

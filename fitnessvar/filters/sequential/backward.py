@@ -16,8 +16,8 @@ import numpy as np
 from ...links.sites import add_to_ends
 from . import local, nodes_back, pairs, volatility
 from .blocks import level_weights
-from .motion import Motion
 from .forward import Filter, FilterState, Prediction, Sweep, Update
+from .motion import Motion
 
 
 class _Period(NamedTuple):

@@ -247,10 +247,10 @@ class SystemParameters:
     def surprises(self, means: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Give, by side, the variance of a surprise to a typical fitness and the share that stays.
 
-        Given the fitnesses' own ``means``, give them for each. They are the innovation and the mean's
-        steady-state gain for one who sees the sum x of both parts. With q, v and c the variances
-        and the covariance of their shocks, ``(1 - L)(1 - a L) x`` is an MA(1), whose innovation
-        follows from its spectrum at 0 and at pi::
+        Given the fitnesses' own ``means``, give them for each. They are the innovation and the
+        mean's steady-state gain for one who sees the sum x of both parts. With q, v and c the
+        variances and the covariance of their shocks, ``(1 - L)(1 - a L) x`` is an MA(1), whose
+        innovation follows from its spectrum at 0 and at pi::
 
             2 sd = (1 - a) sqrt(q) + sqrt((1 + a)^2 q + 4 v + 4 (1 + a) c)     share = sqrt(q) / sd
         """

@@ -2,10 +2,11 @@
 
 The filter keeps no covariances between nodes, but in a few *modes* U, patterns in which partners
 move alike, they are large. So each mode has a 3 x 3 *excess* covariance D of its permanent,
-transitory and local parts, beyond what the nodes' own blocks imply. With ``d = D 1`` and ``e = 1'd``,
-Woodbury's identity corrects a solution of `nodes`, in its notation::
+transitory and local parts, beyond what the nodes' own blocks imply. With ``d = D 1`` and
+``e = 1'd``, Woodbury's identity corrects a solution of `nodes`, in its notation::
 
-    gamma = (I + U'Y diag(e))^-1 U'alpha        alpha' = alpha - Y (e gamma)        parts += U (d gamma)
+    gamma = (I + U'Y diag(e))^-1 U'alpha        alpha' = alpha - Y (e gamma)
+    parts += U (d gamma)
     log-likelihood += (U'alpha)'(e gamma) / 2 - log det(I + U'Y diag(e)) / 2
 
 Here ``Y = (S + H^-1)^-1 U``, to first order in ``C = H - W``, which can only understate the gain::
@@ -109,7 +110,7 @@ def _posterior_back(
 
 @kernel
 def in_modes(blocks: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Give ``left' blocks right`` for each column, between the parts; (3, 3, J), none being local."""
+    """Give ``left' blocks right`` for each column, between the three parts; (3, 3, J)."""
     n, out = len(blocks), np.zeros((3, 3, left.shape[1]))
     for i in range(n):
         for a in range(4):
@@ -140,7 +141,7 @@ def _in_modes_back(
 
 
 class Solution(NamedTuple):
-    """What a correction starts from: the pairs' ends, counts and precisions, and the nodes' solve."""
+    """The pairs' ends, counts and precisions, and the nodes' solve under them."""
 
     ends: np.ndarray
     counts: np.ndarray
@@ -253,7 +254,7 @@ def advance_back(
     by_excess: np.ndarray,
     by_blocks: np.ndarray,
 ) -> np.ndarray:
-    """Run `advance` backward on ``by_excess``, add to ``by_blocks``; give the derivative by rates."""
+    """Run `advance` backward on the last two; give the derivative by the rates."""
     (own, whole), implied = rates[:, :, None] * rates[:, None], in_modes(blocks, modes, modes)
     by_rates = 2 * (by_excess * np.array([-implied, implied + excess]) * rates[:, None]).sum(axis=2)
     _in_modes_back(blocks, modes, modes, by_excess * (whole - own), by_blocks)

@@ -13,7 +13,7 @@ from ...dynamics.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Scaled:
+class RowScaled:
     """``diag(factors) @ matrix``, or its transpose, without a copy of the matrix."""
 
     factors: np.ndarray
@@ -44,7 +44,7 @@ class Transition:
     own: np.ndarray
     level: float
     pooled: np.ndarray | None = None
-    spillover: Scaled | None = None
+    spillover: RowScaled | None = None
     shifts: np.ndarray | None = None
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
