@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -13,7 +16,7 @@ from ..dynamics.transitions import AlongLinks, MeanField, Spillover
 from ..estimation import fitting
 from ..estimation.fit import Fit
 from ..estimation.sequential.dynamics import MeanFieldDynamics, NetworkDynamics
-from ..estimation.sequential.fit import fit_at
+from ..estimation.sequential.fit import SequentialFit, fit_at
 from ..network.labels import listing
 from ..network.metrics.metric import ratio
 from .chi_squared import ChiSquaredTest
@@ -22,6 +25,16 @@ from .chi_squared import ChiSquaredTest
 _HORIZONS = 21
 # A Wald test with a larger p-value finds nothing that a second fit would have to confirm.
 _TO_CONFIRM = 0.1
+SPILLOVER, NONE, CANNOT_TELL = "spillover", "none", "cannot tell"
+VERDICTS = {
+    SPILLOVER: "The data show spillover, even beside cycles that partners share.",
+    NONE: "The data show no spillover.",
+    CANNOT_TELL: "The data cannot tell spillover from a cycle that partners share.",
+}
+CHOICES = {
+    "kept": "The fit kept the local factor, as the data need it.",
+    "dropped": "The fit dropped the local factor, as the data do not need it.",
+}
 
 
 def is_mean_field(fit: Fit) -> bool:
@@ -88,22 +101,90 @@ def can_tell(fit: Fit) -> bool:
     return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
 
 
+def dropped(fit: Fit) -> list[int]:
+    """Give the positions of the parameters that the search, and not the user, held."""
+    return fit.dropped if isinstance(fit, SequentialFit) else []
+
+
+def local_choice(fit: Fit) -> str | None:
+    """Say whether an optional local factor was "kept" or "dropped"; None if there was no choice."""
+    if dropped(fit):
+        return "dropped"
+    optional = fit.problem.optional if isinstance(fit, SequentialFit) else {}
+    return "kept" if optional and not optional.keys() & set(fit.estimate.fixed) else None
+
+
+def has_local(fit: Fit) -> bool:
+    """Tell whether the model has a local factor that the user did not hold at zero."""
+    if "sigma2.local" not in fit.spec.names:
+        return False
+    where = fit.spec.names.index("sigma2.local")
+    return bool(dropped(fit) or fit.params[where] or where not in fit.estimate.fixed)
+
+
+def with_local(fit: Fit) -> Fit:
+    """Give the fit that keeps the local factor, which is this one unless it dropped it."""
+    return fit.with_local if isinstance(fit, SequentialFit) else fit
+
+
+def _coefficient(fit: Fit, cov_type: str) -> tuple[float, float]:
+    where = fit.spec.names.index("b")
+    return float(fit.params[where]), float(np.sqrt(fit.uncertainty.cov(cov_type)[where, where]))
+
+
+def _verdict(pvalue: float, robust: Callable[[], float], signif: float) -> str:
+    """Decide, asking for the costly robust p-value only if the other leaves something to doubt."""
+    if pvalue >= signif:
+        return NONE
+    return SPILLOVER if pvalue < signif and robust() < signif else CANNOT_TELL
+
+
+def wald_verdict(fit: Fit, cov_type: str) -> str | None:
+    """Give the verdict at 5% from Wald's statistics alone, or None if the model cannot give one."""
+    if not (can_tell(fit) and has_local(fit)):
+        return None
+
+    def pvalue(of: Fit) -> float:
+        b, bse = _coefficient(of, cov_type)
+        return float(stats.chi2.sf((b / bse) ** 2, 1))
+
+    return _verdict(pvalue(fit), lambda: pvalue(with_local(fit)), 0.05)
+
+
 def _without_b(fit: Fit) -> Fit:
-    """Fit the same problem with ``b = 0``, from the usual start and not from this maximum."""
-    fixed = {position: float(fit.params[position]) for position in fit.estimate.fixed}
+    """Fit with ``b = 0`` from the usual start, and choose an optional local factor anew."""
+    fixed = {i: float(fit.params[i]) for i in fit.estimate.fixed if i not in dropped(fit)}
     fixed[fit.spec.names.index("b")] = 0.0
     return fit_at(fit.problem, fitting.fit(fit.problem, None, fixed))
 
 
 class _Noted(ChiSquaredTest):
-    """A test whose summary is a table of estimates, with notes."""
+    """A test with a robust twin, whose summary is a table of estimates, with notes."""
+
+    @property
+    def robust_statistic(self) -> float:
+        """The statistic with the local factor always in."""
+        raise NotImplementedError
+
+    @property
+    def robust_pvalue(self) -> float:
+        """The p-value with the local factor always in; NaN if there can be none."""
+        return float(stats.chi2.sf(self.robust_statistic, self.df))
+
+    @property
+    def verdict(self) -> str:
+        """What the data show: "spillover", "none", or "cannot tell" it from a shared cycle."""
+        return _verdict(self.pvalue, lambda: self.robust_pvalue, self.signif)
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
     def _tabulate(self, block: Rows, notes: list[str]) -> FitnessSummary:
-        verdict = "none" if np.isnan(self.pvalue) else self.conclusion + self.signif_str
-        overview = [["Hypothesis:", self.h0.removeprefix("H_0: ")], ["Conclusion:", verdict]]
+        found = "none" if np.isnan(self.pvalue) else self.conclusion + self.signif_str
+        overview = [["Hypothesis:", self.h0.removeprefix("H_0: ")], ["Conclusion:", found]]
+        overview.append(["Verdict:", VERDICTS[self.verdict]])
+        if self.pvalue < self.signif and not np.isnan(self.robust_pvalue):
+            overview.append(["Robust p-value:", f"{self.robust_pvalue:.3f}, with a local factor"])
         return FitnessSummary(self.title, overview, [block], notes)
 
     def _cells(self) -> list[str]:
@@ -121,21 +202,36 @@ class SpilloverTest(_Noted):
         period, and the standard error.
     pvalue : float
         Two-sided. It is NaN if the data do not determine ``b``.
+    robust_pvalue : float
+        The same with the local factor always in. It may take another fit, which is made on first
+        use. If that is impossible it is NaN, and a note says why.
+    verdict : {"spillover", "none", "cannot tell"}
+        Both p-values reject; ``pvalue`` does not; or a shared cycle may explain the data as well.
     wald, likelihood_ratio : float
-        The test's statistic is the first, unless the second is less than half of it. The second is
-        NaN if the first left nothing to confirm.
+        The test's statistic is the first, unless the second is less than half of it and is
+        between nested fits. The second is NaN if the first left nothing to confirm.
     refitted : bool
         Whether ``b`` comes from another fit than the one that was asked.
     notes : list of str
         What was fitted, and what may mislead the test.
     """
 
+    # A test that an earlier release pickled has neither.
+    _local: Callable[[], Fit] | None = None
+    _is_robust = False
+
     def __init__(
-        self, fit: Fit, cov_type: str, signif: float, refitted: bool, notes: list[str]
+        self,
+        fit: Fit,
+        cov_type: str,
+        signif: float,
+        refitted: bool,
+        notes: list[str],
+        local: Callable[[], Fit] | None,
     ) -> None:
-        where = fit.spec.names.index("b")
-        self.b, self.refitted = float(fit.params[where]), refitted
-        self.bse = float(np.sqrt(fit.uncertainty.cov(cov_type)[where, where]))
+        """``local`` gives the fit with a local factor, and is None if ``fit`` is that one."""
+        self._local, self._is_robust, self._cov_type = local, local is None, cov_type
+        (self.b, self.bse), self.refitted = _coefficient(fit, cov_type), refitted
         self.wald, self.likelihood_ratio = (self.b / self.bse) ** 2, np.nan
         self.notes, statistic, method = list(notes), self.wald, "Wald"
         # A standard error sees only the maximum that it stands on. Without b there can be another,
@@ -143,15 +239,21 @@ class SpilloverTest(_Noted):
         if stats.chi2.sf(self.wald, 1) < _TO_CONFIRM:
             null_fit = _without_b(fit)
             self.likelihood_ratio = max(2 * float(fit.smoothed.llf - null_fit.smoothed.llf), 0.0)
-            if self.likelihood_ratio < self.wald / 2:
+            # A fit that takes up the dropped factor in place of b is not nested in this one. That
+            # rival is for the robust p-value to weigh; here it would turn doubt into "none".
+            nested = not dropped(fit) or bool(dropped(null_fit))
+            if nested and self.likelihood_ratio < self.wald / 2:
                 statistic, method = self.likelihood_ratio, "likelihood ratio"
             self.notes.append(
                 f"Wald's statistic is {self.wald:.2f}, and the likelihood ratio against a fit with "
                 f"b = 0 is {self.likelihood_ratio:.2f}. The test takes the second where it is less "
                 "than half the first."
-                + " That fit did not converge."
-                * (not null_fit.estimate.converged)
+                + " That fit did not converge." * (not null_fit.estimate.converged)
+                + " Here it does not, as that fit needs the local factor and so is not nested."
+                * (not nested)
             )
+        if choice := local_choice(fit):
+            self.notes.append(CHOICES[choice])
         null = "no node moves another, beyond a common factor"
         super().__init__(statistic, 1, signif, method, "Test of spillover", null)
         if stats.chi2.sf(self.wald, 1) < signif <= self.pvalue:
@@ -170,6 +272,30 @@ class SpilloverTest(_Noted):
             "whole. A shock that partners share, and that reaches some of them later, looks alike."
         )
 
+    @cached_property
+    def robust_statistic(self) -> float:
+        """The statistic with the local factor always in."""
+        if self._is_robust:
+            return float(self.test_statistic)
+        if self._local is None:
+            self.notes.append("For a robust p-value, call test_spillover() again.")
+            return np.nan
+        try:
+            fit = self._local()
+            test = SpilloverTest(fit, self._cov_type, self.signif, True, [], None)
+        except (ValueError, MemoryError) as error:
+            self.notes.append(
+                f"There is no robust p-value, as no local factor can be fitted. {error}"
+            )
+            return np.nan
+        self.notes.append(
+            f"With the local factor always in, b is {number(test.b)} and its standard error "
+            f"{number(test.bse)} ({fit.estimator.label})."
+            + " That fit did not converge."
+            * (not fit.estimate.converged)
+        )
+        return float(test.test_statistic)
+
     def summary(self) -> FitnessSummary:
         """Tabulate the test, with its notes."""
         row = ["b", number(self.b), number(self.bse), *self._cells()]
@@ -179,7 +305,8 @@ class SpilloverTest(_Noted):
 class JointSpilloverTest(_Noted):
     """A test that ``b = 0`` in both parts of a hurdle model.
 
-    The parts are independent, so their statistics add up to one with two degrees of freedom.
+    The parts are independent, so their statistics add up to one with two degrees of freedom. So do
+    those behind ``robust_pvalue``, and ``verdict`` is as in `SpilloverTest`.
 
     Attributes
     ----------
@@ -193,8 +320,14 @@ class JointSpilloverTest(_Noted):
         null = "no node moves another's links or amounts, beyond a common factor"
         super().__init__(statistic, 2, links.signif, method, "Test of spillover", null)
 
+    @property
+    def robust_statistic(self) -> float:
+        """The sum of the parts' statistics with the local factor always in."""
+        return self.links.robust_statistic + self.amounts.robust_statistic
+
     def summary(self) -> FitnessSummary:
         """Tabulate both parts and the whole, with the parts' notes."""
+        _ = self.verdict  # which may add to those notes
         parts = {"links": self.links, "amounts": self.amounts}
         rows = [[name, number(t.b), number(t.bse), *t._cells()] for name, t in parts.items()]
         notes = [

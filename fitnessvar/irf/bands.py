@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -68,6 +68,22 @@ def redrawn_responses(
     # running those paths at the estimate too.
     _check_noise(np.array(paths), repetitions)
     return responses[~lost] + (response - inner.answer(scenario).response)
+
+
+def parameter_sets(estimated: Estimated, size: int, rng: Any, bootstrap: Any) -> list[np.ndarray]:
+    """Draw from the fit, and from its rival if it has one.
+
+    The sets stay apart. Pooled, their quantiles would cover neither fit's interval, and their two
+    clusters would defeat the interpolation.
+    """
+    own, rival = estimated.draw(size, rng, bootstrap), estimated.rival()
+    return [own] if rival is None else [own, rival(size, rng)]
+
+
+def covering(intervals: Iterable[np.ndarray]) -> np.ndarray:
+    """Give the narrowest lower and upper bounds that hold all these."""
+    bounds = np.array(list(intervals))
+    return np.array([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)])
 
 
 def interval(responses: np.ndarray, alpha: float) -> np.ndarray:

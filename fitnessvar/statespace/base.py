@@ -10,11 +10,13 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, NotAvailable, NotOffered, warn
+from ..diagnostics.spillover import CANNOT_TELL, dropped, wald_verdict, with_local
 from ..estimation.fit import Fit
 from ..estimation.fitting import Estimate
 from ..estimation.origin import NO_FUTURE, Future, last_observed
 from ..estimation.sequential.fit import fit_at
-from .inference import Inference
+from ..irf.source import Draws
+from .inference import Inference, has_data
 from .lookup import is_regular, labels_of, period_position
 from .report.facts import describe_fit
 
@@ -70,6 +72,30 @@ class ResultsBase(MLEResults):
     def _draw_params(self, size: int, rng: Any) -> np.ndarray:
         """Draw valid parameter vectors from their estimated distribution."""
         return self._source.uncertainty.draw(size, np.random.default_rng(rng), self._cov_kind)
+
+    def _verdict(self) -> str | None:
+        """Say what Wald's tests find of spillover. It can take a fit, so joins the facts late."""
+        if "verdict" not in self._facts and has_data(self) and self._estimated:
+            source = self._source
+            if source.estimate.converged and (found := wald_verdict(source, self._cov_kind)):
+                self._facts["verdict"] = found
+        return self._facts.get("verdict")
+
+    def _rival(self) -> Draws | None:
+        """Give draws from the fit with the dropped local factor, if that can replace b."""
+        if not dropped(self._source) or self._verdict() != CANNOT_TELL:
+            return None
+        uncertainty = with_local(self._source).uncertainty
+        return lambda size, rng: uncertainty.draw(size, rng, self._cov_kind)
+
+    def _refit_from(self) -> tuple[dict[str, float], np.ndarray]:
+        """Give what the user fixed, and a start from which a dropped local factor can return."""
+        start, free = self._params.copy(), dropped(self._fit)
+        if free:
+            # A variance that starts at zero has no slope, and would stay there.
+            start[free] = np.asarray(self.model.start_params)[free]
+        names = self.model.param_names
+        return {names[i]: start[i] for i in self._estimate.fixed if i not in free}, start
 
     def _future(self, stop: int, exog: Any, node_exog: Any = None, dyads: Any = None) -> Future:
         """Read the user's inputs for the periods from the sample's end to position ``stop``."""

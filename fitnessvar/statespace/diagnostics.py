@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,14 @@ from ..diagnostics.causality import granger, inflation, pair_scores
 from ..diagnostics.chi_squared import ChiSquaredTest
 from ..diagnostics.gof import GoodnessOfFit, goodness_of_fit
 from ..diagnostics.persistence import excess_survival
-from ..diagnostics.spillover import SpilloverTest, can_tell, spillover_table
+from ..diagnostics.spillover import (
+    SpilloverTest,
+    can_tell,
+    dropped,
+    has_local,
+    spillover_table,
+    with_local,
+)
 from ..diagnostics.whiteness import portmanteau
 from ..dynamics.structure import choose
 from ..estimation.fit import Fit
@@ -304,6 +312,10 @@ class CheckMixin(ResultsBase):
         likelihood ratio of less than half Wald's statistic shows that the standard error misleads,
         and takes its place.
 
+        Cycles that partners share can pass for spillover. ``robust_pvalue`` allows for them with a
+        local factor. A model without one is fitted again on first use, with ``local_factor=True``
+        and by the links' own likelihood.
+
         Parameters
         ----------
         signif : float, default 0.05
@@ -312,12 +324,13 @@ class CheckMixin(ResultsBase):
         Returns
         -------
         statsmodels.tsa.vector_ar.hypothesis_test_results.HypothesisTestResults
-            With ``pvalue``, ``conclusion`` and ``summary()``, the estimate ``b`` and its ``bse``,
-            and whether it was ``refitted``.
+            With ``pvalue``, ``robust_pvalue``, ``summary()``, the estimate ``b`` and its ``bse``,
+            whether it was ``refitted``, and the ``verdict``: "spillover" if both p-values reject,
+            "none" if ``pvalue`` does not, and otherwise "cannot tell".
         """
         signif, fit, notes = proportion(signif, "signif"), self._source, []
+        model = (self._origin or self).model
         if refitted := not can_tell(fit):
-            model = (self._origin or self).model
             options = model._options
             changes = {"common_factor": options.common_factor or True}
             if isinstance(options.dynamics, str):
@@ -327,8 +340,8 @@ class CheckMixin(ResultsBase):
                 "The fit that was asked cannot tell spillover from a common cause, so this is "
                 f"from a new one with {call}, and no fixed parameters."
             )
-            changes |= {"posterior": "auto", "previous": model._carried.previous}
-            fit = model._rebuilt(relearn=True, **changes).fit(cov_type="none")._fit
+            model = _changed(model, **changes)
+            fit = model.fit(cov_type="none")._fit
         if np.count_nonzero(fit.parts.seen_counts()) < SHORT:
             notes.append(
                 f"With fewer than {SHORT} snapshots, a node's usual partners are too much the "
@@ -339,7 +352,24 @@ class CheckMixin(ResultsBase):
                 "Links persist more than this model allows, which makes the test reject too "
                 "often. Use FitnessStateSpace.recommended(net).fit().test_spillover()."
             )
-        return SpilloverTest(fit, self._cov_kind, signif, refitted, notes)
+        local = partial(with_local, fit) if dropped(fit) else None
+        if not has_local(fit):
+            local = partial(_refit_with_local, model)
+        return SpilloverTest(fit, self._cov_kind, signif, refitted, notes, local)
+
+
+def _changed(model: Any, **changes: Any) -> Any:
+    previous = model._carried.previous
+    return model._rebuilt(relearn=True, posterior="auto", previous=previous, **changes)
+
+
+def _refit_with_local(model: Any) -> Fit:
+    """Fit with a local factor, which snapshot estimators cannot have. Named regions are kept."""
+    regions = model._options.local_factor
+    changes: dict[str, Any] = {} if isinstance(regions, list) else {"local_factor": True}
+    if model._problem.estimator.uses_snapshots:
+        changes |= {"estimator": "bernoulli", "bias": 0.0, "obs_cov_type": None}
+    return _changed(model, **changes).fit(cov_type="none")._fit
 
 
 def dense_names(fit: Fit, what: str) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Collection
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any, ClassVar, NoReturn
@@ -15,6 +16,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResultsWrapper
 
 from .._checks import check_alpha
 from .._tables import FitnessSummary
+from ..diagnostics.spillover import dropped
 from ..estimation.fitting import Estimate
 from ..irf.history.episode import History
 from ..network.timeline import period_labels
@@ -31,6 +33,7 @@ from .inference import Inference, removed_error
 from .own_response import OwnResponseMixin
 from .pairs import PairMixin
 from .plots import PlotMixin
+from .report.facts import dropped_positions
 from .report.summary import residual_table, summarise
 from .saving import persistence
 from .saving.formats import in_order
@@ -83,7 +86,7 @@ class FitnessResults(
         "objective" what it maximised: the log-likelihood with any priors and penalty. "fopt" is
         minus that over ``nobs``, as in statsmodels.
     fixed_params : list of str
-        The parameters that were held fixed.
+        The parameters that were held fixed. Those of a local factor that the fit dropped are not.
     """
 
     scale = 1.0
@@ -102,6 +105,7 @@ class FitnessResults(
         # MLEResults.__init__ is left out on purpose: it needs the dense filter's output.
         self.nobs = model.nobs
         self._take(model, estimate, estimated)
+        self._name_params(dropped(self._fit))
         self.nobs_effective = self._fit.nobs_effective
         self._origin, self._carried = origin, origin is not None
         if origin is None:
@@ -115,9 +119,6 @@ class FitnessResults(
         self._estimate, self._estimated = estimate, estimated
         self._params = np.array(estimate.params, dtype=float)
         self._cache: dict[str, Any] = {}
-        names, fixed = model.param_names, set(estimate.fixed)
-        self.fixed_params = [names[i] for i in sorted(fixed)]
-        self.param_names = [name + " (fixed)" * (i in fixed) for i, name in enumerate(names)]
         self.mle_retvals = None
         if estimated:
             keys = ("converged", "iterations", "message")
@@ -125,6 +126,11 @@ class FitnessResults(
             if estimate.objective is not None:
                 self.mle_retvals["objective"] = estimate.objective
                 self.mle_retvals["fopt"] = -estimate.objective / self.nobs
+
+    def _name_params(self, left_out: Collection[int]) -> None:
+        names, fixed = self.model.param_names, set(self._estimate.fixed) - set(left_out)
+        self.fixed_params = [names[i] for i in sorted(fixed)]
+        self.param_names = [name + " (fixed)" * (i in fixed) for i, name in enumerate(names)]
 
     @cached_property
     def llf(self) -> float:
@@ -228,6 +234,8 @@ class FitnessResults(
 
         The model that was fitted is left as it is.
         """
+        if self.cov_type != "none":
+            self._verdict()  # for the summary, while it can still be had
         state = self._published()
         inference = self._inference.without_data()
         self.__dict__.clear()
@@ -297,6 +305,7 @@ class FitnessResults(
     def _restore_without_data(self, state: dict[str, Any], inference: Inference) -> None:
         self.nobs = state["nobs"]
         self._take(_RemovedModel(state["names"]), _estimate(state), state["estimated"])
+        self._name_params(dropped_positions(state["facts"]))
         self._inference, self._origin = inference, None
         self._restore_numbers(state)
 

@@ -26,7 +26,7 @@ class Record:
 
     ``fitted`` marks estimated parameters, and ``confounded`` a mean field without a common factor.
     ``direct``, ``long_run``, the ``paths`` of an exact response and the responses ``redrawn`` for
-    an interval are kept once computed.
+    an interval are kept once computed. So is whether a ``rival`` fit widens that interval.
     """
 
     metric: str
@@ -46,6 +46,7 @@ class Record:
     paths: np.ndarray | None = None
     redrawn: dict[tuple, np.ndarray] = field(default_factory=dict)
     long_run: np.ndarray | None = None
+    rival: bool | None = None
 
 
 def write_state(record: Record, model: Any) -> dict[str, Any]:

@@ -18,6 +18,10 @@ _UNCERTAIN = (
     "That is the part that data determine least, and even its sign may be noise. Before you report "
     "it, look at conf_int() and at the fit's test_spillover()."
 )
+SHARED_CYCLE = (
+    "The data cannot tell spillover from a cycle that partners share. Intervals are therefore "
+    "wide: they also cover what the fit with a local factor allows."
+)
 # The share of spillover in a cumulative response from which that caution is due.
 LARGE_SHARE = 0.25
 _NODES_SHOWN = 15
@@ -72,7 +76,7 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
         if spillover > LARGE_SHARE * whole:
             doubt = COMMON_CAUSE if record.confounded else _UNCERTAIN
             notes.append(f"Much of this response is spillover. {doubt}")
-    notes += [*record.notes, *table.attrs.get("notes", ())]
+    notes += [*[SHARED_CYCLE] * bool(record.rival), *record.notes, *table.attrs.get("notes", ())]
     return ResponseSummary(f"Response of {record.metric}", facts, table, notes)
 
 

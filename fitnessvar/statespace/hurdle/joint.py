@@ -12,7 +12,7 @@ from ...diagnostics.bootstrap import corrected_draws
 from ...irf.amounts.hurdle import HurdleScenario, joined
 from ...irf.amounts.response import HurdleIRF
 from ...irf.result import NetworkIRF
-from ...irf.source import Estimated
+from ...irf.source import Draws, Estimated
 from ..report.summary import response_notes
 from ..responses import Given, ResponseMixin, Scenarios
 
@@ -45,7 +45,16 @@ class Joint(ResponseMixin):
         return np.hstack([family._draw_params(size, rng) for family in self._families])
 
     def _varying(self, at: Scenarios) -> Estimated:
-        return Estimated(self._draws, at)
+        return Estimated(self._draws, at, rival=self._rival)
+
+    def _rival(self) -> Draws | None:
+        rivals = [family._rival() for family in self._families]
+        if not any(rivals):
+            return None
+        each = [
+            rival or own._draw_params for rival, own in zip(rivals, self._families, strict=True)
+        ]
+        return lambda size, rng: np.hstack([draw(size, rng) for draw in each])
 
     def _draws(self, size: int, rng: Any, bootstrap: Any) -> np.ndarray:
         if bootstrap is None:

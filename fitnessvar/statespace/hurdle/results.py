@@ -149,8 +149,8 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
         Returns
         -------
         statsmodels.tsa.vector_ar.hypothesis_test_results.HypothesisTestResults
-            With ``pvalue`` and ``summary()``, and in ``links`` and ``amounts`` each part's own
-            `FitnessResults.test_spillover`.
+            With ``pvalue``, ``robust_pvalue``, ``verdict`` and ``summary()``, and in ``links`` and
+            ``amounts`` each part's own `FitnessResults.test_spillover`.
         """
         parts = self.links, self.amounts
         return JointSpilloverTest(*(part.test_spillover(signif=signif) for part in parts))

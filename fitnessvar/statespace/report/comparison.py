@@ -18,7 +18,7 @@ from ...network.container import TemporalNetwork
 from ...network.labels import nearest
 from ..compat.parameters import ParameterMixin
 from ..inference import has_data
-from .facts import family_of, meaning
+from .facts import dropped_positions, family_of, meaning
 
 _MOST_FITS, _SCORED_PERIODS = 30, 25
 _LOG_LOSS, _RMSE = "Log loss", "RMSE of log amounts"
@@ -174,7 +174,7 @@ def _coefficients(
             idle = results._from_prior
             for group, positions in listed_positions(results._facts["groups"]).items():
                 groups += [group] * (group not in groups)
-                for i in positions:
+                for i in (i for i in positions if i not in dropped_positions(results._facts)):
                     label = prefix + (own := results.data.param_names[i])
                     params[name][label] = results._params[i]
                     errors[name][label] = np.nan if i in idle else results.bse[i]

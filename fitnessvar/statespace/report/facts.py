@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics.persistence import excess_survival, link_half_life
-from ...diagnostics.spillover import mean_field_share
+from ...diagnostics.spillover import local_choice, mean_field_share
 from ...estimation.fit import Fit
 from ...estimation.sequential.fit import SequentialFit
 from ...links.family import BERNOULLI, FAMILIES, Family
@@ -75,12 +75,20 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "survival": excess_survival(fit),
         "factor": fit.layout.factor,
         "spillover_share": mean_field_share(fit),
+        "local_choice": local_choice(fit),
         "groups": fit.groups(),
         "ranges": _ranges(fit),
         "has_amounts": parts.weighted,
         "likelihood_of": _likelihood_of(model, fit),
         "notes": [*filter(None, remarks), *fit.notes()],
     }
+
+
+def dropped_positions(facts: dict[str, Any]) -> range:
+    """Give the positions of the parameters of a local factor that the fit dropped."""
+    if facts.get("local_choice") != "dropped":
+        return range(0)
+    return range(facts["groups"]["local"]["start"], facts["groups"]["local"]["stop"])
 
 
 def permanent_shares(fit: Fit) -> list[float] | None:
@@ -130,6 +138,13 @@ MEANINGS = {
     r"beta\.(.+)": "effect of the driver {0} on the fitnesses",
     r"a": "persistence: the share of its own move that a fitness keeps each period",
     r"b": "spillover: the effect of {others} last fitness",
+    r"a\[(.*)\]": "persistence in {0}, less that in the first group or regime",
+    r"b\[(.*)\]": "spillover in {0}, less that in the first group or regime",
+    r"log\.sigma2\[(.*)\]": "log of the shocks' variance in {0} over the first group's or regime's",
+    r"sigma2\.local": "variance of the shocks to the local factor: cycles that partners share",
+    r"local\.phi": "persistence of the local factor",
+    r"corr\.local": "correlation of the local factor in sending and in receiving",
+    r"local\.power": "how much the local factor favours the patterns that partners share most",
     r"a\.(out|in)": "persistence of a node's {0}, relative to the other nodes'",
     r"a\.(out|in)\.(out|in)": "effect of a node's last {1} on its own {0}",
     r"a\.gap": "persistence of sending less that of receiving; a is their mean",
@@ -175,5 +190,7 @@ def meaning(name: str, mean_field: bool | None = None, family: Family = BERNOULL
         return f"what {term.meaning} adds to the log-odds"
     for pattern, text in MEANINGS.items():
         if match := re.fullmatch(pattern, name, re.DOTALL):
-            return text.format(*(_SIDE.get(part, part) for part in match.groups()), **words)
+            # What stands in brackets is the user's own name, even if that is "in" or "out".
+            sides = {} if name.endswith("]") else _SIDE
+            return text.format(*(sides.get(part, part) for part in match.groups()), **words)
     return ""

@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import whole_number
 from ..._tables import FitnessSummary, Rows, listed_positions, number, shortened
 from ...diagnostics.persistence import excess_survival
-from ...diagnostics.spillover import mean_field_share
+from ...diagnostics.spillover import CHOICES, VERDICTS, mean_field_share
 from ...dynamics.exchangeable import Exchangeable
 from ...dynamics.moments import UNIT_ROOT
 from ...estimation.fit import Fit
@@ -18,7 +18,7 @@ from ...estimation.resampling import near_unit_root
 from ...irf.report.summary import COMMON_CAUSE, LARGE_SHARE
 from ...links.model import MEMORY, TERMS
 from ..compat.parameters import ZERO_VARIANCE, ParameterMixin
-from .facts import family_of, meaning
+from .facts import dropped_positions, family_of, meaning
 
 _NEAR_UNIT_ROOT, _PERSISTENT = 0.98, 0.9
 # With a standard error this large, an interval for a coefficient of B spans all from 0 to 1.
@@ -61,7 +61,8 @@ def summarise(
     facts, params = results._facts, results._params
     groups = facts["groups"] if with_params else {}
     listed = listed_positions(groups, full)
-    shown, hidden = [position for span in listed.values() for position in span], []
+    left_out, hidden = dropped_positions(facts), []
+    shown = [i for span in listed.values() for i in span if i not in left_out]
     for group in (group for group in groups if group not in listed):
         values = params[groups[group]["start"] : groups[group]["stop"]]
         spread = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
@@ -73,7 +74,12 @@ def summarise(
         statistic = "t" if results.use_t else "z"
         header = ["", "coef", "std err", statistic, f"P>|{statistic}|", *level]
         blocks.append([header, *_parameter_rows(results, shown, alpha)])
-    notes = [*_cautions(results), *facts.get("notes", ()), *_explanations(results)]
+    notes = [
+        *_cautions(results),
+        *_spillover_notes(results),
+        *facts.get("notes", ()),
+        *_explanations(results),
+    ]
     if shown and (cut := _intervals(results, alpha)[1][shown]).any():
         notes.append(
             f"An interval is cut at the end of the range that the other estimates allow "
@@ -335,6 +341,13 @@ def _cautions(results: ParameterMixin) -> Iterator[str]:
                 f"Some nodes {behaviour} ({some(facts[key])}): the data only bound their "
                 "fitness. Consider leaving them out with subset()."
             )
+
+
+def _spillover_notes(results: ParameterMixin) -> Iterator[str]:
+    verdict = None if results.cov_type == "none" else results._verdict()
+    choice = results._facts.get("local_choice") if results._estimated else None
+    if line := [text for text in (VERDICTS.get(verdict or ""), CHOICES.get(choice or "")) if text]:
+        yield " ".join(line)
 
 
 def _explanations(results: ParameterMixin) -> Iterator[str]:
