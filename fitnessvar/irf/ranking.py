@@ -14,11 +14,11 @@ from .._tables import LabelledFrame
 from ..network.labels import label_index, nearest
 from ..network.metrics import Metric
 from ..network.metrics.metric import ratio
-from .bands import interval, redrawn_responses
+from .bands import covering, interval, parameter_sets, redrawn_responses
 from .many import many_responses
 from .montecarlo import require_pair_memory
 from .report import measures
-from .report.summary import in_words
+from .report.summary import SHARED_CYCLE, in_words
 from .request import Outcome, bind_metric, choose_method, fixed_seed, path_mean
 from .scenario import Scenario
 from .shocks import each, shock_size
@@ -121,7 +121,7 @@ class Ranking:
         bootstrap: Any = None,
     ) -> pd.DataFrame:
         """Give the table of ``systemic_importance``, with intervals if there is an ``alpha``."""
-        alpha, parameters = self.alpha, self._parameters(scenario, estimated, draws, bootstrap)
+        alpha, sets = self.alpha, self._parameters(scenario, estimated, draws, bootstrap)
         labels, (responses, differences) = self._responses(scenario)
         cumulative = responses.sum(axis=0)
         columns = {
@@ -152,10 +152,12 @@ class Ranking:
             rough = replace(self, rough=True)
             paths = 2 * max(self.repetitions // (2 * _PATHS_PER_DRAW_PATH), 1)
             # The order of the nodes turns on small differences, which interpolation would blur.
-            each_draw = estimated._replace(common=None), parameters, paths
-            effects = redrawn_responses(scenario, rough, cumulative[None], *each_draw)[:, 0]
-            columns["lower"], columns["upper"] = interval(effects, alpha)
-            best, worst = rank_interval(effects, alpha)
+            common = scenario, rough, cumulative[None], estimated._replace(common=None)
+            effects = [redrawn_responses(*common, x, paths)[:, 0] for x in sets]
+            columns["lower"], columns["upper"] = covering(interval(x, alpha) for x in effects)
+            best, worst = covering(rank_interval(x, alpha) for x in effects)
+            if len(sets) > 1:
+                attrs.setdefault("notes", []).append(SHARED_CYCLE)
             columns["rank_lower"] = np.minimum(best, columns["rank"])
             columns["rank_upper"] = np.maximum(worst, columns["rank"])
         table = LabelledFrame(columns, index=label_index(labels).rename(self.by))
@@ -180,7 +182,7 @@ class Ranking:
 
     def _parameters(
         self, scenario: Scenario, estimated: Estimated | None, draws: int, bootstrap: Any
-    ) -> np.ndarray:
+    ) -> list[np.ndarray]:
         """Draw the parameters first, so that a bad argument is refused before the work."""
         draws = whole_number(draws, "draws", 2)
         if self.alpha is None or estimated is None:
@@ -188,10 +190,10 @@ class Ranking:
                 raise ValueError(
                     "bootstrap serves the intervals. Give their alpha too, such as 0.1."
                 )
-            return np.empty((0, 0))
+            return []
         paths = {"repetitions": self.repetitions} if self.method == "simulate" else {}
         require_work(draws=draws, steps=scenario.steps, **paths)
-        return estimated.draw(draws, np.random.default_rng([self.seed, 1]), bootstrap)
+        return parameter_sets(estimated, draws, np.random.default_rng([self.seed, 1]), bootstrap)
 
 
 def rank_interval(effects: np.ndarray, alpha: float) -> np.ndarray:

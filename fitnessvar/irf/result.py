@@ -17,7 +17,7 @@ from .._warnings import ReliabilityWarning, warn
 from ..dynamics.exchangeable import Exchangeable
 from ..network.labels import nearest
 from ..network.parts import Parts
-from .bands import envelope, interval, redrawn_responses
+from .bands import covering, envelope, interval, parameter_sets, redrawn_responses
 from .curves import Curves
 from .released import revive
 from .report import measures
@@ -177,7 +177,8 @@ class NetworkIRF(Curves):
         """Give an interval for the response that reflects the estimated parameters.
 
         For each draw of stationary parameters, the sample is filtered again and the response is
-        recomputed from the state that this gives.
+        recomputed from the state that this gives. If the fit dropped its local factor and cannot
+        tell spillover from a shared cycle, the interval also covers that of the fit which keeps it.
 
         Parameters
         ----------
@@ -212,13 +213,15 @@ class NetworkIRF(Curves):
         paths = None if repetitions is None else whole_number(repetitions, "repetitions", 2)
         draws, default = whole_number(draws, "draws", 2), rng is None and bootstrap is None
         key = (draws, paths) if interpolate else (draws, paths, False)
-        responses = record.redrawn.get(key) if default else None
-        if responses is None:
-            responses = self._redrawn(draws, paths, interpolate, rng, bootstrap)
+        keys = key, (*key, "rival")
+        sets = [record.redrawn[key] for key in keys if default and key in record.redrawn]
+        if not sets:
+            sets = self._redrawn(draws, paths, interpolate, rng, bootstrap)
+            record.rival = len(sets) > 1
             if default:
-                record.redrawn[key] = responses
-        curves = responses.cumsum(axis=1) if cumulative else responses
-        lower, upper = (envelope if simultaneous else interval)(curves, alpha)
+                record.redrawn.update(zip(keys, sets, strict=False))
+        curves = [x.cumsum(axis=1) if cumulative else x for x in sets]
+        lower, upper = covering((envelope if simultaneous else interval)(x, alpha) for x in curves)
         return self._side_by_side({"lower": lower, "upper": upper})
 
     def summary(self) -> ResponseSummary:
@@ -230,6 +233,8 @@ class NetworkIRF(Curves):
             It prints as text, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
         self._known_long_run()
+        if self._record.rival is None and self._source and (estimated := self._source.estimated):
+            self._record.rival = estimated.rival() is not None
         return summarise(self._record, self.summary_frame(), self._known_direct())
 
     def plot(
@@ -355,7 +360,7 @@ class NetworkIRF(Curves):
 
     def _redrawn(
         self, draws: int, paths: int | None, interpolate: bool, rng: Any, bootstrap: Any
-    ) -> np.ndarray:
+    ) -> list[np.ndarray]:
         (scenario, request, estimated, _), response = self._live(), self._record.response
         if estimated is None:
             raise ValueError(
@@ -366,9 +371,9 @@ class NetworkIRF(Curves):
         simulated = {"repetitions": paths} if self.method == "simulate" else {}
         require_work(draws=draws, steps=len(response) - 1, **simulated)
         source = np.random.default_rng([request.seed, 1] if rng is None else rng)
-        parameters = estimated.draw(draws, source, bootstrap)
+        sets = parameter_sets(estimated, draws, source, bootstrap)
         estimated = estimated if interpolate else estimated._replace(common=None)
-        return redrawn_responses(scenario, request, response, estimated, parameters, paths)
+        return [redrawn_responses(scenario, request, response, estimated, x, paths) for x in sets]
 
     def _known_direct(self) -> np.ndarray | None:
         lost = self._record.direct is None and self._source is None

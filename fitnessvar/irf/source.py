@@ -10,18 +10,26 @@ import numpy as np
 from ..network.parts import Parts
 from .request import Outcome
 
+Draws = Callable[[int, np.random.Generator], np.ndarray]
+
+
+def _no_rival() -> None:
+    return None
+
 
 class Estimated(NamedTuple):
     """How a fit varies: ``draw(size, rng, bootstrap)`` gives parameters, ``at`` their scenario.
 
     ``common`` holds the positions of the parameters that belong to no single node. It is None if
     no draw is to be interpolated. ``roots`` holds those of variances whose root a response follows.
+    ``rival()`` gives the draws of another fit that intervals must cover too, or None.
     """
 
     draw: Callable[[int, Any, Any], np.ndarray]
     at: Callable[[np.ndarray], Any]
     common: np.ndarray | None = None
     roots: tuple[int, ...] = ()
+    rival: Callable[[], Draws | None] = _no_rival
 
 
 class Question(Protocol):

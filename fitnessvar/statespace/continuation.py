@@ -196,8 +196,8 @@ class ContinuationMixin(ResultsBase):
             return model._results(self._estimate, self.cov_type, self._estimated, origin)
         start = {"initial": carried.initial, "previous": carried.previous}
         model = old._rebuilt(network, inputs, relearn=True, **start)
-        fixed = {old.param_names[i]: self._params[i] for i in self._estimate.fixed}
-        arguments = {"cov_type": self.cov_type}
+        fixed, params = self._refit_from()
+        arguments: dict[str, Any] = {"cov_type": self.cov_type}
         if model.k_states == old.k_states:
-            arguments["start_params"] = self._params
+            arguments["start_params"] = params
         return model.fit_constrained(fixed, **{**arguments, **(fit_kwargs or {})})

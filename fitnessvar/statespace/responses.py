@@ -383,7 +383,7 @@ class ResponseMixin(ResultsBase):
         draw = partial(_parameter_draws, copy(self))
         # The permanent share goes as the root of the drift's variance, which is often near 0.
         roots = tuple(i for i, name in enumerate(self._fit.spec.names) if name == DRIFT)
-        return Estimated(draw, at, self._common_params(), roots)
+        return Estimated(draw, at, self._common_params(), roots, copy(self)._rival)
 
     def _common_params(self) -> np.ndarray | None:
         """Give `Estimated.common`."""
