@@ -154,6 +154,10 @@ class Fit:
             for group, where in spec.slices.items()
         }
 
+    def regime_names(self, t: int | None = None) -> list[str]:
+        """Give the names of the regimes, or that of period ``t`` alone; none without regimes."""
+        return []
+
     def notes(self) -> list[str]:
         """Give sentences for the summary that only the engine can write, such as its priors."""
         return [*self.estimate.cautions, *self.estimate.notes]

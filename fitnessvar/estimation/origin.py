@@ -26,10 +26,14 @@ class Future:
         What each driver adds to each state for a coefficient of 1.
     covariates : ndarray (periods, covariates, sources, targets)
         The pair covariates, if they change over time.
+    regime : str or None
+        A regime to hold throughout. A model without one of this name holds that of the first
+        period. With None, each period has its own.
     """
 
     exog: np.ndarray | None = None
     covariates: np.ndarray | None = None
+    regime: str | None = None
 
 
 NO_FUTURE = Future()

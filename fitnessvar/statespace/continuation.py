@@ -198,6 +198,6 @@ class ContinuationMixin(ResultsBase):
         model = old._rebuilt(network, inputs, relearn=True, **start)
         fixed, params = self._refit_from()
         arguments: dict[str, Any] = {"cov_type": self.cov_type}
-        if model.k_states == old.k_states:
+        if model.k_states == old.k_states and len(model.param_names) == len(params):
             arguments["start_params"] = params
         return model.fit_constrained(fixed, **{**arguments, **(fit_kwargs or {})})

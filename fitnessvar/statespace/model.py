@@ -94,7 +94,8 @@ class FitnessStateSpace(
         ``{node: region}`` gives one cycle to each region instead.
     groups, regimes : mapping and Series, optional
         A name for each node, and for each period. ``a``, ``b`` and the shocks' variance then differ
-        by name: ``a[name]`` is the difference from the first to appear.
+        by name: ``a[name]`` is the difference from the first to appear, in the mapping or in time.
+        They may also cover later nodes and periods; after their end the last regime goes on.
     link_memory : bool
         Add last period's link to the log-odds ("bernoulli" only).
     link_formula : str, optional
@@ -398,7 +399,7 @@ class FitnessStateSpace(
         weights = None if carried.weights is None else sparse.coo_array(carried.weights)
         return {
             "network": self._network.parts.to_state(),
-            "options": vars(self._options),
+            "options": self._options.to_state(),
             "drivers": inputs.drivers.to_state(),
             "node_drivers": inputs.node_drivers.to_state(),
             "link_terms": inputs.pair_terms.to_state(),
@@ -437,7 +438,7 @@ class FitnessStateSpace(
             state.get("entrants_count", True),
             state.get("sure_start", True),
         )
-        return cls._new(network, Options(**state["options"]), inputs, carried)
+        return cls._new(network, Options.from_state(state["options"]), inputs, carried)
 
 
 def _network(endog: Any) -> TemporalNetwork:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -49,7 +50,11 @@ class ResponseMixin(ResultsBase):
         """The share of a surprise to a fitness that stays, by side; 0 without drifting means.
 
         The sides are "out" and "in", or "both" if undirected. With momentum it can exceed 1.
+        Where it differs by regime or by group, those are further levels of the index.
         """
+        if rows := self._facts.get("permanent_share_by_class"):
+            frame = pd.DataFrame(rows)
+            return frame.set_index(list(frame.columns[:-1]))["permanent_share"]
         sides = ["both"] if self._facts["kind"] == "undirected" else ["out", "in"]
         shares = self._facts.get("permanent_share")
         # The facts of an earlier release's file lack it.
@@ -68,6 +73,7 @@ class ResponseMixin(ResultsBase):
         repetitions: int = 500,
         duration: int = 1,
         state_uncertainty: bool = False,
+        regime: Any = None,
         rng: Any = None,
         n_jobs: int = 1,
         exog: Any = None,
@@ -101,6 +107,8 @@ class ResponseMixin(ResultsBase):
             The shock is added anew at each of the horizons 0 to ``duration - 1``.
         state_uncertainty : bool, optional
             Average over the filtered distribution of the fitnesses, instead of taking its mean.
+        regime : str, optional
+            In a model with ``regimes``, the one that holds at all horizons; by default ``tau``'s.
         rng : int or Generator, optional
             The source of randomness.
         n_jobs : int, optional
@@ -123,11 +131,13 @@ class ResponseMixin(ResultsBase):
         ('exact', True)
         """
         t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
-        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty)
+        held = self._held(t, regime)
+        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
         scenario = at(None)
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
         notes = check_size(scenario, request.shock, self._surprises) + response_notes(self._fit)
         start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
+        start += f", in the regime {held}" * bool(held)
         start += ", with state uncertainty" * bool(state_uncertainty)
         observed = self._fit.parts, t
         return NetworkIRF(
@@ -149,6 +159,7 @@ class ResponseMixin(ResultsBase):
         duration: int | None = None,
         repetitions: int = 100,
         state_uncertainty: bool = False,
+        regime: Any = None,
         rng: Any = None,
         n_jobs: int = 1,
         exog: Any = None,
@@ -174,7 +185,7 @@ class ResponseMixin(ResultsBase):
             One minus the level of intervals for each effect and each rank. By default, none.
         draws, bootstrap
             The parameters behind the intervals, as in `NetworkIRF.conf_int`.
-        tau, steps, repetitions, state_uncertainty, rng, n_jobs, exog, node_exog, dyads
+        tau, steps, repetitions, state_uncertainty, regime, rng, n_jobs, exog, node_exog, dyads
             As in `irf_network`.
 
         Returns
@@ -189,11 +200,13 @@ class ResponseMixin(ResultsBase):
             adds ``lower``, ``upper``, ``rank_lower`` and ``rank_upper``. `plot_ranking` draws it.
         """
         t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
-        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty)
+        held = self._held(t, regime)
+        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
         scenario, asked = at(None), (metric, size, by, shock, duration, repetitions, rng, n_jobs)
-        return Ranking.read(scenario, *asked, alpha).table(
-            scenario, self._varying(at), draws, bootstrap
-        )
+        ranking = Ranking.read(scenario, *asked, alpha)
+        table = ranking.table(scenario, self._varying(at), draws, bootstrap)
+        table.attrs |= {"regime": held} if held else {}
+        return table
 
     def predict_links(
         self,
@@ -324,10 +337,27 @@ class ResponseMixin(ResultsBase):
         filtered = self._fit.filtered
         return np.asarray(filtered.filtered_mean[1:] - filtered.predicted_mean[1 : self.nobs])
 
-    def _scenarios(self, t: int, steps: int, inputs: Given, state_uncertainty: bool) -> Scenarios:
+    def _regime_names(self, t: int | None = None) -> list[str]:
+        return self._fit.regime_names(t)
+
+    def _held(self, t: int, regime: Any) -> str:
+        """Give the name of the regime of a response from period ``t``; empty without regimes."""
+        if regime is None:
+            return " and ".join(self._regime_names(t))
+        if not (names := self._regime_names()):
+            raise ValueError(
+                "This model has no regimes. Fit it with regimes=, or leave out regime."
+            )
+        if str(regime) not in names:
+            raise ValueError(f"regime must be one of {names}, not {regime!r}.")
+        return str(regime)
+
+    def _scenarios(
+        self, t: int, steps: int, inputs: Given, state_uncertainty: bool, regime: str | None = None
+    ) -> Scenarios:
         """Give the way from period ``t`` on, as a function of the parameters."""
         require_pairs(self._fit.parts, t)
-        future = self._future(t + steps + 1, *inputs)
+        future = replace(self._future(t + steps + 1, *inputs), regime=regime)
         self._warn_if_unconverged()
         return partial(self._fit.scenario, t, steps, future, bool(state_uncertainty))
 

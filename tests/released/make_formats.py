@@ -52,6 +52,16 @@ def cases():
     ring = np.roll(np.eye(len(NODES)), 1, 1)
     model, links = fv.FitnessStateSpace, {"estimator": "bernoulli"}
 
+    refined = {"family": "lognormal", "dynamics": "own", "intercept": "drifting", "shock_dist": "t"}
+    refined |= {"heteroskedastic": True, "by_side": True, "momentum": True}
+    classes = {
+        "family": "lognormal",
+        "dynamics": "network",
+        "local_factor": dict(zip(NODES, "NNSSNNSS", strict=True)),
+        "groups": dict(zip(NODES, ["core"] * 3 + ["periphery"] * 5, strict=True)),
+        "regimes": pd.Series(np.repeat(["calm", "crisis", "calm", "crisis"], [8, 8, 6, 8]), INDEX),
+    }
+
     def fit(network=net, **options):
         return lambda: model(network, **options).fit()
 
@@ -91,6 +101,11 @@ def cases():
         "recommended": lambda: model.recommended(net).fit(),
         "amounts": fit(weighted, family="lognormal"),
         "random_intercept": fit(intercept="random", **links),
+        "refined": fit(weighted, **refined),
+        "local_factor": fit(weighted, local_factor=True, dynamics="network", family="lognormal"),
+        "classes": fit(weighted, **classes),
+        "classes_extended": lambda: model(weighted[:22], **classes).fit().extend(weighted[22:]),
+        "refined_extended": lambda: model(weighted[:22], **refined).fit().extend(weighted[22:]),
         "hurdle": lambda: fv.HurdleModel.recommended(weighted).fit(),
     }
 

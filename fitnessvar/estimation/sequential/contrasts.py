@@ -1,4 +1,4 @@
-"""How ``a``, ``b`` and the shocks' variance differ between groups of nodes, or regimes of periods."""
+"""How ``a``, ``b`` and the variance of shocks differ by group of nodes, or by regime."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from ..._parameters import Parameter, Values
 
+# The code of a node in no region, or of a later period whose regime has no parameters.
+UNKNOWN = -1
 _VARIANCES = ("sigma2", "sigma2.out", "sigma2.in", "cov", "cov.own", "sigma2.mean.drift")
 
 

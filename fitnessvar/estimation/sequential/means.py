@@ -10,6 +10,7 @@ the noise from it, and the local factor, whose mean is ``cycle``, adds to e.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,8 @@ class Means:
         The fitnesses whose own parts sum to zero.
     drift : float or ndarray (k,)
         The variance of each mean's later steps.
+    later : sequence
+        The transition and the drift of each step of `pushes`, if they change with the regime.
     """
 
     layout: Layout
@@ -46,6 +49,7 @@ class Means:
     momentum: float = 0.0
     local: LocalBlock | None = None
     cycle: Any = 0.0
+    later: Sequence[tuple[Matrix, np.ndarray]] = ()
 
     def pushes(self, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
         """Draw the pushes (steps, paths, states) of the periods that follow.
@@ -54,7 +58,8 @@ class Means:
         """
         layout, paths, (slope, root) = self.layout, len(gaps), self._first_error()
         first = gaps[:, : layout.k] @ slope + normals(paths)[:, : layout.k] @ root
-        moves = [normals(paths)[:, : layout.k] * self.drift**0.5 for _ in range(steps)]
+        later = self.later or [(self.transition, self.drift)] * steps
+        moves = [normals(paths)[:, : layout.k] * drift**0.5 for _, drift in later]
         errors = layout.pad(self._centred(np.cumsum([first, *moves], axis=0)))
         held = self.momentum * np.diff(errors, axis=0)
         if self.local is not None:
@@ -62,8 +67,8 @@ class Means:
             for error in errors:
                 error[:, : layout.k] += cycle
                 cycle = self.local.transition * cycle + normals(paths)[:, : len(root)] @ root
-        carried = errors[:-1].reshape(-1, layout.k_states) @ self.transition.T
-        return errors[1:] - carried.reshape(held.shape) - held
+        carried = [error @ step[0].T for error, step in zip(errors, later, strict=False)]
+        return errors[1:] - np.reshape(carried, held.shape) - held
 
     def standing_push(self) -> StandingPush:
         """Give the push of the first e alone, which is the same in every later period."""

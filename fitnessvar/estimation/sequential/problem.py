@@ -84,7 +84,10 @@ class SequentialProblem:
         sample, first = self.sample, (self.given_start or {}).get("statistics", 0.0)
         links = LinkModel(sample.family, dict.fromkeys(sample.terms, 0.0))
         panel = Panel.of(sample.network.parts, links, sample.regressors.covariates, first)
-        return replace(panel, regimes=self.design.regimes and self.design.regimes.codes)
+        # The filter also predicts the period after the sample, whose regime may be unknown. That
+        # prediction is then refused before anyone reads it.
+        regimes = self.design.regimes
+        return replace(panel, regimes=regimes.codes.clip(0) if regimes else None)
 
     @cached_property
     def spec(self) -> SequentialSpecification:

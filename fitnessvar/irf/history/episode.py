@@ -10,7 +10,7 @@ by shocks that led up to it, so all shocks up to a fitness's or a pair's entry j
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -75,7 +75,8 @@ class Episode:
         entered = now[:, None] > history.state_entries
         since = history.state_entries.clip(origin, len(states) - 1)
         self.drifts = (lasting[now] - np.take_along_axis(lasting, since[None], axis=0)) * entered
-        expected = sum(drivers, history.intercepts)[now] + states[now - 1] @ history.transition.T
+        carried = [states[t - 1] @ history.law(t)[0].T for t in window]
+        expected = sum(drivers, history.intercepts)[now] + np.array(carried)
         self.shocks = (states[now] - expected) * entered
         pushes = [driver[now] - driver[origin] for driver in drivers]
         self.pushes = np.reshape(pushes, (len(drivers), *self.shocks.shape))
@@ -110,8 +111,26 @@ class Episode:
         """Give what the sources flagged in ``chosen`` added to each pair's index."""
         states, drivers, pairs = self._split(chosen.astype(float))
         inputs = self.shocks * states + np.tensordot(drivers, self.pushes, 1)
-        moved = self.spread(accumulate(self.history.transition, inputs) + self.drifts * states)
+        moved = self.spread(self.carry(inputs) + self.drifts * states)
         return moved + np.tensordot(pairs, self.pair_moves, 1)
+
+    def carry(self, inputs: np.ndarray) -> np.ndarray:
+        """Run ``x_t = inputs_t + transition_t @ x_(t-1)`` over the window, from nothing."""
+        if not self.history.laws:
+            return accumulate(self.history.transition, inputs)
+        states = np.array(inputs)
+        for row, t in enumerate(self.window[1:], 1):
+            states[row] += self.history.law(t)[0] @ states[row - 1]
+        return states
+
+    def carry_back(self, slopes: np.ndarray) -> np.ndarray:
+        """Apply the transpose of `carry`."""
+        if not self.history.laws:
+            return accumulate(self.history.transition.T, slopes[::-1])[::-1]
+        pulls = np.array(slopes)
+        for row in reversed(range(1, len(pulls))):
+            pulls[row - 1] += pulls[row] @ self.history.law(self.window[row])[0]
+        return pulls
 
     def credit(self, pulls: Iterator[Pull], stop: int, out: np.ndarray) -> None:
         """Add to ``out``, (periods, batches, sources), each source's moves times their effect.
@@ -119,7 +138,7 @@ class Episode:
         ``pulls`` runs backward from period ``stop - 1``, and may end early. With a_s the
         derivative of a period's metric in the states of period s, that in their shocks is::
 
-            m_s = a_s + transition' m_(s+1)
+            m_s = a_s + transition_(s+1)' m_(s+1)
 
         One pass backward thus serves every source, where a pass forward would serve one.
         """
@@ -135,7 +154,7 @@ class Episode:
                 pairs[pull.rows] += cells @ moves.reshape(len(moves), -1).T
             states += adjoint * self.shocks[period]
             drivers += adjoint @ self.pushes[:, period].T
-            flat = adjoint.reshape(-1, adjoint.shape[-1]) @ self.history.transition
+            flat = adjoint.reshape(-1, adjoint.shape[-1]) @ self.history.law(self.window[period])[0]
             adjoint = flat.reshape(adjoint.shape)
 
     def _split(self, values: np.ndarray) -> list[np.ndarray]:
@@ -194,6 +213,8 @@ class History:
         The covariance of the shocks. Without it, no node's shocks count as too large.
     scales : ndarray (T, k) or None
         What the data multiplied the variance of each shock by, if the model's tails are heavy.
+    laws : sequence
+        Each period's own ``transition`` and ``cov``, if the model has regimes.
     """
 
     network: TemporalNetwork
@@ -210,6 +231,11 @@ class History:
     noise: ByPeriod = field(default_factory=lambda: lambda t: 0.0)
     cov: Matrix | None = None
     scales: np.ndarray | None = None
+    laws: Sequence[tuple[Matrix, Matrix]] = ()
+
+    def law(self, t: int) -> tuple[Matrix, Matrix | None]:
+        """Give the transition that leads to period ``t``, and the covariance of its shocks."""
+        return self.laws[t] if self.laws else (self.transition, self.cov)
 
     @cached_property
     def entries(self) -> np.ndarray:

@@ -20,7 +20,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, stats
 
-from ...dynamics.prior import accumulate
 from ...filters.sequential.panel import Panel
 from .episode import Episode, History
 
@@ -79,8 +78,9 @@ def _correction(episode: Episode, own: np.ndarray, wide: np.ndarray) -> np.ndarr
     others, units = layout.pad(~own * 1.0), np.eye(layout.k_states)
     series = np.vstack([units[:-1][own], units[-1], others])
     readers = series / series.sum(axis=1, keepdims=True)
-    variances = np.maximum((readers @ history.cov * readers).sum(axis=1), 0.0)
-    variances = np.outer(np.array(episode.window) > 0, variances)
+    covs = [history.law(t)[1] for t in episode.window] if history.laws else [history.cov]
+    variances = np.maximum([(readers @ cov * readers).sum(axis=1) for cov in covs], 0.0)
+    variances = (np.array(episode.window) > 0)[:, None] * variances
     if history.scales is not None:
         variances[:, :-2] *= np.maximum(history.scales[episode.window][:, own], 1.0)
     variances[:, :-2] += _WIDE**2 * wide
@@ -88,11 +88,11 @@ def _correction(episode: Episode, own: np.ndarray, wide: np.ndarray) -> np.ndarr
     present = episode.shocks @ readers.T
 
     def change(u: np.ndarray) -> np.ndarray:
-        return accumulate(history.transition, (u.reshape(scales.shape) * scales - present) @ series)
+        return episode.carry((u.reshape(scales.shape) * scales - present) @ series)
 
     def loss(u: np.ndarray) -> tuple[float, np.ndarray]:
         value, slopes, _ = data.at(episode.spread(change(u)))
-        pulls = accumulate(history.transition.T, episode.gather(slopes)[::-1])[::-1]
+        pulls = episode.carry_back(episode.gather(slopes))
         return u @ u / 2 - value, u - (pulls @ series.T * scales).ravel()
 
     start = np.divide(present, scales, out=np.zeros(scales.shape), where=scales > 1e-6).ravel()
@@ -107,7 +107,7 @@ def _runs(episode: Episode) -> np.ndarray:
     16, ... periods and over all, and the longest span that stands out counts.
     """
     owners, k, nobs = episode.pairs.owners, episode.history.layout.k, len(episode.window)
-    moves = accumulate(episode.history.transition, episode.shocks) + episode.drifts
+    moves = episode.carry(episode.shocks) + episode.drifts
     _, slopes, bends = _Data(episode).at(0.0)
     pulls, weights = (episode.gather(cells)[:, :k] for cells in (slopes, bends))
     spans, runs = (

@@ -13,7 +13,7 @@ from scipy import sparse
 from ...dynamics.structure import choose
 from ...estimation.paths.search import check_penalty
 from ...network.container import TemporalNetwork
-from .classes import by_node, by_period
+from .classes import Regimes, by_node
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +76,18 @@ class Options:
         """Give other options, of which the remark would no longer be true."""
         return replace(self, **{"remark": "", **changes}) if changes else self
 
+    def to_state(self) -> dict[str, Any]:
+        """Give the options as data that can be saved."""
+        return vars(self) | {"regimes": self.regimes and vars(self.regimes)}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Options:
+        """Invert `to_state`."""
+        regimes = state.get("regimes")
+        return cls(**state | {"regimes": regimes and Regimes(**regimes)})
+
     def aligned(self, network: TemporalNetwork) -> Options:
-        """Give the options with private, unlabelled copies of W and of the bias."""
+        """Give the options with private copies of W, the bias and the classes, checked."""
         dynamics, bias = self.dynamics, self.bias
         if isinstance(dynamics, pd.DataFrame):
             rows = _positions(dynamics.index, network, "The rows of the dynamics matrix")
@@ -89,13 +99,15 @@ class Options:
             bias = pd.Series(bias)
         if isinstance(bias, pd.Series):
             bias = bias.iloc[_positions(bias.index, network, "The bias")]
-        classes: dict[str, Any] = {
-            name: by_node(value, network)
-            for name in ("local_factor", "groups")
-            if isinstance(value := getattr(self, name), Mapping | pd.Series)
-        }
-        if not isinstance(self.regimes, dict | None):
-            classes["regimes"] = by_period(self.regimes, network)
+        classes: dict[str, Any] = {}
+        if isinstance(local := self.local_factor, bool | np.bool_):
+            classes["local_factor"] = bool(local)
+        elif not (isinstance(local, str) and local == "auto"):
+            classes["local_factor"] = by_node(local, "local_factor")
+        if self.groups is not None:
+            classes["groups"] = by_node(self.groups, "groups")
+        if self.regimes is not None:
+            classes["regimes"] = Regimes.read(self.regimes, network)
         return replace(
             self, dynamics=_own(dynamics, "dynamics"), bias=_own(bias, "bias"), **classes
         )

@@ -41,10 +41,14 @@ class Periods:
             return f"the period {describe_span(self.index)}"
         return f"the {len(self)} periods from {describe_span(self.index)}"
 
+    def spelt(self, labels: pd.Index) -> pd.Index:
+        """Spell a user's labels as these periods are spelt, where both are times."""
+        return _comparable(labels, self.index, self.zone)
+
     def rows(self, frame: pd.DataFrame, what: str = "The drivers") -> pd.DataFrame:
         """Give one row for each period: by label, or in order if either side has no labels."""
         index, irregular = self.index, self.irregular
-        labels = _comparable(frame.index, index, self.zone)
+        labels = self.spelt(frame.index)
         wanted = labels.isin(index)
         if labels[wanted].has_duplicates:
             raise ValueError(

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...dynamics.layout import Layout
 from ...dynamics.structure import choose
@@ -25,7 +24,7 @@ from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
 from ...filters.sequential.blocks import FactorBlock, PairBlock, PermanentBlock
 from ...filters.sequential.volatility import Volatility
-from .classes import contrasts
+from .classes import contrasts, node_classes
 from .known import Inputs
 from .options import Options
 
@@ -71,7 +70,7 @@ def sequential_problem(
         )
     if options.pair_effects:
         own += PairBlock.parameters(family, changing=options.pair_effects != "lasting")
-    groups, regimes = contrasts(options, sample.network)
+    groups, regimes = contrasts(options.groups, options.regimes, sample.network)
     if (groups or regimes) and isinstance(dynamics, MeanFieldDynamics):
         raise ValueError('groups and regimes need dynamics="own", "network" or a matrix.')
     dynamics.groups, named = groups, [one.name for one in dynamics.parameters]
@@ -80,7 +79,7 @@ def sequential_problem(
             dynamics.parameters = [*dynamics.parameters, one]
         else:
             own.append(one)
-    modes = _modes(layout, options.local_factor, dynamics)
+    modes = _modes(layout, options.local_factor, dynamics, sample)
     own += modes.parameters(layout, family.scale) if modes else []
     design = Design(
         layout,
@@ -121,9 +120,16 @@ def _refuse_what_needs_paths(options: Options, reason: str) -> None:
         )
 
 
-def _modes(layout: Layout, local_factor: Any, dynamics: Dynamics) -> Modes | None:
-    if isinstance(local_factor, list):
-        return Modes.of_regions(layout, pd.factorize(pd.Series(local_factor, dtype=object))[0])
+def _modes(layout: Layout, local_factor: Any, dynamics: Dynamics, sample: Sample) -> Modes | None:
+    if isinstance(local_factor, dict):
+        regions = node_classes(local_factor, sample.network, "local_factor")
+        modes = Modes.of_regions(layout, regions.codes)
+        if not len(modes.strengths):
+            raise ValueError(
+                "These regions are the network's two modes, whose cycles no link can tell from a "
+                "common one. Divide a mode into several regions, or use common_factor=True."
+            )
+        return modes
     if not local_factor:
         return None
     if not isinstance(dynamics, NetworkDynamics):
