@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -82,6 +82,9 @@ class Scenario:
         The part of the doubt in ``state_cov`` that does not fade.
     surprises : Surprises or None
         How an impulse splits, if the nodes' means, which the intercepts hold, can drift.
+    later : sequence of Scenario
+        If the regime changes, those whose ``transition``, ``cov`` and ``push`` lead to each horizon
+        after 0. Only the baseline reads them, so a response holds one regime.
     """
 
     nodes: pd.Index
@@ -104,6 +107,7 @@ class Scenario:
     push: StandingPush | None = None
     statistics: Any = ()
     surprises: Surprises | None = None
+    later: Sequence[Scenario] = ()
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.
@@ -196,8 +200,8 @@ class Scenario:
     def means(self) -> np.ndarray:
         """The expected states, one row a horizon."""
         rows = [self.mean]
-        for intercept in self.intercepts:
-            rows.append(intercept + self.transition @ rows[-1])
+        for intercept, step in self._steps():
+            rows.append(intercept + step.transition @ rows[-1])
         return np.array(rows)
 
     @cached_property
@@ -241,6 +245,8 @@ class Scenario:
 
     def moments(self) -> Iterator[tuple[np.ndarray, Matrix]]:
         """Yield the mean and covariance of all states at each horizon."""
+        if self.later:
+            return self._switching_moments()
         moments = propagate(self.transition, self.cov, self.intercepts, self.mean, self.state_cov)
         if self.push is None or self.state_cov is None:
             return moments
@@ -275,7 +281,7 @@ class Scenario:
 
     def paths(self, count: int, draws: Draws) -> Iterator[np.ndarray]:
         """Yield ``count`` draws of all states, (count, states), at each horizon."""
-        first, root = self.roots
+        first = self.roots[0]
         states = np.tile(self.mean, (count, 1))
         # Drawn even when unused, so that later draws are the same with and without a state_cov.
         normals = draws.normals(count)
@@ -283,11 +289,33 @@ class Scenario:
             states = states + normals @ first
         yield states
         push: Any = 0.0
+        gaps, last = states - self.mean, None
         if self.push is not None:
-            push = (states - self.mean) @ self.push.slope + draws.normals(count) @ self.push.root
-        for intercept in self.intercepts:
-            states = intercept + push + states @ self.transition.T + draws.normals(count) @ root
+            normals = draws.normals(count)
+        for intercept, step in self._steps():
+            if step is not last and self.push is not None and step.push is not None:
+                push = gaps @ step.push.slope + normals @ step.push.root
+            shocks, last = draws.normals(count) @ step.roots[1], step
+            states = intercept + push + states @ step.transition.T + shocks
             yield states
+
+    def _steps(self) -> Iterator[tuple[np.ndarray, Scenario]]:
+        return zip(self.intercepts, self.later or [self] * self.steps, strict=False)
+
+    def _switching_moments(self) -> Iterator[tuple[np.ndarray, Matrix]]:
+        """Propagate the states together with ``x_0 - mean`` and the z of `StandingPush`."""
+        size = len(self.mean)
+        first = np.zeros((size, size)) if self.state_cov is None else np.asarray(self.state_cov)
+        joint = np.kron([[1, 1, 0], [1, 1, 0], [0, 0, 0]], first)
+        joint[-size:, -size:] = np.eye(size)
+        yield self.mean, first
+        for mean, (_, step) in zip(self.means[1:], self._steps(), strict=True):
+            push = step.push if self.push and step.push else np.zeros((2, size, size))
+            rows = np.hstack([np.asarray(step.transition), push[0].T, push[1].T])
+            joint[:size] = rows @ joint
+            joint[:, :size] = joint @ rows.T
+            joint[:size, :size] += np.asarray(step.cov)
+            yield mean, joint[:size, :size].copy()
 
     def _overflows(self, rate: float) -> bool:
         return bool(self.steps * np.log10(max(rate, 1.0)) > 50)

@@ -36,8 +36,15 @@ class Joint(ResponseMixin):
         links = self._families[0]
         return HurdleIRF.of(response, response_notes(links._fit), links._surprises)
 
-    def _scenarios(self, t: int, steps: int, inputs: Given, state_uncertainty: bool) -> Scenarios:
-        links, amounts = (f._scenarios(t, steps, inputs, state_uncertainty) for f in self._families)
+    def _regime_names(self, t: int | None = None) -> list[str]:
+        return list(dict.fromkeys(x for f in self._families for x in f._regime_names(t)))
+
+    def _scenarios(
+        self, t: int, steps: int, inputs: Given, state_uncertainty: bool, regime: str | None = None
+    ) -> Scenarios:
+        links, amounts = (
+            f._scenarios(t, steps, inputs, state_uncertainty, regime) for f in self._families
+        )
         return partial(_joined_at, links, amounts, len(self._families[0]._params))
 
     def _draw_params(self, size: int, rng: Any) -> np.ndarray:

@@ -72,6 +72,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "radius": fit.radius,
         "link_half_life": link_half_life(fit),
         "permanent_share": permanent_shares(fit),
+        "permanent_share_by_class": fit.shares_by_class() if isinstance(fit, SequentialFit) else [],
         "survival": excess_survival(fit),
         "factor": fit.layout.factor,
         "spillover_share": mean_field_share(fit),

@@ -185,8 +185,10 @@ def _overview(
         left["Half-life (fading)"] = left.pop("Half-life (periods)")
         sides = ["out ", "in "] if len(shares) == 2 else [""]
         left["Permanent share"] = ", ".join(
-            f"{s}{x:.2f}" for s, x in zip(sides, shares, strict=True)
+            f"{s}{x:.2f}" for s, x in zip(sides, shares, strict=False)
         )
+        if facts.get("permanent_share_by_class"):
+            left["Permanent share"] = f"{min(shares):.2f} to {max(shares):.2f}"
     if np.isnan(facts["fitted_density"]):
         del left["Fitted density"], left["Boundary degrees"]
     left |= labels
