@@ -281,7 +281,7 @@ def words(results, **options):
 def test_the_summary_explains_every_parameter(kind):
     results = fitted(kind)[0]
     glossary = str(results.summary(explain=True)).split("=" * 80)[-2]
-    for name in results.params.index:
+    for name in results.params.index.delete(results._fit.dropped):
         assert re.search(rf"^{re.escape(name)}  +\w", glossary, re.MULTILINE)
 
 

@@ -161,7 +161,7 @@ class NetworkDynamics(Dynamics):
         if self.layout.sources is not None:
             # W leads from one mode to the other.
             both = np.sqrt(np.ptp(rates) ** 2 / 4 + moves.prod(axis=1) + 0j)
-            return float(abs(rates.mean() + np.where(roots.real < 0, -both, both)).max())
+            return float(abs(rates.mean() + np.where(moves.real[:, 0] < 0, -both, both)).max())
         return float(abs(rates + moves).max())
 
 

@@ -58,7 +58,7 @@ class Means:
         """
         layout, paths, (slope, root) = self.layout, len(gaps), self._first_error()
         first = gaps[:, : layout.k] @ slope + normals(paths)[:, : layout.k] @ root
-        later = self.later or [(self.transition, self.drift)] * steps
+        later: Any = self.later or [(self.transition, self.drift)] * steps
         moves = [normals(paths)[:, : layout.k] * drift**0.5 for _, drift in later]
         errors = layout.pad(self._centred(np.cumsum([first, *moves], axis=0)))
         held = self.momentum * np.diff(errors, axis=0)

@@ -63,7 +63,7 @@ class Tangent:
         return sum(np.vdot(self._by[name], there[name] - self._here[name]) for name in self._by)
 
     def _numbers(self, forward: Filter, first: FilterState) -> dict[str, Any]:
-        system, moved = forward.system, np.empty(self._moving.shape)
+        system, moved = forward.system, np.empty_like(self._moving)
         regimes = np.array([forward.panel.regime(t + 1) for t in range(moved.shape[1])])
         for code, one in enumerate(system.regimes):
             moved[:, regimes == code] = one.transition @ self._moving[:, regimes == code]

@@ -40,7 +40,7 @@ def with_outliers(episode: Episode) -> tuple[Episode, np.ndarray]:
     layout = history.layout
     onward, single = range(window.start, len(history.states)), np.empty(0, int)
     if history.scales is not None:
-        single = pairs.owners[history.scales[window].max(axis=0) > _FAR]
+        single = pairs.owners[history.scales[onward].max(axis=0) > _FAR]
     if history.cov is None or not layout.factor or pairs.n < _FEWEST_NODES:
         return episode, single
     runs = _runs(episode if onward == window else Episode(history, onward))

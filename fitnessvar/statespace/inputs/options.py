@@ -84,7 +84,10 @@ class Options:
     def from_state(cls, state: dict[str, Any]) -> Options:
         """Invert `to_state`."""
         regimes = state.get("regimes")
-        return cls(**state | {"regimes": regimes and Regimes(**regimes)})
+        return replace(
+            cls(**{name: value for name, value in state.items() if name != "regimes"}),
+            regimes=regimes and Regimes(**regimes),
+        )
 
     def aligned(self, network: TemporalNetwork) -> Options:
         """Give the options with private copies of W, the bias and the classes, checked."""
