@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._parallel import run_tasks, spawn_seeds
+from ..irf.arms import baseline
 from ..irf.montecarlo import metric_paths
-from ..irf.request import bind_metric
+from ..irf.request import bind_metric, present_members
 from ..irf.scenario import Scenario
+from ..irf.shocks import Shock
 from ..network.metrics import Metric, get_metric
 
 # Each draw of the parameters costs a pass of the filter, so paths share them.
@@ -25,19 +27,25 @@ def count_draws(repetitions: int) -> int:
 
 
 def future_values(
-    scenario: Scenario, metric: Any, count: int, rng: Any, unseen: np.ndarray | None = None
+    scenario: Scenario,
+    metric: Any,
+    count: int,
+    rng: Any,
+    unseen: np.ndarray | None = None,
+    shock: Shock | None = None,
 ) -> np.ndarray:
     """Draw ``count`` paths of the value that will be observed, (count, horizons[, nodes]).
 
     The pairs that ``unseen`` marks do link, but are left out of the metric.
     """
-    no_shift = np.zeros((1, scenario.steps + 1, len(scenario.visible)))
+    arm = baseline(scenario) if shock is None else shock.arm(scenario)
     bound = bind_metric(metric, scenario)
     if unseen is not None:
         pairs = replace(bound.pairs, allowed=bound.pairs.mask & ~scenario.shown(unseen))
-        seen = get_metric(metric, scenario.linking_nodes, pairs, amounts=bound.amounts)
+        named = present_members(metric, scenario)
+        seen = get_metric(named, scenario.linking_nodes, pairs, amounts=bound.amounts)
         bound = Metric(seen.name, lambda cells: seen(cells * pairs.mask), pairs, seen.amounts)
-    return metric_paths(scenario, bound, no_shift, count, rng, always_draw=True)[0]
+    return metric_paths(scenario, bound, [arm], count, rng, always_draw=True)[0]
 
 
 def pooled_values(
@@ -47,14 +55,19 @@ def pooled_values(
     repetitions: int,
     rng: Any,
     n_jobs: int,
+    shock: Shock | None = None,
 ) -> np.ndarray:
     """Draw about ``repetitions`` paths, as many from the scenario of each row of ``draws``."""
-    task = partial(_at_draw, at, metric, -(-repetitions // len(draws)))
+    task = partial(_at_draw, at, metric, shock, -(-repetitions // len(draws)))
     tasks = zip(draws, spawn_seeds(rng, len(draws)), strict=True)
     return np.concatenate(run_tasks(task, tasks, n_jobs=n_jobs, description="Forecasting")[0])
 
 
 def _at_draw(
-    at: Callable[[np.ndarray], Scenario], metric: Any, count: int, task: tuple[np.ndarray, Any]
+    at: Callable[[np.ndarray], Scenario],
+    metric: Any,
+    shock: Shock | None,
+    count: int,
+    task: tuple[np.ndarray, Any],
 ) -> np.ndarray:
-    return future_values(at(task[0]), metric, count, task[1])
+    return future_values(at(task[0]), metric, count, task[1], shock=shock)

@@ -11,7 +11,7 @@ import pandas as pd
 from .._checks import proportion, require_work, whole_number
 from .._drawing.responses import Bars, draw_ranking
 from .._tables import LabelledFrame
-from ..network.labels import label_index, nearest
+from ..network.labels import SIDES, label_index, nearest, node_names
 from ..network.metrics import Metric
 from ..network.metrics.metric import ratio
 from .bands import covering, interval, parameter_sets, redrawn_responses
@@ -21,7 +21,7 @@ from .report import measures
 from .report.summary import SHARED_CYCLE, in_words
 from .request import Outcome, bind_metric, choose_method, fixed_seed, path_mean
 from .scenario import Scenario
-from .shocks import each, shock_size
+from .shocks import Shock, each, shock_size
 from .source import Estimated
 
 if TYPE_CHECKING:
@@ -53,6 +53,8 @@ class Ranking:
     n_jobs: int
     alpha: float | None
     rough: bool = False
+    side: str | None = None
+    per_unit: bool = False
 
     @classmethod
     def read(
@@ -98,17 +100,30 @@ class Ranking:
             None if alpha is None else proportion(alpha, "alpha"),
         )
 
+    def narrowed(self, scenario: Scenario, side: str | None, per_unit: bool) -> Ranking:
+        """Check and add the side that is shocked, and whether to divide by the node's own loss."""
+        if side is not None and (not isinstance(side, str) or side not in SIDES):
+            raise ValueError(f"side must be 'out', 'in' or None, not {side!r}.")
+        if side is not None and not scenario.directed:
+            raise ValueError("The network is undirected, so a node has no sides. Leave out side.")
+        if not isinstance(per_unit, bool | np.bool_):
+            raise ValueError(f"per_unit must be True or False, not {per_unit!r}.")
+        return replace(self, side=side, per_unit=bool(per_unit))
+
     @property
     def label(self) -> str:
         """The shock in words."""
         text = "removal of" if self.shock == "remove" else f"{self.shock:+g} to"
         lasting = self.duration is not None and (self.shock == "remove" or self.duration > 1)
         periods = f", for {self.duration} period{'s' * (self.duration != 1)}"
-        return f"{text} each {self.by} in turn" + periods * lasting
+        unit = self.by if self.side is None else f"node's {self.side} side"
+        return f"{text} each {unit} in turn" + periods * lasting
 
     def answer(self, scenario: Scenario, direct: bool = False) -> Outcome:
         """Give each unit's cumulative response, as a response with a single horizon."""
         responses, paths = self._responses(scenario, direct)[1]
+        if self.per_unit:
+            responses, paths, _ = self._divided(scenario, responses, paths)
         cumulative = responses.sum(axis=0, keepdims=True)
         paths = None if paths is None else measures.cumulative_paths(paths, responses)[:, -1:]
         return Outcome(0 * cumulative, cumulative, 0 * cumulative, paths)
@@ -123,6 +138,8 @@ class Ranking:
         """Give the table of ``systemic_importance``, with intervals if there is an ``alpha``."""
         alpha, sets = self.alpha, self._parameters(scenario, estimated, draws, bootstrap)
         labels, (responses, differences) = self._responses(scenario)
+        if self.per_unit:
+            responses, differences, own = self._divided(scenario, responses, differences)
         cumulative = responses.sum(axis=0)
         columns = {
             "peak": measures.peak(responses),
@@ -137,11 +154,17 @@ class Ranking:
             columns["mc_stderr"] = np.where(known, stderr, np.nan)
             columns["undefined"] = np.isnan(differences).sum(axis=(0, 1))
         attrs: dict[str, Any] = {"metric": self.metric.name}
-        first = next(iter(each(scenario, self.by, self.shock, self.duration).values()))
+        first = next(iter(self._shocks(scenario).values()))
         if np.isinf(columns["recovery_time"]).any() and first.lasts(scenario):
             attrs["notes"] = [_LASTS]
         # The plain call keeps the table that programs already read.
-        if self.by == "node" or self.shock == "remove" or alpha is not None:
+        if (
+            self.by == "node"
+            or self.shock == "remove"
+            or alpha is not None
+            or self.side
+            or self.per_unit
+        ):
             attrs["shock"] = self.label
             direct = self.answer(scenario, True).response[0] if scenario.spills else cumulative
             columns["spillover_share"] = measures.spillover_share(cumulative, direct)
@@ -160,6 +183,10 @@ class Ranking:
                 attrs.setdefault("notes", []).append(SHARED_CYCLE)
             columns["rank_lower"] = np.minimum(best, columns["rank"])
             columns["rank_upper"] = np.maximum(worst, columns["rank"])
+        if self.per_unit:
+            for name in columns.keys() & {"peak", "cumulative", "mc_stderr", "lower", "upper"}:
+                columns[name] = np.where(own == 0, np.nan, columns[name])
+            columns["own"], attrs["per_unit"] = own, True
         table = LabelledFrame(columns, index=label_index(labels).rename(self.by))
         table = table.sort_values("cumulative", key=lambda column: -column.abs(), kind="stable")
         table.attrs.update(attrs)
@@ -167,7 +194,7 @@ class Ranking:
 
     def _responses(self, scenario: Scenario, direct: bool = False) -> tuple[list[Any], Any]:
         require_pair_memory(scenario.linking.pairs.shape)  # before a shock is made for each node
-        shocks = each(scenario, self.by, self.shock, self.duration)
+        shocks = self._shocks(scenario)
         answers = many_responses(
             scenario,
             self.metric,
@@ -179,6 +206,35 @@ class Ranking:
             rough=self.rough,
         )
         return list(shocks), answers
+
+    def _shocks(self, scenario: Scenario) -> dict[Any, Shock]:
+        """Give each unit's shock, by its label."""
+        if self.side is None:
+            return dict(each(scenario, self.by, self.shock, self.duration))
+        shocks = each(scenario, "fitness", self.shock, self.duration)
+        pairs, names = scenario.all_pairs, scenario.fitness_names
+        labels = node_names(scenario.nodes, pairs)[pairs.owners] if self.by == "node" else names
+        ends = pairs.ends(np.arange(pairs.k))[SIDES.index(self.side)]
+        return {labels[end]: shocks[names[end]] for end in ends if names[end] in shocks}
+
+    def _divided(
+        self, scenario: Scenario, responses: np.ndarray, paths: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """Divide responses and their paths by each unit's own loss, and give that too.
+
+        Without spillover only the node's own links change, so that is the direct response of the
+        total. A unit that loses nothing gets 0. If the loss O is simulated on the same paths, the
+        delta method gives a path ``(d_p - r (O_p / O - 1)) / O``.
+        """
+        total = "volume" if self.metric.amounts else "links"
+        metric = self.metric
+        if not (metric.linear and metric.reads is None):
+            metric = bind_metric(total, scenario)
+        direct, drawn = replace(self, metric=metric)._responses(scenario, True)[1]
+        own = direct.sum(axis=0)
+        if paths is not None and drawn is not None and len(drawn) == len(paths):
+            paths = paths - responses * (ratio(drawn.sum(axis=1), own, 1.0) - 1)[:, None]
+        return ratio(responses, own, 0.0), None if paths is None else ratio(paths, own, 0.0), own
 
     def _parameters(
         self, scenario: Scenario, estimated: Estimated | None, draws: int, bootstrap: Any
@@ -254,8 +310,10 @@ def plot_ranking(
     if not isinstance(ranking, pd.DataFrame) or column not in ranking or ranking.empty:
         raise ValueError("ranking must be the frame that systemic_importance returns.")
     table = ranking.sort_values(column, key=lambda values: -values.abs(), kind="stable")
+    table = table.dropna(subset=[column]) if ranking.attrs.get("per_unit") else table
     metric, alpha = ranking.attrs.get("metric"), ranking.attrs.get("alpha")
     label = f"{column.capitalize()} response" + (f" of {in_words(metric)}" if metric else "")
+    label += " per unit of own loss" * bool(ranking.attrs.get("per_unit"))
     values, bounds, ranks, direct = table[column], None, None, None
     if column == "cumulative" and {"lower", "upper"} <= set(table):
         bounds = table[["lower", "upper"]].to_numpy()

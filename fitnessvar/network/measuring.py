@@ -11,7 +11,7 @@ import pandas as pd
 from .._checks import require_memory
 from .._warnings import ReliabilityWarning, warn
 from .labels import listing
-from .metrics import Metric, get_metric, names_amounts
+from .metrics import Metric, get_metric, names_amounts, of_present
 from .pairs import Pairs
 from .parts import Parts
 from .storage import Links
@@ -54,6 +54,8 @@ def measure(parts: Parts, name: Any, weighted: bool = False) -> pd.Series | pd.D
     else:
         ends = (parts.present & whole.reads).reshape(count, -1, len(parts.nodes))
         measurable = ends.any(axis=1)[:, whole.positions]
+        if whole.columns is None:
+            measurable = measurable.any(axis=1, keepdims=True)
     groups: dict[tuple[bytes, bytes], list[int]] = {}
     for t in np.flatnonzero(measurable.any(axis=1)).tolist():
         hidden = b"" if parts.hidden is None else parts.hidden.codes[t].tobytes()
@@ -63,9 +65,10 @@ def measure(parts: Parts, name: Any, weighted: bool = False) -> pd.Series | pd.D
         kept = parts.active[periods[0]]
         moves = np.where(kept, np.cumsum(kept) - 1, -1)
         pairs = _seen(parts, periods[0], moves)
-        metric = get_metric(name, parts.nodes[kept], pairs, amounts=weighted)
+        named = of_present(name, parts.nodes, parts.pairs, kept)
+        metric = get_metric(named, parts.nodes[kept], pairs, amounts=weighted)
         found = _values(metric, parts.links.periods(periods).renumber(moves, pairs.n))
-        columns = np.arange(1) if whole.reads is None else np.flatnonzero(kept[whole.positions])
+        columns = np.arange(1) if whole.columns is None else np.flatnonzero(kept[whole.positions])
         values[np.array(periods)[:, None], columns] = found.reshape(len(periods), -1)
     values = np.where(measurable, values, np.nan)
     _warn_of_doubts(parts, whole, name, (np.isnan(values) & measurable).any(axis=1))

@@ -16,7 +16,7 @@ from .._warnings import ReliabilityWarning, warn
 from ..diagnostics.bootstrap import corrected_draws
 from ..diagnostics.forecasts import count_draws, pooled_values
 from ..estimation.origin import last_observed, require_pairs
-from ..irf.forecast import forecast_metric
+from ..irf.forecast import forecast_metric, forecast_shock
 from ..irf.process import FitnessProcess
 from ..irf.ranking import Ranking
 from ..irf.request import Request, path_quantiles
@@ -88,9 +88,9 @@ class ResponseMixin(ResultsBase):
         Parameters
         ----------
         metric : str, tuple or callable
-            A name such as ``"density"`` or ``"transitivity"``; ``("degree", node)``; a bare
-            ``"degree"``, for every node's at once; or a function from one adjacency matrix to a
-            number.
+            A name such as ``"density"`` or ``"transitivity"``; ``("degree", node)``, or
+            ``("degree", [nodes])`` for a group's sum; a bare ``"degree"``, for every node's at
+            once; or a function from one adjacency matrix to a number.
         shock : dict, array_like or float
             ``{node: size}``, which hits both sides of a directed node; ``{(node, "out"): size}``;
             a whole vector; or one number for every fitness. Sizes are in log-odds.
@@ -152,6 +152,8 @@ class ResponseMixin(ResultsBase):
         *,
         by: str = "fitness",
         shock: str = "impulse",
+        side: str | None = None,
+        per_unit: bool = False,
         alpha: float | None = None,
         draws: int = 200,
         bootstrap: Any = None,
@@ -179,6 +181,12 @@ class ResponseMixin(ResultsBase):
             Shock one fitness at a time, or both sides of a node together.
         shock : {"impulse", "remove"}, optional
             Add ``size`` to the fitness, or take away all its links, as `shocks.remove` does.
+        side : {"out", "in"}, optional
+            Shock only that side of each node; with two modes, only the sources or the targets.
+        per_unit : bool, optional
+            Divide each response by ``own``, a further column: the cumulative direct change in the
+            node's own links, or in its amounts. For density, links and volume, 1 then means that
+            nothing spills over. A node that loses nothing has NaN.
         duration : int, optional
             For how many periods. By default an impulse is added once, and a removal is for good.
         alpha : float, optional
@@ -203,7 +211,7 @@ class ResponseMixin(ResultsBase):
         held = self._held(t, regime)
         at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
         scenario, asked = at(None), (metric, size, by, shock, duration, repetitions, rng, n_jobs)
-        ranking = Ranking.read(scenario, *asked, alpha)
+        ranking = Ranking.read(scenario, *asked, alpha).narrowed(scenario, side, per_unit)
         table = ranking.table(scenario, self._varying(at), draws, bootstrap)
         table.attrs |= {"regime": held} if held else {}
         return table
@@ -249,6 +257,7 @@ class ResponseMixin(ResultsBase):
         metric: Any,
         steps: int = 1,
         *,
+        shock: Any = None,
         alpha: float = 0.05,
         repetitions: int = 1000,
         parameter_uncertainty: bool | None = None,
@@ -270,6 +279,8 @@ class ResponseMixin(ResultsBase):
             As in `irf_network`.
         steps : int, optional
             The number of periods.
+        shock : optional
+            A scenario, written as in `irf_network`. Its horizon 0 is the first forecast period.
         alpha : float, optional
             One minus the interval's level.
         repetitions : int, optional
@@ -291,12 +302,17 @@ class ResponseMixin(ResultsBase):
             of the mean (0 where it is exact), and a count of ``undefined`` draws if there are any.
         """
         at, index = self._continuation(whole_number(steps, "steps", 1), (exog, node_exog, dyads))
-        frame = forecast_metric(at(None), metric, index, alpha, repetitions, rng, n_jobs)
+        scenario = at(None)
+        if shock is not None:
+            shock = forecast_shock(shock, scenario, len(index))
+            check_size(scenario, shock, self._surprises)
+        frame = forecast_metric(scenario, metric, index, alpha, repetitions, rng, n_jobs, shock)
         rng = np.random.default_rng(rng)
         draws = self._forecast_draws(parameter_uncertainty, repetitions, rng)
         if draws is not None:
-            values = pooled_values(at, draws, metric, repetitions, rng, n_jobs)[:, -len(index) :]
-            frame["lower"], frame["upper"] = path_quantiles(values, [alpha / 2, 1 - alpha / 2])
+            values = pooled_values(at, draws, metric, repetitions, rng, n_jobs, shock)
+            levels = [alpha / 2, 1 - alpha / 2]
+            frame["lower"], frame["upper"] = path_quantiles(values[:, -len(index) :], levels)
         return frame
 
     def simulate_network(

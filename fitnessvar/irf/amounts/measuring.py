@@ -2,7 +2,7 @@
 
 An arm multiplies a pair's amount by ``exp(shift_i) exp(shift_j)``. So the sums of the rows and of
 the columns, on which linear metrics rest, cost one product of matrices for all the arms that leave
-the links alike.
+the links alike. An arm that also moves single pairs has a product of its own.
 """
 
 from __future__ import annotations
@@ -45,14 +45,14 @@ def _expected(
     if formula is not None:
         raise ValueError("method='approx' is a formula for links. For amounts use method='exact'.")
     require_pair_memory(scenario.linking.pairs.shape)
-    shifts, link_arms, groups = _by_links(scenario, as_arms(arms))
+    shifts, link_arms, groups, offsets = _by_links(scenario, as_arms(arms))
     values = np.empty((*shifts.shape[:2], *_width(metric)))
     means = (amounts(mean + var / 2) for mean, var in scenario.log_amounts())
     for horizon, position, chances in scenario.link_chances(link_arms):
         if position == 0:
             sizes = next(means)
-        group = groups[position]
-        values[group, horizon] = _linear(metric, chances * sizes, shifts[group, horizon])
+        group, moved = groups[position], _moved(sizes, offsets[position], horizon)
+        values[group, horizon] = _linear(metric, chances * moved, shifts[group, horizon])
     return values
 
 
@@ -67,14 +67,14 @@ def _paths(
     n_jobs: int = 1,
     always_draw: bool = False,
 ) -> np.ndarray:
-    shifts, link_arms, groups = _by_links(scenario, as_arms(arms))
+    shifts, link_arms, groups, offsets = _by_links(scenario, as_arms(arms))
     require_memory(
         16.0 * repetitions * np.prod([*shifts.shape[:2], *_width(metric)]),
         f"Simulating {repetitions:,} paths of amounts",
         "Use fewer repetitions or steps.",
     )
     draw = always_draw or not metric.linear
-    batch = partial(_measured, scenario, metric, shifts, link_arms, groups, draw)
+    batch = partial(_measured, scenario, metric, shifts, link_arms, groups, offsets, draw)
     sizes = len(link_arms), repetitions
     return np.concatenate(in_batches(scenario.linked, batch, *sizes, seed, n_jobs, metric.name), 1)
 
@@ -104,6 +104,7 @@ def _measured(
     shifts: np.ndarray,
     link_arms: list[Arm],
     groups: list[list[int]],
+    offsets: list[np.ndarray | None],
     draw: bool,
     count: int,
     draws: Draws,
@@ -116,30 +117,37 @@ def _measured(
         if position == 0:
             sizes = next(paths)
             uniforms = cache(partial(own.uniforms, count))
+        moved = _moved(sizes, offsets[position], horizon)
         if not draw:
             group = groups[position]
-            measured = _linear(metric, sizes * chances, shifts[group, horizon])
+            measured = _linear(metric, moved * chances, shifts[group, horizon])
             values[group, :, horizon] = measured.swapaxes(0, 1)
             continue
         for arm in groups[position]:
-            means = sizes * amounts(metric.pairs.sums(shifts[arm, horizon]))
+            means = moved * amounts(metric.pairs.sums(shifts[arm, horizon]))
             values[arm, :, horizon] = metric(links * scenario.family.draw(means, uniforms))
     return values
 
 
 def _by_links(
     scenario: AmountScenario, arms: list[Arm]
-) -> tuple[np.ndarray, list[Arm], list[list[int]]]:
-    """Give the arms' shifts, the arms that the links have, and which arms share each of those."""
+) -> tuple[np.ndarray, list[Arm], list[list[int]], list[np.ndarray | None]]:
+    """Give the arms' shifts, the links' arms, which arms share each of those, and their offsets."""
+    offsets: list[np.ndarray | None] = [None]
     link_arms = [baseline(scenario.linked)]
     groups: list[list[int]] = [[]]
     for position, arm in enumerate(arms):
-        if (moved := scenario.link_arm(arm)) is None:
+        if (moved := scenario.link_arm(arm)) is None and arm.offsets is None:
             groups[0].append(position)
         else:
-            link_arms.append(moved)
+            link_arms.append(link_arms[0] if moved is None else moved)
+            offsets.append(arm.offsets)
             groups.append([position])
-    return np.array([arm.shifts for arm in arms]), link_arms, groups
+    return np.array([arm.shifts for arm in arms]), link_arms, groups, offsets
+
+
+def _moved(sizes: np.ndarray, offsets: np.ndarray | None, horizon: int) -> np.ndarray:
+    return sizes if offsets is None else sizes * amounts(offsets[horizon])
 
 
 def _linear(metric: Metric, cells: np.ndarray, shifts: np.ndarray) -> np.ndarray:

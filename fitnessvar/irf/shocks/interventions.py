@@ -195,14 +195,49 @@ def cut(sources: Any, targets: Any, periods: int | None = None) -> Intervention:
     return Intervention((Step("cut", subject, _periods(periods)),))
 
 
+def pairs(sizes: Mapping[Any, float], periods: int | None = None) -> Intervention:
+    """Move single pairs, as a tariff does. No fitness moves.
+
+    Parameters
+    ----------
+    sizes : dict
+        ``{(source, target): size}``, in log-odds, or in logs for amounts. In a directed network
+        the pair the other way stays as it is.
+    periods : int, optional
+        For how long, from horizon 0. The default is for good.
+
+    Returns
+    -------
+    Intervention
+
+    Examples
+    --------
+    >>> import fitnessvar as fv
+    >>> process = fv.FitnessProcess.meanfield(20, a=0.5, b=0.01, mu=0.0, sigma2=0.25)
+    >>> shock = fv.shocks.pairs({(0, 1): -1}, periods=1)
+    >>> process.irf_network("links", shock, steps=1).response.round(2).tolist()
+    [-0.23, 0.0]
+    """
+    named = dict(checked_sizes(sizes)) if isinstance(sizes, Mapping | pd.Series) else {}
+    if not named or not all(isinstance(key, tuple) and len(key) == 2 for key in named):
+        raise ValueError(
+            f"A move of pairs is written as {{(source, target): size}}, not {sizes!r}."
+        )
+    if len(named) < len(sizes):
+        raise ValueError("sizes names a pair twice. Give each pair one size.")
+    return Intervention((Step("pairs", named, _periods(periods)),))
+
+
 def driver(sizes: Mapping[Any, float], periods: int | None = 1) -> Intervention:
-    """Move drivers, or the common factor, away from their baseline.
+    """Move drivers, pair covariates or the common factor away from their baseline.
 
     Parameters
     ----------
     sizes : dict
         ``{name: size}``, in the driver's own units, or in log-odds for the name ``"factor"``. A
         driver that differs by node moves for all nodes, or for one with ``{(name, node): size}``.
+        A pair covariate is named by its term in ``link_formula``. It moves for all pairs, whatever
+        their values, or for one with ``{(name, source, target): size}``.
     periods : int or None, optional
         For how long, from horizon 0; None is for good. Afterwards a driver is back at its
         baseline, and the factor follows its own dynamics.

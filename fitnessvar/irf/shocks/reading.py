@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import singledispatch
+from functools import cache, singledispatch
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._warnings import ReliabilityWarning, warn
 from ...network.labels import SIDES, listing, locate_fitnesses, nearest, node_names
 from ..arms import Closure
 from ..parameters import fitness_vector
 from ..scenario import Scenario
 from .interventions import Intervention, Step, checked_sizes, impulse, shock_size
 from .moves import DriverMove, FactorMove, Hold, Impulse, Move, Removal
+from .pair_moves import PairMove
 from .shock import Shock
 
 
@@ -42,6 +45,7 @@ def read_for(scenario: Scenario, shock: Any, duration: int) -> Shock:
         tuple(move for part in parts for move in part.moves),
         tuple(closure for part in parts for closure in part.closures),
         "; ".join(part.label for part in parts),
+        pair_moves=tuple(move for part in parts for move in part.pair_moves),
     )
 
 
@@ -86,6 +90,7 @@ def _read_step(step: Step, scenario: Scenario) -> Shock:
     if step.start > scenario.steps:
         raise ValueError(f"{step!r} starts after the last horizon, {scenario.steps}. Raise steps.")
     readers = {"remove": _read_removal, "cut": _read_cut, "driver": _read_drivers}
+    readers["pairs"] = _read_pairs
     part = readers.get(step.kind, _read_sizes)(step, scenario)
     if step.stop == np.inf:
         span = ", for good"
@@ -175,10 +180,86 @@ def _read_cut(step: Step, scenario: Scenario) -> Shock:
     return Shock((), (closure,), f"no links {text.format(*names)}")
 
 
+def _read_pairs(step: Step, scenario: Scenario) -> Shock:
+    move = _pair_move(step.subject, step, scenario)
+    named = {_pair_name(pair, scenario): size for pair, size in step.subject.items()}
+    return Shock((), (), _describe(named), pair_moves=(move,))
+
+
+def _pair_move(
+    sizes: Mapping[Any, float], step: Step, scenario: Scenario, covariate: str | None = None
+) -> PairMove:
+    """Find the cells of ``{(source, target): size}``."""
+    pairs = scenario.linking.pairs
+
+    @cache
+    def place(label: Any, side: int) -> int:
+        key = (label, SIDES[side]) if scenario.directed else label
+        end = _locate([key], scenario, "has no pairs to move")[0]
+        return int(_flags(end, scenario)[side].argmax())
+
+    cells: dict[tuple[int, int], float] = {}
+    for pair, size in sizes.items():
+        cell = place(pair[0], 0), place(pair[1], 1)
+        if not pairs.mask[cell]:
+            raise ValueError(f"{pair!r} is no pair that can link. Name another source or target.")
+        if cell in cells:
+            raise ValueError(f"The undirected pair {pair!r} is named twice. Give it one size.")
+        cells |= dict.fromkeys([cell] if pairs.directed else [cell, cell[::-1]], size)
+    rows, columns = np.array(list(cells)).T
+    values = np.array(list(cells.values()))
+    return PairMove((rows, columns), values, step.start, step.stop, covariate)
+
+
+def _pair_name(pair: tuple[Any, ...], scenario: Scenario) -> str:
+    return f"the pair {pair[0]} {'to' if scenario.directed else 'and'} {pair[1]}"
+
+
+def covariate_of(key: Any, scenario: Scenario) -> str | None:
+    """Give the pair covariate that a key of ``driver`` names, if any. A driver's name wins."""
+    if key in scenario.drivers or (key == "factor" and scenario.factor):
+        return None
+    name = key[0] if isinstance(key, tuple) and len(key) == 3 else key
+    return name if name in dict(scenario.covariates) else None
+
+
+def _read_covariates(step: Step, scenario: Scenario) -> tuple[list[PairMove], dict[str, float]]:
+    """Give the moves of the pair covariates among a step's drivers, and their sizes by name."""
+    moves, named = [], {}
+    for name, _ in scenario.covariates:
+        own = {key: x for key, x in step.subject.items() if covariate_of(key, scenario) == name}
+        if own:
+            _warn_of_related_terms(name, scenario)
+        if name in own:
+            named[name], everywhere = own.pop(name), (slice(None), slice(None))
+            moves.append(PairMove(everywhere, named[name], step.start, step.stop, name))
+        if own:
+            moves.append(_pair_move({key[1:]: x for key, x in own.items()}, step, scenario, name))
+            named |= {f"{name} of {_pair_name(key[1:], scenario)}": x for key, x in own.items()}
+    return moves, named
+
+
+def _warn_of_related_terms(name: str, scenario: Scenario) -> None:
+    word = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.])")
+    if related := [term for term, _ in scenario.covariates if term != name and word.search(term)]:
+        warn(
+            f"The shock moves the term {name!r}, which link_formula also uses in "
+            f"{listing(related)}. Such a term stays as it is unless the shock names it too.",
+            ReliabilityWarning,
+        )
+
+
 def _read_drivers(step: Step, scenario: Scenario) -> Shock:
     moves: list[Move] = []
-    named, known = {}, [*scenario.drivers, *["factor"] * scenario.factor]
+    pair_moves, named = _read_covariates(step, scenario)
+    known = [*scenario.drivers, *["factor"] * scenario.factor, *dict(scenario.covariates)]
     for key, size in step.subject.items():
+        if covariate_of(key, scenario) is not None:
+            continue
+        if isinstance(key, tuple) and len(key) == 3 and key not in known:
+            terms = list(dict(scenario.covariates))
+            hint = nearest(key[0], terms) if terms else "Fit with link_formula= to have one."
+            raise ValueError(f"There is no pair covariate {key[0]!r}. {hint}")
         one_node = isinstance(key, tuple) and len(key) == 2 and key not in known
         name, positions = key[0] if one_node else key, np.arange(len(scenario.mean))
         if name not in known:
@@ -186,6 +267,8 @@ def _read_drivers(step: Step, scenario: Scenario) -> Shock:
             remedy = " Fit with common_factor=True to have one." * (name == "factor")
             raise ValueError(f"There is no driver {name!r}. {hint}{remedy}")
         if one_node:
+            if covariate_of(name, scenario) is not None:
+                raise ValueError(f"{name!r} is a pair covariate. Write ({name!r}, source, target).")
             if name not in scenario.node_drivers:
                 raise ValueError(f"{name!r} is the same for all nodes, so it takes no node.")
             positions = _locate([key[1]], scenario, "cannot be shocked")[0]
@@ -195,7 +278,7 @@ def _read_drivers(step: Step, scenario: Scenario) -> Shock:
         else:
             moves.append(FactorMove(positions[-1:], *timing))
         named[f"{name} of {key[1]}" if one_node else str(name)] = size
-    return Shock(tuple(moves), (), _describe(named))
+    return Shock(tuple(moves), (), _describe(named), pair_moves=tuple(pair_moves))
 
 
 def _refuse_contradictions(steps: tuple[Step, ...], parts: list[Shock], scenario: Scenario) -> None:

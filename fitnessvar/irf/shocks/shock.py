@@ -15,6 +15,7 @@ from ..normalisation import restored_transition
 from ..scenario import Scenario
 from .limit import limit
 from .moves import Forcing, Hold, Impulse, Move, Removal
+from .pair_moves import PairMove, pair_offsets
 
 # No limit is sought for a shock that goes on changing for longer than this past the last horizon.
 _LONGEST = 2000
@@ -30,12 +31,15 @@ class Shock:
         The shock in words.
     standing : bool
         Whether its arm is what it leaves in the long run, in place since before horizon 0.
+    pair_moves : tuple of PairMove
+        What it adds to single pairs.
     """
 
     moves: tuple[Move, ...]
     closures: tuple[Closure, ...] = ()
     label: str = ""
     standing: bool = field(default=False, kw_only=True)
+    pair_moves: tuple[PairMove, ...] = field(default=(), kw_only=True)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -55,7 +59,7 @@ class Shock:
         move = self.moves[0] if len(self.moves) == 1 and not self.closures else None
         if type(move) is not Impulse or move.start or move.in_sd or move.generalized:
             return None
-        return move
+        return None if self.pair_moves else move
 
     @property
     def pins(self) -> bool:
@@ -64,13 +68,16 @@ class Shock:
 
     @property
     def of_nodes(self) -> bool:
-        """Whether each closure shuts whole ends, as a removal's does."""
+        """Whether each closure shuts whole ends, as a removal's does, and no single pair moves."""
+        if self.pair_moves:
+            return False
         return all(closure.sources.all() or closure.targets.all() for closure in self.closures)
 
     def lasts(self, scenario: Scenario) -> bool:
         """Tell whether any of it is for good, whatever the dynamics."""
         impulses = [move for move in self.moves if isinstance(move, Impulse)]
         stops = [move.stop for move in self.moves] + [closure.stop for closure in self.closures]
+        stops += [move.stop for move in self.pair_moves]
         return np.inf in stops or any(np.any(move.shares(scenario)) for move in impulses)
 
     def in_the_long_run(self) -> Shock:
@@ -80,7 +87,8 @@ class Shock:
     def remains(self, scenario: Scenario) -> float:
         """Give its arm's largest shift, which is inf if it closes pairs."""
         arm = Shock.arm(self, scenario)
-        return float(np.abs(arm.shifts).max() + (np.inf if arm.closures else 0.0))
+        of_pairs = 0.0 if arm.offsets is None else np.abs(arm.offsets).max()
+        return float(np.abs(arm.shifts).max() + of_pairs + (np.inf if arm.closures else 0.0))
 
     def states(self, scenario: Scenario) -> np.ndarray:
         """Give what the shock adds to the states, one row a horizon."""
@@ -92,7 +100,9 @@ class Shock:
             return arms_of([self], scenario)[0]
         shifts = _visible(_long_run(self, scenario)[None, None], scenario)[0]
         closures = tuple(c._replace(start=0) for c in self.closures if c.stop == np.inf)
-        return Arm(np.repeat(shifts, scenario.steps + 1, axis=0), closures, standing=True)
+        lasting = [replace(move, start=0) for move in self.pair_moves if move.stop == np.inf]
+        offsets = pair_offsets(lasting, scenario)
+        return Arm(np.repeat(shifts, scenario.steps + 1, axis=0), closures, offsets, standing=True)
 
 
 def carry(carrier: Any, pushes: Iterable[Any], pins: Iterable[Any] | None = None) -> Iterator[Any]:
@@ -107,7 +117,10 @@ def carry(carrier: Any, pushes: Iterable[Any], pins: Iterable[Any] | None = None
 def arms_of(shocks: Sequence[Shock], scenario: Scenario) -> list[Arm]:
     """Give the arm of each shock."""
     shifts = _visible(_displacements(shocks, scenario), scenario)
-    return [Arm(rows, shock.closures) for rows, shock in zip(shifts, shocks, strict=True)]
+    return [
+        Arm(rows, shock.closures, pair_offsets(shock.pair_moves, scenario))
+        for rows, shock in zip(shifts, shocks, strict=True)
+    ]
 
 
 def _visible(states: np.ndarray, scenario: Scenario) -> np.ndarray:

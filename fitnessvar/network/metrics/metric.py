@@ -35,7 +35,7 @@ class Metric:
     of_degrees : callable or None
         Its values from the sums of the rows and of the columns, if it is linear in the entries.
     reads : ndarray or None
-        For a metric of one node or of each, k flags of the ends that it sums.
+        For a metric of one node, of a group or of each node, k flags of the ends that it sums.
     """
 
     name: str
@@ -54,7 +54,7 @@ class Metric:
 
     @property
     def positions(self) -> np.ndarray | None:
-        """The position of each column's node, or of its one node; None for a whole network."""
+        """The position of each column's node, or of those summed; None for a whole network."""
         return None if self.reads is None else np.unique(self.pairs.owners[self.reads])
 
     def from_degrees(self, out_degrees: np.ndarray, in_degrees: np.ndarray) -> np.ndarray:
@@ -74,7 +74,8 @@ class Metric:
         """
         pairs, positions = self.pairs, self.positions
         if self.reads is not None and positions is not None:
-            ends = (self.reads & (pairs.owners == positions[column])).astype(float)
+            summed = positions if self.columns is None else positions[column]
+            ends = (self.reads & np.isin(pairs.owners, summed)).astype(float)
         else:  # a linear metric of the whole network is a multiple of the sum of the rows
             ends = self.from_totals(np.eye(1, pairs.k)[0]) * (np.arange(pairs.k) < pairs.shape[0])
         return np.where(pairs.mask, pairs.sums(ends) / (2 - pairs.directed), 0.0)

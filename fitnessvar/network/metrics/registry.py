@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..labels import SIDES, locate_fitnesses, nearest, node_names
+from ..labels import SIDES, listing, locate_fitnesses, nearest, node_names
 from ..pairs import Pairs
 from . import connectivity, degrees
 from .metric import Metric, apply_function
@@ -84,6 +84,7 @@ def get_metric(
 ) -> Metric:
     """Bind a name, a pair ``(name, node)`` or a function of one matrix to a network's pairs.
 
+    With a list in place of the node, the metric is summed over that group.
     For every pair of one mode, ``pairs`` need only say whether the network is directed.
     ``amounts`` says that the caller has amounts: only then are their metrics accepted, and a
     function is then one of amounts.
@@ -110,11 +111,43 @@ def get_metric(
         if isinstance(metric, str):
             columns = node_names(nodes, pairs) if side is None else nodes[pairs.owners[reads]]
         else:
-            node = _locate(metric[1], side, nodes, pairs)
-            function = partial(_at_node, function, node - pairs.owners[reads][0])
-            name, reads = f"{name} of {nodes[node]}", reads & (pairs.owners == node)
+            members = _members(metric[1] if is_group(metric) else [metric[1]], side, nodes, pairs)
+            function = partial(_at_node, function, members - pairs.owners[reads][0])
+            shown = ", ".join(str(nodes[node]) for node in members[:3])
+            name += f" of {shown}" + f" and {len(members) - 3:,} more" * (len(members) > 3)
+            reads = reads & np.isin(pairs.owners, members)
     measure = partial(_through_degrees, function, pairs.directed)
     return Metric(name, measure, pairs, weighted, columns, measure, function, reads)
+
+
+def is_group(metric: Any) -> bool:
+    """Tell whether this is ``(name, [nodes])``. A tuple in that place is one node's label."""
+    if not isinstance(metric, tuple | list) or len(metric) != 2:
+        return False
+    return isinstance(metric[1], list | set | range | np.ndarray | pd.Index | pd.Series)
+
+
+def of_present(metric: Any, nodes: pd.Index, pairs: Pairs, present: np.ndarray) -> Any:
+    """Keep the members of a group that n flags mark. Any other metric stays as it is."""
+    if not is_group(metric):
+        return metric
+    members = _members(metric[1], _ALL[_resolve(metric, pairs, True)].side, nodes, pairs)
+    if not present[members].any():
+        raise ValueError(
+            f"No node of the group is present at that time: {listing(nodes[members])}. Choose "
+            "other nodes or another time; network.active says who is present."
+        )
+    return metric[0], [key for key, node in zip(metric[1], members, strict=True) if present[node]]
+
+
+def _members(keys: Any, side: str | None, nodes: pd.Index, pairs: Pairs) -> np.ndarray:
+    members = pd.Index([_locate(key, side, nodes, pairs) for key in keys])
+    if members.empty:
+        raise ValueError("The metric's group names no node. Give a list of labels.")
+    if members.has_duplicates:
+        twice = listing(nodes[members[members.duplicated()]])
+        raise ValueError(f"The metric's group names {twice} twice. Name each node once.")
+    return np.asarray(members)
 
 
 def _spelling(metric: Any) -> str:
@@ -172,8 +205,9 @@ def _locate(key: Any, side: str | None, nodes: pd.Index, pairs: Pairs) -> int:
     return ends[0]
 
 
-def _at_node(function: Callable[..., np.ndarray], position: int, *arguments: Any) -> np.ndarray:
-    return function(*arguments)[..., position]
+def _at_node(function: Callable[..., np.ndarray], positions: Any, *arguments: Any) -> np.ndarray:
+    """Sum a metric of each node over one position or several."""
+    return function(*arguments)[..., np.atleast_1d(positions)].sum(axis=-1)
 
 
 def _through_degrees(

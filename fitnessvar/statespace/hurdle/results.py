@@ -182,7 +182,8 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
         shock : optional
             A shock to the amounts, in logs, so that -0.3 is a cut of about 26%. It takes every form
             of `FitnessResults.irf_network`. Its removals, cuts and moves of drivers act on the
-            links too. ``"factor"`` is that of the amounts.
+            links too, and a pair covariate moves each part that has it. ``"factor"`` and
+            `shocks.pairs` are those of the amounts.
         tau : int or label, optional
             The period of the shock.
         link_shock : optional
@@ -204,12 +205,9 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
         if sees_amounts(metric):
             joint = Joint(self.links, self.amounts)
             return joint.split(joint.irf_network(metric, shocks, tau, steps=steps, **options))
-        if shocks.of_links is None:
-            raise ValueError(
-                f"{metric!r} describes links, which a shock to the amounts does not move. Pass "
-                "link_shock=, or choose a metric of amounts such as 'volume'."
-            )
-        return self.links.irf_network(metric, shocks.of_links, tau, steps=steps, **options)
+        return self.links.irf_network(
+            metric, _of_links(shocks, metric), tau, steps=steps, **options
+        )
 
     def systemic_importance(
         self,
@@ -239,11 +237,23 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
             metric, size, tau, steps=steps, **options
         )
 
-    def forecast_network(self, metric: Any, steps: int = 1, **options: Any) -> pd.DataFrame:
+    def forecast_network(
+        self,
+        metric: Any,
+        steps: int = 1,
+        *,
+        shock: Any = None,
+        link_shock: Any = None,
+        **options: Any,
+    ) -> pd.DataFrame:
         """Forecast a metric of the networks that follow the sample.
 
-        ``metric`` is as in `irf_network`, and the rest as in `FitnessResults.forecast_network`.
+        ``metric``, ``shock`` and ``link_shock`` are as in `irf_network`, and the rest as in
+        `FitnessResults.forecast_network`. A shock's horizon 0 is the first forecast period.
         """
+        if shock is not None or link_shock is not None:
+            shocks = BothShocks(shock, link_shock)
+            options["shock"] = shocks if sees_amounts(metric) else _of_links(shocks, metric)
         return self._answering(metric).forecast_network(metric, steps, **options)
 
     def simulate_network(self, nobs: int, **options: Any) -> TemporalNetwork:
@@ -333,6 +343,16 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
 
     def _answering(self, metric: Any) -> Any:
         return Joint(self.links, self.amounts) if sees_amounts(metric) else self.links
+
+
+def _of_links(shocks: BothShocks, metric: Any) -> Any:
+    """Give what moves a metric of links, and refuse if nothing does."""
+    if shocks.of_links is None:
+        raise ValueError(
+            f"{metric!r} describes links, which a shock to the amounts does not move. Pass "
+            "link_shock=, or choose a metric of amounts such as 'volume'."
+        )
+    return shocks.of_links
 
 
 def _same_links(one: TemporalNetwork, other: TemporalNetwork) -> bool:
