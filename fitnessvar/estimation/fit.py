@@ -364,6 +364,8 @@ class Fit:
         effects = [np.full(layout.k, beta) for beta in common]
         effects += [betas[side] for betas in by_side.reshape(-1, 1 + layout.directed)]
         names = [*spec.exog_names, *spec.node_exog_names]
+        coefs = (self.params if params is None else params)[spec.slices["link"]].tolist()
+        terms = zip(spec.link_names, coefs, strict=True)
         return Scenario(
             self.network.nodes,
             layout.directed,
@@ -377,6 +379,9 @@ class Fit:
             pairs=self.parts.pairs,
             drivers=dict(zip(names, map(layout.pad, effects), strict=True)),
             node_drivers=tuple(spec.node_exog_names),
+            covariates=tuple(
+                (x.removeprefix("link."), b) for x, b in terms if x.startswith("link.")
+            ),
         )
 
     def _links_after_a_gap(self, t: int, future: Future) -> np.ndarray:

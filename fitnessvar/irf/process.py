@@ -312,6 +312,8 @@ class FitnessProcess:
         *,
         by: str = "fitness",
         shock: str = "impulse",
+        side: str | None = None,
+        per_unit: bool = False,
         steps: int = 20,
         duration: int | None = None,
         repetitions: int = 100,
@@ -330,6 +332,8 @@ class FitnessProcess:
             Shock one fitness at a time, or both sides of a node together.
         shock : {"impulse", "remove"}, optional
             Add ``size`` to the fitness, or take away all its links, as `shocks.remove` does.
+        side, per_unit
+            As in `FitnessResults.systemic_importance`.
         duration : int, optional
             For how many periods. By default an impulse is added once, and a removal is for good.
         state, steps, repetitions, rng, n_jobs
@@ -343,7 +347,7 @@ class FitnessProcess:
         """
         scenario = self._starting_at(state, steps)
         asked = metric, size, by, shock, duration, repetitions, rng, n_jobs
-        return Ranking.read(scenario, *asked).table(scenario)
+        return Ranking.read(scenario, *asked).narrowed(scenario, side, per_unit).table(scenario)
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
@@ -413,6 +417,7 @@ def process_of(scenario: Scenario) -> FitnessProcess:
         "pair_effects",
         "drivers",
         "node_drivers",
+        "covariates",
         "statistics",
         "surprises",
     )

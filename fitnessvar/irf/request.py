@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import whole_number
 from .._parallel import spawn_seeds
 from ..network.labels import locate_fitnesses, nearest
-from ..network.metrics import Metric, get_metric
+from ..network.metrics import Metric, get_metric, is_group, of_present
 from .arms import Arm, baseline
 from .exact import SecondOrder, closed_form, expected_metric, has_closed_form
 from .montecarlo import metric_paths, require_pair_memory
@@ -124,12 +124,22 @@ def fixed_seed(rng: Any) -> int:
 def bind_metric(metric: Any, scenario: Scenario) -> Metric:
     """Give the metric on the nodes that are present."""
     family, pairs = scenario.family, scenario.linking.pairs
-    if scenario.present is not None and isinstance(metric, tuple | list) and len(metric) == 2:
+    if is_group(metric):
+        metric = present_members(metric, scenario)
+    elif scenario.present is not None and isinstance(metric, tuple | list) and len(metric) == 2:
         first = locate_fitnesses(metric[1], scenario.nodes, scenario.all_pairs)[:1]
         require_present(np.array(first) % len(scenario.nodes), scenario, f"has no {family.total}")
     bound = get_metric(metric, scenario.linking_nodes, pairs, amounts=family.weighted)
     family.require_metric(bound)
     return bound
+
+
+def present_members(metric: Any, scenario: Scenario) -> Any:
+    """Leave the absent nodes out of a metric's group."""
+    if scenario.present is None:
+        return metric
+    flags = np.isin(np.arange(len(scenario.nodes)), scenario.present)
+    return of_present(metric, scenario.nodes, scenario.all_pairs, flags)
 
 
 def choose_method(method: Any, metric: Metric, scenario: Scenario) -> str:

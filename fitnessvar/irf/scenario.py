@@ -85,6 +85,8 @@ class Scenario:
     later : sequence of Scenario
         If the regime changes, those whose ``transition``, ``cov`` and ``push`` lead to each horizon
         after 0. Only the baseline reads them, so a response holds one regime.
+    covariates : tuple
+        Each pair covariate's name and coefficient.
     """
 
     nodes: pd.Index
@@ -108,6 +110,7 @@ class Scenario:
     statistics: Any = ()
     surprises: Surprises | None = None
     later: Sequence[Scenario] = ()
+    covariates: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.

@@ -20,7 +20,7 @@ from ..montecarlo import link_paths
 from ..scenario import Scenario
 from ..shocks import Shock, each, warn_if_runaway
 from ..shocks.interventions import Intervention, Step, impulse
-from ..shocks.reading import read_for
+from ..shocks.reading import covariate_of, read_for
 from .scenario import AmountScenario, LinkPaths
 
 _NO_SHOCK = Shock(())
@@ -159,13 +159,32 @@ def _read(scenario: HurdleScenario, shock: Any, duration: int) -> Shock:
     def read(family: Scenario, part: Any) -> Shock:
         return _NO_SHOCK if part is None else read_for(family, part, duration)
 
-    own, linked = read(scenario.of_amounts, given.amounts), read(scenario.binary, given.of_links)
+    amounts, links = scenario.of_amounts, scenario.binary
+    events = BothShocks(_for_family(given.amounts, links, amounts), given.links).of_links
+    own, linked = read(amounts, _for_family(given.amounts, amounts, links)), read(links, events)
     label = linked.label
     # A removal or a cut reads the same in both families, and is told once.
     if own.label != label or given.links is not None:
         parts = {"amounts": own.label, "links": linked.label}
         label = "; ".join(f"{name}: {text}" for name, text in parts.items() if text)
-    return HurdleShock(own.moves, own.closures, label, linked)
+    return HurdleShock(own.moves, own.closures, label, linked, pair_moves=own.pair_moves)
+
+
+def _for_family(shock: Any, family: Scenario, other: Scenario) -> Any:
+    """Leave out the pair covariates that only the other family has; None if nothing is left."""
+    if not isinstance(shock, Intervention):
+        return shock
+    steps = []
+    for step in shock.steps:
+        if step.kind != "driver":
+            steps.append(step)
+        elif sizes := {
+            key: size
+            for key, size in step.subject.items()
+            if covariate_of(key, family) or not covariate_of(key, other)
+        }:
+            steps.append(replace(step, subject=sizes))
+    return Intervention(tuple(steps)) if steps else None
 
 
 @each.register

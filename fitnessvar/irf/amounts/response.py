@@ -79,8 +79,9 @@ class HurdleIRF(NetworkIRF):
     def _through_links(self) -> np.ndarray:
         request, response = self._request, self._record.response
         shock: HurdleShock = request.shock
-        if not (shock.linked.moves or shock.linked.closures):
+        if not (shock.linked.moves or shock.linked.closures or shock.linked.pair_moves):
             return np.zeros_like(response)
-        if not shock.moves:
+        if not (shock.moves or shock.pair_moves):
             return response
-        return replace(request, shock=replace(shock, moves=())).answer(self._scenario).response
+        of_links = replace(shock, moves=(), pair_moves=())
+        return replace(request, shock=of_links).answer(self._scenario).response

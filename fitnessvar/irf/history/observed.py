@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...links.draws import label_ranks
-from ...network.metrics import Metric, get_metric
+from ...network.metrics import Metric, get_metric, of_present
 from ...network.pairs import Pairs
 from ...network.parts import Parts
 
@@ -27,6 +27,7 @@ class Meter:
     ) -> None:
         self._parts, self._pairs, self._active = parts, pairs, active
         self._shown = np.ix_(*pairs.split(active))
+        metric = of_present(metric, parts.nodes, parts.pairs, active)
         self.metric = get_metric(metric, parts.nodes[active], pairs.take(active), amounts=amounts)
         self.batch = max(_BATCH_ENTRIES // (pairs.shape[0] * pairs.shape[1]), 1)
 
