@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ from ..dynamics.exchangeable import Matrix
 from ..dynamics.transitions import AlongLinks, MeanField, Spillover
 from ..estimation import fitting
 from ..estimation.fit import Fit
+from ..estimation.sequential.contrasts import SPILLOVERS
 from ..estimation.sequential.dynamics import MeanFieldDynamics, NetworkDynamics
+from ..estimation.sequential.exposure import ExposureDynamics
 from ..estimation.sequential.fit import SequentialFit, fit_at
 from ..network.labels import listing
 from ..network.metrics.metric import ratio
@@ -97,8 +100,14 @@ def spillover_table(transition: Matrix, cov: Matrix, names: list[str], steps: in
 
 def can_tell(fit: Fit) -> bool:
     """Tell whether a fit has a common factor, and a free spillover ``b`` along a matrix W."""
-    along = isinstance(fit.spec.transition, AlongLinks | Spillover | NetworkDynamics)
-    return along and fit.layout.factor and fit.spec.names.index("b") not in fit.estimate.fixed
+    along = isinstance(
+        fit.spec.transition, AlongLinks | Spillover | NetworkDynamics | ExposureDynamics
+    )
+    return along and fit.layout.factor and not set(_tested(fit)) & set(fit.estimate.fixed)
+
+
+def _tested(fit: Fit) -> list[int]:
+    return [i for i, name in enumerate(fit.spec.names) if name in SPILLOVERS]
 
 
 def dropped(fit: Fit) -> list[int]:
@@ -127,9 +136,16 @@ def with_local(fit: Fit) -> Fit:
     return fit.with_local if isinstance(fit, SequentialFit) else fit
 
 
-def _coefficient(fit: Fit, cov_type: str) -> tuple[float, float]:
-    where = fit.spec.names.index("b")
-    return float(fit.params[where]), float(np.sqrt(fit.uncertainty.cov(cov_type)[where, where]))
+def _coefficient(fit: Fit, cov_type: str) -> tuple[Any, Any, float]:
+    """Give b and its standard error, as Series if there are two channels, and Wald's statistic."""
+    where = _tested(fit)
+    b, cov = fit.params[where], fit.uncertainty.cov(cov_type)[np.ix_(where, where)]
+    bse = np.sqrt(cov.diagonal())
+    wald = float(b @ np.linalg.solve(cov, b)) if (bse > 0).all() else np.nan
+    if len(where) == 1:
+        return float(b[0]), float(bse[0]), wald
+    names = [fit.spec.names[i] for i in where]
+    return pd.Series(b, names), pd.Series(bse, names), wald
 
 
 def _verdict(pvalue: float, robust: Callable[[], float], signif: float) -> str:
@@ -145,8 +161,7 @@ def wald_verdict(fit: Fit, cov_type: str) -> str | None:
         return None
 
     def pvalue(of: Fit) -> float:
-        b, bse = _coefficient(of, cov_type)
-        return float(stats.chi2.sf((b / bse) ** 2, 1))
+        return float(stats.chi2.sf(_coefficient(of, cov_type)[2], len(_tested(of))))
 
     return _verdict(pvalue(fit), lambda: pvalue(with_local(fit)), 0.05)
 
@@ -154,7 +169,7 @@ def wald_verdict(fit: Fit, cov_type: str) -> str | None:
 def _without_b(fit: Fit) -> Fit:
     """Fit with ``b = 0`` from the usual start, and choose an optional local factor anew."""
     fixed = {i: float(fit.params[i]) for i in fit.estimate.fixed if i not in dropped(fit)}
-    fixed[fit.spec.names.index("b")] = 0.0
+    fixed |= dict.fromkeys(_tested(fit), 0.0)
     return fit_at(fit.problem, fitting.fit(fit.problem, None, fixed))
 
 
@@ -199,7 +214,8 @@ class SpilloverTest(_Noted):
     ----------
     b, bse : float
         The share of its partners' departure from their means that a fitness takes up in one
-        period, and the standard error.
+        period, and the standard error. With ``dynamics="exposure"`` each is a Series of the two
+        channels, which are tested jointly.
     pvalue : float
         Two-sided. It is NaN if the data do not determine ``b``.
     robust_pvalue : float
@@ -231,12 +247,12 @@ class SpilloverTest(_Noted):
     ) -> None:
         """``local`` gives the fit with a local factor, and is None if ``fit`` is that one."""
         self._local, self._is_robust, self._cov_type = local, local is None, cov_type
-        (self.b, self.bse), self.refitted = _coefficient(fit, cov_type), refitted
-        self.wald, self.likelihood_ratio = (self.b / self.bse) ** 2, np.nan
+        self.b, self.bse, self.wald = _coefficient(fit, cov_type)
+        self.refitted, self.likelihood_ratio, df = refitted, np.nan, len(_tested(fit))
         self.notes, statistic, method = list(notes), self.wald, "Wald"
         # A standard error sees only the maximum that it stands on. Without b there can be another,
         # nearly as high, at which the factor or the pairs carry what lasts.
-        if stats.chi2.sf(self.wald, 1) < _TO_CONFIRM:
+        if stats.chi2.sf(self.wald, df) < _TO_CONFIRM:
             null_fit = _without_b(fit)
             self.likelihood_ratio = max(2 * float(fit.smoothed.llf - null_fit.smoothed.llf), 0.0)
             # A fit that takes up the dropped factor in place of b is not nested in this one. That
@@ -255,18 +271,22 @@ class SpilloverTest(_Noted):
         if choice := local_choice(fit):
             self.notes.append(CHOICES[choice])
         null = "no node moves another, beyond a common factor"
-        super().__init__(statistic, 1, signif, method, "Test of spillover", null)
-        if stats.chi2.sf(self.wald, 1) < signif <= self.pvalue:
+        super().__init__(statistic, df, signif, method, "Test of spillover", null)
+        if stats.chi2.sf(self.wald, df) < signif <= self.pvalue:
             self.notes.append(
                 "A model without spillover fits nearly as well, so the standard error of b and the "
                 "intervals of responses overstate what the data show."
             )
         if not fit.estimate.converged:
             self.notes.append("The fit did not converge, so this test is not to be trusted.")
-        if np.isnan(self.bse):
+        if np.isnan(self.wald):
             self.notes.append("The data do not determine b, so there is no test.")
-        elif self.pvalue < signif and self.b < 0:
-            self.notes.append("b is negative: a node moves against its partners, not with them.")
+        elif self.pvalue < signif:
+            self.notes += [
+                f"{name} is negative: a node moves against its partners, not with them."
+                for name, b, bse in self._estimates()
+                if b < 0 and (df == 1 or stats.chi2.sf((b / bse) ** 2, 1) < signif)
+            ]
         self.notes.append(
             "Spillover shows as a node following its usual partners more than the network as a "
             "whole. A shock that partners share, and that reaches some of them later, looks alike."
@@ -288,24 +308,38 @@ class SpilloverTest(_Noted):
                 f"There is no robust p-value, as no local factor can be fitted. {error}"
             )
             return np.nan
+        found = "; ".join(
+            f"{name} is {number(b)} and its standard error {number(bse)}"
+            for name, b, bse in test._estimates()
+        )
         self.notes.append(
-            f"With the local factor always in, b is {number(test.b)} and its standard error "
-            f"{number(test.bse)} ({fit.estimator.label})."
-            + " That fit did not converge."
-            * (not fit.estimate.converged)
+            f"With the local factor always in, {found} ({fit.estimator.label})."
+            + " That fit did not converge." * (not fit.estimate.converged)
         )
         return float(test.test_statistic)
 
     def summary(self) -> FitnessSummary:
         """Tabulate the test, with its notes."""
-        row = ["b", number(self.b), number(self.bse), *self._cells()]
-        return self._tabulate([["", "coef", "std err", "chi2(1)", "p-value"], row], self.notes)
+        header = ["", "coef", "std err", f"chi2({self.df})", "p-value"]
+        return self._tabulate([header, *self._rows("b" if self.df == 1 else "both")], self.notes)
+
+    def _estimates(self) -> list[tuple[str, float, float]]:
+        if isinstance(self.b, pd.Series):
+            return list(zip(self.b.index, self.b, self.bse, strict=True))
+        return [("b", self.b, self.bse)]
+
+    def _rows(self, label: str) -> Rows:
+        """Give the test's row, after a row for each channel if there are two."""
+        rows = [[name, number(b), number(bse), "", ""] for name, b, bse in self._estimates()]
+        if len(rows) == 1:
+            return [[label, *rows[0][1:3], *self._cells()]]
+        return [*rows, [label, "", "", *self._cells()]]
 
 
 class JointSpilloverTest(_Noted):
     """A test that ``b = 0`` in both parts of a hurdle model.
 
-    The parts are independent, so their statistics add up to one with two degrees of freedom. So do
+    The parts are independent, so their statistics add up to one, and so do
     those behind ``robust_pvalue``, and ``verdict`` is as in `SpilloverTest`.
 
     Attributes
@@ -318,7 +352,9 @@ class JointSpilloverTest(_Noted):
         self.links, self.amounts = links, amounts
         statistic, method = links.test_statistic + amounts.test_statistic, "sum of two tests"
         null = "no node moves another's links or amounts, beyond a common factor"
-        super().__init__(statistic, 2, links.signif, method, "Test of spillover", null)
+        super().__init__(
+            statistic, links.df + amounts.df, links.signif, method, "Test of spillover", null
+        )
 
     @property
     def robust_statistic(self) -> float:
@@ -329,7 +365,7 @@ class JointSpilloverTest(_Noted):
         """Tabulate both parts and the whole, with the parts' notes."""
         _ = self.verdict  # which may add to those notes
         parts = {"links": self.links, "amounts": self.amounts}
-        rows = [[name, number(t.b), number(t.bse), *t._cells()] for name, t in parts.items()]
+        rows = [row for name, test in parts.items() for row in test._rows(name)]
         notes = [
             note if all(note in t.notes for t in parts.values()) else f"For {name}: {note}"
             for name, test in parts.items()

@@ -1,6 +1,8 @@
-"""The matrix W along which ``dynamics="network"`` lets one fitness move another."""
+"""The matrices along which "network" and "exposure" dynamics let one fitness move another."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
@@ -27,8 +29,36 @@ def usual_links(network: TemporalNetwork) -> sparse.csr_array:
     sparse array
         A row and a column for each node; with two modes, the sources and then the targets.
     """
+    shares = _per_period(network, (network.parts.snapshot(t) * 1.0 for t in range(network.nobs)))
+    either = sparse.csr_array(row_shares(shares) + row_shares(shares.T))
+    return row_shares(sparse.csr_array(either + sparse.diags((either.sum(axis=1) == 0) * 1.0)))
+
+
+def usual_exposures(network: TemporalNetwork) -> sparse.csr_array:
+    """Give each pair's mean amount, or how often it links if the network has no amounts.
+
+    Amounts are relative to their period's mean link, so that growth does not favour the last
+    periods. The nodes are as in `usual_links`, with sources in rows. The diagonal is 1, which means
+    nothing, and gives every row the entry that a saved model needs.
+    """
     parts = network.parts
-    counts = sparse.coo_array(sum(parts.snapshot(t).astype(float) for t in range(network.nobs)))
+    if parts.weighted:
+        parts.require_amounts('dynamics="exposure"')
+    snapshots = (parts.snapshot(t, parts.weighted) * 1.0 for t in range(network.nobs))
+    means = _per_period(network, (x * (x.nnz / (x.sum() or 1.0)) for x in snapshots))
+    return sparse.csr_array(means + sparse.identity(parts.pairs.n))
+
+
+def row_shares(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Scale each row to sum to 1, unless it is empty."""
+    return sparse.csr_array(sparse.diags(1 / np.maximum(matrix.sum(axis=1), 1e-300)) @ matrix)
+
+
+def _per_period(
+    network: TemporalNetwork, snapshots: Iterable[sparse.csr_array]
+) -> sparse.csr_array:
+    """Average each pair over the periods in which it is observed, in an n x n matrix."""
+    parts, counts = network.parts, sparse.coo_array(sum(snapshots))
     rows, columns, n = counts.row, counts.col, parts.pairs.n
     ends = zip(*parts.pairs.ends(parts.present), strict=True)
     periods = sum((sources[rows] & targets[columns]).astype(np.int64) for sources, targets in ends)
@@ -36,13 +66,7 @@ def usual_links(network: TemporalNetwork) -> sparse.csr_array:
         hidden = sum(parts.hidden.matrix(t).astype(int) for t in range(network.nobs))
         periods -= sparse.csr_array(hidden).toarray()[rows, columns]
     cells = rows, columns + n - parts.pairs.shape[1]
-    shares = sparse.csr_array((counts.data / periods, cells), (n, n))
-    out, back = (
-        sparse.diags(1 / np.maximum(x.sum(axis=1), 1e-300)) @ x for x in (shares, shares.T)
-    )
-    either = sparse.csr_array(out + back)
-    weights = sparse.csr_array(either + sparse.diags((either.sum(axis=1) == 0) * 1.0))
-    return sparse.csr_array(sparse.diags(1 / weights.sum(axis=1)) @ weights)
+    return sparse.csr_array((counts.data / periods, cells), (n, n))
 
 
 def visible_roots(weights: sparse.csr_array, sources: int) -> np.ndarray:

@@ -57,10 +57,11 @@ class FitnessStateSpace(
     estimator : {"kf-ssi", "n-ssi", "bernoulli"}
         "kf-ssi" filters the single-snapshot estimates as noisy observations, and "n-ssi" takes
         them as exact. "bernoulli" uses the links' own likelihood, and suits sparse networks.
-    dynamics : {"meanfield", "own", "network", "diagonal", "full"} or array_like
+    dynamics : {"meanfield", "own", "network", "exposure", "diagonal", "full"} or array_like
         The structure of B. "own" is ``a I``, in which no node moves another. "network" is
         ``a I + b W``, with W the nodes' usual partners in this sample. A known matrix serves as W
-        too; a frame is matched by label.
+        too; a frame is matched by label. "exposure" weighs partners by amounts, and has a funding
+        and a demand channel; it needs "bernoulli" or amounts, and directed links.
     common_factor : bool or "trend"
         Add to every pair's log-odds a factor that no node moves: an AR(1), or with "trend" a
         random walk with drift. It is the last state.

@@ -103,6 +103,7 @@ def cases():
         "random_intercept": fit(intercept="random", **links),
         "refined": fit(weighted, **refined),
         "local_factor": fit(weighted, local_factor=True, dynamics="network", family="lognormal"),
+        "exposure": fit(weighted, dynamics="exposure", family="lognormal"),
         "classes": fit(weighted, **classes),
         "classes_extended": lambda: model(weighted[:22], **classes).fit().extend(weighted[22:]),
         "refined_extended": lambda: model(weighted[:22], **refined).fit().extend(weighted[22:]),

@@ -11,6 +11,9 @@ from ..._parameters import Parameter, Values
 
 # The code of a node in no region, or of a later period whose regime has no parameters.
 UNKNOWN = -1
+CHANNELS = ("b.funding", "b.demand")
+SPILLOVERS = ("b", *CHANNELS)
+_RATES = ("a", *SPILLOVERS)
 _VARIANCES = ("sigma2", "sigma2.out", "sigma2.in", "cov", "cov.own", "sigma2.mean.drift")
 
 
@@ -27,7 +30,7 @@ class Contrasts:
 
     def parameters(self, dynamics: Sequence[str]) -> list[Parameter]:
         """Give the differences, of those of ``a`` and ``b`` that the ``dynamics`` have."""
-        kinds = [(kind, "transition", 0.5) for kind in ("a", "b") if kind in dynamics]
+        kinds = [(kind, "transition", 0.5) for kind in _RATES if kind in dynamics]
         return [
             Parameter(f"{kind}[{name}]", group, width=1.5, unit=unit)
             for kind, group, unit in [*kinds, ("log.sigma2", "cov", 1.5)]
@@ -40,7 +43,8 @@ class Contrasts:
 
     def within(self, code: int, values: Values) -> Values:
         """Give the values that hold in one class."""
-        a, b, logs = (self.differences(kind, values)[code] for kind in ("a", "b", "log.sigma2"))
+        logs = self.differences("log.sigma2", values)[code]
         changed = {name: values[name] * np.exp(logs) for name in _VARIANCES if name in values}
-        changed |= {name: values[name] + x for name, x in (("a", a), ("b", b)) if name in values}
+        for name in values.keys() & _RATES:
+            changed[name] = values[name] + self.differences(name, values)[code]
         return {**values, **changed}

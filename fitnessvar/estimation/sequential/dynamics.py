@@ -12,8 +12,10 @@ from scipy import sparse
 from ..._parameters import Bounded, Parameter, Values, Variance
 from ...dynamics.layout import Layout
 from ...dynamics.moments import spectral_radius
+from ...dynamics.usual_links import usual_links
 from ...filters.sequential.blocks import PermanentBlock
 from ...filters.sequential.transition import RowScaled, Transition
+from ...network.container import TemporalNetwork
 from .contrasts import Contrasts
 
 # Up to this size, W's eigenvalues bound b. Beyond it, W's largest row sum does, a little tighter.
@@ -22,17 +24,24 @@ _EIGENVALUES = 600
 _DENSE = 0.1
 
 
-def _persistence(name: str) -> Parameter:
+def quickest(matrix: Any) -> Any:
+    """Give a sparse matrix in the form whose products are quickest."""
+    return matrix.toarray() if matrix.nnz > _DENSE * matrix.shape[0] ** 2 else matrix
+
+
+def persistence(name: str) -> Parameter:
+    """Give the parameter for a fitness's own persistence."""
     # The prior's middle 95% runs from -0.6 to 0.97.
     return Bounded(name, "transition", 0.7, 0.7, 0.7)
 
 
-def _own(values: Values) -> np.ndarray:
+def own_block(values: Values) -> np.ndarray:
+    """Give a node's own 2 x 2 block of B."""
     half = values.get("a.gap", 0.0) / 2
     return np.diag([values["a"] + half, values["a"] - half])
 
 
-def _following(values: Values) -> np.ndarray:
+def following(values: Values) -> np.ndarray:
     """Give, by side, what multiplies b so that it is positive where partners follow a surprise.
 
     With momentum m, the transitory part also holds back the mean's steps, and so can point against
@@ -43,20 +52,34 @@ def _following(values: Values) -> np.ndarray:
         return np.ones(2)
     own = [values.get(f"sigma2.{side}", values.get("sigma2", 0.0)) for side in ("out", "in")]
     steps = PermanentBlock.of(values).shocks.diagonal()
-    back = held * steps * np.maximum(1 + _own(values).diagonal() - held, 0.0)
+    back = held * steps * np.maximum(1 + own_block(values).diagonal() - held, 0.0)
     return 1 - 2 * back / (own + back + 1e-12)
 
 
 class Dynamics(ABC):
-    """A structure of B. ``weights`` is the W that it learned from the sample, if any."""
+    """A structure of B.
+
+    ``weights`` is what it learned from the sample, and ``node_matrix`` who moves whom, if any.
+    """
 
     parameters: list[Parameter]
     weights: Any = None
+    node_matrix: Any = None
     bulky = False
     groups: Contrasts | None = None
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
+
+    def relearned(self, network: TemporalNetwork) -> Dynamics:
+        """Give the same structure and options, with the weights of another sample."""
+        new = self._learned_on(network)
+        new.groups = self.groups
+        new.parameters = [*new.parameters, *self.parameters[len(new.parameters) :]]
+        return new
+
+    def _learned_on(self, network: TemporalNetwork) -> Dynamics:
+        return self
 
     def _by_group(self, kind: str, values: Values) -> Any:
         """Give what each fitness's group adds to ``a`` or ``b``; None without groups."""
@@ -94,7 +117,7 @@ class Dynamics(ABC):
 class DiagonalDynamics(Dynamics):
     """B = a I."""
 
-    parameters = [_persistence("a")]  # noqa: RUF012
+    parameters = [persistence("a")]  # noqa: RUF012
 
     def level(self, values: Values) -> float:
         """Give a."""
@@ -103,7 +126,7 @@ class DiagonalDynamics(Dynamics):
     def transition(self, values: Values) -> Transition:
         """Build B."""
         return Transition(
-            self.layout, _own(values), values["a"], shifts=self._by_group("a", values)
+            self.layout, own_block(values), values["a"], shifts=self._by_group("a", values)
         )
 
 
@@ -120,12 +143,15 @@ class NetworkDynamics(Dynamics):
         )
         self._row_sum = float(matrix.sum() / matrix.shape[0])
         matrix = sparse.csr_array(sparse.block_diag([matrix] * (layout.k // matrix.shape[0])))
-        self.matrix = matrix.toarray() if matrix.nnz > _DENSE * layout.k**2 else matrix
+        self.matrix = quickest(matrix)
         self._reach = max(float(abs(self._roots).max()), abs(self._row_sum), largest / 100)
         self.parameters = [
-            _persistence("a"),
+            persistence("a"),
             Bounded("b", "transition", width=1.0, unit=self._room),
         ]
+
+    def _learned_on(self, network: TemporalNetwork) -> Dynamics:
+        return NetworkDynamics(self.layout, usual_links(network), learned=True)
 
     def _room(self, values: Values) -> float:
         """Bound the size of b, either way, by where it would make B explosive one way.
@@ -140,14 +166,16 @@ class NetworkDynamics(Dynamics):
 
     def level(self, values: Values) -> float:
         """Give a plus b times W's mean row sum."""
-        return values["a"] + values["b"] * _following(values).mean() * self._row_sum
+        return values["a"] + values["b"] * following(values).mean() * self._row_sum
 
     def transition(self, values: Values) -> Transition:
         """Build B."""
         sizes, shifts = self.layout.sizes, self._by_group("a", values)
         b = values["b"] + (self._by_group("b", values) if self.groups else 0.0)
-        spillover = RowScaled(b * np.repeat(_following(values)[: len(sizes)], sizes), self.matrix)
-        return Transition(self.layout, _own(values), self.level(values), None, spillover, shifts)
+        spillover = RowScaled(b * np.repeat(following(values)[: len(sizes)], sizes), self.matrix)
+        return Transition(
+            self.layout, own_block(values), self.level(values), None, spillover, shifts
+        )
 
     def radius(self, values: Values, roots: np.ndarray | None = None) -> float:
         """Give the spectral radius of B, among all of W's roots or the given ones."""
@@ -156,8 +184,8 @@ class NetworkDynamics(Dynamics):
             alone = copy(self)
             alone.groups, codes = None, range(len(self.groups.names))
             return max(alone.radius(self.groups.within(code, values), roots) for code in codes)
-        roots, rates = self._roots if roots is None else roots, _own(values).diagonal()
-        moves = np.multiply.outer(roots, values["b"] * _following(values))
+        roots, rates = self._roots if roots is None else roots, own_block(values).diagonal()
+        moves = np.multiply.outer(roots, values["b"] * following(values))
         if self.layout.sources is not None:
             # W leads from one mode to the other.
             both = np.sqrt(np.ptp(rates) ** 2 / 4 + moves.prod(axis=1) + 0j)
@@ -173,13 +201,13 @@ class MeanFieldDynamics(Dynamics):
         if not layout.directed:
             # With deviations that decay at a - b, the level decays at a + b (n - 1).
             self.parameters = [
-                _persistence("a"),
+                persistence("a"),
                 _Common("b", "transition", 0.7, 0.7, 1.0, unit=layout.n - 1),
             ]
             return
         crossed = [Parameter(name, "transition", width=0.25) for name in ("a.out.in", "a.in.out")]
-        self.parameters = [_persistence("a.out"), *crossed[: 2 * (layout.sides - 1)]]
-        self.parameters += [_persistence("a.in"), Bounded("a.level", "transition", 1.2, 0.7, 1.5)]
+        self.parameters = [persistence("a.out"), *crossed[: 2 * (layout.sides - 1)]]
+        self.parameters += [persistence("a.in"), Bounded("a.level", "transition", 1.2, 0.7, 1.5)]
 
     def by_side(self) -> list[Parameter]:
         """Give nothing, as each side has its own already."""

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from ...dynamics.usual_links import usual_links
 from ...filters.sequential.forward import Filter, FilterState
 from ...filters.sequential.panel import Panel
 from ...links.draws import label_ranks
@@ -17,7 +16,7 @@ from ...links.model import LinkModel
 from ...network.container import TemporalNetwork
 from ..estimability import require_distinct
 from ..estimators import Sample
-from .dynamics import NetworkDynamics
+from .contrasts import SPILLOVERS
 from .modes import Modes
 from .objective import SequentialObjective, SequentialPoint
 from .specification import Design, SequentialSpecification, side_averages
@@ -69,12 +68,10 @@ class SequentialProblem:
         """Give the same model for a network of the same nodes, from the same first period."""
         design, regressors = self.design, self.sample.regressors[: network.nobs]
         if relearn and design.dynamics.weights is not None:
-            dynamics = NetworkDynamics(design.layout, usual_links(network), learned=True)
-            dynamics.groups = design.dynamics.groups
-            dynamics.parameters += design.dynamics.parameters[2:]
+            dynamics = design.dynamics.relearned(network)
             design = replace(design, dynamics=dynamics)
             if design.modes and design.modes.count:
-                design = replace(design, modes=Modes.along(design.layout, dynamics.weights))
+                design = replace(design, modes=Modes.along(design.layout, dynamics.node_matrix))
         sample = replace(self.sample, network=network, regressors=regressors)
         return replace(self, design=design, sample=sample)
 
@@ -145,7 +142,8 @@ class SequentialProblem:
         for name in other.keys() & {"sigma2", "sigma2.out", "sigma2.in"}:
             other[name] *= ((shocks + drift - walk) / shocks) ** 0.5 if shocks else 1.0
         other |= {
-            name: 0.0 for name in other.keys() & {"b", "a.gap", "drift.gap", "a.out.in", "a.in.out"}
+            name: 0.0
+            for name in other.keys() & {*SPILLOVERS, "a.gap", "drift.gap", "a.out.in", "a.in.out"}
         }
         other["sigma2.mean.drift"] = walk**0.5
         return [spec.constrain(np.array([*other.values()]))]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from ...filters.sequential.blocks import SystemParameters
 from ...filters.sequential.forward import Filter
 from ...filters.sequential.local import LocalBlock
 from ...filters.sequential.results import NodeStates, pair_effects
+from ...filters.sequential.transition import RowScaled
 from ...irf.scenario import Scenario, Surprises
 from ...links.pair_effects import PairEffects
 from ..origin import NO_FUTURE, Future, spliced
+from .exposure import ExposureDynamics
 from .means import Means
 from .states import FilteredFit
 
@@ -63,6 +66,10 @@ class ScenarioFit(FilteredFit):
         system, lasting = forward.system.regimes[regime], NodeStates.row(forward)[0]
         if regime != self.problem.panel.regime(t):
             scenario = self._under(scenario, system, lasting, t + 1, future)
+        # With two modes the channels cross from one to the other, as the W of "network" does.
+        if isinstance(self.problem.design.dynamics, ExposureDynamics) and self.layout.sides == 2:
+            funding, demand = cast(RowScaled, system.transition.spillover).factors[[0, -1]].tolist()
+            scenario = replace(scenario, exposure=(funding, demand))
         if system.local is not None:
             scenario = _with_cycle(scenario, system.local, forward.state.cycle[forward.panel.slots])
         if system.permanent.drift:

@@ -48,7 +48,7 @@ class Carried:
     Attributes
     ----------
     bias, weights
-        The value of a matched bias, and the sparse W of ``dynamics="network"``.
+        The value of a matched bias, and the sparse weights of "network" or "exposure".
     initial, previous
         The first state's mean and covariance, and the snapshot before the first.
     absent_before : ndarray or None
@@ -142,7 +142,9 @@ def layout_of(network: TemporalNetwork, options: Options) -> Layout:
 def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> list[str]:
     """List what in this model needs a filter that follows each pair."""
     parts = sample.network.parts
+    named = options.dynamics if isinstance(options.dynamics, str) else None
     features = {
+        'dynamics="exposure"': named == "exposure",
         f'family="{options.family}"': sample.family is not BERNOULLI,
         **{f'the term "{term.name}"': term.lags is None for term in sample.terms},
         "pair_effects": options.pair_effects,
@@ -161,7 +163,6 @@ def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> lis
     }
     # The posterior of whole paths factorises only if all states are alike. A known W alone keeps
     # its full posterior at any size, as saved fits have it.
-    named = options.dynamics if isinstance(options.dynamics, str) else None
     unlike = options.common_factor or named == "network"
     if not estimator.uses_snapshots and not needing_paths(options):
         factorised = options.posterior == "factorised"
@@ -255,4 +256,7 @@ def _transition(layout: Layout, dynamics: Any, network: TemporalNetwork, weights
     def along_links(layout: Layout) -> Structure:
         return AlongLinks(layout, usual_links(network) if weights is None else weights)
 
-    return choose("dynamics", dynamics, {**TRANSITIONS, "network": along_links})(layout)
+    makers = {**TRANSITIONS, "network": along_links}
+    # "exposure" never comes here, but a misspelling of it should find it among the choices.
+    choose("dynamics", dynamics, dict.fromkeys([*makers, "exposure"]))
+    return makers[dynamics](layout)

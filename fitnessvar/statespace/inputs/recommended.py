@@ -67,7 +67,7 @@ def recommended_options(
         chosen |= {"shock_dist": "t", "heteroskedastic": True, "momentum": True}
         chosen |= {"by_side": True} if network.directed else {}
         dynamics = (chosen | given)["dynamics"]
-        if not isinstance(dynamics, str) or dynamics == "network":
+        if not isinstance(dynamics, str) or dynamics in ("network", "exposure"):
             chosen["local_factor"] = "auto"
     options = chosen | given
     call = ", ".join(

@@ -10,7 +10,7 @@ import numpy as np
 from ...dynamics.layout import Layout
 from ...dynamics.structure import choose
 from ...dynamics.transitions import checked_weights
-from ...dynamics.usual_links import usual_links
+from ...dynamics.usual_links import usual_exposures, usual_links
 from ...estimation.estimators import Sample
 from ...estimation.sequential.dynamics import (
     DiagonalDynamics,
@@ -19,6 +19,7 @@ from ...estimation.sequential.dynamics import (
     NetworkDynamics,
     Shocks,
 )
+from ...estimation.sequential.exposure import ExposureDynamics
 from ...estimation.sequential.modes import Modes
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
@@ -73,6 +74,11 @@ def sequential_problem(
     groups, regimes = contrasts(options.groups, options.regimes, sample.network)
     if (groups or regimes) and isinstance(dynamics, MeanFieldDynamics):
         raise ValueError('groups and regimes need dynamics="own", "network" or a matrix.')
+    if groups and isinstance(dynamics, ExposureDynamics):
+        raise ValueError(
+            'dynamics="exposure" cannot have groups, as a response takes one strength of each '
+            'channel for all nodes. Use dynamics="network", or leave out groups.'
+        )
     dynamics.groups, named = groups, [one.name for one in dynamics.parameters]
     for one in (p for classes in (groups, regimes) if classes for p in classes.parameters(named)):
         if one.group == "transition":
@@ -132,7 +138,7 @@ def _modes(layout: Layout, local_factor: Any, dynamics: Dynamics, sample: Sample
         return modes
     if not local_factor:
         return None
-    if not isinstance(dynamics, NetworkDynamics):
+    if dynamics.node_matrix is None:
         raise ValueError(
             'A local factor follows W, so it needs dynamics="network" or a matrix. Otherwise, name '
             "the regions: local_factor={node: region}."
@@ -148,5 +154,9 @@ def _dynamics(layout: Layout, dynamics: Any, sample: Sample, weights: Any) -> Dy
         found = usual_links(sample.network) if weights is None else weights
         return NetworkDynamics(layout, found, learned=True)
 
+    def by_exposure(layout: Layout) -> Dynamics:
+        found = usual_exposures(sample.network) if weights is None else weights
+        return ExposureDynamics(layout, found)
+
     makers = {"meanfield": MeanFieldDynamics, "own": DiagonalDynamics, "network": along_links}
-    return choose("dynamics", dynamics, makers)(layout)
+    return choose("dynamics", dynamics, {**makers, "exposure": by_exposure})(layout)
