@@ -27,6 +27,7 @@ NETWORKS = {
     ),
     "sovereign loans": ("sovereign_loans.csv.gz", {"bipartite": True}, None),
     "patents": ("patents.csv.gz", {"bipartite": True}, None),
+    "oil": ("oil_imports.csv.gz", {"freq": "Q", "bipartite": True}, None),
     "gravity": ("gravity.csv.gz", {}, None),
 }
 # Forecasts of links are scored on these, each cut to its 60 busiest nodes.

@@ -16,6 +16,7 @@ from ..diagnostics.causality import granger, inflation, pair_scores
 from ..diagnostics.chi_squared import ChiSquaredTest
 from ..diagnostics.gof import GoodnessOfFit, goodness_of_fit
 from ..diagnostics.persistence import excess_survival
+from ..diagnostics.replacement import replacement_shares
 from ..diagnostics.spillover import (
     SpilloverTest,
     can_tell,
@@ -110,6 +111,24 @@ class CheckMixin(ResultsBase):
         False
         """
         return goodness_of_fit(self._fit, repetitions, rng, n_jobs)
+
+    def replacement(self) -> pd.DataFrame:
+        """Estimate how much of a lost partner's business the other partners take over.
+
+        A target's amounts are regressed on its sources' supply, weighted by its exposure and
+        measured on other targets; and the reverse for diversion. This uses the fitted sample's
+        changes from period to period, in the links that go on among each side's 300 largest nodes,
+        and none of the parameters. Shocks that a node shares with its partners lower the estimate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows are ``"replacement"``, by a target's other sources, and ``"diversion"``, to a
+            source's other targets. ``share`` is not confined to [0, 1], and its ``stderr`` is
+            clustered by period. ``reason`` is empty, or says why the share is NaN; the other share
+            then takes that one as 0.
+        """
+        return replacement_shares(self._source.parts)
 
     def to_var(self) -> LatentVARResults:
         """Give the fitted dynamics as a statsmodels VAR(1) of the fitnesses.
@@ -306,7 +325,8 @@ class CheckMixin(ResultsBase):
 
         This tests ``b``, the effect of a node's usual partners on it, in a model with a common
         factor and ``dynamics="network"`` or a known W. Any other fit cannot tell spillover from a
-        common cause, so that model is fitted first, with the other options kept.
+        common cause, so that model is fitted first, with the other options kept. With
+        ``dynamics="exposure"`` it tests ``b.funding`` and ``b.demand`` jointly.
 
         If the Wald test has a p-value below 0.1, the model is fitted again with ``b = 0``. A
         likelihood ratio of less than half Wald's statistic shows that the standard error misleads,
@@ -333,7 +353,7 @@ class CheckMixin(ResultsBase):
         if refitted := not can_tell(fit):
             options = model._options
             changes = {"common_factor": options.common_factor or True}
-            if isinstance(options.dynamics, str):
+            if isinstance(options.dynamics, str) and options.dynamics != "exposure":
                 changes["dynamics"] = "network"
             call = ", ".join(f"{name}={value!r}" for name, value in changes.items())
             notes.append(

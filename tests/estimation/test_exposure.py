@@ -62,7 +62,7 @@ def test_the_channels_are_tested_jointly():
     assert (test.df, test.refitted) == (2, False)
     assert test.wald == pytest.approx(b @ np.linalg.solve(cov, b))
     assert "b.demand" in str(test.summary())
-    assert "from a node's sources" in " ".join(str(res.summary()).split())
+    assert "from a node's sources" in " ".join(str(res.summary(explain=True)).split())
 
 
 def test_undirected_links_and_groups_are_refused():
