@@ -111,6 +111,7 @@ class Scenario:
     surprises: Surprises | None = None
     later: Sequence[Scenario] = ()
     covariates: tuple[tuple[str, float], ...] = ()
+    exposure: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.

@@ -155,6 +155,10 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
         parts = self.links, self.amounts
         return JointSpilloverTest(*(part.test_spillover(signif=signif) for part in parts))
 
+    def replacement(self) -> pd.DataFrame:
+        """Estimate the shares replaced and diverted, as in `FitnessResults.replacement`."""
+        return self.amounts.replacement()
+
     def check_response(
         self, steps: int = 8, *, rng: Any = None, **options: Any
     ) -> JointResponseCheck:
