@@ -14,6 +14,9 @@ Each share leaks into the other's regression, since ``d_j`` moves j's own source
     slope for replacement = replacement + diversion * sum_j c_j var(d_j) / (its first stage)
 
 with ``c_j = sum_i (w_ij - mean_k w_ik) v_ij``. The two slopes are solved for both shares together.
+
+Where the instrument is weak, periods are summed in twos and then in fours, which averages out the
+noise of single links.
 """
 
 from __future__ import annotations
@@ -25,6 +28,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
+from .._warnings import ReliabilityWarning, warn
 from ..network.parts import Parts
 
 _SIDES = {"replacement": ("targets", "sources"), "diversion": ("sources", "targets")}
@@ -34,8 +38,9 @@ _FEWEST_CHANGES, _PRIOR = 8, 4
 # With more of the pairs linked, nodes differ only in the sizes of their links. Those follow
 # distance, and so do the shocks that a node shares with its partners.
 _SAME_PARTNERS = 0.8
-# The usual least F statistic of a first stage.
-_WEAK = 10.0
+# A first stage is strong above the usual F statistic, and says nothing below the second.
+_STRONG, _WEAK = 10.0, 1.0
+_SPANS = (1, 2, 4)
 # The least determinant at which the two shares are told apart.
 _APART = 0.1
 
@@ -60,7 +65,12 @@ def replacement_shares(parts: Parts) -> pd.DataFrame:
     if not parts.pairs.directed:
         return table.assign(reason="An undirected link does not say which end supplies the other.")
     parts.require_amounts("Estimating replacement")
-    rows, linked = _by_period(parts)
+    rows, linked = _by_period(parts, 1)
+    for span in _SPANS[1:]:
+        if len(rows) < _FEWEST_CHANGES or _strength(np.array(rows)[:, 0, 1]) > _STRONG:
+            break
+        if len(longer := _by_period(parts, span)[0]) >= _FEWEST_CHANGES:
+            rows = longer
     if len(rows) < _FEWEST_CHANGES:
         return table.assign(
             reason=f"It takes {_FEWEST_CHANGES} changes between periods, in links that go on, and "
@@ -86,7 +96,18 @@ def replacement_shares(parts: Parts) -> pd.DataFrame:
     shares = np.linalg.solve(total, outcomes.sum(axis=1))
     errors = np.linalg.solve(total, outcomes - np.einsum("abt,b->at", design, shares))
     table.iloc[known, :2] = np.column_stack([shares, np.sqrt(_variance(errors.T))])
+    if weak := [table.index[i] for i in known if _strength(sides[i].regressor) < _STRONG]:
+        warn(
+            f"The instrument for {' and '.join(weak)} is weak (F below {_STRONG:.0f}), so the "
+            "standard error may be too small. Compare the responses for several shares.",
+            ReliabilityWarning,
+        )
     return table
+
+
+def _strength(stage: np.ndarray) -> float:
+    """Give a first stage's F statistic; 0 if its sign is wrong."""
+    return max(stage.sum(), 0.0) ** 2 / max(_variance(stage - stage.mean())[0], 1e-300)
 
 
 def _variance(errors: np.ndarray) -> np.ndarray:
@@ -103,22 +124,22 @@ def _obstacle(side: _Moments, linked: float, nodes: str, partners: str) -> str:
             f"Not identified: all {nodes} have nearly the same {partners} ({linked:.0%} of the "
             "pairs are linked), so a shortfall cannot be told from a move that they share."
         )
-    stage = side.regressor
-    if stage.sum() <= np.sqrt(_WEAK * _variance(stage - stage.mean())[0]):
+    if _strength(side.regressor) <= _WEAK:
         return (
             f"Not identified: the {partners}' moves are too weak beside the noise of single links "
-            f"(the first stage's F is below {_WEAK:.0f}). Use longer periods, or more of them."
+            f"(the first stage's F is below {_WEAK:.0f}). Use a longer sample."
         )
     return ""
 
 
-def _by_period(parts: Parts) -> tuple[list[list[_Moments]], float]:
-    """Give both sides' moments for each change, and the share of active pairs that are linked."""
+def _by_period(parts: Parts, span: int) -> tuple[list[list[_Moments]], float]:
+    """Give both sides' moments for each change between spans, and the share of linked pairs."""
     sizes = parts.pairs.ends(parts.strengths().sum(axis=0))
     sources, targets = (np.argsort(-size, kind="stable")[:_LARGEST] for size in sizes)
     distinct = parts.pairs.bipartite | (sources[:, None] != targets)
     times = range(len(parts.index))
     amounts = np.array([parts.snapshot(t, True)[sources][:, targets].toarray() for t in times])
+    amounts = amounts[len(amounts) % span :].reshape(-1, span, *amounts.shape[1:]).sum(axis=1)
     pairs = distinct & amounts.any(axis=2, keepdims=True) & amounts.any(axis=1, keepdims=True)
     weights = _steadiness(amounts.sum(axis=2)), _steadiness(amounts.sum(axis=1))
     rows = [

@@ -22,8 +22,8 @@ _NEAR = 2.0
 _BLUR = 0.3
 # Zero is a stationary point of a variance's root, so no search starts nearer to it than this.
 _SMALLEST_ROOT = 0.02
-# What an optional local factor must gain, which by chance it does less than one time in ten.
-_NEEDED = 1.5
+# What an optional local factor must gain. W comes from the same links, which favours it a little.
+_NEEDED = 4.0
 _FEWEST_PERIODS, _LONGEST = 3, 1.0
 
 
