@@ -27,14 +27,20 @@ class Closure(NamedTuple):
 class Arm(NamedTuple):
     """What is added to the present nodes' total fitnesses, (horizons, k), and the closed pairs.
 
-    ``offsets``, (horizons, sources, targets), moves the log-odds of single pairs. A ``standing``
-    arm was in place before horizon 0, so links with memory have adjusted to it.
+    ``offsets``, (horizons, sources, targets), moves the log-odds of single pairs, and its last row
+    goes on. A ``standing`` arm was in place before horizon 0, so links with memory have adjusted.
     """
 
     shifts: np.ndarray
     closures: tuple[Closure, ...] = ()
     offsets: np.ndarray | None = None
     standing: bool = False
+
+    @property
+    def of_nodes(self) -> bool:
+        """Whether it treats no pair apart, so that `closed_ends` says all that it closes."""
+        whole = all(closure.sources.all() or closure.targets.all() for closure in self.closures)
+        return whole and self.offsets is None
 
     def closed(self, horizon: int, pairs: Pairs) -> np.ndarray | None:
         """Mark the cells that are closed at one horizon, or give None if none is."""
@@ -46,18 +52,22 @@ class Arm(NamedTuple):
 
     def closed_ends(self, pairs: Pairs) -> np.ndarray:
         """Flag the ends that are closed to everyone, (horizons, k)."""
-        flags = np.zeros(self.shifts.shape, bool)
+        return np.array([self.closed_ends_at(h, pairs) for h in range(len(self.shifts))])
+
+    def closed_ends_at(self, horizon: int, pairs: Pairs) -> np.ndarray:
+        """Flag the ends that are closed to everyone at one horizon."""
+        flags = np.zeros(pairs.k, bool)
         sources, targets = pairs.ends(flags)
         for closure in self.closures:
-            when = slice(closure.start, int(min(closure.stop, len(flags))))
-            sources[when] |= closure.sources & closure.targets.all()
-            targets[when] |= closure.targets & closure.sources.all()
+            if closure.start <= horizon < closure.stop:
+                sources |= closure.sources & closure.targets.all()
+                targets |= closure.targets & closure.sources.all()
         return flags
 
     def moved(self, cells: np.ndarray, horizon: int, pairs: Pairs) -> np.ndarray:
         """Give log-odds (..., sources, targets) with the arm's offsets and closures applied."""
         if self.offsets is not None:
-            cells = cells + self.offsets[horizon]
+            cells = cells + self.offsets[min(horizon, len(self.offsets) - 1)]
         closed = self.closed(horizon, pairs)
         return cells if closed is None else cells + NEVER * closed
 

@@ -35,6 +35,16 @@ class Curves:
         return self._by_horizon(self._record.baseline + self._record.response, "shocked")
 
     @property
+    def replaced(self) -> Any:
+        """What replacement and diversion make up, with the spillover that this spares.
+
+        ``direct``, ``spillover`` and this add up to the response.
+        """
+        record = self._record
+        values = np.zeros_like(record.response) if record.replaced is None else record.replaced
+        return self._by_horizon(values, "replaced")
+
+    @property
     def cumulative(self) -> Any:
         """The response summed from horizon 0 to each horizon."""
         return self._by_horizon(self._record.response.cumsum(axis=0), "cumulative")

@@ -89,6 +89,7 @@ def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
         and scenario.all_pairs.allowed is None
         and scenario.pair_effects is None
         and scenario.surprises is None
+        and scenario.linear
         and (not shock.standing or scenario.surely_fades)
         and (scenario.carrier is None or isinstance(scenario.carrier, Exchangeable))
         and is_uniform(scenario.mean)

@@ -20,6 +20,7 @@ from .arms import baseline
 from .exact import expected_metric, mean_density
 from .parameters import fitness_vector, link_effects, mean_field, var_system
 from .ranking import Ranking
+from .replacement import Shares
 from .request import Request, bind_metric
 from .result import NetworkIRF
 from .sample import Simulation, draw_sample
@@ -256,6 +257,8 @@ class FitnessProcess:
         method: str = "auto",
         repetitions: int = 500,
         duration: int = 1,
+        replacement: float = 0.0,
+        diversion: float = 0.0,
         rng: Any = None,
         n_jobs: int = 1,
     ) -> NetworkIRF:
@@ -283,6 +286,9 @@ class FitnessProcess:
             The number of simulated paths, for the response or for its `NetworkIRF.quantile`.
         duration : int, optional
             The shock is added anew at each of the horizons 0 to ``duration - 1``.
+        replacement, diversion : float, optional
+            The share of a shortfall, from 0 to 1, that a target makes up from its other sources,
+            and that a source diverts to its other targets. The default gives the gross loss.
         rng : int or Generator, optional
             The source of randomness.
         n_jobs : int, optional
@@ -300,9 +306,11 @@ class FitnessProcess:
         >>> round(irf.peak, 6), irf.peak_horizon
         (-0.009745, 0)
         """
-        scenario = self._starting_at(state, steps)
+        shares = Shares.read(replacement, diversion, self.directed)
+        scenario = shares.on(self._starting_at(state, steps))
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
-        return NetworkIRF(scenario, request, "the steady state" if state is None else "given state")
+        start = "the steady state" if state is None else "given state"
+        return NetworkIRF(scenario, request, start, notes=shares.notes(request.shock.closes))
 
     def systemic_importance(
         self,
@@ -316,6 +324,8 @@ class FitnessProcess:
         per_unit: bool = False,
         steps: int = 20,
         duration: int | None = None,
+        replacement: float = 0.0,
+        diversion: float = 0.0,
         repetitions: int = 100,
         rng: Any = None,
         n_jobs: int = 1,
@@ -336,7 +346,7 @@ class FitnessProcess:
             As in `FitnessResults.systemic_importance`.
         duration : int, optional
             For how many periods. By default an impulse is added once, and a removal is for good.
-        state, steps, repetitions, rng, n_jobs
+        state, steps, replacement, diversion, repetitions, rng, n_jobs
             As in `irf_network`.
 
         Returns
@@ -345,7 +355,8 @@ class FitnessProcess:
             The table of `FitnessResults.systemic_importance`. It has no intervals, as the
             parameters are known.
         """
-        scenario = self._starting_at(state, steps)
+        shares = Shares.read(replacement, diversion, self.directed)
+        scenario = shares.on(self._starting_at(state, steps))
         asked = metric, size, by, shock, duration, repetitions, rng, n_jobs
         return Ranking.read(scenario, *asked).narrowed(scenario, side, per_unit).table(scenario)
 

@@ -157,6 +157,10 @@ class Ranking:
         first = next(iter(self._shocks(scenario).values()))
         if np.isinf(columns["recovery_time"]).any() and first.lasts(scenario):
             attrs["notes"] = [_LASTS]
+        gross = cumulative
+        if any(scenario.made_up):
+            gross = self.answer(scenario.gross()).response[0]
+            columns["replaced"] = cumulative - gross
         # The plain call keeps the table that programs already read.
         if (
             self.by == "node"
@@ -166,8 +170,8 @@ class Ranking:
             or self.per_unit
         ):
             attrs["shock"] = self.label
-            direct = self.answer(scenario, True).response[0] if scenario.spills else cumulative
-            columns["spillover_share"] = measures.spillover_share(cumulative, direct)
+            direct = self.answer(scenario, True).response[0] if scenario.spills else gross
+            columns["spillover_share"] = measures.spillover_share(gross, direct)
             sizes = pd.Series(-np.abs(cumulative))
             columns["rank"] = sizes.rank(method="min", na_option="bottom").to_numpy(int)
         if alpha is not None and estimated is not None:
@@ -326,7 +330,8 @@ def plot_ranking(
         ranks = [f"{a}" if a == b else f"{a}\N{EN DASH}{b}" for a, b in pairs]
     if column == "cumulative" and "spillover_share" in table:
         share = table["spillover_share"].fillna(0.0)
-        direct = (values * (1 - share)).to_numpy() if share.any() else None
+        gross = values - table.get("replaced", 0.0)
+        direct = (gross * (1 - share)).to_numpy() if share.any() else None
     title = f"Shock: {ranking.attrs['shock']}" if "shock" in ranking.attrs else ""
     bars = Bars(values, bounds, ranks, direct)
     return draw_ranking(bars, whole_number(top, "top", 1), label, title, ax)

@@ -96,6 +96,8 @@ class NetworkIRF(Curves):
             # With a common factor the transition is a dense array.
             confounded=estimated is not None and isinstance(scenario.transition, Exchangeable),
         )
+        if any(scenario.made_up):
+            record.replaced = outcome.response - request.answer(scenario.gross()).response
         super().__init__(record)
         if outcome.differences is not None:
             measures.report_undefined(outcome.differences, self.metric)
@@ -115,14 +117,16 @@ class NetworkIRF(Curves):
         record = self._record
         if record.direct is None:
             scenario = self._scenario
-            alone = self._request.answer(scenario, direct=True) if scenario.spills else record
-            record.direct = alone.response
+            spills = scenario.spills
+            record.direct = (
+                self._request.answer(scenario, True).response if spills else record.gross
+            )
         return self._by_horizon(record.direct, "direct")
 
     @property
     def spillover(self) -> Any:
-        """The response less `direct`: what the shock does by moving other nodes' fitnesses."""
-        return self._by_horizon(self._record.response - self.direct.to_numpy(), "spillover")
+        """What the shock does by moving other nodes' fitnesses, if nothing is made up."""
+        return self._by_horizon(self._record.gross - self.direct.to_numpy(), "spillover")
 
     @property
     def long_run(self) -> Any:
@@ -270,7 +274,7 @@ class NetworkIRF(Curves):
         simultaneous : bool, optional
             Passed to `conf_int`; setting it shows that band.
         split : bool, optional
-            Draw `direct` and `spillover` beside the response, if there is any spillover.
+            Draw `direct`, `spillover` and `replaced` beside the response, if it has such parts.
 
         Returns
         -------
@@ -287,8 +291,10 @@ class NetworkIRF(Curves):
                 )
             return draw_propagation(curve, top, label, title, ax)
         shown, parts = self._bands(bands, alpha, bootstrap, cumulative, simultaneous), {}
-        if split and self._known_direct() is not None and (self.spillover.abs() > 0).any():
-            parts = {"Direct": self.direct, "Spillover": self.spillover}
+        if split and self._known_direct() is not None:
+            others = {"Spillover": self.spillover, "Replaced": self.replaced}
+            parts = {name: part for name, part in others.items() if (part.abs() > 0).any()}
+            parts = {"Direct": self.direct, **parts} if parts else {}
             parts = {name: part.cumsum() if cumulative else part for name, part in parts.items()}
         return draw_responses({"Response": (curve, shown)}, label, title, ax, parts)
 

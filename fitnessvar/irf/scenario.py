@@ -87,6 +87,11 @@ class Scenario:
         after 0. Only the baseline reads them, so a response holds one regime.
     covariates : tuple
         Each pair covariate's name and coefficient.
+    exposure : (float, float) or None
+        The funding and the demand channel, if shocks spill over by shortfalls among nodes with
+        two sides. They take the place of all that ``transition`` has between nodes.
+    made_up : (float, float)
+        The share of a shortfall that a target replaces, and that a source diverts.
     """
 
     nodes: pd.Index
@@ -112,6 +117,7 @@ class Scenario:
     later: Sequence[Scenario] = ()
     covariates: tuple[tuple[str, float], ...] = ()
     exposure: tuple[float, float] | None = None
+    made_up: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.
@@ -211,7 +217,20 @@ class Scenario:
     @cached_property
     def spills(self) -> bool:
         """Whether a shock to one node reaches the fitnesses of another."""
-        return self.carrier is None and self.stated_transition.reaches_others()
+        reaches = any(self.exposure or ()) or self.stated_transition.reaches_others()
+        return self.carrier is None and reaches
+
+    @cached_property
+    def pull(self) -> np.ndarray:
+        """How far each state follows when all other nodes' fitnesses move by 1: b, for ``b W``."""
+        ones, stated = self.state_layout.pad(np.ones(self.all_pairs.k)), self.stated_transition
+        sums = ones * (stated @ ones - stated.within_nodes() @ ones)
+        return np.where(np.abs(sums) > 1e-12, sums, 0.0) * (self.carrier is None)
+
+    @property
+    def linear(self) -> bool:
+        """Whether B says all that a move of some fitnesses does to the others."""
+        return self.exposure is None and not any(self.made_up)
 
     @property
     def surely_fades(self) -> bool:
@@ -219,11 +238,15 @@ class Scenario:
         transition = self.transition
         return isinstance(transition, Exchangeable) and spectral_radius(transition) < UNIT_ROOT
 
+    def gross(self) -> Scenario:
+        """Give the same baseline, with nothing made up."""
+        return replace(self, made_up=(0.0, 0.0)) if any(self.made_up) else self
+
     def without_spillover(self) -> Scenario:
-        """Give the same baseline, with shocks that stay within each node."""
+        """Give the same baseline, with shocks that stay within each node and nothing made up."""
         if not self.spills:
-            return self
-        return replace(self, carrier=self.stated_transition.within_nodes())
+            return self.gross()
+        return replace(self.gross(), carrier=self.stated_transition.within_nodes(), exposure=None)
 
     @cached_property
     def stated_transition(self) -> ByNode:

@@ -60,8 +60,8 @@ class Question(Protocol):
 class ResponseQuestion(Question, Protocol):
     """What `NetworkIRF` needs of a request.
 
-    Of its scenario it needs ``spills`` (whether any node moves another), ``transition`` and
-    ``linking_nodes``.
+    Of its scenario it needs ``spills`` (whether any node moves another), ``made_up``,
+    ``gross()``, ``transition`` and ``linking_nodes``.
     """
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..estimation.origin import last_observed, require_pairs
 from ..irf.forecast import forecast_metric, forecast_shock
 from ..irf.process import FitnessProcess
 from ..irf.ranking import Ranking
+from ..irf.replacement import Shares
 from ..irf.request import Request, path_quantiles
 from ..irf.result import NetworkIRF
 from ..irf.sample import draw_sample, require_pair_memory
@@ -72,6 +74,8 @@ class ResponseMixin(ResultsBase):
         method: str = "auto",
         repetitions: int = 500,
         duration: int = 1,
+        replacement: float | str = 0.0,
+        diversion: float | str = 0.0,
         state_uncertainty: bool = False,
         regime: Any = None,
         rng: Any = None,
@@ -105,6 +109,10 @@ class ResponseMixin(ResultsBase):
             The number of simulated paths, for the response or for its `NetworkIRF.quantile`.
         duration : int, optional
             The shock is added anew at each of the horizons 0 to ``duration - 1``.
+        replacement, diversion : float or "estimate", optional
+            The share of a shortfall, from 0 to 1, that a target makes up from its other sources,
+            and that a source diverts to its other targets. The default gives the gross loss.
+            ``"estimate"`` takes it from `replacement`, and its error enters the intervals.
         state_uncertainty : bool, optional
             Average over the filtered distribution of the fitnesses, instead of taking its mean.
         regime : str, optional
@@ -133,16 +141,16 @@ class ResponseMixin(ResultsBase):
         t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
         held = self._held(t, regime)
         at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
-        scenario = at(None)
+        shares = self._shares(replacement, diversion)
+        scenario = shares.on(at(None))
         request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
-        notes = check_size(scenario, request.shock, self._surprises) + response_notes(self._fit)
+        check_size(scenario, request.shock, self._surprises)
+        notes = shares.notes(request.shock.closes) + response_notes(self._fit)
         start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
         start += f", in the regime {held}" * bool(held)
         start += ", with state uncertainty" * bool(state_uncertainty)
-        observed = self._fit.parts, t
-        return NetworkIRF(
-            scenario, request, start, self._varying(at), notes=notes, observed=observed
-        )
+        estimated, observed = shares.varying(self._varying(at)), (self._fit.parts, t)
+        return NetworkIRF(scenario, request, start, estimated, notes=notes, observed=observed)
 
     def systemic_importance(
         self,
@@ -159,6 +167,8 @@ class ResponseMixin(ResultsBase):
         bootstrap: Any = None,
         steps: int = 20,
         duration: int | None = None,
+        replacement: float | str = 0.0,
+        diversion: float | str = 0.0,
         repetitions: int = 100,
         state_uncertainty: bool = False,
         regime: Any = None,
@@ -193,6 +203,9 @@ class ResponseMixin(ResultsBase):
             One minus the level of intervals for each effect and each rank. By default, none.
         draws, bootstrap
             The parameters behind the intervals, as in `NetworkIRF.conf_int`.
+        replacement, diversion : optional
+            As in `irf_network`. They add the column ``replaced``, and ``spillover_share`` is then
+            that of the gross response.
         tau, steps, repetitions, state_uncertainty, regime, rng, n_jobs, exog, node_exog, dyads
             As in `irf_network`.
 
@@ -210,9 +223,11 @@ class ResponseMixin(ResultsBase):
         t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
         held = self._held(t, regime)
         at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
-        scenario, asked = at(None), (metric, size, by, shock, duration, repetitions, rng, n_jobs)
+        shares = self._shares(replacement, diversion)
+        scenario = shares.on(at(None))
+        asked = metric, size, by, shock, duration, repetitions, rng, n_jobs
         ranking = Ranking.read(scenario, *asked, alpha).narrowed(scenario, side, per_unit)
-        table = ranking.table(scenario, self._varying(at), draws, bootstrap)
+        table = ranking.table(scenario, shares.varying(self._varying(at)), draws, bootstrap)
         table.attrs |= {"regime": held} if held else {}
         return table
 
@@ -347,6 +362,12 @@ class ResponseMixin(ResultsBase):
         t = self.nobs - 1 - (scenario.steps - nobs)
         active = np.tile(self._fit.parts.presence[t], (scenario.steps + 1, 1))
         return draw_sample(scenario, rng, index, active).network
+
+    def _shares(self, replacement: Any, diversion: Any) -> Shares:
+        directed = self._fit.parts.pairs.directed
+        return Shares.read(
+            replacement, diversion, directed, partial(methodcaller("replacement"), self)
+        )
 
     def _surprises(self) -> np.ndarray:
         """Give how far each period's data moved the states from their prediction."""

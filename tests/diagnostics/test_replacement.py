@@ -26,12 +26,17 @@ def test_reversed_links_swap_the_shares_in_any_unit():
     assert forward["share"].notna().all()
 
 
+def test_moves_that_drown_in_noise_are_refused_or_warned_of(recwarn):
+    linked = economy(0, periods=20, steps=0).amounts > 0
+    table = shares(np.random.default_rng(0).lognormal(size=linked.shape) * linked)
+    warned = " ".join(str(warning.message) for warning in recwarn)
+    assert all("too weak" in reason or name in warned for name, reason in table["reason"].items())
+
+
 def test_a_share_that_is_not_identified_has_a_reason():
     amounts = economy(0, periods=20, steps=0).amounts
-    noise = np.random.default_rng(0).lognormal(size=amounts.shape) * (amounts > 0)
     cases = {
         "nearly the same": shares(economy(0, periods=12, steps=0, density=1).amounts),
-        "too weak": shares(noise),
         "longer sample": shares(amounts[:4]),
         "undirected": shares(amounts + amounts.swapaxes(1, 2), directed=False),
         "no amounts": replacement_shares(fv.TemporalNetwork(amounts > 0).parts),

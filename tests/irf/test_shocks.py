@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from irf.worlds import KINDS, assert_agrees, brute_force, count_links, world
 from numpy.testing import assert_allclose
-from scipy.optimize import brentq
-from scipy.special import expit
 
 import fitnessvar as fv
 from fitnessvar._warnings import ReliabilityWarning
@@ -20,24 +18,24 @@ def answer(s, shock, metric="links", direct=False, method="auto"):
     return Request.read(s, metric, shock, method, 4000, 1, 0, 1).answer(s, direct)
 
 
-def removal_pins(s, periods):
-    """Find by quadrature where the first fitness expects half a link, and hold its mean there."""
-    columns, own, means = s.pairs.shape[1], s.pair_effects, [s.mean]
-    for intercept in s.intercepts:
-        means.append(intercept + s.transition @ means[-1])
-    loads = np.eye(len(s.mean))
-    loads = loads[0] + loads[-1] + loads[-1 - columns : -1]
-    mean = loads @ s.mean + s.effects.offset[0, 0] + own.means[:, 0].sum(axis=0)
-    var = ((loads @ s.state_cov) * loads).sum(axis=1) + [1, 2, 1] @ own.covs[:, 0]
-    points, weights = np.polynomial.hermite_e.hermegauss(60)
+def closed_pairs_push(s, closed):
+    """Give the push of B's row sums between nodes, times the log of the flows that stay open."""
+    owner = np.arange(len(s.mean) - 1) % len(s.nodes)
+    pull = (s.transition[:-1, :-1] * (owner[:, None] != owner)).sum(axis=1)
+    pushes = [np.zeros(len(s.mean))]
+    for h, links in enumerate(brute_force(s)[0].mean(axis=0)):
+        shut = closed(h) if s.directed else closed(h) | closed(h).T
+        kept = s.pairs.totals(links * ~shut) / s.pairs.totals(links)
+        gone = s.pairs.totals(s.pairs.mask & ~shut) == 0
+        pushes.append(np.append(pull * np.log(np.where(gone, 1, kept.clip(0.05))), 0))
+    return pushes
 
-    def excess(fall):
-        z = mean + fall + np.outer(points, np.sqrt(var))
-        forms, stays = (weights @ expit(z + add) / weights.sum() for add in (0, s.effects.memory))
-        return (forms / (1 + forms - stays))[s.pairs.mask[0]].sum() - 0.5
 
-    level = s.mean[0] + brentq(excess, -30, 0)
-    return lambda h: {0: min(level - means[h][0], 0)} if h < periods else {}
+def with_partners(s, meaning):
+    if "closed" not in meaning:
+        return meaning
+    pushes, own = closed_pairs_push(s, meaning["closed"]), meaning.get("push", lambda h: 0)
+    return meaning | {"push": lambda h: own(h) + pushes[h]}
 
 
 def cases(s):
@@ -46,14 +44,13 @@ def cases(s):
     first, second = (("n0", "out"), ("n1", "out")) if s.directed else ("n0", "n1")
     row, cell = np.zeros(shape, bool), np.zeros(shape, bool)
     row[0], cell[1:3, -1] = True, True
-    pins = removal_pins(s, 3)
     return {
         "impulse": (
             impulse({first: -3}, units="sd", generalized=True),
             {"push": lambda h: (h == 0) * -3 * s.cov[0] / s.cov[0, 0] ** 0.5},
         ),
         "hold": (hold({first: 2}, 2).after(1), {"pin": lambda h: {0: 2} if h in (1, 2) else {}}),
-        "remove": (remove(first, 3), {"pin": pins, "closed": lambda h: row & (h < 3)}),
+        "remove": (remove(first, 3), {"closed": lambda h: row & (h < 3)}),
         "cut": (cut(["n1", "n2"], last, 2), {"closed": lambda h: cell & (h < 2)}),
         "driver": (driver({"rate": 0.5}, 2), {"push": lambda h: 0.5 * s.drivers["rate"] * (h < 2)}),
         "factor": (driver({"factor": -1}, 3), {"pin": lambda h: {-1: -1} if h < 3 else {}}),
@@ -61,7 +58,6 @@ def cases(s):
             remove(first, 3) + impulse({second: 2}).after(1) + cut(["n1", "n2"], last).after(3),
             {
                 "push": lambda h: 2 * unit[1] * (h == 1),
-                "pin": pins,
                 "closed": lambda h: row if h < 3 else cell,
             },
         ),
@@ -77,6 +73,7 @@ EVERY += [("undirected", "sum"), ("two modes", "sum"), ("two modes", "factor")]
 def test_each_shock_matches_brute_force(kind, name, memory):
     s = world(kind, memory)
     shock, meaning = cases(s)[name]
+    meaning = with_partners(s, meaning)
     outcome, (without, shocked) = answer(s, shock), brute_force(s, **meaning, paths=12000)
     assert (outcome.differences is None) == (memory == 0)
     differences = count_links(s, shocked) - count_links(s, without)
@@ -89,6 +86,7 @@ def test_each_shock_matches_brute_force(kind, name, memory):
 def test_a_metric_of_drawn_links_matches_brute_force(memory):
     s = world("directed", memory)
     shock, meaning = cases(s)["sum"]
+    meaning = with_partners(s, meaning)
     outcome = answer(s, shock, lambda links: (links * links.T).sum())
     mutual = [(x & x.swapaxes(2, 3)).sum(axis=(2, 3)) for x in brute_force(s, **meaning)]
     assert_agrees(outcome.response, mutual[1] - mutual[0], outcome.stderr)
@@ -129,12 +127,12 @@ def test_a_held_fitness_stays_and_cut_pairs_have_no_links():
 
 
 @pytest.mark.parametrize("memory", [0.0, 1.0])
-def test_removing_a_node_without_links_passes_nothing_on(memory):
+def test_removing_a_node_with_hardly_a_link_passes_little_on(memory):
     transition = 0.5 * np.eye(8) + 0.04
     rest = np.append(-6.0, np.zeros(7))
     process = fv.FitnessProcess(rest - transition @ rest, transition, 0.1, memory=memory)
     irf = process.irf_network("links", remove(0), repetitions=50, rng=0)
-    assert irf.response.abs().max() < 0.5 and (irf.spillover.abs() < 1e-12).all()
+    assert irf.response.abs().max() < 0.5 and (irf.spillover.abs() < 0.2).all()
     assert "denominator" in str(irf.summary())
 
 
@@ -213,9 +211,6 @@ def test_a_shock_far_outside_the_sample_warns():
     for shock in ({(0, "out"): -2}, {0: -10}):
         with pytest.warns(ReliabilityWarning, match=r"'0\.(out|in)' is \d+ standard deviations"):
             res.irf_network("links", shock, steps=2)
-    removals = remove((0, "out")), remove(0)
-    notes = [str(res.irf_network("links", x, steps=2).summary().notes) for x in removals]
-    assert ["spillover is an extrapolation" in text for text in notes] == [True, False]
 
 
 def test_standard_deviations_of_a_variance_at_zero_warn():

@@ -70,6 +70,11 @@ class HurdleShock(Shock):
         """What a reader of the response should know about either shock."""
         return tuple(dict.fromkeys([*super().notes, *self.linked.notes]))
 
+    @property
+    def closes(self) -> bool:
+        """Whether either shock closes any pair."""
+        return super().closes or self.linked.closes
+
     def lasts(self, scenario: Scenario) -> bool:
         """Tell whether any of either shock is for good."""
         assert isinstance(scenario, HurdleScenario)
@@ -85,13 +90,14 @@ class HurdleShock(Shock):
         assert isinstance(scenario, HurdleScenario)
         return super().remains(scenario) + self.linked.remains(scenario.binary)
 
-    def arm(self, scenario: Scenario) -> Arm:
+    def arm(self, scenario: Scenario, linked: Arm | None = None) -> Arm:
         """Give the shocked arm of the experiment."""
         assert isinstance(scenario, HurdleScenario)
         if self.linked is _NO_SHOCK:
             return super().arm(scenario)
-        arm = HurdleArm(*super().arm(scenario))
-        arm.linked = self.linked.arm(scenario.linked)
+        linked = self.linked.arm(scenario.linked)
+        arm = HurdleArm(*super().arm(scenario, linked))
+        arm.linked = linked
         return arm
 
 
@@ -123,8 +129,7 @@ class HurdleScenario(AmountScenario):
 
     def without_spillover(self) -> Scenario:
         """Give the same baseline, with shocks that stay within each node."""
-        carrier = self.of_amounts.without_spillover().carrier
-        return replace(self, carrier=carrier, binary=self.binary.without_spillover())
+        return joined(self.binary.without_spillover(), self.of_amounts.without_spillover())
 
     def link_arm(self, arm: Arm) -> Arm | None:
         """Give what an arm does to the links, or None if it leaves them alone."""

@@ -13,7 +13,7 @@ from ..._drawing.responses import draw_responses
 from ..report.summary import in_words
 from ..result import NetworkIRF
 from ..shocks import check_size
-from .hurdle import HurdleShock
+from .hurdle import HurdleShock, joined
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,8 +33,8 @@ class HurdleIRF(NetworkIRF):
         """
         split = object.__new__(cls)
         vars(split).update(vars(response))
-        size = check_size(split._scenario.binary, split._request.shock.linked, surprises)
-        split._record.notes += [f"Of the links: {note}" for note in [*size, *notes]]
+        check_size(split._scenario.binary, split._request.shock.linked, surprises)
+        split._record.notes += [f"Of the links: {note}" for note in notes]
         return split
 
     @property
@@ -81,7 +81,6 @@ class HurdleIRF(NetworkIRF):
         shock: HurdleShock = request.shock
         if not (shock.linked.moves or shock.linked.closures or shock.linked.pair_moves):
             return np.zeros_like(response)
-        if not (shock.moves or shock.pair_moves):
-            return response
-        of_links = replace(shock, moves=(), pair_moves=())
-        return replace(request, shock=of_links).answer(self._scenario).response
+        scenario, alone = self._scenario, HurdleShock((), linked=shock.linked)
+        still = joined(scenario.binary, scenario.of_amounts.without_spillover())
+        return replace(request, shock=alone).answer(still).response

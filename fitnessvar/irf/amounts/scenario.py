@@ -16,7 +16,7 @@ from ...links.draws import Draws
 from ...links.family import AmountFamily
 from ..arms import Arm, baseline
 from ..scenario import Scenario
-from ..shocks.moves import falls
+from ..shocks.flows import Flows, expected_flows
 
 # The horizon, the position of a link arm, the links' probabilities, and the links if drawn.
 LinkPaths = Iterator[tuple[int, int, np.ndarray, Any]]
@@ -93,11 +93,10 @@ def amounts(logs: np.ndarray) -> np.ndarray:
     return np.exp(logs)
 
 
-@falls.register
-def _falls(scenario: AmountScenario, horizon: int) -> np.ndarray:
-    """Shrink a removed side until all its links together carry half of what one of them did.
-
-    That is the counterpart of half a link, and does not depend on the unit of money.
-    """
-    links = scenario.linking.pairs.totals(scenario.held(horizon))
-    return -np.log(np.maximum(2 * links, 1.0))
+@expected_flows.register
+def _flows(scenario: AmountScenario) -> Iterator[Flows]:
+    links = None if scenario.linked is scenario else expected_flows(scenario.linked)
+    for horizon, (mean, var) in enumerate(scenario.log_amounts()):
+        own = Flows(scenario.held(horizon), None) if links is None else next(links)
+        sizes = amounts(mean + var / 2)
+        yield Flows(own.baseline * sizes, own.links, sizes)

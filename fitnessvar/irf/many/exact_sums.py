@@ -59,6 +59,7 @@ def _kinds(scenario: Scenario, shocks: list[Shock]) -> list[list[int]] | None:
         move = shock.plain
         if (
             not isinstance(carrier, Exchangeable)
+            or not scenario.linear
             or move is None
             or len(set(move.positions % n)) != 1
         ):

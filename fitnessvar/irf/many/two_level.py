@@ -10,7 +10,7 @@ Following every pair under every shock costs n^3 a path. A stand-in needs only a
 
 On a few further paths every shock is followed in full too, and the difference from the stand-in is
 added. That makes the result unbiased, with the difference's noise in its standard error (Giles,
-2015, Multilevel Monte Carlo methods). Under a mean field the stand-in is exact by itself.
+2015, Multilevel Monte Carlo methods). For impulses to a mean field the stand-in is exact.
 """
 
 from __future__ import annotations

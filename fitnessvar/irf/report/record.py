@@ -27,6 +27,7 @@ class Record:
     ``fitted`` marks estimated parameters, and ``confounded`` a mean field without a common factor.
     ``direct``, ``long_run``, the ``paths`` of an exact response and the responses ``redrawn`` for
     an interval are kept once computed. So is whether a ``rival`` fit widens that interval.
+    ``replaced`` is None if partners make up nothing.
     """
 
     metric: str
@@ -47,6 +48,12 @@ class Record:
     redrawn: dict[tuple, np.ndarray] = field(default_factory=dict)
     long_run: np.ndarray | None = None
     rival: bool | None = None
+    replaced: np.ndarray | None = None
+
+    @property
+    def gross(self) -> np.ndarray:
+        """The response if nothing were made up."""
+        return self.response if self.replaced is None else self.response - self.replaced
 
 
 def write_state(record: Record, model: Any) -> dict[str, Any]:

@@ -64,15 +64,13 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
         count = frame["undefined"].to_numpy().sum()
         notes.append(f"The metric is undefined on {count:,} draws, which are left out.")
     if record.columns is None:
-        facts |= _key_figures(record.response, direct, record.long_run)
+        facts |= _key_figures(record, direct)
         table = _by_horizon(record, frame, direct)
     else:
         table = _by_node(record, direct)
     if record.fitted and direct is not None:
         # Sizes, not sums, so that parts of opposite signs cannot hide each other.
-        spillover, whole = (
-            np.nansum(np.abs(x)) for x in (record.response - direct, record.response)
-        )
+        spillover, whole = (np.nansum(np.abs(x)) for x in (record.gross - direct, record.gross))
         if spillover > LARGE_SHARE * whole:
             doubt = COMMON_CAUSE if record.confounded else _UNCERTAIN
             notes.append(f"Much of this response is spillover. {doubt}")
@@ -80,25 +78,28 @@ def summarise(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) ->
     return ResponseSummary(f"Response of {record.metric}", facts, table, notes)
 
 
-def _key_figures(
-    response: np.ndarray, direct: np.ndarray | None, long_run: np.ndarray | None
-) -> dict[str, str]:
+def _key_figures(record: Record, direct: np.ndarray | None) -> dict[str, str]:
+    response, gross, long_run = record.response, record.gross, record.long_run
     total, recovery = response.sum(), measures.recovery_time(response, 0.05)
     peak = significant(float(measures.peak(response)))
     facts = {
         "Peak": f"{peak} at horizon {measures.peak_horizon(response)}",
         "Cumulative": significant(total),
     }
-    if direct is not None and np.array_equal(direct, response, equal_nan=True):
+    if direct is not None and np.array_equal(direct, gross, equal_nan=True):
         facts["Spillover"] = "none"
     elif direct is not None:
-        share = float(measures.spillover_share(total, direct.sum()))
+        share = float(measures.spillover_share(gross.sum(), direct.sum()))
         if share < 0:
             part = ", against the direct part"
         else:
-            part = f", {share:.0%} of the cumulative response" * (share <= 1)
+            whole = "cumulative" if record.replaced is None else "gross"
+            part = f", {share:.0%} of the {whole} response" * (share <= 1)
         facts["Direct"] = f"{significant(direct.sum())} in all, if no node moved another"
-        facts["Spillover"] = f"{significant(total - direct.sum())}{part}"
+        facts["Spillover"] = f"{significant(gross.sum() - direct.sum())}{part}"
+    if record.replaced is not None:
+        made_up, before = significant(record.replaced.sum()), significant(gross.sum())
+        facts["Replaced"] = f"{made_up}, against a gross response of {before}"
     if long_run is not None and abs(long_run) > 0:
         facts["Long run"] = significant(float(long_run))
     if np.isfinite(recovery):
@@ -114,7 +115,9 @@ def _by_horizon(record: Record, frame: pd.DataFrame, direct: np.ndarray | None) 
     table = frame.drop(columns=["mc_stderr"] * (record.method != "simulate"))
     if direct is not None and not np.array_equal(direct, record.response, equal_nan=True):
         table.insert(1, "direct", direct)
-        table.insert(2, "spillover", record.response - direct)
+        table.insert(2, "spillover", record.gross - direct)
+    if record.replaced is not None:
+        table.insert(1 + 2 * ("direct" in table), "replaced", record.replaced)
     return table
 
 
@@ -126,7 +129,9 @@ def _by_node(record: Record, direct: np.ndarray | None) -> pd.DataFrame:
         "cumulative": response.sum(axis=0),
     }
     if direct is not None:
-        columns |= {"direct": direct.sum(axis=0), "spillover": (response - direct).sum(axis=0)}
+        columns |= {"direct": direct.sum(axis=0), "spillover": (record.gross - direct).sum(axis=0)}
+    if record.replaced is not None:
+        columns["replaced"] = record.replaced.sum(axis=0)
     if record.long_run is not None and (np.abs(record.long_run) > 0).any():
         columns["long_run"] = record.long_run
     columns["recovery_time"] = measures.recovery_time(response, 0.05)

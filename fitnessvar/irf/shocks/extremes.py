@@ -10,7 +10,7 @@ import numpy as np
 from ..._warnings import ReliabilityWarning, warn
 from ..normalisation import ByNode
 from ..scenario import Scenario
-from .moves import Impulse, Removal
+from .moves import Impulse
 from .shock import Shock
 
 # Far outside the sample is beyond this many standard deviations, and twice its large moves. Those
@@ -22,8 +22,8 @@ _ZERO = 1e-6
 _RUNAWAY = 10.0
 
 
-def check_size(scenario: Scenario, shock: Shock, surprises: Callable[[], np.ndarray]) -> list[str]:
-    """Warn of an impulse or a hold far outside the sample, and give a note on such a removal.
+def check_size(scenario: Scenario, shock: Shock, surprises: Callable[[], np.ndarray]) -> None:
+    """Warn of an impulse or a hold far outside the sample.
 
     ``surprises()`` gives the sample's estimated shocks to the states, (periods, states).
     """
@@ -42,14 +42,6 @@ def check_size(scenario: Scenario, shock: Shock, surprises: Callable[[], np.ndar
             "a failure.",
             ReliabilityWarning,
         )
-    removals = [move for move in shock.moves if isinstance(move, Removal)]
-    if not (removals and scenario.stated_transition.reaches_others()):
-        return []
-    states, falls = shock.states(scenario), np.zeros((len(removals), len(scenario.mean)))
-    for fall, removal in zip(falls, removals, strict=True):
-        fall[removal.positions] = states[removal.start, removal.positions]
-    size = _far(list(falls), scenario, surprises, scenario.stated_cov.variances)
-    return [f"The removal's spillover is an extrapolation. The fall of {size}."] * bool(size)
 
 
 def _far(
@@ -128,7 +120,7 @@ def warn_if_runaway(scenario: Scenario, shock: Shock) -> None:
     if reached[-1] > _RUNAWAY * first > 0 and len(steps) == 2 and steps[1] > 1.01 * steps[0]:
         warn(
             "While the shock holds some fitnesses in place, the others explode: one has moved by "
-            f"{reached[-1]:.3g} at horizon {scenario.steps}. Hold or remove both sides of the "
+            f"{reached[-1]:.3g} at horizon {scenario.steps}. Hold both sides of the "
             "node, or fit simpler dynamics.",
             ReliabilityWarning,
         )

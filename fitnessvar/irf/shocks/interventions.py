@@ -151,9 +151,8 @@ def hold(sizes: Any, periods: int | None, *, units: str = "log-odds") -> Interve
 def remove(nodes: Any, periods: int | None = None) -> Intervention:
     """Take away all the links of some nodes, as when a bank fails.
 
-    A removed node stays in a metric's denominator, isolated. Other nodes feel a bounded move of
-    its fitness: that falls to where half a link is expected, below which no data could tell a
-    difference, and is held there. A node that is already below passes nothing on.
+    A removed node stays in a metric's denominator, isolated. It is the `cut` of all its pairs,
+    and nothing else.
 
     Parameters
     ----------
@@ -177,7 +176,9 @@ def remove(nodes: Any, periods: int | None = None) -> Intervention:
 
 
 def cut(sources: Any, targets: Any, periods: int | None = None) -> Intervention:
-    """Forbid the links from some nodes to others, as in an embargo. No fitness moves.
+    """Forbid the links from some nodes to others, as in an embargo.
+
+    In a model with spillover, both ends then react to the share of their flows that they lost.
 
     Parameters
     ----------

@@ -6,18 +6,12 @@ A move writes into `Forcing`, which the blocks of the state then carry through t
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import singledispatch
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
-from ...links.logistic.moments import link_moments
 from ..scenario import Scenario
-
-# A fitness is as low as data can tell once no more than this many links are expected of it.
-_FEWEST_LINKS = 0.5
 
 
 class Forcing(NamedTuple):
@@ -126,62 +120,3 @@ class FactorMove(Move):
         rows = forcing.pushes[self._horizons]
         rows[:, -1] += self.sizes
         rows[1:, -1] -= self.sizes * scenario.transition.diagonal()[-1]
-
-
-class Removal(Move):
-    """Fitnesses whose expected path falls to where half a link is expected, and stays there."""
-
-    def apply(self, scenario: Scenario, forcing: Forcing) -> None:
-        """Set the pins."""
-        key = ("falls", self.start)
-        if key not in scenario.memo:
-            scenario.memo[key] = falls(scenario, self.start)
-        fall = scenario.memo[key][np.searchsorted(scenario.visible, self.positions)]
-        # Past the last horizon the baseline is taken to stand still.
-        horizons = np.minimum(np.arange(len(forcing.pins)), scenario.steps)[self._horizons]
-        means = scenario.means[np.ix_(horizons, self.positions)]
-        forcing.pins[self._horizons, self.positions] = np.minimum(means[0] + fall - means, 0.0) * (
-            fall < 0
-        )
-
-
-@singledispatch
-def falls(scenario: Scenario, horizon: int) -> np.ndarray:
-    """Give how far each present fitness must fall for half a link to be expected; 0 if below.
-
-    With memory, a pair that forms with chance a and survives with chance b is linked for the share
-    ``a / (1 + a - b)`` of the time, and that is what counts. The reverse link does not.
-    """
-    mean, var = next(islice(scenario.log_odds(), horizon, None))
-    var, memory = np.broadcast_to(var, mean.shape), float(scenario.effects.memory)
-    sides = [(mean, var), (mean.T, var.T)][: 1 + scenario.directed]
-    return np.concatenate([_fall_of_rows(*side, memory) for side in sides])
-
-
-def _fall_of_rows(mean: np.ndarray, var: np.ndarray, memory: float) -> np.ndarray:
-    """Solve for each row by Newton's method on the log of its links, kept within a bracket."""
-    # As s(z) < exp(z), fewer links than half are expected here.
-    low = np.log(_FEWEST_LINKS) - special.logsumexp(mean + var / 2 + max(memory, 0.0), axis=1)
-    fall, high, rows = np.zeros(len(mean)), np.zeros(len(mean)), np.flatnonzero(low < 0)
-    for _ in range(100):
-        links, slope = _lasting_links(mean[rows] + fall[rows, None], var[rows], memory)
-        above = links > _FEWEST_LINKS
-        high[rows[above]], low[rows[~above]] = fall[rows[above]], fall[rows[~above]]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            new = fall[rows] + np.log(_FEWEST_LINKS / links) * links / slope
-        inside = (low[rows] <= new) & (new <= high[rows])
-        new = np.where(inside, new, (low[rows] + high[rows]) / 2)
-        moving = np.abs(new - fall[rows]) > np.where(inside, 1e-4, 1e-9)
-        fall[rows], rows = new, rows[moving]
-        if not len(rows):
-            break
-    return fall
-
-
-def _lasting_links(mean: np.ndarray, var: np.ndarray, memory: float) -> tuple[np.ndarray, ...]:
-    """Give each row's expected links in the long run, and their derivative in its fitness."""
-    _, forms, rises = link_moments(mean, var)
-    _, breaks, drops = link_moments(-mean - memory, var) if memory else (0, 1 - forms, rises)
-    turnover = np.maximum(forms + breaks, 1e-150)
-    slopes = (rises * breaks + forms * drops) / turnover**2
-    return (forms / turnover).sum(axis=1), slopes.sum(axis=1)

@@ -18,7 +18,7 @@ from ..arms import Closure
 from ..parameters import fitness_vector
 from ..scenario import Scenario
 from .interventions import Intervention, Step, checked_sizes, impulse, shock_size
-from .moves import DriverMove, FactorMove, Hold, Impulse, Move, Removal
+from .moves import DriverMove, FactorMove, Hold, Impulse, Move
 from .pair_moves import PairMove
 from .shock import Shock
 
@@ -46,6 +46,7 @@ def read_for(scenario: Scenario, shock: Any, duration: int) -> Shock:
         tuple(closure for part in parts for closure in part.closures),
         "; ".join(part.label for part in parts),
         pair_moves=tuple(move for part in parts for move in part.pair_moves),
+        removed=tuple(position for part in parts for position in part.removed),
     )
 
 
@@ -162,7 +163,7 @@ def _removal(positions: np.ndarray, start: int, stop: float, scenario: Scenario)
     kept = tuple(
         c for c in closures[: 1 + scenario.directed] if c.sources.any() and c.targets.any()
     )
-    return Shock((Removal(positions, np.empty(0), start, stop),), kept)
+    return Shock((), kept, removed=tuple(positions.tolist()))
 
 
 def _read_cut(step: Step, scenario: Scenario) -> Shock:
@@ -173,10 +174,14 @@ def _read_cut(step: Step, scenario: Scenario) -> Shock:
         found = _locate(keys, scenario, "has no links to cut")
         flags.append(_flags(np.concatenate(found), scenario)[side])
         names.append(_few([str(label) for label in labels]))
-    if not scenario.linking.pairs.mask[np.ix_(*flags)].any():
+    mask = scenario.linking.pairs.mask
+    if not mask[np.ix_(*flags)].any():
         raise ValueError(f"{step!r} holds no pair that can link. Name other sources or targets.")
     text = "from {} to {}" if scenario.directed else "between {} and {}"
-    closure = Closure(flags[0], flags[1], step.start, step.stop)
+    # Taking in the cells that are no pairs makes a cut of all a node's pairs its removal.
+    targets = flags[1] | ~mask[flags[0]].any(axis=0)
+    sources = flags[0] | ~mask[:, targets].any(axis=1)
+    closure = Closure(sources, targets, step.start, step.stop)
     return Shock((), (closure,), f"no links {text.format(*names)}")
 
 
@@ -291,7 +296,8 @@ def _refuse_contradictions(steps: tuple[Step, ...], parts: list[Shock], scenario
     ]
     for (one, first), (two, second) in combinations(naming, 2):
         start = max(one.start, two.start)
-        if start >= min(one.stop, two.stop) or not (first.pins or second.pins):
+        fixed = first.pins or second.pins or first.removed or second.removed
+        if start >= min(one.stop, two.stop) or not fixed:
             continue
         shared = np.intersect1d(first.positions, second.positions)
         if len(shared) and not one.kind == two.kind == "remove":

@@ -10,15 +10,19 @@ from typing import Any
 import numpy as np
 
 from ..._checks import require_memory
-from ..arms import Arm, Closure
+from ..arms import Arm, Closure, baseline
 from ..normalisation import restored_transition
 from ..scenario import Scenario
+from .flows import flows_of
 from .limit import limit
-from .moves import Forcing, Hold, Impulse, Move, Removal
+from .moves import Forcing, Hold, Impulse, Move
 from .pair_moves import PairMove, pair_offsets
+from .shortfall import Reaction, reacts
 
 # No limit is sought for a shock that goes on changing for longer than this past the last horizon.
 _LONGEST = 2000
+# Partners have settled once a period moves them by less than this. They get so many periods.
+_SETTLED, _PATIENCE = 1e-10, 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,8 @@ class Shock:
         Whether its arm is what it leaves in the long run, in place since before horizon 0.
     pair_moves : tuple of PairMove
         What it adds to single pairs.
+    removed : tuple of int
+        The fitnesses that it names as removed. Their closures are all that this does.
     """
 
     moves: tuple[Move, ...]
@@ -40,18 +46,18 @@ class Shock:
     label: str = ""
     standing: bool = field(default=False, kw_only=True)
     pair_moves: tuple[PairMove, ...] = field(default=(), kw_only=True)
+    removed: tuple[int, ...] = field(default=(), kw_only=True)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the response should know about the shock."""
-        removes = any(isinstance(move, Removal) for move in self.moves)
-        return ("A removed node stays in the metric's denominator, isolated.",) * removes
+        return ("A removed node stays in the metric's denominator, isolated.",) * bool(self.removed)
 
     @property
     def positions(self) -> np.ndarray:
         """The fitnesses that the shock names."""
-        named = [move.positions for move in self.moves if isinstance(move, Impulse | Removal)]
-        return np.unique(np.concatenate([np.empty(0, int), *named]))
+        named = [move.positions for move in self.moves if isinstance(move, Impulse)]
+        return np.unique(np.concatenate([np.array(self.removed, int), *named]))
 
     @property
     def plain(self) -> Impulse | None:
@@ -64,7 +70,12 @@ class Shock:
     @property
     def pins(self) -> bool:
         """Whether it holds any fitness in place."""
-        return any(isinstance(move, Hold | Removal) for move in self.moves)
+        return any(isinstance(move, Hold) for move in self.moves)
+
+    @property
+    def closes(self) -> bool:
+        """Whether it closes any pair."""
+        return bool(self.closures)
 
     @property
     def of_nodes(self) -> bool:
@@ -94,11 +105,16 @@ class Shock:
         """Give what the shock adds to the states, one row a horizon."""
         return _displacements([self], scenario)[0]
 
-    def arm(self, scenario: Scenario) -> Arm:
-        """Give the shocked arm of the experiment."""
+    def on_pairs(self, scenario: Scenario) -> Arm:
+        """Give the arm of what it does to pairs, before any fitness moves."""
+        offsets = pair_offsets(self.pair_moves, scenario)
+        return baseline(scenario)._replace(closures=self.closures, offsets=offsets)
+
+    def arm(self, scenario: Scenario, linked: Arm | None = None) -> Arm:
+        """Give the shocked arm of the experiment; ``linked`` is that of a hurdle's links."""
         if not self.standing:
-            return arms_of([self], scenario)[0]
-        shifts = _visible(_long_run(self, scenario)[None, None], scenario)[0]
+            return arms_of([self], scenario, linked)[0]
+        shifts = _visible(_long_run(self, scenario, linked)[None, None], scenario)[0]
         closures = tuple(c._replace(start=0) for c in self.closures if c.stop == np.inf)
         lasting = [replace(move, start=0) for move in self.pair_moves if move.stop == np.inf]
         offsets = pair_offsets(lasting, scenario)
@@ -114,13 +130,11 @@ def carry(carrier: Any, pushes: Iterable[Any], pins: Iterable[Any] | None = None
         yield shift
 
 
-def arms_of(shocks: Sequence[Shock], scenario: Scenario) -> list[Arm]:
+def arms_of(shocks: Sequence[Shock], scenario: Scenario, linked: Arm | None = None) -> list[Arm]:
     """Give the arm of each shock."""
-    shifts = _visible(_displacements(shocks, scenario), scenario)
-    return [
-        Arm(rows, shock.closures, pair_offsets(shock.pair_moves, scenario))
-        for rows, shock in zip(shifts, shocks, strict=True)
-    ]
+    shifts = _visible(_displacements(shocks, scenario, linked), scenario)
+    both = zip(shifts, shocks, strict=True)
+    return [shock.on_pairs(scenario)._replace(shifts=rows) for rows, shock in both]
 
 
 def _visible(states: np.ndarray, scenario: Scenario) -> np.ndarray:
@@ -136,22 +150,60 @@ def _visible(states: np.ndarray, scenario: Scenario) -> np.ndarray:
     return shifts
 
 
-def _displacements(shocks: Sequence[Shock], scenario: Scenario) -> np.ndarray:
-    """Give (shocks, horizons, states)."""
-    _, _, permanent, transitory = _followed(shocks, scenario, scenario.steps)
-    return np.asarray(permanent + transitory).transpose(2, 0, 1)
+def _displacements(
+    shocks: Sequence[Shock], scenario: Scenario, linked: Arm | None = None
+) -> np.ndarray:
+    """Give (shocks, horizons, states), with what partners do."""
+    carrier, forcing, permanent, transitory = _followed(shocks, scenario, scenario.steps)
+    states, arms = permanent + transitory, [shock.on_pairs(scenario) for shock in shocks]
+    if any(reacts(scenario, arm) for arm in arms):
+        reaction, free = Reaction(scenario, arms, carrier, linked), np.isnan(forcing.pins)
+        for h, flows in enumerate(flows_of(scenario)):
+            states[h] += reaction.step(h, flows, permanent[h], transitory[h], free[:, h].T)
+    return np.asarray(states).transpose(2, 0, 1)
 
 
-def _long_run(shock: Shock, scenario: Scenario) -> np.ndarray:
+def _long_run(shock: Shock, scenario: Scenario, linked: Arm | None) -> np.ndarray:
     """Give the limit of what a shock adds to the states; NaN if none is found."""
-    ends = [int(move.stop) for move in shock.moves if move.stop < np.inf]
-    last = max([scenario.steps + 1, *ends])
+    stops = [move.stop for move in shock.moves] + [closure.stop for closure in shock.closures]
+    stops += [move.stop for move in shock.pair_moves]
+    arm, unknown = shock.on_pairs(scenario), np.full(len(scenario.mean), np.nan)
+    reacting = reacts(scenario, arm)
+    stops = stops if reacting else stops[: len(shock.moves)]
+    last = max([scenario.steps + 1, *(int(stop) for stop in stops if stop < np.inf)])
     if last > scenario.steps + _LONGEST:
-        return np.full(len(scenario.mean), np.nan)
+        return unknown
     carrier, forcing, permanent, transitory = _followed([shock], scenario, last)
     stays, pin = permanent[-1, :, 0], forcing.pins[0, -1]
     scale = float(np.abs(transitory).max())
-    return stays + limit(carrier, transitory[-1, :, 0], forcing.pushes[0, -1], pin - stays, scale)
+    fades = limit(carrier, transitory[-1, :, 0], forcing.pushes[0, -1], pin - stays, scale)
+    if not reacting:
+        return np.asarray(stays + fades)
+    if np.isnan(fades).any() or (linked is not None and np.isnan(linked.shifts).any()):
+        return unknown
+    # Past the last horizon the baseline is taken to stand still.
+    reaction, free = (
+        Reaction(scenario, [arm], carrier, linked),
+        np.isnan(forcing.pins[0, ..., None]),
+    )
+    horizons = iter(flows_of(scenario))
+    flows = next(horizons)
+    for h in range(last + 1):
+        added = reaction.step(h, flows, permanent[h], transitory[h], free[h])
+        flows = next(horizons, flows)
+    if scenario.exposure is None:
+        # The push no longer changes, so even slow dynamics have a limit that is quick to find.
+        moved, push = reaction.moved[:, 0], reaction.push[:, 0]
+        scale = float(np.abs([moved, push]).max())
+        reaction.moved = limit(carrier, moved, push, 0 * pin, scale)[:, None]
+    for h in range(last + 1, last + _PATIENCE):
+        if not np.abs(reaction.moved).max() < 1e6:
+            break
+        before, push = added, reaction.push
+        added = reaction.step(h, flows, stays[:, None], fades[:, None], free[-1])
+        if np.abs([added - before, reaction.push - push]).max() < _SETTLED:
+            return np.asarray(stays + fades + np.where(np.abs(added) > 1e-7, added, 0.0)[:, 0])
+    return unknown
 
 
 def _followed(
@@ -166,12 +218,13 @@ def _followed(
     )
     forcing = Forcing(np.zeros(shape), np.zeros(shape), np.full(shape, np.nan))
     for shock, *own in zip(shocks, *forcing, strict=True):
-        # Of two removals of one fitness, the earlier sets the level.
-        for move in sorted(shock.moves, key=lambda move: -move.start):
+        for move in shock.moves:
             move.apply(scenario, Forcing(*own))
     pinned, carrier = any(shock.pins for shock in shocks), scenario.carrier
-    if carrier is None and pinned:
-        # A pin fixes one fitness, not a sum of two, so the normalisation would show in it.
+    if carrier is None and scenario.exposure is not None:
+        carrier = scenario.stated_transition.within_nodes()
+    if carrier is None and (pinned or any(scenario.made_up)):
+        # A pin or a shortfall reads one fitness, not a sum of two, so the normalisation would show.
         carrier = restored_transition(scenario.transition, scenario.state_layout, limit=1.0)
     carrier = scenario.transition if carrier is None else carrier
     pushes, steps, pins = (part.transpose(1, 2, 0) for part in forcing)

@@ -11,6 +11,7 @@ import numpy as np
 from ...diagnostics.bootstrap import corrected_draws
 from ...irf.amounts.hurdle import HurdleScenario, joined
 from ...irf.amounts.response import HurdleIRF
+from ...irf.replacement import Shares
 from ...irf.result import NetworkIRF
 from ...irf.source import Draws, Estimated
 from ..report.summary import response_notes
@@ -35,6 +36,9 @@ class Joint(ResponseMixin):
         """Complete a response with what only the links' results know."""
         links = self._families[0]
         return HurdleIRF.of(response, response_notes(links._fit), links._surprises)
+
+    def _shares(self, replacement: Any, diversion: Any) -> Shares:
+        return self._families[1]._shares(replacement, diversion)
 
     def _regime_names(self, t: int | None = None) -> list[str]:
         return list(dict.fromkeys(x for f in self._families for x in f._regime_names(t)))

@@ -196,6 +196,7 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
             The last horizon.
         **options
             The other keyword arguments of `FitnessResults.irf_network`, such as ``rng``.
+            ``replacement`` and ``diversion`` act on the amounts, or for a metric of links on those.
 
         Returns
         -------
