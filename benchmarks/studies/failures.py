@@ -110,7 +110,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--top", type=int, default=40)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--networks", nargs="+", default=["bank_claims", "trade", "gravity"])
+    parser.add_argument("--networks", nargs="+", default=["bank claims", "trade", "gravity"])
     args = parser.parse_args()
     for part in args.parts:
         print(PARTS[part](args).round(3).to_string(), end="\n\n")
