@@ -53,7 +53,7 @@ def test_a_removal_is_the_cut_of_all_its_pairs(kind, memory):
     shocks = remove(("n0", "out") if s.directed else "n0", 2), cut("n0", others, 2)
     one, other = (respond(s, "links", shock) for shock in shocks)
     assert one.response.equals(other.response) and one.spillover.abs().max() > 0
-    assert (one.replaced[:2] > 0).all()
+    assert one.replaced[1] > 0
 
 
 def test_partners_follow_b_times_the_log_of_what_stays_open():

@@ -89,7 +89,8 @@ class Reaction:
                 self._make_up(position, horizon, flows, weights, own[visible], common)
         self.push = np.zeros(self.push.shape)
         if scenario.exposure is not None:
-            moves = (fades + self.moved)[visible].T + self._made_up
+            # Making up a link that is all but certain takes large log-odds, and adds little flow.
+            moves = (fades + self.moved)[visible].T + self._made_up * (flows.sizes is not None)
             short = self._shortfalls(horizon, weights, moves)
             (funding, demand), (sold, got) = scenario.exposure, self.pairs.ends(short)
             self.push[visible] = np.hstack([funding * got, demand * sold]).T
