@@ -49,7 +49,7 @@ class Means:
     momentum: float = 0.0
     local: LocalBlock | None = None
     cycle: Any = 0.0
-    later: Sequence[tuple[Matrix, np.ndarray]] = ()
+    later: Sequence[tuple[Matrix, float | np.ndarray]] = ()
 
     def pushes(self, gaps: np.ndarray, steps: int, normals: Normals) -> np.ndarray:
         """Draw the pushes (steps, paths, states) of the periods that follow.
@@ -58,7 +58,7 @@ class Means:
         """
         layout, paths, (slope, root) = self.layout, len(gaps), self._first_error()
         first = gaps[:, : layout.k] @ slope + normals(paths)[:, : layout.k] @ root
-        later: Any = self.later or [(self.transition, self.drift)] * steps
+        later = self.later or [(self.transition, self.drift)] * steps
         moves = [normals(paths)[:, : layout.k] * drift**0.5 for _, drift in later]
         errors = layout.pad(self._centred(np.cumsum([first, *moves], axis=0)))
         held = self.momentum * np.diff(errors, axis=0)

@@ -7,7 +7,8 @@ Its *shortfall* is ``log S_j``, which is linear in small moves and bounded in a 
 - A target makes up the share r of it at once, so that its flows rise by the factor ``S_j ** -r``.
   So does a source, with its own share. Each side's rise enters the other's S.
 - The rest, ``(1 - r) log S_j``, pushes fitnesses a period later. With an ``exposure``, that is all
-  the spillover. Otherwise B already carries d, so S counts G alone, and pushes by B's ``pull``.
+  the spillover. Otherwise B already carries d, so S counts only the closed pairs, and pushes by B's
+  ``pull``. Moves of single pairs push nothing there, as in the fit that measured them.
 
 An end that is closed to everyone has no shortfall, as that is its own move and not its partners'.
 """
@@ -41,7 +42,7 @@ def reacts(scenario: Scenario, arm: Arm) -> bool:
     """Tell whether partners do anything about this arm beyond what B carries."""
     if any(scenario.made_up) or any(scenario.exposure or ()):
         return True
-    return bool((arm.closures or arm.offsets is not None) and scenario.pull.any())
+    return bool(arm.closures and scenario.pull.any())
 
 
 class Reaction:
@@ -123,6 +124,7 @@ class Reaction:
         got = _totals(pairs, weights[_ARM], factors)
         for position, arm in enumerate(self.arms):
             if not arm.of_nodes:
+                arm = arm if self.scenario.exposure else arm._replace(offsets=None)
                 cells = _exp(arm.moved(np.zeros(pairs.shape), horizon, pairs))
                 got[position] = _totals(pairs, weights[_ARM] * cells, factors[position])
         usual = np.append(weights[_SOURCES].sum(axis=1), weights[_TARGETS].sum(axis=0))[: pairs.k]

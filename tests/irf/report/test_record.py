@@ -68,7 +68,9 @@ def test_any_request_makes_a_response():
         def long_run(self, scenario):
             return 0.0
 
-    irf = fv.NetworkIRF(SimpleNamespace(spills=True), Halving(), "now", notes=["Of the fit."])
+    irf = fv.NetworkIRF(
+        SimpleNamespace(spills=True, made_up=(0, 0)), Halving(), "now", notes=["Of the fit."]
+    )
     assert_allclose(irf.spillover, [0, 0.25, 0.1875])
     assert irf.summary().notes == ["Of the shock.", "Of the fit."]
     assert "toprule" not in irf.summary().as_latex()
