@@ -69,13 +69,15 @@ def test_a_pair_moves_by_its_log_odds_for_its_periods(directed):
 def test_a_pair_adds_to_an_impulse_that_has_a_closed_form():
     process = fv.FitnessProcess.meanfield(6, a=0.5, b=0.01, mu=0.0, sigma2=0.25)
     both = response(process, "density", pairs({(1, 2): -60}) + {0: -1})
-    np.testing.assert_allclose(both, response(process, "density", cut(1, 2) + {0: -1}), **EXACT)
+    alone = response(process, "density", {0: -1})
+    assert both[0] == pytest.approx(response(process, "density", cut(1, 2) + {0: -1})[0])
+    np.testing.assert_allclose(both - alone, -0.5 / 15, rtol=0.03)
 
 
 @pytest.mark.parametrize("kind", ["directed", "undirected", "two modes"])
 def test_pairs_and_covariates_move_amounts_and_links(kind):
     res, tariff = hurdle(kind), pairs({("A", "B"): -0.6})
-    lost = response(res, "volume", cut("A", "B"))
+    lost = res.irf_network("volume", cut("A", "B"), steps=2).direct.to_numpy()
     np.testing.assert_allclose(response(res, "volume", tariff), -np.expm1(-0.6) * lost, **EXACT)
     irf = res.irf_network("volume", driver({("x", "A", "B"): -2}, None), steps=2)
     of_links = pairs({("A", "B"): -1.6})

@@ -26,7 +26,7 @@ def closed_pairs_push(s, closed):
     for h, links in enumerate(brute_force(s)[0].mean(axis=0)):
         shut = closed(h) if s.directed else closed(h) | closed(h).T
         kept = s.pairs.totals(links * ~shut) / s.pairs.totals(links).clip(1e-300)
-        gone = s.pairs.totals(s.pairs.mask & ~shut) == 0
+        gone = (s.pairs.totals(s.pairs.mask & ~shut) == 0) | (s.pairs.totals(links) == 0)
         pushes.append(np.append(pull * np.log(np.where(gone, 1, kept.clip(0.05))), 0))
     return pushes
 
