@@ -55,9 +55,8 @@ def metric_paths(
     """
     effects, arms = scenario.effects, as_arms(arms)
     require_pair_memory(scenario.linking.pairs.shape)
-    # A link's dependence on its reverse's past ties the two together, which only a linear
-    # metric's expectation can ignore.
-    tied = bool(effects.reverse) and not metric.linear
+    # Only a linear metric's expectation can ignore that a link is tied to its reverse.
+    tied = effects.tied and not metric.linear
     draw_links = always_draw or metric.expected is None or tied
     width = 1 if metric.columns is None else len(metric.columns)
     require_memory(
@@ -134,7 +133,9 @@ def link_paths(
         observed = horizon == 0 and dynamic and linking.network is not None
         if horizon == 0 and not observed:
             links = _unobserved_start(linking, fitness, cells, draws, draw_links, arms)
-        uniforms = draws.uniforms(count) if draw_links else None
+        uniforms = None
+        if draw_links:
+            uniforms = draws.coupled(draws.uniforms(count), scenario.effects.reciprocity)
         if observed:
             distinct = fitness[:1] if scenario.state_cov is None else fitness
             log_odds = linking.pairs.sums(distinct) + cells

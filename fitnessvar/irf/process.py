@@ -18,7 +18,7 @@ from ..links.model import LinkModel
 from ..network.pairs import Pairs
 from .arms import baseline
 from .exact import expected_metric, mean_density
-from .parameters import fitness_vector, link_effects, mean_field, var_system
+from .parameters import fitness_vector, link_effects, mean_field, shared_draws, var_system
 from .ranking import Ranking
 from .replacement import Shares
 from .request import Request, bind_metric
@@ -52,6 +52,8 @@ class FitnessProcess:
         What last period's link from i to j, and from j to i, adds to the log-odds of i to j.
     offset : array_like, optional
         An n x n matrix added to the log-odds in every period, as pair covariates would be.
+    reciprocity : float, optional
+        The chance, from 0 to 1, that one draw decides both links of a directed pair in a period.
 
     Attributes
     ----------
@@ -88,11 +90,13 @@ class FitnessProcess:
         memory: float = 0.0,
         reverse: float = 0.0,
         offset: ArrayLike | None = None,
+        reciprocity: float = 0.0,
     ) -> None:
         self.directed = bool(directed)
         self.nodes, self._transition, self._cov = var_system(transition, cov, self.directed, nodes)
         self._intercept = self._vector(intercept, "intercept")
-        self._effects = link_effects(memory, reverse, offset, self.nodes, self.directed)
+        effects = link_effects(memory, reverse, offset, self.nodes, self.directed)
+        self._effects = replace(effects, reciprocity=shared_draws(reciprocity, self.directed))
 
     @classmethod
     def _from_parts(

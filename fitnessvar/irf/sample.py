@@ -99,7 +99,7 @@ def _snapshots(
                 law = LinkLaw(np.asarray(linking.network, float))
             state = Drawn(law, realise(law, uniforms, draws), effects, linking.statistics)
         if t > 0 or not effects.dynamic:
-            state.step(fitness, Cells(cells), uniforms)
+            state.step(fitness, Cells(cells), draws.coupled(uniforms, effects.reciprocity))
         if t > 0 and effects.dynamic and observed is not None:
             state.links = _with_entrants(state.links, observed, t)
         seen = state.links

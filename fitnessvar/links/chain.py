@@ -4,10 +4,11 @@ With last period's own link alone, each link is a chain of two states. With last
 link, the two links of a pair move together, as a chain of four. Let a and b be last period's link
 and its reverse, w_ab the probabilities of those states, and I_ab the link's chance in each. Then::
 
-    q = sum_ab w_ab I_ab        r = sum_ab w_ab I_ab I_ba'
+    q = sum_ab w_ab I_ab        r = sum_ab w_ab J(I_ab, I_ba')
 
-are the probabilities of the link and of both links, which give the next w. `next_link` and
-`next_pair` hold that recursion, for arrays and for compiled loops alike.
+are the probabilities of the link and of both links, which give the next w. J is the product, or
+as in `reciprocity`. `next_link` and `next_pair` hold that recursion, for arrays and for compiled
+loops alike.
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ from .draws import Draws
 from .linking import NEVER
 from .model import LinkModel
 from .probabilities import pair_means
+from .reciprocity import both_links, settled_states
 
 # Log-odds are cut off here, which touches no probability that differs from 0 or 1.
 _WIDEST = 400.0
@@ -58,26 +60,30 @@ def _pair_states(own: Any, other: Any, both: Any) -> Any:
 
 
 @register_jitable(inline="always")
-def next_pair(own: Any, other: Any, both: Any, forth: Any, back: Any) -> Any:
+def next_pair(own: Any, other: Any, both: Any, forth: Any, back: Any, rho: Any) -> Any:
     """Give the next probabilities of a link, its reverse and both, from their last.
 
     ``forth`` and ``back`` are the two links' chances after ab = 00, 01, 10 and 11.
     """
     w = _pair_states(own, other, both)
     p = w[0] * forth[0], w[1] * forth[1], w[2] * forth[2], w[3] * forth[3]
+    q = w[0] * back[0], w[1] * back[1], w[2] * back[2], w[3] * back[3]
+    apart = p[0] * back[0] + p[1] * back[1] + p[2] * back[2] + p[3] * back[3]
+    together = np.minimum(p[0], q[0]) + np.minimum(p[1], q[1])
+    together = together + np.minimum(p[2], q[2]) + np.minimum(p[3], q[3])
     return (
         p[0] + p[1] + p[2] + p[3],
-        w[0] * back[0] + w[1] * back[1] + w[2] * back[2] + w[3] * back[3],
-        p[0] * back[0] + p[1] * back[1] + p[2] * back[2] + p[3] * back[3],
+        q[0] + q[1] + q[2] + q[3],
+        apart + rho * (together - apart),
     )
 
 
 def by_state(effects: LinkModel, chance: Callable[[float], np.ndarray]) -> np.ndarray:
     """Give I on the axes (a, b), from a link's chance when the lagged terms add a number.
 
-    Without a reverse term, b has one value.
+    Unless a link is tied to its reverse, b has one value.
     """
-    adds = [0.0, effects.reverse][: 1 + bool(effects.reverse)]
+    adds = [0.0, effects.reverse][: 1 + effects.tied]
     return np.array([[chance(own + other) for other in adds] for own in (0.0, effects.memory)])
 
 
@@ -94,14 +100,14 @@ def state_weights(law: LinkLaw) -> np.ndarray:
     return np.reshape(_pair_states(own, own.T, law.both), (2, 2, *own.shape))
 
 
-def advance(law: LinkLaw, chances: np.ndarray) -> LinkLaw:
+def advance(law: LinkLaw, chances: np.ndarray, rho: Any = 0.0) -> LinkLaw:
     """Give the law of one network a period later, from its ``chances`` as `by_state` gives them."""
     own = law.single
     if chances.shape[1] == 1:
         return LinkLaw(next_link(own, *chances[:, 0]))
     forth, back = (x.reshape(4, *own.shape) for x in (chances, reversed_states(chances)))
     single, _, both = next_pair(
-        own, own.T, own * own.T if law.both is None else law.both, forth, back
+        own, own.T, own * own.T if law.both is None else law.both, forth, back, rho
     )
     return LinkLaw(single, both)
 
@@ -115,9 +121,12 @@ def equilibrium(fitness: np.ndarray, directed: bool, effects: LinkModel) -> Link
 def settle(forth: np.ndarray, effects: LinkModel) -> LinkLaw:
     """Give the law that links settle to under the log-odds ``forth``, before lagged terms.
 
-    A pair's chain is reversible, so the weight of a state is its own odds times the normalising
-    constant of the step that leaves it.
+    With independent draws a pair's chain is reversible, so the weight of a state is its own odds
+    times the normalising constant of the step that leaves it.
     """
+    if effects.reciprocity:
+        states = settled_states(forth, effects.memory, effects.reverse, effects.reciprocity)
+        return LinkLaw(states[2] + states[3], states[3])
     back = forth.swapaxes(-1, -2) if effects.reverse else forth
     log_weights = [
         own * forth
@@ -131,7 +140,7 @@ def settle(forth: np.ndarray, effects: LinkModel) -> LinkLaw:
 
 
 def realise(law: LinkLaw, uniforms: np.ndarray, draws: Draws) -> np.ndarray:
-    """Turn uniforms into networks that follow ``law``."""
+    """Turn independent uniforms into networks that follow ``law``."""
     links = uniforms < law.single
     if law.both is None:
         return links
@@ -173,7 +182,9 @@ class Chain:
         self._effects = effects
         self.probabilities, self.links = _for_each(law.single, count), None
         if effects.reverse:
-            both = law.single * law.single.swapaxes(-1, -2) if law.both is None else law.both
+            both = law.both
+            if both is None:
+                both = both_links(law.single, law.single.swapaxes(-1, -2), effects.reciprocity)
             self._both = _for_each(both, count)
 
     def step(self, ends: np.ndarray, cells: Cells, uniforms: np.ndarray | None = None) -> None:
@@ -184,7 +195,8 @@ class Chain:
             ends, cells = np.zeros(ends.shape), Cells(cells.log_odds + sums)
         odds = np.exp(-ends), cells.against, math.exp(-self._effects.memory)
         if self._effects.reverse:
-            _step_together(*odds, math.exp(-self._effects.reverse), self.probabilities, self._both)
+            ties = math.exp(-self._effects.reverse), float(self._effects.reciprocity)
+            _step_together(*odds, *ties, self.probabilities, self._both)
         else:
             _step_alone(*odds, self.probabilities)
 
@@ -274,6 +286,7 @@ def _step_together(
     cells: np.ndarray,
     memory: float,
     reverse: float,
+    rho: float,
     single: np.ndarray,
     both: np.ndarray,
 ) -> None:
@@ -293,7 +306,7 @@ def _step_together(
                 two = memory * reverse
                 forth = a / (1 + x), a / (1 + x * reverse), a / (1 + x * memory), a / (1 + x * two)
                 other = b / (1 + y), b / (1 + y * memory), b / (1 + y * reverse), b / (1 + y * two)
-                now = next_pair(law[i, j], back[j], mutual[i, j], forth, other)
+                now = next_pair(law[i, j], back[j], mutual[i, j], forth, other, rho)
                 law[i, j], back[j], mutual[i, j] = now
             for j in range(i):
                 law[j, i] = back[j]

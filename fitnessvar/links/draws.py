@@ -64,6 +64,15 @@ class Draws:
         """Draw a uniform for each pair and path."""
         return self._by_pair(self.rng.random, paths)
 
+    def coupled(self, uniforms: np.ndarray, share: float) -> np.ndarray:
+        """Give a ``share`` of the pairs one uniform for both their links; see `reciprocity`."""
+        if not share:
+            return uniforms
+        # The second link's own number also tosses the coin, so the stream is the same at any share.
+        rest = (uniforms - share) / (1 - share or 1.0)
+        second = np.where(uniforms < share, uniforms.swapaxes(-1, -2), rest)
+        return np.where(self.leading(), uniforms, second)
+
     def pair_normals(self, paths: int) -> np.ndarray:
         """Draw a standard normal for each pair and path, to 16 bits."""
         # A look-up is five times as fast as NumPy's normals, which would take most of the time.

@@ -11,10 +11,10 @@ fitted probability, the draw that gave the observed link would at I_ab have give
 
 The next period starts from::
 
-    q = sum_ab w_ab N_ab,      r = sum_ab w_ab N_ab N_ba',      N = I + scale (C - I)
+    q = sum_ab w_ab N_ab,      r = sum_ab w_ab J(N_ab, N_ba'),      N = I + scale (C - I)
 
 At scale 1 these are the observed links, so p is the fitted probability. At scale 0 they are the
-chain's own forecast. Without a reverse term, b and r are not needed.
+chain's own forecast. Unless a link is tied to its reverse, b and r are not needed.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...links.chain import LinkLaw, advance, by_state, reversed_states, state_weights
+from ...links.reciprocity import both_chord, both_links, share_under_doubt
 from .episode import Episode, Pull
 from .margins import Margin, Scaled, chord
 from .observed import carried_links
@@ -68,7 +69,7 @@ class RememberedLinks(Margin):
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
         effects = episode.history.effects
-        self._tied = bool(effects.reverse)
+        self._tied = effects.tied
         self._adds = by_state(effects, np.atleast_2d)
         parts, entries = episode.history.network.parts, episode.history.entries
         links, self._seen = carried_links(parts, episode.window, entries)
@@ -76,6 +77,11 @@ class RememberedLinks(Margin):
         self._first, self._links = links[0], links[1:]
         index = episode.fitted + effects.lagged(links[:-1])
         self._fitted = [self.expect(z, t) for t, z in enumerate(index)]
+        # Held at the fitted index, so that J is the same function at every scale.
+        self._shares = [
+            share_under_doubt(effects.reciprocity, z, variance) if effects.reciprocity else 0.0
+            for z, variance in zip(index, self.variance, strict=True)
+        ]
 
     def credit(self, low: Scaled, high: Scaled, weights: Sequence[np.ndarray]) -> np.ndarray:
         """Split a change among the sources; second ``weights`` are those on `Scaled.both`."""
@@ -95,8 +101,9 @@ class RememberedLinks(Margin):
         lagged, chances, laws = [LinkLaw(first, first * first.T if self._tied else None)], [], []
         for t, z in enumerate(index):
             chances.append(now := self.expect(z + self._adds, t))
-            laws.append(advance(lagged[t], now))
-            lagged.append(advance(lagged[t], self._carried(now, self._residual(now, t), scale, t)))
+            laws.append(advance(lagged[t], now, self._shares[t]))
+            carried = self._carried(now, self._residual(now, t), scale, t)
+            lagged.append(advance(lagged[t], carried, self._shares[t]))
         values = np.array([law.single for law in laws])
         both = np.array([law.both for law in laws]) if self._tied else None
         return ScaledChain(scale, index, values, both, lagged=lagged, chances=chances)
@@ -136,7 +143,7 @@ class RememberedLinks(Margin):
         ends = low.index[t] + self._adds, high.index[t] + self._adds
         variance = np.broadcast_to(self.variance[t], before.shape)
         chords = chord(after - before, *ends, variance, self.slope)
-        values = _slopes(weights, before, after, chords, None, joint)
+        values = _slopes(weights, before, after, chords, None, joint, self._shares[t])
 
         residual = self._residual(before, t), self._residual(after, t)
         kept = self._kept((low.scale + high.scale) / 2, t)
@@ -147,6 +154,7 @@ class RememberedLinks(Margin):
             chords * seen * (1 + kept * self._residual_chord(before, after, t)),
             (residual[0] + residual[1]) * (seen * self._entered[t] / 2),
             self._tied,
+            self._shares[t],
         )
         return ChainStep(values, carried)
 
@@ -162,8 +170,9 @@ def _slopes(
     chords: np.ndarray,
     residual: np.ndarray | None,
     joint: bool,
+    rho: np.ndarray | float,
 ) -> list[Slopes]:
-    """Linearise ``sum_ab w_ab X_ab`` and, if ``joint``, ``sum_ab w_ab X_ab X_ba'``.
+    """Linearise ``sum_ab w_ab X_ab`` and, if ``joint``, ``sum_ab w_ab J(X_ab, X_ba')``.
 
     Both use ``change(xy) = mean(x) change(y) + mean(y) change(x)``, which is exact. The second is
     symmetric, so each of a pair's two cells takes half: its slopes plus their transpose are whole.
@@ -180,12 +189,9 @@ def _slopes(
     middle = (low + high) / 2
     slopes = [mixed(middle, weights)]
     if joint:
-        slopes.append(
-            mixed(
-                (low * reversed_states(low) + high * reversed_states(high)) / 4,
-                weights * reversed_states(middle),
-            )
-        )
+        start, end = (low, reversed_states(low)), (high, reversed_states(high))
+        levels = (both_links(*start, rho) + both_links(*end, rho)) / 4
+        slopes.append(mixed(levels, weights * both_chord(start, end, rho)))
     return slopes
 
 
