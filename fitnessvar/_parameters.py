@@ -98,6 +98,18 @@ class Bounded(Parameter):
         return float(np.arctanh(np.clip(y / _INSIDE, -_INSIDE, _INSIDE))) if abs(y) < 1 else np.nan
 
 
+class Share(Parameter):
+    """From 0 to 1, ends included. It is flat beyond them, so it does not suit a search."""
+
+    _span = (0.0, 1.0)
+
+    def _bend(self, x: float) -> float:
+        return min(max(x, 0.0), 1.0)
+
+    def _straighten(self, y: float) -> float:
+        return y if 0 <= y <= 1 else np.nan
+
+
 class Stationary(Bounded):
     """Bounded by ``x / sqrt(1 + x^2)``, which is statsmodels' transform of an autoregression."""
 

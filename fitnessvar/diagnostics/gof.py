@@ -228,7 +228,8 @@ class GoodnessOfFit:
             )
         if self._too_low("reciprocity"):
             remedy = (
-                "The reverse term reaches only those returned a period later."
+                "The reverse term reaches only those returned a period later. Those of the "
+                "same period need reciprocity=True."
                 if facts["reverse"]
                 else 'With estimator="bernoulli", link_formula="reverse" captures part of this.'
             )

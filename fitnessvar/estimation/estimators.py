@@ -63,7 +63,8 @@ class Sample:
         if len(coefs) > count and not regressors.dated:
             offset = np.tensordot(coefs[count:], np.asarray(regressors.covariates), 1)
         terms = dict(zip(self.terms, coefs, strict=False))
-        return LinkModel(self.family.at(values or {}), terms, offset)
+        values = values or {}
+        return LinkModel(self.family.at(values), terms, offset, values.get("reciprocity", 0.0))
 
     @cached_property
     def links(self) -> LinkData:

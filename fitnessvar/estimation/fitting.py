@@ -16,6 +16,7 @@ from .optimise import Callback, Estimate
 from .paths.search import PathSearch
 from .problem import Problem
 from .sequential.problem import SequentialProblem
+from .sequential.reciprocity import with_reciprocity
 from .sequential.search import SequentialSearch
 
 
@@ -32,7 +33,8 @@ def fit(
     A given ``start`` is the only one. ``callback`` is given the parameters after each step.
     """
     if isinstance(problem, SequentialProblem):
-        return SequentialSearch(problem, dict(fixed or {}), maxiter, callback).run(start)
+        found = SequentialSearch(problem, dict(fixed or {}), maxiter, callback).run(start)
+        return with_reciprocity(problem, found, fixed or {})
     return PathSearch(problem, dict(fixed or {}), penalty, maxiter, callback).run(start)
 
 

@@ -64,6 +64,16 @@ def mean_field(
     return drawn, sigma2 * np.eye(k)
 
 
+def shared_draws(reciprocity: Any, directed: bool) -> float:
+    """Check the chance that one draw decides a link and its reverse."""
+    share = finite_number(reciprocity, "reciprocity")
+    if not 0 <= share <= 1:
+        raise ValueError(f"reciprocity is a chance, so it must be from 0 to 1, not {share:g}.")
+    if share and not directed:
+        raise ValueError("An undirected link is its own reverse. Use reciprocity=0.")
+    return share
+
+
 def link_effects(
     memory: Any, reverse: Any, offset: Any, nodes: pd.Index, directed: bool
 ) -> LinkModel:

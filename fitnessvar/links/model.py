@@ -83,11 +83,14 @@ class LinkModel:
         Each term's coefficient.
     offset : ndarray or None
         What the covariates add: a (sources, targets) matrix, or one for each horizon from 0.
+    reciprocity : float
+        The chance that a link and its reverse are decided by one draw; see `reciprocity`.
     """
 
     family: Family = BERNOULLI
     terms: Mapping[LinkTerm, float] = field(default_factory=dict)
     offset: np.ndarray | None = None
+    reciprocity: float = 0.0
 
     @classmethod
     def of(cls, memory: float = 0.0, reverse: float = 0.0, offset: Any = None) -> LinkModel:
@@ -114,6 +117,11 @@ class LinkModel:
     def reverse(self) -> float:
         """What last period's reverse link adds."""
         return float(self.lags[1:].sum())
+
+    @property
+    def tied(self) -> bool:
+        """Whether a link and its reverse depend on each other, given the fitnesses' path."""
+        return bool(self.reverse or self.reciprocity)
 
     @cached_property
     def others(self) -> list[LinkTerm]:

@@ -99,6 +99,9 @@ class FitnessStateSpace(
         They may also cover later nodes and periods; after their end the last regime goes on.
     link_memory : bool
         Add last period's link to the log-odds ("bernoulli" only).
+    reciprocity : bool
+        Let one draw decide both links of some pairs, so that links are returned within a period.
+        It needs "bernoulli", and directed links of one mode.
     link_formula : str, optional
         Patsy terms to add to the log-odds ("bernoulli" only), over the columns of ``dyads``. The
         built-in term ``reverse`` is last period's link in the other direction.
@@ -159,6 +162,7 @@ class FitnessStateSpace(
         groups: Any = None,
         regimes: Any = None,
         link_memory: bool = False,
+        reciprocity: bool = False,
         link_formula: str | None = None,
         dyads: pd.DataFrame | None = None,
         enforce_stationarity: bool = True,
@@ -178,6 +182,7 @@ class FitnessStateSpace(
             correction=correction,
             penalty=penalty,
             link_memory=link_memory,
+            reciprocity=reciprocity,
             enforce_stationarity=enforce_stationarity,
             posterior=posterior,
             common_factor=common_factor,

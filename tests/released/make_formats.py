@@ -99,6 +99,7 @@ def cases():
         "two_modes": fit(two_modes, **links),
         "two_modes_kf_ssi": fit(two_modes, error_cov_type="independent"),
         "recommended": lambda: model.recommended(net).fit(),
+        "reciprocity": fit(reciprocity=True, dynamics="own", link_memory=True, **links),
         "amounts": fit(weighted, family="lognormal"),
         "random_intercept": fit(intercept="random", **links),
         "refined": fit(weighted, **refined),

@@ -18,6 +18,7 @@ from ..._parameters import Variance
 from ..inference import Uncertainty
 from .objective import SequentialPoint
 from .problem import SequentialProblem
+from .reciprocity import estimate_reciprocity
 
 # The share of its prior variance above which a parameter has learnt next to nothing from the data.
 _MOSTLY_PRIOR = 0.8
@@ -78,6 +79,14 @@ class SequentialUncertainty(Uncertainty):
             curvature[i, i] = width**-2
         return np.linalg.inv(curvature)
 
+    @cached_property
+    def _second_step(self) -> dict[int, float]:
+        """The variance of what is estimated after the search, independently of the rest."""
+        return {
+            i: 0.0 if i in self.fixed else estimate_reciprocity(self.problem, self.params)[1]
+            for i in self.problem.second_step
+        }
+
     def _oim(self) -> np.ndarray:
         return self._inverse
 
@@ -101,6 +110,8 @@ class SequentialUncertainty(Uncertainty):
             slopes = slopes.reshape(self.spec.size, -1)
             cov += slopes @ spread @ slopes.T
             cov[roots, roots] += 2 * spread.diagonal()[self._roots] ** 2
+        for i, variance in self._second_step.items():
+            cov[i, i] = variance
         return cov
 
     def _sources(self) -> tuple[str, str]:
@@ -111,14 +122,19 @@ class SequentialUncertainty(Uncertainty):
         text = " The filter's approximation makes intervals for variances somewhat too narrow."
         if self.df_model and kind != "opg" and not self.point.concave:
             text += " It is not concave in every direction here, so some of them are only rough."
+        if any(self._second_step.values()):
+            text += " Reciprocity is a second step, outside the likelihood, with a clustered error."
         return text
 
     def _proposals(self, size: int, rng: np.random.Generator, kind: str) -> Iterable[np.ndarray]:
-        if not self.df_model:
-            return [self.params] * size
-        root = np.linalg.cholesky(self.spread(kind))
-        errors = rng.standard_normal((size, len(root))) @ root.T
-        return map(self.objective.params, self.position + errors)
+        draws = np.tile(self.params, (size, 1))
+        if self.df_model:
+            root = np.linalg.cholesky(self.spread(kind))
+            errors = rng.standard_normal((size, len(root))) @ root.T
+            draws[:] = [self.objective.params(x) for x in self.position + errors]
+        for i, variance in self._second_step.items():
+            draws[:, i] = rng.normal(self.params[i], variance**0.5, size).clip(0, 1)
+        return draws
 
 
 class CoordinateScale:
@@ -128,7 +144,7 @@ class CoordinateScale:
 
     def __init__(self, uncertainty: SequentialUncertainty) -> None:
         self.spec, self._estimate = uncertainty.spec, uncertainty.params
-        self._fixed = uncertainty.objective.fixed
+        self._fixed = {i: self._estimate[i] for i in uncertainty.fixed}
         self._roots = np.array([isinstance(one, Variance) for one in self.spec.parameters])
 
     def encode(self, params: np.ndarray) -> np.ndarray:

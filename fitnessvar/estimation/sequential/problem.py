@@ -158,6 +158,11 @@ class SequentialProblem:
         return {position: float(typical[position]) for position in spec.positions("local").tolist()}
 
     @cached_property
+    def second_step(self) -> dict[int, float]:
+        """Zero at the position of what the filter ignores, which every objective holds there."""
+        return {i: 0.0 for i, name in enumerate(self.spec.names) if name == "reciprocity"}
+
+    @cached_property
     def passed_over(self) -> dict[tuple, np.ndarray]:
         """The maxima with the local factor that searches did not keep, by their fixed values."""
         return {}
@@ -238,10 +243,13 @@ class SequentialProblem:
         panel = self.panel.take(kept, counts)
         panel = replace(panel, signs=panel.signs[:stop])
         weight = float(np.count_nonzero(panel.signs, axis=0) @ counts)
+        fixed = {**fixed, **self.second_step}
         return SequentialObjective(self.spec, partial(self._filter, panel, start), fixed, weight)
 
     def point(self, params: np.ndarray, fixed: Sequence[int]) -> SequentialPoint:
         """Give the objective at an estimate. The search's last one serves the standard errors."""
+        params, fixed = params.copy(), list({*fixed, *self.second_step})
+        params[list(self.second_step)] = 0.0
         key, known = (params.tobytes(), *sorted(fixed)), self._last_point
         if (point := known.get(key)) is None:
             point = self.objective({i: params[i] for i in fixed}).evaluate(params)

@@ -56,7 +56,8 @@ class MetricPath:
             episode, nodes = with_outliers(Episode(history, window))
             far += nodes.tolist()
             outcome = history.effects.family.outcome
-            kind = RememberedLinks if history.effects.dynamic else MARGINS[outcome]
+            chained = history.effects.dynamic or history.effects.tied
+            kind = RememberedLinks if chained else MARGINS[outcome]
             margins[outcome] = kind(episode)
         self.links, self.amounts = margins.get("links"), margins.get("amounts")
         self.outliers = node_names(parts.nodes, parts.pairs)[sorted(set(far))]

@@ -18,6 +18,7 @@ from .results import HurdleResults, TwoFamilies, sees_amounts
 _OF_LINKS = (
     "estimator",
     "link_memory",
+    "reciprocity",
     "posterior",
     "penalty",
     "bias",

@@ -152,6 +152,7 @@ def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> lis
         'shock_dist="t"': options.shock_dist == "t",
         "heteroskedastic": options.heteroskedastic,
         "by_side": options.by_side,
+        "reciprocity": options.reciprocity,
         "local_factor": options.local_factor is not False,
         "groups": options.groups is not None,
         "regimes": options.regimes is not None,

@@ -44,6 +44,7 @@ class Options:
     local_factor: Any = False
     groups: Any = None
     regimes: Any = None
+    reciprocity: bool = False
     #: What the summary says of how these options were chosen, if not by the user.
     remark: str = ""
 
@@ -62,6 +63,7 @@ class Options:
             "heteroskedastic",
             "by_side",
             "momentum",
+            "reciprocity",
         ):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")

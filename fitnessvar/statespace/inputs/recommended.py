@@ -69,6 +69,11 @@ def recommended_options(
         dynamics = (chosen | given)["dynamics"]
         if not isinstance(dynamics, str) or dynamics in ("network", "exposure"):
             chosen["local_factor"] = "auto"
+    # It must not be what turns a model of the user's into one that follows each pair.
+    asked, one_mode = chosen | given, network.directed and not network.bipartite
+    follows = asked.get("pair_effects") or asked.get("intercept") in ("random", "drifting")
+    if follows and one_mode and asked.get("family", "binary") == "binary":
+        chosen["reciprocity"] = True
     options = chosen | given
     call = ", ".join(
         [

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._parameters import Share
 from ...dynamics.layout import Layout
 from ...dynamics.structure import choose
 from ...dynamics.transitions import checked_weights
@@ -25,6 +26,7 @@ from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.sequential.specification import Design
 from ...filters.sequential.blocks import FactorBlock, PairBlock, PermanentBlock
 from ...filters.sequential.volatility import Volatility
+from ...links.family import BERNOULLI
 from .classes import contrasts, node_classes
 from .known import Inputs
 from .options import Options
@@ -57,6 +59,7 @@ def sequential_problem(
     choose("intercept", options.intercept, dict.fromkeys(["node", "random", "drifting", "common"]))
     own = [*family.parameters(), *(term.parameter() for term in sample.terms)]
     own += Volatility.parameters(heavy=options.shock_dist == "t", sized=options.heteroskedastic)
+    own += [_reciprocity(sample)] if options.reciprocity else []
     dynamics, by_side = _dynamics(layout, options.dynamics, sample, weights), options.by_side
     if by_side:
         if not layout.directed:
@@ -124,6 +127,16 @@ def _refuse_what_needs_paths(options: Options, reason: str) -> None:
             'stationary dynamics. Use dynamics="own", "network" or "meanfield" with the default '
             'settings, and common_factor="trend" for a network that trends.'
         )
+
+
+def _reciprocity(sample: Sample) -> Share:
+    if sample.family is not BERNOULLI:
+        raise ValueError("reciprocity belongs to links, not to their amounts. Leave it out.")
+    if not sample.network.directed or sample.network.bipartite:
+        raise ValueError(
+            "Only a directed link among nodes of one mode has a reverse. Leave out reciprocity."
+        )
+    return Share("reciprocity", "family")
 
 
 def _modes(layout: Layout, local_factor: Any, dynamics: Dynamics, sample: Sample) -> Modes | None:

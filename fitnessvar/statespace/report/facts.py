@@ -154,6 +154,7 @@ MEANINGS = {
     r"a\.gap": "persistence of sending less that of receiving; a is their mean",
     r"drift\.gap": "share by which the drift's variance is higher in sending, lower in receiving",
     r"momentum": "share of a lasting change that arrives only in later periods",
+    r"reciprocity": "chance that one draw decides both links of a pair in a period",
     r"nu": "degrees of freedom of the shocks: the fewer, the heavier their tails",
     r"shock\.size": "how a node's shocks depend on its size: below 0, large nodes are steadier",
     r"a\.level": "persistence of the whole network's level: spillover, or a common cause",
