@@ -40,7 +40,7 @@ class Family(ABC):
     name, label : str
         The value of ``family=``, which saved fits hold, and what the summary calls it.
     outcome, unit, metric, total : str
-        "links" or "amounts"; the index's unit; the default metric; and the metric of one node.
+        "links", "amounts" or "counts"; the index's unit; the default metric; and that of one node.
     noisy, likelihood, prefix : str
         For tables: what ``sigma2.obs`` is the noise in, what the likelihood compares with, and
         what marks its parameters beside those of links.
@@ -71,7 +71,7 @@ class Family(ABC):
     @property
     def weighted(self) -> bool:
         """Whether its networks have amounts."""
-        return self.outcome == "amounts"
+        return self.outcome != "links"
 
     def parameters(self) -> list[Parameter]:
         """Give the parameters of the law. Those in the group "family" reach it as ``values``."""
@@ -113,6 +113,12 @@ class Family(ABC):
     def statistics(self, network: TemporalNetwork) -> tuple[dict[str, float], np.ndarray]:
         """Give what ``gof`` compares."""
 
+    def derivatives(
+        self, outcomes: np.ndarray, mean: np.ndarray, var: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give `log_predictive` and `third_derivatives`, in arrays that share no memory."""
+        return self.log_predictive(outcomes, mean, var), self.third_derivatives(outcomes, mean, var)
+
     def chances(self, mean: np.ndarray, var: np.ndarray) -> np.ndarray:
         """Give the probabilities of links; NaN if those are taken as given."""
         return np.full(len(mean), np.nan)
@@ -145,13 +151,12 @@ class Family(ABC):
         """
         ends, outcomes, counts, index, found, earlier = inputs
         cavity, var, *moments = sites.cavities(ends, index, found, earlier)
-        slopes = self.log_predictive(outcomes, *moments)
+        slopes, third = self.derivatives(outcomes, *moments)
         changes = [
             self.at({**self.values, name: value + _STEP}).log_predictive(outcomes, *moments)
             - slopes
             for name, value in self.values.items()
         ]
-        third = self.third_derivatives(outcomes, *moments)
         by_found = sites.matched_back(
             ends, counts, cavity, var, found, earlier, slopes, third, worth, by_sites, by
         )

@@ -17,6 +17,7 @@ def read_edgelist(
     source: str | int | None = None,
     target: str | int | None = None,
     weight: str | int | None = None,
+    count_rows: bool = False,
     until: str | int | None = None,
     freq: Any = None,
     directed: bool | None = None,
@@ -40,9 +41,9 @@ def read_edgelist(
 ) -> TemporalNetwork:
     r"""Read a temporal network from files with one row a link, or from tables of amounts.
 
-    Repeated rows count once, and self-loops are dropped and counted. What the reader decided is in
-    the network's description. Where the table suggests that it decided wrongly, one warning names
-    the keyword that settles it.
+    By default repeated rows count once. Self-loops are dropped and counted. What the reader decided
+    is in the network's description. Where the table suggests that it decided wrongly, one warning
+    names the keyword that settles it.
 
     Parameters
     ----------
@@ -60,6 +61,9 @@ def read_edgelist(
     weight : str, int or False, optional
         The column of weights, which are summed into the links' amounts; by default the one headed
         ``weight``, if there is one. With False, every row is a link and there are no amounts.
+    count_rows : bool, default False
+        Read a log of events: a pair's amount is its number of rows in the period, and no column of
+        weights is read. ``min_weight`` is then the fewest rows that make a link.
     until : str or int, optional
         The column in which each link's spell ends. A row is then a link in every period that its
         spell touches. An empty end, ``Inf`` or the year 9999 is still open.

@@ -67,14 +67,15 @@ class PairMixin(ResponseMixin):
     ) -> pd.DataFrame:
         """Give each pair's expected amount in period ``t``, given that it has a link.
 
-        `HurdleModel` multiplies that by the probability of the link.
+        `HurdleModel` multiplies that by the probability of the link. A model of counts gives the
+        expected count, zeros included.
 
         Parameters
         ----------
         t, horizon, exog, node_exog, dyads
             As in `predict_links`.
         log : bool, optional
-            Give the mean of the log amount instead.
+            Give the mean of the log amount, or of a count's log rate, instead.
 
         Returns
         -------

@@ -38,6 +38,7 @@ def cases():
     upper = np.triu(values > 0)
     undirected = fv.TemporalNetwork(upper | upper.transpose(0, 2, 1), **labels)
     weighted = fv.TemporalNetwork(values, weighted=True, **labels)
+    counts = fv.TemporalNetwork(np.ceil(values), weighted=True, **labels)
     two_modes = fv.TemporalNetwork(
         values[:, :4, 4:] > 0, bipartite=True, sources=NODES[:4], targets=NODES[4:], index=INDEX
     )
@@ -108,6 +109,7 @@ def cases():
         "classes": fit(weighted, **classes),
         "classes_extended": lambda: model(weighted[:22], **classes).fit().extend(weighted[22:]),
         "refined_extended": lambda: model(weighted[:22], **refined).fit().extend(weighted[22:]),
+        "counts": fit(counts, family="poisson", dynamics="own", pair_effects=True),
         "hurdle": lambda: fv.HurdleModel.recommended(weighted).fit(),
     }
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...dynamics.usual_links import visible_roots
+from ...irf.amounts.counts import CountScenario
 from ...irf.amounts.doubt import surplus_variance, winsorised
 from ...irf.amounts.scenario import amounts, with_amounts
 from ...irf.process import FitnessProcess
@@ -174,8 +175,8 @@ class AmountFit(SequentialFit):
     def process(self) -> FitnessProcess:
         """Refuse."""
         raise ValueError(
-            "A FitnessProcess draws links, and this is a model of amounts. Use irf_network, "
-            "forecast_network or simulate_network of these results."
+            f"A FitnessProcess draws links, and this is a model of {self.family.outcome}. Use "
+            "irf_network, forecast_network or simulate_network of these results."
         )
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
@@ -187,16 +188,42 @@ class AmountFit(SequentialFit):
 
     def predict_amounts(self, t: int, horizon: int, future: Future, log: bool) -> np.ndarray:
         """Give every pair's expected amount or index in period ``t``, given a link."""
-        (mean, var), panel = self.predict_index(t, horizon, future), self.problem.panel
-        if t >= horizon and not log:
+        panel = self.problem.panel
+        if log:
+            return panel.matrix(self.predict_index(t, horizon, future)[0], np.nan)
+        mean, var = self._winsorised_index(t, horizon, future)
+        return panel.matrix(amounts(mean + var / 2))
+
+    def _winsorised_index(self, t: int, horizon: int, future: Future) -> tuple[np.ndarray, ...]:
+        mean, var = self.predict_index(t, horizon, future)
+        if t >= horizon:
             origin = self._checkpoints.after(t - horizon, None)
             known = self._index_moments(origin, origin.predict(origin.state, noisy=False))
             var = var - surplus_variance(*known, True)
-        return panel.matrix(mean, np.nan) if log else panel.matrix(amounts(mean + var / 2))
+        return mean, var
+
+
+class CountFit(AmountFit):
+    """A fit of counts, which are amounts on all pairs and make the links themselves."""
+
+    def _of_family(self, scenario: Scenario, noise: Callable[[], np.ndarray], t: int) -> Scenario:
+        return with_amounts(scenario, noise(), self.parts.pairs.mask, CountScenario)
+
+    def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
+        """Give a source of counts, which holds no links."""
+        return SequentialFit.sampler(self)
+
+    def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
+        """Give every pair's chance of a positive count in period ``t``."""
+        chances = self.family.chances(*self._winsorised_index(t, horizon, future))
+        return self.problem.panel.matrix(chances)
+
+
+_FITS = {"links": SequentialFit, "amounts": AmountFit, "counts": CountFit}
 
 
 def fit_at(problem: Any, estimate: Estimate) -> Fit:
     """Give the `Fit` for this kind of problem."""
     if not isinstance(problem, SequentialProblem):
         return Fit(problem, estimate)
-    return (AmountFit if problem.sample.family.weighted else SequentialFit)(problem, estimate)
+    return _FITS[problem.sample.family.outcome](problem, estimate)

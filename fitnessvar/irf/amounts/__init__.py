@@ -3,6 +3,6 @@
 Importing this package tells the general machinery of `irf` how to treat its scenarios.
 """
 
-from . import hurdle, measuring
+from . import counts, hurdle, measuring
 
-__all__ = ["hurdle", "measuring"]
+__all__ = ["counts", "hurdle", "measuring"]

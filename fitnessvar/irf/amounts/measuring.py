@@ -36,12 +36,13 @@ def _obstacle(scenario: AmountScenario, metric: Metric) -> str | None:
 
 
 @expected_metric.register
-def _expected(
+def expected_amounts(
     scenario: AmountScenario,
     metric: Metric,
     arms: Iterable[Arm | np.ndarray],
     formula: SecondOrder | None = None,
 ) -> np.ndarray:
+    """Give a linear metric of amounts in each arm, as `expected_metric` does."""
     if formula is not None:
         raise ValueError("method='approx' is a formula for links. For amounts use method='exact'.")
     require_pair_memory(scenario.linking.pairs.shape)
@@ -73,7 +74,7 @@ def _paths(
         f"Simulating {repetitions:,} paths of amounts",
         "Use fewer repetitions or steps.",
     )
-    draw = always_draw or not metric.linear
+    draw = always_draw or not (metric.linear and metric.amounts)
     batch = partial(_measured, scenario, metric, shifts, link_arms, groups, offsets, draw)
     sizes = len(link_arms), repetitions
     return np.concatenate(in_batches(scenario.linked, batch, *sizes, seed, n_jobs, metric.name), 1)
@@ -125,7 +126,8 @@ def _measured(
             continue
         for arm in groups[position]:
             means = moved * amounts(metric.pairs.sums(shifts[arm, horizon]))
-            values[arm, :, horizon] = metric(links * scenario.family.draw(means, uniforms))
+            cells = links * scenario.family.draw(means, uniforms)
+            values[arm, :, horizon] = metric(cells if metric.amounts else cells > 0)
     return values
 
 
@@ -182,6 +184,9 @@ def _draw(
             if t >= skip:
                 states.append(state[0])
                 links = scenario.held(t) if drawn is None else drawn.snapshot(t - skip).toarray()
+                if active is not None:
+                    pairs = scenario.all_pairs
+                    links = links * np.outer(*pairs.ends(np.resize(active[t], pairs.k)))
                 yield links * scenario.family.draw(amounts(logs), lambda: draws.uniforms(1))[0]
 
     presence = None if active is None else active[skip:]

@@ -76,11 +76,14 @@ class AmountScenario(Scenario):
 
 
 def with_amounts(
-    scenario: Scenario, noise: np.ndarray | float, links: np.ndarray
+    scenario: Scenario,
+    noise: np.ndarray | float,
+    links: np.ndarray,
+    kind: type[AmountScenario] = AmountScenario,
 ) -> AmountScenario:
     """Read a scenario's index as the mean of a log amount."""
     parts = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}
-    return AmountScenario(**parts, noise=noise, links=np.asarray(links, bool))
+    return kind(**parts, noise=noise, links=np.asarray(links, bool))
 
 
 def amounts(logs: np.ndarray) -> np.ndarray:

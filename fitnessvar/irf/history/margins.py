@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...links.poisson import POISSON
 from ..amounts.doubt import surplus_variance
 from .episode import Episode, Pull
 
@@ -39,6 +40,8 @@ class Margin:
 
     #: Whether `credit` is the Aumann-Shapley integral in a single step.
     straight = True
+    #: What its values are: the chances of "links", or expected "amounts".
+    role = "links"
 
     def __init__(self, episode: Episode) -> None:
         self.episode, self.family = episode, episode.history.effects.family
@@ -96,6 +99,12 @@ class Margin:
 class AmountMargin(Margin):
     """The expected amounts, winsorised as those of predictions and responses are."""
 
+    role = "amounts"
+
+    def carriers(self, period: int) -> np.ndarray:
+        """Mark the pairs that have an amount in a period, where links are not modelled."""
+        return self.episode.history.network.parts.snapshot(period).toarray()
+
     @cached_property
     def variance(self) -> np.ndarray:
         """The variance that the expected values average over."""
@@ -104,8 +113,34 @@ class AmountMargin(Margin):
         return super().variance - [surplus_variance(*both, episode.pairs.mask) for both in moments]
 
 
-# The margin of each outcome, where it has no memory.
-MARGINS = {"links": Margin, "amounts": AmountMargin}
+class CountMargin(AmountMargin):
+    """The expected counts."""
+
+    def carriers(self, period: int) -> np.ndarray:
+        """Mark every pair, as zero is a count too."""
+        return self.episode.pairs.mask
+
+
+class PositiveMargin(AmountMargin):
+    """The chances of positive counts."""
+
+    role = "links"
+
+    def expect(self, index: np.ndarray, period: int) -> np.ndarray:
+        """Give the chances in one period."""
+        return POISSON.chances(index, self.variance[period])
+
+    def slope(self, index: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Give their derivative in the index."""
+        return POISSON.positive(index, variance)[1]
+
+
+# Each outcome's margins, where it has no memory: for a metric of links, and for one of amounts.
+MARGINS: dict[str, tuple[type[Margin], type[Margin]]] = {
+    "links": (Margin, Margin),
+    "amounts": (AmountMargin, AmountMargin),
+    "counts": (PositiveMargin, CountMargin),
+}
 
 
 def chord(

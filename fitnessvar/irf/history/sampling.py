@@ -25,7 +25,7 @@ class NetworkLaw(NamedTuple):
 
     It has each link's probability; that of the link and its reverse, unless they are independent;
     and in a model of amounts, the mean amount given a link, the variance of the index, and the
-    `AmountFamily`.
+    `Family` that draws them.
     """
 
     chance: np.ndarray
@@ -66,12 +66,17 @@ class NetworkLaw(NamedTuple):
             links = np.where(back < np.arange(len(back)), following, links)
         return links, self.draw_amounts(rng, links.shape)
 
-    def draw_amounts(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        """Draw amounts given links, which are True in a model of links alone."""
+    def draw_amounts(
+        self, rng: np.random.Generator, shape: tuple[int, ...], scale: Any = 1.0
+    ) -> np.ndarray:
+        """Draw amounts given links, which are True in a model of links alone.
+
+        ``scale`` multiplies their means. Its leading axes share the random numbers.
+        """
         if self.amount is None or self.variance is None:
             return np.ones(shape, bool)
         noise = np.sqrt(self.variance) * rng.standard_normal(shape) - self.variance / 2
-        return self.family.draw(self.amount * np.exp(noise), lambda: rng.random(shape))
+        return self.family.draw(scale * self.amount * np.exp(noise), lambda: rng.random(shape))
 
 
 def draw_values(meter: Meter, law: NetworkLaw, count: int, seed: list[int]) -> np.ndarray:
@@ -118,11 +123,9 @@ def probe_amounts(
     assert law.amount is not None
     links, amounts = (values[0] for values in law.draw(meter, rng, 1))
     pairs, chances = _choose(law.mean, probes, rng)
-    sizes = law.pick((pairs,)).draw_amounts(rng, pairs.shape)
-    up, down = (
-        _altered(meter, links * amounts, (pairs, sizes * (1 + nudge)))
-        for nudge in (_NUDGE, -_NUDGE)
-    )
+    # The means are nudged, not the amounts, as a count stays whole and a zero can become one.
+    nudged = law.pick((pairs,)).draw_amounts(rng, pairs.shape, np.c_[[1 + _NUDGE, 1 - _NUDGE]])
+    up, down = (_altered(meter, links * amounts, (pairs, sizes)) for sizes in nudged)
     return _estimate(
         meter, law.chance, pairs, chances, (up - down) / (2 * _NUDGE * law.amount[pairs])
     )

@@ -44,12 +44,20 @@ def _left_out(table: Table, ends: list[End]) -> np.ndarray:
 
 
 def _weights(edges: Edges, rules: Rules, used: np.ndarray, log: Log) -> Weights | None:
+    if rules.count_rows:
+        if edges.layout != "long" and "weight" in edges.roles:
+            raise ValueError(
+                "count_rows=True needs one row an event, and this table has a cell for each "
+                "amount. Leave it out."
+            )
+        log.note("count_rows", "amounts are numbers of rows")
+        return Weights(np.ones(len(used)), 0.0)
     if "weight" in edges.roles:
         return read_weights(edges, rules, used, log)
     if rules.min_weight is not None:
         raise ValueError(
             "min_weight needs a column of weights. Choose one of "
-            f"{listing(edges.table.names, 30)} with weight=."
+            f"{listing(edges.table.names, 30)} with weight=, or pass count_rows=True."
         )
     return None
 
@@ -166,7 +174,7 @@ def _assemble(edges: Edges, ends: list[End], rules: Rules, log: Log) -> Parts:
     given = [rules.lists(mode) for mode in ("sources", "targets")]
     may_have_totals, totals = rules.exclude is None and not all(given), []
     if weights is not None:
-        if may_have_totals:
+        if may_have_totals and not rules.count_rows:
             totals = contents.sums_of_the_rest(
                 _masked(schedule.first, _masked(wanted, schedule.inside)),
                 [_masked(positions, wanted) for positions in rows],

@@ -32,6 +32,7 @@ class Rules:
     source: Any
     target: Any
     weight: Any
+    count_rows: bool
     until: Any
     freq: Any
     directed: bool | None
@@ -59,6 +60,14 @@ class Rules:
         for name in ("directed", "bipartite", "dayfirst"):
             if getattr(self, name) is not None:
                 check_flag(getattr(self, name), name)
+        check_flag(self.count_rows, "count_rows")
+        if self.count_rows:
+            if self.weight is not None and self.weight is not False:
+                raise ValueError(
+                    "A pair's amount is either its number of rows or the sum of its weights. Pass "
+                    "count_rows=True or weight=, not both."
+                )
+            object.__setattr__(self, "weight", False)
         for name, options in _OPTIONS.items():
             value = getattr(self, name)
             if not pd.api.types.is_scalar(value) or value not in options:

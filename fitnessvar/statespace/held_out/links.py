@@ -14,6 +14,7 @@ from ..._warnings import ReliabilityWarning, warn
 from ...diagnostics import baselines
 from ...diagnostics.baselines import Predictions, Windows, score
 from ...network.parts import Parts
+from .counts import average_counts, score_counts
 from .windows import read_horizons, split, train_on
 
 # Scoring takes two passes. Up to this many predictions are kept in between.
@@ -109,5 +110,13 @@ _SCORING: dict[str, tuple[Callable, dict[str, Callable], Callable]] = {
             "pair history": partial(baselines.recent_amounts, decay=0.5),
         },
         _score_amounts,
+    ),
+    "counts": (
+        lambda results, t, horizon: results.predict_amounts(t, horizon),
+        {
+            "pair mean": partial(average_counts, decay=1.0),
+            "pair history": partial(average_counts, decay=0.7),
+        },
+        score_counts,
     ),
 }

@@ -44,7 +44,8 @@ class HeldOutMixin:
         DataFrame
             Log loss and the areas under the ROC and precision-recall curves, one row a predictor
             or, with ``horizons``, a horizon and a predictor. A model of amounts has instead the
-            ``rmse`` and ``mae`` of the log amounts of the pairs that had linked before.
+            ``rmse`` and ``mae`` of the log amounts of the pairs that had linked before, and
+            one of counts the mean Poisson ``deviance`` and the ``rmse`` of all pairs.
         """
         return evaluate(self, horizons, train, refit_every, n_jobs)
 

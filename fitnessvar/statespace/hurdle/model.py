@@ -189,6 +189,12 @@ class HurdleModel(HeldOutMixin, TwoFamilies, kind="hurdle model"):
         amounts: Mapping[str, Any] | None,
         options: dict[str, Any],
     ) -> None:
+        given = (own for own in (options, links, amounts) if isinstance(own, Mapping))
+        if any(own.get("family") == "poisson" for own in given):
+            raise ValueError(
+                "A model of counts has its own zeros, so it needs no hurdle. Use "
+                'FitnessStateSpace.recommended(net, family="poisson").'
+            )
         if "family" in options:
             raise TypeError("HurdleModel has both families, so it takes no family.")
         if "initialization" in options:
