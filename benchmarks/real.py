@@ -40,9 +40,10 @@ def path(file):
     return Path(os.environ["FITNESSVAR_DATA"], file)
 
 
-def read(name, *, amounts=False):
+def read(name, *, amounts=False, **more):
     """Read a network; for a model of ``amounts``, with its small links too."""
     file, options, smallest = NETWORKS[name]
+    options = options | more
     if smallest and not amounts:
         options = {**options, "min_weight": smallest}
     with warnings.catch_warnings():

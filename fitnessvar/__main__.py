@@ -41,6 +41,7 @@ def _parser() -> _Parser:
     for name in ("source", "target", "weight", "until"):
         add(f"--{name}", type=_column, metavar="COLUMN", help="a name, or a position from 0")
     add("--no-weight", dest="weight", action="store_const", const=False, help="ignore weights")
+    add("--count-rows", action="store_const", const=True, help="an amount is a number of rows")
     add("--freq", type=_freq, help="the length of a period: h, D, B, W, M, Q, Y, a number or waves")
     add("--directed", action="store_const", const=True, help="confirm that links have a direction")
     add("--undirected", dest="directed", action="store_const", const=False, help="a,b is b,a")
@@ -65,7 +66,7 @@ def _parser() -> _Parser:
 
     add = parser.add_argument_group("the model").add_argument
     add("--recommended", action="store_true", help="the model to publish with, not the paper's")
-    add("--family", help="binary (the default) for links, or lognormal for their amounts")
+    add("--family", help="binary (the default) for links, lognormal for amounts, or poisson")
     add("--estimator", help="kf-ssi (the default), n-ssi or bernoulli")
     add("--dynamics", help="meanfield (the default), own, network, diagonal or full")
     switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
@@ -154,7 +155,7 @@ def _run(args: argparse.Namespace) -> None:
     network = _read(args)
     print(network, end="\n\n")  # with what the reader guessed, before anything rests on it
     # Mistyped names are found before the fit, which may be long.
-    amounts = args.family == "lognormal"
+    amounts = args.family in ("lognormal", "poisson")
     metric = args.metric or ("volume" if amounts else "density")
     get_metric(metric, network.nodes, network.parts.pairs, amounts=amounts)
     shock = _shock(args, network)

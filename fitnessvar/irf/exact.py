@@ -78,6 +78,7 @@ def has_closed_form(scenario: Scenario, metric: Metric, shock: Shock) -> bool:
     """Tell whether this is the density of a uniform mean field after a shock to one node."""
     return (
         metric.name == "density"
+        and not scenario.family.weighted
         and shock.plain is not None
         and len(shock.positions) == 1
         and not scenario.directed

@@ -103,6 +103,7 @@ class TemporalNetwork(NetworkView):
         source: str | int | None = None,
         target: str | int | None = None,
         weight: str | int | None = None,
+        count_rows: bool = False,
         until: str | int | None = None,
         freq: Any = None,
         directed: bool | None = None,

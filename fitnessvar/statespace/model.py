@@ -78,9 +78,9 @@ class FitnessStateSpace(
     pair_effects : bool or "lasting"
         Give each pair an effect of its own ("bernoulli" and amounts only): a lasting part and one
         that fades, or the first alone.
-    family : {"binary", "lognormal"}
-        Model whether a link exists, or its log amount given that it does. Amounts have one
-        estimator, so ``estimator`` is not needed.
+    family : {"binary", "lognormal", "poisson"}
+        Model whether a link exists, its log amount given that it does, or a count. The last two
+        have one estimator, so ``estimator`` is not needed.
     shock_dist : {"normal", "t"}
         The law of the nodes' shocks. Student's t has ``nu`` degrees of freedom. This option and
         the next three need "bernoulli" or amounts.

@@ -303,7 +303,8 @@ class Filter:
             self.state = self.state._replace(members=self._joined(self.state.members, t))
         if self.system.noise:
             if counts.any():
-                self.state = self.state._replace(activity=_AGEING * self.state.activity + counts)
+                activity = _AGEING * self.state.activity + counts * (signs > 0)
+                self.state = self.state._replace(activity=activity)
             self.outlook = self.predict(self.state, noisy=False)
             self.sizes, self.scale = self.outlook.sizes, self.system.pairs.scale(self.outlook.sizes)
         return value

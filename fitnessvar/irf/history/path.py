@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...network.labels import node_names
 from .episode import Episode, History
-from .margins import MARGINS, Margin, Scaled
+from .margins import MARGINS, AmountMargin, Margin, Scaled
 from .memory import RememberedLinks
 from .observed import period_meters
 from .outliers import with_outliers
@@ -55,16 +55,15 @@ class MetricPath:
         for history in histories[: 1 + self.metric.amounts]:
             episode, nodes = with_outliers(Episode(history, window))
             far += nodes.tolist()
-            outcome = history.effects.family.outcome
-            chained = history.effects.dynamic or history.effects.tied
-            kind = RememberedLinks if chained else MARGINS[outcome]
-            margins[outcome] = kind(episode)
+            plain = MARGINS[history.effects.family.outcome][self.metric.amounts]
+            kind = RememberedLinks if history.effects.dynamic or history.effects.tied else plain
+            margins[kind.role] = kind(episode)
         self.links, self.amounts = margins.get("links"), margins.get("amounts")
         self.outliers = node_names(parts.nodes, parts.pairs)[sorted(set(far))]
         self.margins = list(margins.values())
         self._held = None
-        if self.links is None:
-            self._held = np.array([parts.snapshot(t).toarray() for t in window], float)
+        if self.links is None and isinstance(self.amounts, AmountMargin):
+            self._held = np.array([self.amounts.carriers(t) for t in window], float)
         self.sources = Sources([margin.episode.history for margin in self.margins])
 
     @property
