@@ -20,6 +20,7 @@ from ..estimation.sequential.contrasts import SPILLOVERS
 from ..estimation.sequential.dynamics import MeanFieldDynamics, NetworkDynamics
 from ..estimation.sequential.exposure import ExposureDynamics
 from ..estimation.sequential.fit import SequentialFit, fit_at
+from ..estimation.sequential.specification import LOCAL
 from ..network.labels import listing
 from ..network.metrics.metric import ratio
 from .chi_squared import ChiSquaredTest
@@ -115,11 +116,16 @@ def dropped(fit: Fit) -> list[int]:
     return fit.dropped if isinstance(fit, SequentialFit) else []
 
 
+def dropped_local(fit: Fit) -> list[int]:
+    """Give those of them that belong to the local factor."""
+    return fit.dropped_local if isinstance(fit, SequentialFit) else []
+
+
 def local_choice(fit: Fit) -> str | None:
     """Say whether an optional local factor was "kept" or "dropped"; None if there was no choice."""
-    if dropped(fit):
+    if dropped_local(fit):
         return "dropped"
-    optional = fit.problem.optional if isinstance(fit, SequentialFit) else {}
+    optional = fit.problem.optional.get(LOCAL) if isinstance(fit, SequentialFit) else {}
     return "kept" if optional and not optional.keys() & set(fit.estimate.fixed) else None
 
 
@@ -128,7 +134,7 @@ def has_local(fit: Fit) -> bool:
     if "sigma2.local" not in fit.spec.names:
         return False
     where = fit.spec.names.index("sigma2.local")
-    return bool(dropped(fit) or fit.params[where] or where not in fit.estimate.fixed)
+    return bool(dropped_local(fit) or fit.params[where] or where not in fit.estimate.fixed)
 
 
 def with_local(fit: Fit) -> Fit:
@@ -168,7 +174,7 @@ def wald_verdict(fit: Fit, cov_type: str) -> str | None:
 
 def _without_b(fit: Fit) -> Fit:
     """Fit with ``b = 0`` from the usual start, and choose an optional local factor anew."""
-    fixed = {i: float(fit.params[i]) for i in fit.estimate.fixed if i not in dropped(fit)}
+    fixed = {i: float(fit.params[i]) for i in fit.estimate.fixed if i not in dropped_local(fit)}
     fixed |= dict.fromkeys(_tested(fit), 0.0)
     return fit_at(fit.problem, fitting.fit(fit.problem, None, fixed))
 
@@ -257,7 +263,7 @@ class SpilloverTest(_Noted):
             self.likelihood_ratio = max(2 * float(fit.smoothed.llf - null_fit.smoothed.llf), 0.0)
             # A fit that takes up the dropped factor in place of b is not nested in this one. That
             # rival is for the robust p-value to weigh; here it would turn doubt into "none".
-            nested = not dropped(fit) or bool(dropped(null_fit))
+            nested = not dropped_local(fit) or bool(dropped_local(null_fit))
             if nested and self.likelihood_ratio < self.wald / 2:
                 statistic, method = self.likelihood_ratio, "likelihood ratio"
             self.notes.append(

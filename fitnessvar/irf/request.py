@@ -10,15 +10,18 @@ import numpy as np
 
 from .._checks import whole_number
 from .._parallel import spawn_seeds
+from ..links.degeneracy import warn_if_degenerate
 from ..network.labels import locate_fitnesses, nearest
 from ..network.metrics import Metric, get_metric, is_group, of_present
+from ..network.parts import Parts
 from .arms import Arm, baseline
 from .exact import SecondOrder, closed_form, expected_metric, has_closed_form
-from .montecarlo import metric_paths, require_pair_memory
+from .montecarlo import link_paths, metric_paths, require_pair_memory
 from .scenario import Scenario
 from .shocks import Shock, read_shock, require_present, warn_if_runaway
 
 _METHODS = ("auto", "exact", "simulate", "approx")
+_PILOT_PATHS = 8
 
 
 class Outcome(NamedTuple):
@@ -96,6 +99,14 @@ class Request:
         level, _ = path_mean(np.where(np.isnan(differences), np.nan, without))
         return Outcome(level, *path_mean(differences), differences)
 
+    def check_baseline(self, scenario: Scenario, observed: Parts) -> None:
+        """Warn if terms that feed back fill up or empty out the network, judged on a few paths."""
+        links: Scenario = getattr(scenario, "binary", scenario)
+        if links.effects.others:
+            draws, mask = links.draws(self.seed), links.linking.pairs.mask
+            paths = link_paths(links, [baseline(links)], _PILOT_PATHS, draws, False)
+            warn_if_degenerate(np.array([step[2][:, mask].mean() for step in paths]), observed)
+
     def long_run(self, scenario: Scenario) -> np.ndarray | float:
         """Give the last horizon's response to what stays of the shock; NaN if it has no limit."""
         left = replace(self, shock=self.shock.in_the_long_run())
@@ -159,6 +170,8 @@ def obstacle(scenario: Scenario, metric: Metric) -> str | None:
     """Say why the metric's expectation has no formula, or give None if it has one."""
     if not metric.linear:
         return f"{metric.name!r} is not a sum over links, as density, links and degrees are"
+    if others := scenario.effects.others:
+        return f"with the term {others[0].name} a link depends on earlier links, which are drawn"
     if scenario.effects.dynamic:
         return "with link memory a link depends on the whole path of the fitnesses"
     return None

@@ -92,6 +92,8 @@ class Scenario:
         two sides. They take the place of all that ``transition`` has between nodes.
     made_up : (float, float)
         The share of a shortfall that a target replaces, and that a source diverts.
+    contained : bool
+        Whether the link terms that spread keep their baseline path in every arm.
     """
 
     nodes: pd.Index
@@ -118,6 +120,7 @@ class Scenario:
     covariates: tuple[tuple[str, float], ...] = ()
     exposure: tuple[float, float] | None = None
     made_up: tuple[float, float] = (0.0, 0.0)
+    contained: bool = False
 
     def __post_init__(self) -> None:
         # A norm bounds the spectral radius, and spares most scenarios the eigenvalues.
@@ -216,7 +219,11 @@ class Scenario:
 
     @cached_property
     def spills(self) -> bool:
-        """Whether a shock to one node reaches the fitnesses of another."""
+        """Whether a shock to one node reaches the fitnesses of another, or others' links."""
+        return self._moves_others or (self.effects.spreads and not self.contained)
+
+    @cached_property
+    def _moves_others(self) -> bool:
         reaches = any(self.exposure or ()) or self.stated_transition.reaches_others()
         return self.carrier is None and reaches
 
@@ -244,9 +251,10 @@ class Scenario:
 
     def without_spillover(self) -> Scenario:
         """Give the same baseline, with shocks that stay within each node and nothing made up."""
-        if not self.spills:
-            return self.gross()
-        return replace(self.gross(), carrier=self.stated_transition.within_nodes(), exposure=None)
+        gross = replace(self.gross(), contained=True) if self.effects.spreads else self.gross()
+        if not self._moves_others:
+            return gross
+        return replace(gross, carrier=self.stated_transition.within_nodes(), exposure=None)
 
     @cached_property
     def stated_transition(self) -> ByNode:

@@ -25,12 +25,15 @@ class LinkTerm(ABC):
     lags : tuple or None
         The statistic's weights on the pair's own last link and on its reverse, if it reads nothing
         else. Such a term is *dyadic*: it touches no other pair, so links need not be drawn.
+    spreads : bool
+        Whether it reads other nodes' links, so that what passes through it is spillover.
     """
 
     name: str
     meaning = ""
     start = 0.0
     lags: tuple[float, float] | None = None
+    spreads = False
 
     @abstractmethod
     def advance(self, statistic: Any, links: np.ndarray) -> np.ndarray:
@@ -63,10 +66,35 @@ class LaggedLink(LinkTerm):
         return links.swapaxes(-1, -2) if self.lags[1] else links
 
 
+class SharedPartners(LinkTerm):
+    """Closure: ``c / (c + 2)``, where c counts last period's two-paths from source to target.
+
+    Each further partner adds less, and all of them less than 1, which bounds the feedback.
+    """
+
+    name, meaning, spreads = "shared_partners", "sharing many partners last period", True
+
+    def advance(self, statistic: Any, links: np.ndarray) -> np.ndarray:
+        """Count the two-paths."""
+        paths = links @ links
+        return np.asarray(paths / (paths + 2))
+
+
+class Ever(LinkTerm):
+    """Whether the pair has linked in any earlier period of the sample."""
+
+    name, meaning = "ever", "having linked before"
+
+    def advance(self, statistic: Any, links: np.ndarray) -> np.ndarray:
+        """Add the new links."""
+        return np.asarray(np.maximum(statistic, links, dtype=links.dtype))
+
+
 MEMORY = LaggedLink("memory", (1, 0), 1.0, "last period's link")
 REVERSE = LaggedLink("reverse", (0, 1), 0.3, "last period's reverse link")
+SHARED_PARTNERS, EVER = SharedPartners(), Ever()
 # The words of link_formula. Memory has a keyword of its own.
-TERMS: dict[str, LinkTerm] = {"reverse": REVERSE}
+TERMS: dict[str, LinkTerm] = {term.name: term for term in (REVERSE, SHARED_PARTNERS, EVER)}
 
 
 def _term(name: str) -> LinkTerm:
@@ -138,6 +166,15 @@ class LinkModel:
         """Whether a link depends on earlier snapshots."""
         return bool(self.lags.any() or self.others)
 
+    @property
+    def spreads(self) -> bool:
+        """Whether a link depends on other nodes' links."""
+        return any(term.spreads and coef for term, coef in self.terms.items())
+
+    def in_effect(self) -> LinkModel:
+        """Leave out the `others` whose coefficient is 0, for which links would be drawn in vain."""
+        return replace(self, terms={t: coef for t, coef in self.terms.items() if coef or t.lags})
+
     def only(self, dyadic: bool) -> LinkModel:
         """Keep the dyadic terms, or the `others`."""
         kept = {term: coef for term, coef in self.terms.items() if bool(term.lags) == dyadic}
@@ -170,6 +207,11 @@ class LinkModel:
         now = statistics if len(statistics) else [0.0] * len(self.others)
         both = zip(self.others, now, strict=True)
         return [term.advance(statistic, links.astype(np.float32)) for term, statistic in both]
+
+    def spread(self, statistics: Any, links: np.ndarray) -> Any:
+        """Give what the terms that spread add in the period after ``links``."""
+        each = zip(self.others, self.advance(statistics, links), strict=True)
+        return sum(self.terms[term] * statistic for term, statistic in each if term.spreads)
 
     def log_odds(self, previous: Any) -> np.ndarray | float:
         """Add the offset at horizon 0 to `lagged`."""

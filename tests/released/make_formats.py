@@ -83,6 +83,7 @@ def cases():
         "known_w": fit(undirected, dynamics=ring, initialization=(np.zeros(8), np.eye(8))),
         "bernoulli": fit(posterior="factorised", enforce_stationarity=False, **links),
         "link_terms": fit(link_memory=True, link_formula="far + reverse", dyads=dyads, **links),
+        "closure": fit(link_formula="shared_partners + auto(ever)", **links),
         "absent": fit(net.with_active(late)),
         "factor": fit(common_factor=True, dynamics="own", exog=drivers),
         "trend": fit(common_factor="trend", **links),

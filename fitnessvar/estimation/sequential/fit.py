@@ -23,6 +23,7 @@ from .dynamics import NetworkDynamics
 from .history import HistoryFit
 from .inference import CoordinateScale, SequentialUncertainty
 from .problem import SequentialProblem
+from .specification import LOCAL
 
 _PRIORS = (
     "Weak priors keep the fit off ridges: standard deviations are half-normal, with scales of 0.5 "
@@ -61,24 +62,24 @@ class SequentialFit(HistoryFit):
 
     @property
     def dropped(self) -> list[int]:
-        """The positions of an optional local factor's parameters, if the fit did without it."""
-        held = list(self.problem.optional)
-        return (
-            held
-            if set(held) <= set(self.estimate.fixed) and not self.params[held[:1]].any()
-            else []
-        )
+        """The positions of the parameters of the optional pieces that the fit did without."""
+        return list(self.estimate.dropped)
+
+    @property
+    def dropped_local(self) -> list[int]:
+        """Those of them that belong to the local factor."""
+        return [i for i in self.dropped if i in self.spec.positions(LOCAL)]
 
     @cached_property
     def with_local(self) -> SequentialFit:
         """The fit that keeps the local factor, which is this one unless it was dropped."""
-        if not self.dropped:
+        if not (local := self.dropped_local):
             return self
         problem, start = self.problem, self.params.copy()
-        fixed = {i: float(start[i]) for i in self.estimate.fixed if i not in self.dropped}
-        start[self.dropped] = problem.start_params()[self.dropped]
+        fixed = {i: float(start[i]) for i in self.estimate.fixed if i not in local}
+        start[local] = problem.start_params()[local]
         start = problem.passed_over.get(tuple(fixed.items()), start)
-        kept = replace(problem, design=replace(problem.design, optional=False))
+        kept = replace(problem, design=replace(problem.design, optional=()))
         return type(self)(kept, fit(kept, start, fixed))
 
     def groups(self) -> dict[str, dict[str, Any]]:
@@ -93,6 +94,11 @@ class SequentialFit(HistoryFit):
             notes.append(
                 "Each node's mean also drifts, for good and without moving others, so part of an "
                 "impulse stays. fv.shocks.impulse(sizes, permanent=0) gives one that fades."
+            )
+        if terms := [self.spec.names[i] for i in self.dropped if i not in self.dropped_local]:
+            notes.append(
+                f"The fit holds {' and '.join(terms)} at 0, for want of clear evidence. A term "
+                "that link_formula names without auto() is always kept."
             )
         if self._factor_is_a_trend():
             notes.append(

@@ -19,7 +19,7 @@ from ..estimators import Sample
 from .contrasts import SPILLOVERS
 from .modes import Modes
 from .objective import SequentialObjective, SequentialPoint
-from .specification import Design, SequentialSpecification, side_averages
+from .specification import LOCAL, Design, SequentialSpecification, side_averages
 
 # Pair-periods. Above the first, pairs that never link are sampled; above the second, all are.
 SAMPLE_EMPTY, SAMPLE_ALL = 600_000, 2_000_000
@@ -149,13 +149,16 @@ class SequentialProblem:
         return [spec.constrain(np.array([*other.values()]))]
 
     @cached_property
-    def optional(self) -> dict[int, float]:
-        """The values that take away a local factor which the fit may drop, by position."""
-        if not self.design.optional:
-            return {}
-        spec = self.spec
-        typical = spec.constrain(spec.centres)
-        return {position: float(typical[position]) for position in spec.positions("local").tolist()}
+    def optional(self) -> dict[str, dict[int, float]]:
+        """For each piece that the fit may drop, the values that take it away, by position."""
+        spec, pieces = self.spec, {}
+        for name in self.design.optional or ():
+            if name == LOCAL:
+                typical = spec.constrain(spec.centres)
+                pieces[name] = {i: float(typical[i]) for i in spec.positions(LOCAL).tolist()}
+            else:
+                pieces[name] = {spec.names.index(name): 0.0}
+        return pieces
 
     @cached_property
     def second_step(self) -> dict[int, float]:

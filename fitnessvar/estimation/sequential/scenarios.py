@@ -107,9 +107,9 @@ class ScenarioFit(FilteredFit):
             effects = replace(effects, offset=np.tensordot(dated, system.covariates, (1, 0)))
         scenario = replace(
             scenario,
-            effects=effects,
+            effects=effects.in_effect(),
             pair_effects=own if self.has_pair_effects or system.permanent.drift else None,
-            statistics=panel.matrix(panel.statistics[t]),
+            statistics=panel.matrix(panel.statistics[t][system.links.coefs != 0]),
         )
         return self._of_family(scenario, partial(self._noise, system, sizes), t)
 

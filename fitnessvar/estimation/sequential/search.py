@@ -8,10 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..optimise import Callback, Optimum, QuasiNewton, Search, maximise
+from ..optimise import Callback, Estimate, Optimum, QuasiNewton, Search, maximise
 from ..sign_check import adds_links, busiest, cut_path
 from .objective import SequentialObjective, SequentialPoint
 from .problem import SequentialProblem
+from .specification import LOCAL
 
 # A search ends when a Newton step would gain half of this, at about 0.1 standard errors. BFGS may
 # misjudge that, so the Hessian itself must then promise less than the second figure.
@@ -24,6 +25,8 @@ _BLUR = 0.3
 _SMALLEST_ROOT = 0.02
 # What an optional local factor must gain. W comes from the same links, which favours it a little.
 _NEEDED = 4.0
+# The z that an optional link term must reach, as it makes every response slower and noisier.
+_CLEAR = 3.0
 _FEWEST_PERIODS, _LONGEST = 3, 1.0
 
 
@@ -47,6 +50,12 @@ class SequentialSearch(Search[SequentialPoint]):
         self._few, self._head = problem.rough_objectives(fixed)
         # The last search of each objective, whose curvature serves the next.
         self._methods: dict[SequentialObjective, _BFGS] = {}
+
+    def run(self, start: np.ndarray | None = None) -> Estimate:
+        """Estimate the parameters, and record which of them the search itself came to hold."""
+        given = set(self.fixed)
+        found = super().run(start)
+        return replace(found, dropped=tuple(i for i in found.fixed if i not in given))
 
     def first(self, start: np.ndarray | None) -> Optimum[SequentialPoint]:
         """Optimise from the first start."""
@@ -73,29 +82,45 @@ class SequentialSearch(Search[SequentialPoint]):
 
     def finish(self, best: Optimum[SequentialPoint]) -> Optimum[SequentialPoint]:
         """Confirm the maximum by its Hessian, and go on if that shows more to gain."""
-        best = self._without_local(best)
+        best = self._without_optional(best)
         curvature = self._methods[self.objective].curvature
         method = _BFGS(best.point, curvature, _TOLERANCE, self.problem)
         found = maximise(method, self.maxiter - self.spent - best.iterations, self.callback)
         return replace(found, iterations=best.iterations + found.iterations)
 
-    def _without_local(self, best: Optimum[SequentialPoint]) -> Optimum[SequentialPoint]:
-        """Hold an optional local factor at zero from now on, unless the data need it."""
-        held = self.problem.optional
-        if not held or held.keys() & self.fixed.keys() or best.iterations >= self.maxiter:
+    def _without_optional(self, best: Optimum[SequentialPoint]) -> Optimum[SequentialPoint]:
+        """Hold at zero from now on each optional piece that the data do not clearly need.
+
+        The curvature picks the weak terms, and says what their going will cost. Any further loss
+        is the local factor's, whose variance has no z at zero.
+        """
+        pieces = self.problem.optional
+        pieces = {name: held for name, held in pieces.items() if self.fixed.keys().isdisjoint(held)}
+        if not pieces or best.iterations >= self.maxiter:
             return best
-        fixed = dict(sorted((self.fixed | held).items()))
-        plain = self.problem.objective(fixed)
-        kept = np.isin(self.objective.free, plain.free)
-        point = _first_point(plain, best.point.position[kept])
-        curvature = self._methods[self.objective].curvature[kept][:, kept]
-        method = self._methods[plain] = _BFGS(point, curvature, _TOLERANCE)
-        found = maximise(method, self.maxiter - best.iterations, self.callback)
-        if best.point.value - found.point.value > _NEEDED:
-            return best
-        self.problem.passed_over[tuple(self.fixed.items())] = best.point.params
-        self.fixed, self.objective = fixed, plain
-        return replace(found, iterations=best.iterations + found.iterations)
+        local = pieces.pop(LOCAL, {})
+        free, position = np.asarray(self.objective.free), best.point.position
+        cov = np.linalg.inv(self._methods[self.objective].curvature)
+        weak = np.isin(free, [i for held in pieces.values() for i in held])
+        weak &= position**2 < _CLEAR**2 * cov.diagonal()
+        terms = dict.fromkeys(free[weak].tolist(), 0.0)
+        pull = np.linalg.solve(cov[weak][:, weak], position[weak])
+        start, allowed = position - cov[:, weak] @ pull, pull @ position[weak] / 2 + _NEEDED
+        # If the local factor has to stay, the terms may still go.
+        for held in filter(None, [terms | local, terms] if local else [terms]):
+            fixed = dict(sorted((self.fixed | held).items()))
+            plain = self.problem.objective(fixed)
+            kept = np.isin(free, plain.free)
+            curvature = self._methods[self.objective].curvature[kept][:, kept]
+            point = _first_point(plain, start[kept])
+            method = self._methods[plain] = _BFGS(point, curvature, _TOLERANCE)
+            found = maximise(method, self.maxiter - best.iterations, self.callback)
+            if best.point.value - found.point.value <= allowed:
+                others = tuple((i, value) for i, value in fixed.items() if i not in local)
+                self.problem.passed_over[others] = best.point.params
+                self.fixed, self.objective = fixed, plain
+                return replace(found, iterations=best.iterations + found.iterations)
+        return best
 
     def _from(
         self, coordinates: np.ndarray, maxiter: int, tolerance: float, *, far: bool

@@ -20,7 +20,7 @@ from ...estimation.problem import Problem
 from ...estimation.sequential.problem import SequentialProblem
 from ...estimation.specification import FACTOR, TREND, Specification
 from ...links.family import BERNOULLI, FAMILIES
-from ...links.model import MEMORY, REVERSE, TERMS
+from ...links.model import MEMORY, REVERSE, SHARED_PARTNERS, TERMS
 from ...network.container import TemporalNetwork
 from ...network.labels import listing
 from .known import Inputs
@@ -100,6 +100,11 @@ def build_problem(
     if REVERSE in sample.terms and not network.directed and not estimator.uses_snapshots:
         raise ValueError(
             "An undirected link has no reverse. Use link memory, or a directed network."
+        )
+    if SHARED_PARTNERS in sample.terms and network.bipartite:
+        raise ValueError(
+            "With two modes a source and a target share no partner, as no two-path joins them. "
+            "Leave shared_partners out of link_formula."
         )
     needs = _beyond_paths(sample, options, estimator)
     terms = sample.terms or inputs.pair_terms.names

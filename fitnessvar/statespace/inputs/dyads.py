@@ -16,6 +16,16 @@ from .formula import Formula, names_in, parse
 from .periods import Periods
 
 
+def built_in(dyads: Any) -> dict[str, str]:
+    """Give the name of the term for which each built-in word of a link formula stands.
+
+    A term that is not dyadic may be wrapped in ``auto()``. It gives way to a column of its name.
+    """
+    columns = set(getattr(as_pandas(dyads), "columns", ()))
+    words = {name: name for name, term in TERMS.items() if term.lags or name not in columns}
+    return words | {f"auto({name})": name for name in words if not TERMS[name].lags}
+
+
 @dataclass(frozen=True, eq=False)
 class PairTerms:
     """What a link formula adds to the log-odds: the names of `TERMS`, and covariates.
@@ -27,6 +37,8 @@ class PairTerms:
         absent end then keeps its last values wherever the table has none that can be used.
     table : DyadTable or None
         The table, if it has times: it may hold those of later periods.
+    optional : tuple
+        Those of ``terms`` that the fit drops unless the data clearly need them.
     """
 
     terms: tuple[str, ...] = ()
@@ -34,6 +46,7 @@ class PairTerms:
     covariates: np.ndarray | None = None
     formula: Formula | None = None
     table: DyadTable | None = None
+    optional: tuple[str, ...] = ()
 
     @classmethod
     def from_formula(
@@ -41,20 +54,25 @@ class PairTerms:
     ) -> PairTerms:
         """Evaluate ``text`` on the network's pairs, giving a matrix for each column and period."""
         terms, dyads = [] if text is None else parse(text), as_pandas(dyads)
-        others = [term for term in terms if term.name() not in TERMS]
-        for name in TERMS.keys() & {*names_in(others), *getattr(dyads, "columns", ())}:
+        words = built_in(dyads)
+        others = [term for term in terms if term.name() not in words]
+        for name in (
+            TERMS.keys() & words.keys() & {*names_in(others), *getattr(dyads, "columns", ())}
+        ):
             raise ValueError(
                 f"{name!r} is the built-in term for {TERMS[name].meaning}. It stands alone in "
                 "link_formula, and no column of dyads may share its name."
             )
-        own = tuple(term.name() for term in terms if term.name() in TERMS)
+        used = [term.name() for term in terms if term.name() in words]
+        own = tuple(dict.fromkeys(words[word] for word in used))
+        optional = tuple(name for name in own if name not in used)
         if not others:
             if dyads is not None:
                 raise ValueError(
                     "dyads was given but link_formula uses none of its columns. Name them, as in "
                     'link_formula="np.log(distance) + border".'
                 )
-            return cls(own)
+            return cls(own, optional=optional)
         pairs = network.parts.pairs
         table = DyadTable.read(dyads, *pairs.split(network.nodes), pairs.directed)
         if table.dated:
@@ -64,10 +82,10 @@ class PairTerms:
         formula, design = Formula.bind(" + ".join(t.name() for t in others), rows.frame, visible)
         names, covariates = tuple(design.columns), rows.scatter(design)
         if not table.dated:
-            return cls(own, names, covariates[0])
+            return cls(own, names, covariates[0], optional=optional)
         table = table.keeping(formula.training.columns)
         covered = _add_spare(covariates, rows.covered, table, formula, Periods.of(network), pairs)
-        return cls(own, names, _carried(covariates, covered), formula, table)
+        return cls(own, names, _carried(covariates, covered), formula, table, optional)
 
     def following(
         self, dyads: Any, periods: Periods, pairs: Pairs, present: np.ndarray
@@ -105,6 +123,7 @@ class PairTerms:
             "terms": list(self.terms),
             "names": list(self.names),
             "covariates": self.covariates,
+            "optional": list(self.optional),
         }
         if self.table is None or self.formula is None:
             return state
@@ -115,6 +134,7 @@ class PairTerms:
     def from_state(cls, state: dict[str, Any]) -> PairTerms:
         """Invert `to_state`."""
         terms = cls(tuple(state["terms"]), tuple(state["names"]), state["covariates"])
+        terms = replace(terms, optional=tuple(state.get("optional", ())))
         if (dated := state.get("dated")) is None:
             return terms
         return replace(

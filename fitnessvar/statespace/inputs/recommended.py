@@ -16,6 +16,8 @@ from ...network.container import TemporalNetwork
 SHORT = 8
 # With more pairs, spillover along them would take most of a fit's time, and a dense B its memory.
 _MANY_PAIRS = 300_000
+# With more, the links that shared_partners and ever force a response to draw take too long.
+_MANY_TO_DRAW = 50_000
 _PAIR_OPTIONS = ("pair_effects", "link_memory", "link_formula", "intercept")
 
 
@@ -69,6 +71,13 @@ def recommended_options(
         dynamics = (chosen | given)["dynamics"]
         if not isinstance(dynamics, str) or dynamics in ("network", "exposure"):
             chosen["local_factor"] = "auto"
+        if not amounts and (chosen | given).get("link_memory") and "link_formula" not in given:
+            if parts.pairs.count > _MANY_TO_DRAW:
+                left_out += " With so many pairs it leaves out shared_partners and ever."
+            else:
+                closure = None if network.bipartite else "auto(shared_partners)"
+                terms = chosen.get("link_formula"), closure, "auto(ever)"
+                chosen["link_formula"] = " + ".join(filter(None, terms))
     # It must not be what turns a model of the user's into one that follows each pair.
     asked, one_mode = chosen | given, network.directed and not network.bipartite
     follows = asked.get("pair_effects") or asked.get("intercept") in ("random", "drifting")
@@ -82,7 +91,10 @@ def recommended_options(
             *(f"{name}={_spelt(name, value)}" for name, value in options.items()),
         ]
     )
-    return options, f"The recommended model is FitnessStateSpace({call}). {left_out}".strip()
+    return (
+        options,
+        f"The recommended model is FitnessStateSpace({call}). {left_out.strip()}".strip(),
+    )
 
 
 def _fits_in_memory(count: int, nobs: int) -> bool:

@@ -23,7 +23,7 @@ from ...estimation.sequential.dynamics import (
 from ...estimation.sequential.exposure import ExposureDynamics
 from ...estimation.sequential.modes import Modes
 from ...estimation.sequential.problem import SequentialProblem
-from ...estimation.sequential.specification import Design
+from ...estimation.sequential.specification import LOCAL, Design
 from ...filters.sequential.blocks import FactorBlock, PairBlock, PermanentBlock
 from ...filters.sequential.volatility import Volatility
 from ...links.family import BERNOULLI
@@ -100,7 +100,7 @@ def sequential_problem(
         inputs.pair_terms.names,
         modes,
         regimes,
-        optional=isinstance(options.local_factor, str),
+        optional=(*[LOCAL] * isinstance(options.local_factor, str), *inputs.pair_terms.optional),
     )
     return SequentialProblem(design, sample, initial)
 

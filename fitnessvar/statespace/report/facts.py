@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...diagnostics.persistence import excess_survival, link_half_life
-from ...diagnostics.spillover import local_choice, mean_field_share
+from ...diagnostics.spillover import dropped, local_choice, mean_field_share
 from ...estimation.fit import Fit
 from ...estimation.sequential.fit import SequentialFit
 from ...links.family import BERNOULLI, FAMILIES, Family
@@ -77,6 +77,7 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
         "factor": fit.layout.factor,
         "spillover_share": mean_field_share(fit),
         "local_choice": local_choice(fit),
+        "dropped": dropped(fit),
         "groups": fit.groups(),
         "ranges": _ranges(fit),
         "has_amounts": parts.weighted,
@@ -85,11 +86,9 @@ def describe_fit(model: Any, fit: Fit) -> dict[str, Any]:
     }
 
 
-def dropped_positions(facts: dict[str, Any]) -> range:
-    """Give the positions of the parameters of a local factor that the fit dropped."""
-    if facts.get("local_choice") != "dropped":
-        return range(0)
-    return range(facts["groups"]["local"]["start"], facts["groups"]["local"]["stop"])
+def dropped_positions(facts: dict[str, Any]) -> list[int]:
+    """Give the positions of the parameters of the optional pieces that the fit dropped."""
+    return list(facts.get("dropped", ()))
 
 
 def permanent_shares(fit: Fit) -> list[float] | None:
