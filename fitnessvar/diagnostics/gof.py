@@ -15,6 +15,7 @@ from .._parallel import run_tasks, spawn_seeds
 from .._tables import FitnessSummary, number
 from ..estimation.fit import Fit
 from ..estimation.resampling import MOST_SAMPLES, Sampler
+from ..links.degeneracy import warn_if_degenerate
 from ..network.labels import nearest
 
 if TYPE_CHECKING:
@@ -256,6 +257,10 @@ def goodness_of_fit(fit: Fit, repetitions: int, rng: Any, n_jobs: int) -> Goodne
     samples, _ = run_tasks(task, seeds, n_jobs=n_jobs, description="Goodness of fit")
     statistics, shares = zip(*samples, strict=True)
     observed, observed_shares = measured(fit.network)
+    if "density" in observed:
+        # Each sample is as long as the observed one, so the whole of both is compared.
+        typical = np.median([sample["density"] for sample in statistics])
+        warn_if_degenerate(np.full(2 * fit.nobs, typical), fit.parts)
     lower, upper = np.quantile(shares, _BAND, axis=0, method="weibull")
     degrees = pd.DataFrame({"observed": observed_shares, "lower": lower, "upper": upper})
     degrees.index.name = "Degree (in + out)" if fit.layout.sides == 2 else "Degree"

@@ -146,6 +146,8 @@ class Estimate:
     objective: float | None = None
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    #: Those of ``fixed`` that the search held, and not the user.
+    dropped: tuple[int, ...] = ()
 
     @property
     def remedy(self) -> str:

@@ -140,12 +140,20 @@ def link_paths(
             distinct = fitness[:1] if scenario.state_cov is None else fitness
             log_odds = linking.pairs.sums(distinct) + cells
             links = [_impact(linking, log_odds, arm, count, uniforms) for arm in arms]
+        held = _held_spread(scenario, links) if scenario.contained and not observed else None
         for position, (arm, state) in enumerate(zip(arms, links, strict=True)):
             if not observed:
                 moved = arm.moved(cells, horizon, linking.pairs)
+                moved = moved if held is None else moved + held[position]
                 ends = np.add(fitness, arm.shifts[horizon], order="C")
                 state.step(ends, shared if moved is cells else Cells(moved), uniforms)
             yield horizon, position, state.probabilities, state.links
+
+
+def _held_spread(scenario: Scenario, links: list[Any]) -> list[np.ndarray]:
+    """Give each arm the log-odds that put the terms that spread back at the first arm's."""
+    added = [scenario.effects.spread(state.statistics, state.links) for state in links]
+    return [added[0] - own for own in added]
 
 
 def _task(

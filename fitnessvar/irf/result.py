@@ -99,6 +99,8 @@ class NetworkIRF(Curves):
         if any(scenario.made_up):
             record.replaced = outcome.response - request.answer(scenario.gross()).response
         super().__init__(record)
+        if observed is not None:
+            request.check_baseline(scenario, observed[0])
         if outcome.differences is not None:
             measures.report_undefined(outcome.differences, self.metric)
         if outcome.outside:
@@ -125,7 +127,7 @@ class NetworkIRF(Curves):
 
     @property
     def spillover(self) -> Any:
-        """What the shock does by moving other nodes' fitnesses, if nothing is made up."""
+        """What the shock does through other nodes' fitnesses and links, if nothing is made up."""
         return self._by_horizon(self._record.gross - self.direct.to_numpy(), "spillover")
 
     @property

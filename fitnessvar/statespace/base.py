@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 
 from .._checks import whole_number
 from .._warnings import ConvergenceWarning, DataWarning, NotAvailable, NotOffered, warn
-from ..diagnostics.spillover import CANNOT_TELL, dropped, wald_verdict, with_local
+from ..diagnostics.spillover import CANNOT_TELL, dropped, dropped_local, wald_verdict, with_local
 from ..estimation.fit import Fit
 from ..estimation.fitting import Estimate
 from ..estimation.origin import NO_FUTURE, Future, last_observed
@@ -83,7 +83,7 @@ class ResultsBase(MLEResults):
 
     def _rival(self) -> Draws | None:
         """Give draws from the fit with the dropped local factor, if that can replace b."""
-        if not dropped(self._source) or self._verdict() != CANNOT_TELL:
+        if not dropped_local(self._source) or self._verdict() != CANNOT_TELL:
             return None
         uncertainty = with_local(self._source).uncertainty
         return lambda size, rng: uncertainty.draw(size, rng, self._cov_kind)

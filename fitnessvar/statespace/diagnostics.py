@@ -20,7 +20,7 @@ from ..diagnostics.replacement import replacement_shares
 from ..diagnostics.spillover import (
     SpilloverTest,
     can_tell,
-    dropped,
+    dropped_local,
     has_local,
     spillover_table,
     with_local,
@@ -372,7 +372,7 @@ class CheckMixin(ResultsBase):
                 "Links persist more than this model allows, which makes the test reject too "
                 "often. Use FitnessStateSpace.recommended(net).fit().test_spillover()."
             )
-        local = partial(with_local, fit) if dropped(fit) else None
+        local = partial(with_local, fit) if dropped_local(fit) else None
         if not has_local(fit):
             local = partial(_refit_with_local, model)
         return SpilloverTest(fit, self._cov_kind, signif, refitted, notes, local)

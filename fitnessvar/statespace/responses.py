@@ -27,6 +27,7 @@ from ..irf.sample import draw_sample, require_pair_memory
 from ..irf.scenario import Scenario
 from ..irf.shocks import check_size
 from ..irf.source import Estimated
+from ..links.degeneracy import densities, warn_if_degenerate
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
 from .base import ResultsBase, optional
@@ -361,7 +362,10 @@ class ResponseMixin(ResultsBase):
         scenario = at(None)
         t = self.nobs - 1 - (scenario.steps - nobs)
         active = np.tile(self._fit.parts.presence[t], (scenario.steps + 1, 1))
-        return draw_sample(scenario, rng, index, active).network
+        network = draw_sample(scenario, rng, index, active).network
+        if not getattr(scenario, "binary", scenario).family.weighted:
+            warn_if_degenerate(densities(network.parts), self._fit.parts)
+        return network
 
     def _shares(self, replacement: Any, diversion: Any) -> Shares:
         directed = self._fit.parts.pairs.directed

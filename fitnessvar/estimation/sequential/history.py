@@ -36,6 +36,7 @@ class HistoryFit(ScenarioFit):
         covariates: dict[str, Callable[[int], np.ndarray]] = {
             term.name: partial(_statistic, panel, i, links.terms[term], entries)
             for i, term in enumerate(links.others)
+            if links.terms[term]
         }
         if regressors.dated:
             for i, name in enumerate(self.problem.design.covariate_names):

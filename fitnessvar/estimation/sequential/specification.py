@@ -41,6 +41,7 @@ _GROUPS = (
     "nodes",
     "pairs",
 )
+LOCAL = "local"
 _GUESS = 0.02
 _SPREADS = {"sigma2.pair.lasting": 1, "sigma2.pair.fading": 1, "sigma2.mean": 2}
 _SPREADS |= {"sigma2.mean.out": 1, "sigma2.mean.in": 1}
@@ -50,7 +51,8 @@ _SPREADS |= {"sigma2.mean.out": 1, "sigma2.mean.in": 1}
 class Design:
     """A model apart from any sample: ``pieces`` holds the parameters of its options.
 
-    ``modes`` are those of the local factor, which the fit may drop if it is ``optional``.
+    ``modes`` are those of the local factor. ``optional`` names what the fit may drop: link terms,
+    and `LOCAL` for that factor.
     """
 
     layout: Layout
@@ -62,7 +64,7 @@ class Design:
     covariate_names: Sequence[str] = ()
     modes: Modes | None = None
     regimes: Contrasts | None = None
-    optional: bool = False
+    optional: tuple[str, ...] = ()
 
 
 def side_averages(loadings: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:

@@ -49,6 +49,8 @@ def is_worthwhile(
     n, work = len(scenario.nodes), len(shocks) * rows * columns * (scenario.steps + 1) * paths
     return (
         metric.linear
+        # The stand-in moves each pair apart from all the others.
+        and (scenario.contained or not scenario.effects.spreads)
         and work * (_DRAWS if rough else 1) > _MUCH_WORK
         and len(shocks) >= 2 * _GROUP
         and (rough or paths >= 2 * _GROUP)

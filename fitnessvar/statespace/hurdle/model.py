@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...network.container import TemporalNetwork
 from ..held_out.methods import HeldOutMixin
+from ..inputs.dyads import built_in
 from ..inputs.formula import parse
 from ..model import FitnessStateSpace
 from .parameters import FAMILIES
@@ -210,7 +211,8 @@ class HurdleModel(HeldOutMixin, TwoFamilies, kind="hurdle model"):
         shared = {name: value for name, value in options.items() if name not in _OF_LINKS}
         if options.get("link_formula") is not None:
             terms = [term.name() for term in parse(options["link_formula"])]
-            shared["link_formula"] = " + ".join(t for t in terms if t != "reverse") or None
+            words = built_in(options.get("dyads"))
+            shared["link_formula"] = " + ".join(t for t in terms if t not in words) or None
         self.amounts = make(endog, exog, family="lognormal", **shared | _own(amounts, "amounts"))
         self.links = make(endog, exog, **of_links)
 
