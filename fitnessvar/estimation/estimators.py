@@ -53,6 +53,7 @@ class Sample:
     absent_before: np.ndarray | None = None
     entrants_count: bool = False
     sure_start: bool = False
+    sparse: bool = False
 
     def link_model(self, coefs: Sequence[float], values: Values | None = None) -> LinkModel:
         """Give the links' law at the terms' and then the covariates' coefficients.

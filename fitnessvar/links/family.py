@@ -50,6 +50,8 @@ class Family(ABC):
         The most sweeps that settle a period's sites, and the steps of conjugate gradients in each.
     longest : float
         How far a sweep may move an index, as the likelihood is far from quadratic beyond that.
+    has_zeros : bool
+        Whether a pair without a link has an outcome.
     size : int
         The bytes that a pair's outcome takes in one period.
     """
@@ -63,6 +65,7 @@ class Family(ABC):
     noisy: str
     likelihood: str
     prefix = ""
+    has_zeros = True
     scale: float
     size: int
     sweeps, steps, longest = 40, 4, 2.5
@@ -235,6 +238,7 @@ class AmountFamily(Family):
 
     outcome, unit, metric, scale, size = "amounts", "log amount", "volume", 0.1, 9
     steps, total, noisy, prefix = 40, "strength", "a log amount", "amounts: "
+    has_zeros = False
     likelihood = (
         "It is that of the log amounts given the links, so compare it, AIC and BIC only with other "
         "models of the same amounts."

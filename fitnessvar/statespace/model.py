@@ -97,6 +97,9 @@ class FitnessStateSpace(
         A name for each node, and for each period. ``a``, ``b`` and the shocks' variance then differ
         by name: ``a[name]`` is the difference from the first to appear, in the mapping or in time.
         They may also cover later nodes and periods; after their end the last regime goes on.
+    sparse : bool
+        Follow only the pairs that ever link, and sum the others by classes, so that the cost grows
+        with the links and the nodes. The recommended model does so above three million pairs.
     link_memory : bool
         Add last period's link to the log-odds ("bernoulli" only).
     reciprocity : bool
@@ -158,6 +161,7 @@ class FitnessStateSpace(
         heteroskedastic: bool = False,
         by_side: bool = False,
         momentum: bool = False,
+        sparse: bool = False,
         local_factor: Any = False,
         groups: Any = None,
         regimes: Any = None,
@@ -192,6 +196,7 @@ class FitnessStateSpace(
             heteroskedastic=heteroskedastic,
             by_side=by_side,
             momentum=momentum,
+            sparse=sparse,
             local_factor=local_factor,
             groups=groups,
             regimes=regimes,

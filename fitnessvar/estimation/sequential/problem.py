@@ -80,7 +80,9 @@ class SequentialProblem:
         """Every pair's outcomes."""
         sample, first = self.sample, (self.given_start or {}).get("statistics", 0.0)
         links = LinkModel(sample.family, dict.fromkeys(sample.terms, 0.0))
-        panel = Panel.of(sample.network.parts, links, sample.regressors.covariates, first)
+        panel = Panel.of(
+            sample.network.parts, links, sample.regressors.covariates, first, sparse=sample.sparse
+        )
         # The filter also predicts the period after the sample, whose regime may be unknown. That
         # prediction is then refused before anyone reads it.
         regimes = self.design.regimes
@@ -328,7 +330,7 @@ def thinned(
         chance[empty] = np.minimum(wanted * weight / weight.sum(), 1.0)
     share = max(most / panel.nobs, _PAIRS_AN_END * panel.pairs.k) / max(chance.sum(), 1.0)
     kept = np.flatnonzero(_uniforms(keys) < chance * min(share, 1.0))
-    return kept, 1 / chance[kept]
+    return kept, panel.counts[kept] / chance[kept]
 
 
 def _uniforms(keys: np.ndarray) -> np.ndarray:

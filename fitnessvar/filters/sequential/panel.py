@@ -13,6 +13,7 @@ from ...links.family import Family
 from ...links.model import LinkModel
 from ...network.pairs import Pairs
 from ...network.parts import Parts
+from .sparse import followed_pairs
 
 # Doubles that the filter and its results hold for each pair, beside its outcomes.
 _ARRAYS = 36
@@ -27,7 +28,7 @@ class Panel:
     rows, columns : ndarray (P,)
         Each pair's cell in the matrices of ``pairs``.
     counts : ndarray (P,)
-        The number of pairs that each stands for; above 1 only in a thinned panel.
+        The number of pairs that each stands for; above 1 only in a thinned or a sparse panel.
     signs : ndarray (T, P)
         1 for a link, -1 for none, and 0 where the pair was not seen.
     present : ndarray (T, k)
@@ -55,15 +56,26 @@ class Panel:
 
     @classmethod
     def of(
-        cls, parts: Parts, links: LinkModel, covariates: np.ndarray | None = None, first: Any = 0.0
+        cls,
+        parts: Parts,
+        links: LinkModel,
+        covariates: np.ndarray | None = None,
+        first: Any = 0.0,
+        *,
+        sparse: bool = False,
     ) -> Panel:
-        """List every possible pair.
+        """List every possible pair, or if ``sparse`` those of `followed_pairs`.
 
         ``covariates`` is ([T,] c, sources, targets), and ``first`` the first period's statistics.
         """
         pairs, nobs = parts.pairs, len(parts.index)
-        require_panel_memory(pairs.count, nobs, links.family, len(links.others))
-        rows, columns = pairs.listed()
+        if sparse:
+            rows, columns, counts = followed_pairs(parts, empty=links.family.has_zeros)
+        require_panel_memory(
+            len(rows) if sparse else pairs.count, nobs, links.family, len(links.others)
+        )
+        if not sparse:
+            (rows, columns), counts = pairs.listed(), np.ones(pairs.count)
         keys = rows * pairs.shape[1] + columns
         signs, found = np.zeros((nobs, len(keys)), np.int8), []
 
@@ -80,7 +92,7 @@ class Panel:
         values = np.ascontiguousarray(values if values.ndim == 3 else values[None])
         statistics = np.zeros((nobs + 1, len(links.others), len(keys)), np.float32)
         data = signs, parts.present, links.family.outcomes(signs, found), values, statistics
-        panel = cls(pairs, rows, columns, np.ones(len(keys)), *data)
+        panel = cls(pairs, rows, columns, counts, *data)
         statistics[0], last = first, np.zeros(len(keys), bool)
         for t in range(nobs if links.others else 0):
             sources, targets = pairs.ends(parts.present[t] | ~parts.present[t].any())
@@ -128,7 +140,21 @@ class Panel:
     def lag_positions(self) -> np.ndarray:
         """Each pair's own position and that of its reverse, or P if it has none; (2, P)."""
         own = np.arange(len(self))
-        return np.array([own, self.matrix(own, len(self))[self.columns, self.rows]])
+        return np.array([own, self.find(self.columns, self.rows)])
+
+    def find(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Give the positions of these cells' pairs, or P for one that is not listed."""
+        if not self.pairs.directed:
+            rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
+        keys = np.append(self.rows.astype(np.int64) * self.pairs.shape[1] + self.columns, -1)
+        wanted = np.asarray(rows, np.int64) * self.pairs.shape[1] + columns
+        found = np.searchsorted(keys[:-1], wanted)
+        return np.where(keys[found] == wanted, found, len(self))
+
+    @cached_property
+    def weighted(self) -> bool:
+        """Whether some pairs stand for others."""
+        return bool((self.counts != 1).any())
 
     @cached_property
     def complete(self) -> np.ndarray:
@@ -152,6 +178,11 @@ class Panel:
 
     def matrix(self, values: np.ndarray, fill: float = 0) -> np.ndarray:
         """Put values (..., P) in matrices (..., sources, targets)."""
+        require_memory(
+            3.0 * values[..., :1].nbytes * self.pairs.shape[0] * self.pairs.shape[1],
+            f"A matrix of {self.pairs.count:,} pairs",
+            "Ask for chosen pairs, or for the number of links or degrees, or use network.top(k).",
+        )
         cells = np.full((*values.shape[:-1], *self.pairs.shape), fill, values.dtype)
         if not self.pairs.directed:
             cells[..., self.columns, self.rows] = values

@@ -140,10 +140,10 @@ class FilterResults:
         for t in range(panel.nobs):
             forward.enter(t)
             before.append(NodeStates.row(forward))
-            self.links[t] = forward.chances() @ np.abs(panel.signs[t])
+            self.links[t] = forward.chances() @ (panel.counts * np.abs(panel.signs[t]))
             var = forward.prediction.fitness_var[panel.slots]
             self.llf_obs[t] = forward.observe(t)
-            self.count += int(np.count_nonzero(forward.updates[-1].counts))
+            self.count += round(forward.updates[-1].counts.sum())
             self._note_errors(t, forward, var)
             self._note_updates(t, forward)
             after.append(NodeStates.row(forward))

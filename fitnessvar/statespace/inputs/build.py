@@ -96,6 +96,7 @@ def build_problem(
         absent_before=carried.absent_before,
         entrants_count=carried.entrants_count,
         sure_start=carried.sure_start,
+        sparse=bool(options.sparse),
     )
     if REVERSE in sample.terms and not network.directed and not estimator.uses_snapshots:
         raise ValueError(
@@ -157,6 +158,7 @@ def _beyond_paths(sample: Sample, options: Options, estimator: Estimator) -> lis
         'shock_dist="t"': options.shock_dist == "t",
         "heteroskedastic": options.heteroskedastic,
         "by_side": options.by_side,
+        "sparse": options.sparse,
         "reciprocity": options.reciprocity,
         "local_factor": options.local_factor is not False,
         "groups": options.groups is not None,

@@ -41,6 +41,7 @@ class Options:
     heteroskedastic: bool = False
     by_side: bool = False
     momentum: bool = False
+    sparse: bool = False
     local_factor: Any = False
     groups: Any = None
     regimes: Any = None
@@ -63,6 +64,7 @@ class Options:
             "heteroskedastic",
             "by_side",
             "momentum",
+            "sparse",
             "reciprocity",
         ):
             if not isinstance(getattr(self, name), bool | np.bool_):
