@@ -78,6 +78,9 @@ class ResponseQuestion(Question, Protocol):
     def long_run(self, scenario: Any) -> np.ndarray | float:
         """Give the last horizon's response to what stays of the shock."""
 
+    def check_baseline(self, scenario: Any, observed: Parts) -> None:
+        """Warn if the baseline drifts far from the sample."""
+
     def by_node(self, scenario: Any) -> ResponseQuestion:
         """Ask the same of a metric that has a value for each node."""
 
