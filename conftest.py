@@ -21,6 +21,16 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Count a page as slow if its examples fit the recommended model."""
+    for item in items:
+        if item.path.suffix == ".rst":
+            sources = (example.source for example in item.dtest.examples)
+            if any(".recommended(" in source for source in sources):
+                item.add_marker(pytest.mark.slow)
+
+
 def pytest_sessionstart(session):
     if (seed := session.config.getoption("disturb")) is not None:
         import rounding

@@ -124,6 +124,7 @@ def watchdog():
     signal.signal(signal.SIGVTALRM, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ONE_ARGUMENT + PRODUCTS)
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 def test_too_much_work_is_refused(call, watchdog):

@@ -87,6 +87,7 @@ def test_the_readers_new_keywords(folder, capsys):
     assert f"links: {len(rows) - 7:,}" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default")
 @pytest.mark.parametrize(
     ("options", "expected"),

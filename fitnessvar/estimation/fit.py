@@ -214,6 +214,10 @@ class Fit:
         """Give the state equation that holds after period ``t``, given the data up to it."""
         return self._system if params is None else self.spec.system(params)
 
+    def leading_to(self, first: int) -> System:
+        """Give the state equation that leads to period ``first``, given the data before it."""
+        return self.equation(max(first - 1, 0))
+
     def effects(self, params: np.ndarray | None = None) -> LinkModel:
         """Give the terms that join the fitnesses in the links' log-odds."""
         return self.problem.effects(self.params if params is None else params)

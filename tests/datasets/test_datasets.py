@@ -31,6 +31,7 @@ def test_loans_look_like_a_market(loans):
     assert lent.max() > 2 * lent.min()
 
 
+@pytest.mark.slow
 def test_the_default_fit_is_clean_and_finds_the_true_persistence(loans):
     results = fv.FitnessStateSpace(fv.TemporalNetwork.from_edgelist(loans, freq="W")).fit()
     results.summary()

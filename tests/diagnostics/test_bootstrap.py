@@ -12,6 +12,7 @@ from fitnessvar.estimation import resampling
 from fitnessvar.estimation.resampling import ErrorScale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_draws_are_valid_models(estimator):
     results = fitted(estimator, directed=True, gaps=True)
@@ -36,6 +37,7 @@ def test_intervals_undo_the_bias_of_noisy_snapshot_estimates():
     assert "only partly corrected" in " ".join(str(boot.summary()).split())
 
 
+@pytest.mark.slow
 def test_errors_agree_with_the_information_when_the_model_is_right():
     process = fv.FitnessProcess.meanfield(30, a=0.7, b=0.003, mu=0.0, sigma2=0.1)
     results = fv.FitnessStateSpace(process.simulate(100, rng=1).network, intercept="common").fit()
@@ -136,6 +138,7 @@ def test_display_keeps_labels_as_text():
     assert "mu.&lt;b&gt;" in boot.summary(full=True).as_html()
 
 
+@pytest.mark.slow
 def test_the_bootstrap_does_not_pile_up_below_a_unit_root():
     sample = network(10, 60, directed=True, push=np.linspace(-0.35, 0.35, 60))
     results = fv.FitnessStateSpace(sample).fit()

@@ -12,6 +12,7 @@ def model():
     return fv.FitnessStateSpace(process.simulate(80, rng=0).network)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("a", "verdict"), [(0.1, "too short"), (0.6, "agrees"), (0.95, "too long")]
 )

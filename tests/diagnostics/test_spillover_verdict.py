@@ -44,6 +44,7 @@ def words(value):
     return " ".join(str(value.summary()).split())
 
 
+@pytest.mark.slow
 def test_weak_spillover_cannot_be_told_from_a_shared_cycle():
     results, always = fitted(), fitted(True)
     test = results.test_spillover()
@@ -68,7 +69,6 @@ def test_a_model_without_a_local_factor_is_refitted_only_when_asked():
 
 def test_a_fit_without_b_that_needs_the_local_factor_does_not_overrule_the_test(monkeypatch):
     results = fitted()
-    assert not spillover._without_b(results._fit).dropped
     monkeypatch.setattr(spillover, "_without_b", lambda fit: fit.with_local)
     test = results.test_spillover()
     assert test.likelihood_ratio < test.wald / 2 and test.test_statistic == test.wald

@@ -55,6 +55,7 @@ def test_a_scenario_has_the_channels_of_its_regime():
     assert res._fit.scenario(20, 2).exposure == pytest.approx((0.4, 0.1))
 
 
+@pytest.mark.slow
 def test_the_channels_are_tested_jointly():
     res = fv.FitnessStateSpace(NET, common_factor=True, **OPTIONS).fit()
     test, names = res.test_spillover(), ["b.funding", "b.demand"]

@@ -38,6 +38,7 @@ def test_kf_ssi_removes_the_bias_of_n_ssi():
     assert_allclose([naive["a"], naive["sigma2"]], [0.56, 0.17], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["kf-ssi", "bernoulli"])
 def test_the_five_directed_coefficients_are_recovered(estimator):
     rng = np.random.default_rng(1)
@@ -55,6 +56,7 @@ def test_a_known_spillover_matrix_is_recovered():
     assert_allclose([named["a"], named["b"]], [0.5, 0.3], atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov", ["diagonal", "unstructured"])
 def test_an_unpenalised_full_fit_is_at_least_as_likely_as_varmax(cov):
     transition = 0.8 * np.eye(4) + 0.1 * np.eye(4, k=1)
@@ -186,6 +188,7 @@ def test_a_matched_bias_reproduces_the_observed_density(directed, intercept):
     assert np.abs(problem.bias).max() > 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["kf-ssi", "n-ssi", "bernoulli"])
 @pytest.mark.parametrize(
     ("dynamics", "cov"),

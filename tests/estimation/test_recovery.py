@@ -87,6 +87,7 @@ def test_snapshot_estimators_name_the_one_that_can_serve(estimator, cause):
         fv.FitnessStateSpace(net, estimator=estimator, pair_effects=cause == "pair_effects")
 
 
+@pytest.mark.slow
 def test_a_large_network_drops_the_covariances_and_says_so(monkeypatch):
     rng, ring = np.random.default_rng(2), np.roll(np.eye(30), 1, axis=1)
     fitness = fitness_paths(rng, 60, 0.0, 0.5 * np.eye(30) + 0.3 * ring, 0.2 * np.eye(30))
@@ -102,6 +103,7 @@ def test_a_large_network_drops_the_covariances_and_says_so(monkeypatch):
     assert "mu.0" in fv.FitnessStateSpace(net, posterior="full", **options).param_names
 
 
+@pytest.mark.slow
 def test_bernoullis_expected_information_gives_the_errors_of_simulated_scores():
     rng, n, nobs = np.random.default_rng(0), 12, 30
     options = {"estimator": "bernoulli", "intercept": "common", "error_cov_type": "scalar"}

@@ -90,7 +90,7 @@ def slopes(kind, amounts):
         options |= {"dynamics": (ring + ring.T) / 2}
     problem = fv.FitnessStateSpace.recommended(net, rng.normal(size=8), **options)._problem
     objective = problem.objective({})
-    position = problem.spec.starts + rng.normal(0, 0.05, problem.spec.size)
+    position = problem.spec.starts[objective.free] + rng.normal(0, 0.05, len(objective.free))
     # The backward pass is that of sites that have settled.
     point = objective.at(position, np.full(8, 1 if amounts else 12))
     numeric = [

@@ -79,6 +79,7 @@ def case(request):
     return request.getfixturevalue(request.param[0]), request.param[1]
 
 
+@pytest.mark.slow
 def test_the_fits_recover_the_parameters(gamma, recent):
     for res, name, truth in ((gamma, "shape", SHAPE), (recent, "recent", RECENT)):
         assert abs(res.params[name] - truth) < 3 * res.bse[name] < truth / 3

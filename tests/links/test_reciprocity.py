@@ -104,6 +104,7 @@ def test_a_held_value_stays_and_changes_nothing_else(fitted):
     assert held.llf == pytest.approx(fitted.llf, abs=0.05)
 
 
+@pytest.mark.slow
 def test_whatever_draws_links_returns_them(fitted):
     observed = fitted.model.network.metric("reciprocity").mean()
     apart = fitted.model.filter(fitted.params.to_dict() | {"reciprocity": 0.0})

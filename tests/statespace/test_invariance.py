@@ -61,6 +61,7 @@ def test_a_mean_field_warns_of_nodes_that_are_never_present():
         fv.FitnessStateSpace(net)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")
 @pytest.mark.parametrize(
     ("kind", "options"),
@@ -84,6 +85,7 @@ def test_the_origin_of_a_driver_moves_only_the_intercept(kind, options):
     assert_allclose(far.bse[kept], near.bse[kept], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_the_default_fit_is_as_high_as_one_from_a_cycle_or_from_a_random_walk():
     rng = np.random.default_rng(0)
     moves = rng.normal(0, 0.2, (20, 2, 8))

@@ -60,6 +60,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -91,6 +92,7 @@ def test_a_full_matrix_that_the_data_cannot_fix_is_refused():
         fv.FitnessStateSpace(network(12, 8), dynamics="full", penalty=0).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_the_order_of_the_nodes_changes_nothing(estimator):
     results = fitted(estimator, True, True)

@@ -81,6 +81,7 @@ def fitted(kind):
         return fv.FitnessStateSpace(WHOLE[:T], **options, **inputs).fit(), inputs
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fitnessvar._warnings.ReliabilityWarning")
 @pytest.mark.parametrize(("kind", "name"), WALK)
 def test_what_a_method_gives_prints_pickles_and_copies(kind, name):

@@ -116,6 +116,7 @@ ONLY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "name"), [(kind, name) for name in CALLS for kind in ONLY.get(name, MODELS)]
 )
@@ -239,6 +240,7 @@ def test_simulated_networks_average_to_each_pairs_prediction(kind):
     assert (abs(draws.mean(axis=0) - expected[shown_pairs]) < 4.5 * error).all()
 
 
+@pytest.mark.slow
 def test_the_checks_by_simulation_keep_the_pair_effects():
     sample = fv.TemporalNetwork(amounts((10, 10), 30) * (1 - np.eye(10)) > 0, directed=True)
     model = fv.FitnessStateSpace(

@@ -154,6 +154,7 @@ def test_remove_data_keeps_the_small_things_and_the_users_model():
     assert reloaded(extended).bse.equals(results.bse)
 
 
+@pytest.mark.slow
 def test_a_large_fit_is_small_and_the_same_in_a_new_process(tmp_path):
     results = fv.FitnessStateSpace(network(100, 250, directed=True)).fit()
     results.save(tmp_path / "fit")

@@ -326,6 +326,7 @@ def refusals(kind, checks, estimator):
     return REFUSED[kind] | (dense if estimator == "bernoulli" else set())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_the_model(estimator):
     results = fitted(estimator, True)
@@ -338,6 +339,7 @@ def test_the_model(estimator):
     walk(arguments()[0], MODEL, refusals("model", MODEL, estimator), arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_the_results(estimator):
     results = fitted(estimator, True)

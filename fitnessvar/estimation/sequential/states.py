@@ -126,10 +126,13 @@ class FilteredFit(Fit):
         """Give the intercepts of ``steps`` periods from ``first``, given the data before it."""
         if first or params is not None:
             return super().intercepts(first, steps, future, params)
-        system = self._system_with(
-            self._in_regime(self.system, 0), self.record.predicted.lasting[0]
-        )
-        return system.intercepts(spliced(self.exog, future.exog, 0, steps), steps)
+        return self.leading_to(0).intercepts(spliced(self.exog, future.exog, 0, steps), steps)
+
+    def leading_to(self, first: int) -> System:
+        """Give the state equation that leads to period ``first``, given the data before it."""
+        if first:
+            return super().leading_to(first)
+        return self._system_with(self._in_regime(self.system, 0), self.record.predicted.lasting[0])
 
     def ahead(self, first: int, steps: int, future: Future = NO_FUTURE) -> Moments:
         """Yield the filter's own predictions, in which doubt about a node's mean does not fade."""

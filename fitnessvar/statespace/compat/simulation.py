@@ -81,7 +81,7 @@ class SimulationMixin(ResultsBase):
         paths = 1 if repetitions is None else whole_number(repetitions, "repetitions", 1)
         require_work(nsimulations=steps, repetitions=paths)
         fit, names, first = self._fit, self.model.state_names, self._anchor(anchor)
-        system, k = fit.equation(max(first - 1, 0)), len(names)
+        system, k = fit.leading_to(first), len(names)
         require_memory(32.0 * steps * paths * k, "This simulation", "Use fewer repetitions.")
         future = self._future(first + steps, exog, node_exog, dyads)
         intercepts = fit.intercepts(first, steps, future)

@@ -50,6 +50,7 @@ def test_contributions_lead_from_the_baseline_to_the_total(case, start):
     assert found.method == "exact" and not found.mc_stderr.to_numpy().any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_contributions_are_the_aumann_shapley_integrals(case):
     histories, metric, total, count = setting(case, 3)
@@ -133,6 +134,7 @@ def assert_within_error(found, truth, total):
     np.testing.assert_allclose(found.baseline + found.contributions.sum(axis=1), found.total)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["directed", "reverse"])
 def test_a_simulated_metric_of_links_is_within_its_stated_error(case):
     def total(scales):

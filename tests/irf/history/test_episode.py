@@ -61,6 +61,7 @@ def results(name, late, kind="directed"):
     return smoothed(MODELS[name](network(late, kind))), metric
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "late", "kind"),
     [(name, "node", "directed") for name in MODELS]

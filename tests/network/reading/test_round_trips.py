@@ -84,6 +84,7 @@ def sample(seed, spellings=SPELLINGS):
     return Sample(frame, expected, {"bipartite": bipartite})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sep", ",;\t| ")
 @pytest.mark.parametrize("layout", ["long", "blocks", "headerless", "wide", "stacked"])
 def test_text(layout, sep, monkeypatch):

@@ -30,6 +30,7 @@ def test_names_with_spaces_are_read_under_either_engine(engine, monkeypatch):
         results.t_test("mu.Bank Z = 0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fading", [0.0, 1e-3])
 def test_a_parameter_that_only_its_prior_determines_has_no_p_value(fading):
     known = pair_models.fitted("two-mode")[0]
@@ -43,6 +44,7 @@ def test_a_parameter_that_only_its_prior_determines_has_no_p_value(fading):
         results.wald_test("pair.phi = 0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["robust", "opg"])
 def test_a_covariance_that_cannot_be_had_is_replaced_at_once(kind):
     known = pair_models.fitted("two-mode")[0]
@@ -50,4 +52,4 @@ def test_a_covariance_that_cannot_be_had_is_replaced_at_once(kind):
         results = copy.copy(known.model).smooth(known.params, cov_type=kind)
     assert results.cov_type == "oim" and "oim" in str(results.summary())
     results.save(io.BytesIO())
-    assert_allclose(results.bse[known.bse > 0], known.bse[known.bse > 0], rtol=1e-3)
+    assert_allclose(results.bse, known.model.smooth(known.params).bse)

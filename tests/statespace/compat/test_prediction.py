@@ -7,6 +7,7 @@ from statespace import cases, pair_models
 from statespace.pair_models import T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["bernoulli", "recommended", "two-mode", "amounts"])
 def test_intervals_hold_what_is_observed_unless_signal_only(kind):
     results = cases.fitted(kind) if kind == "bernoulli" else pair_models.fitted(kind)[0]

@@ -161,6 +161,7 @@ def test_a_backtest_repeats_forecast_network_from_each_origin():
     assert (summary["coverage"] >= 0.75).all()
 
 
+@pytest.mark.slow
 def test_a_backtest_gives_one_result_on_any_workers():
     pytest.importorskip("distributed")
     from worlds.loopback import dask_on_loopback

@@ -245,6 +245,7 @@ def test_new_snapshots_reach_both_families():
     np.testing.assert_allclose(early.append(amounts()[12:]).predict_amounts(), whole)
 
 
+@pytest.mark.slow
 def test_a_backtest_forecasts_from_the_training_periods_alone():
     options = {"dynamics": "own", "intercept": "common", "error_cov_type": "scalar"}
     model, early = (fv.HurdleModel(net, **options) for net in (network(), network()[:14]))
