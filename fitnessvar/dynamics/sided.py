@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from .exchangeable import Exchangeable
 from .exchangeable import outer_sum as plain_outer_sum
 from .layout import Layout
 
@@ -49,6 +50,11 @@ class Sided:
     @classmethod
     def sums(cls, layout: Layout, matrix: Any) -> Sided:
         """Turn a gradient with respect to a dense matrix into one with respect to the blocks."""
+        if isinstance(matrix, Sided) and matrix.layout == layout:
+            return cls(layout, matrix.deviation * (layout.sizes[:, None] - 1), matrix.core)
+        if isinstance(matrix, Exchangeable) and layout.sources is None and not layout.factor:
+            core = np.full(matrix.deviation.shape, matrix.level / layout.sides)
+            return cls(layout, matrix.deviation * (layout.n - 1), core)
         dense, ends = np.asarray(matrix), np.cumsum([0, *layout.sizes])
         starts = ends[: len(layout.sizes) + layout.factor]
         sums = np.add.reduceat(np.add.reduceat(dense, starts, axis=1), starts)

@@ -22,6 +22,7 @@ from ..dynamics.moments import propagate
 from ..dynamics.transitions import MeanField
 from ..dynamics.usual_links import visible_roots
 from ..filters.likelihood import Filtered, LazyState, Smoothed
+from ..filters.periodwise import PeriodwiseLikelihood
 from ..irf.forecast import link_forecast, next_links
 from ..irf.history.episode import History
 from ..irf.process import FitnessProcess, process_of
@@ -168,6 +169,13 @@ class Fit:
     def filtered(self) -> Filtered:
         """The states given the past, and given the past and the present."""
         return self.problem.filter(self.params)
+
+    def filtered_mean(self) -> np.ndarray:
+        """Give the means of `filtered`, which can be had where its covariances cannot."""
+        likelihood = getattr(self.problem, "likelihood", None)
+        if isinstance(likelihood, PeriodwiseLikelihood) and likelihood.many:
+            return likelihood.filtered_mean(self.problem.prior(self.params))
+        return self.filtered.filtered_mean
 
     @cached_property
     def smoothed(self) -> Smoothed:

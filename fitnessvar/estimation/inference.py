@@ -107,7 +107,7 @@ class Uncertainty(ABC):
         scores = (scores - scores.mean(axis=0)) * np.sqrt(len(scores) / (len(scores) - 1))
         if kind == "opg":
             return self._invert(self._with_priors(scores.T @ scores))
-        bread = self._oim()
+        bread = np.asarray(self._oim())
         errors = scores @ bread
         cov = errors.T @ errors
         if (curvature := self._with_priors(np.zeros_like(cov))).any():
@@ -116,11 +116,17 @@ class Uncertainty(ABC):
 
     def cov(self, kind: str = "oim") -> np.ndarray:
         """Give the covariance: zero for fixed parameters, NaN for undetermined ones."""
-        cov, undetermined = self._of_params(kind), self.undetermined
+        cov, undetermined = np.asarray(self._of_params(kind)), self.undetermined
         if undetermined:
             cov = cov.copy()
             cov[undetermined], cov[:, undetermined] = np.nan, np.nan
         return cov
+
+    def variances(self, kind: str = "oim") -> np.ndarray:
+        """Give the diagonal of `cov`, which a very large model can afford when the rest is not."""
+        variances = np.array(self._of_params(kind).diagonal())
+        variances[self.undetermined] = np.nan
+        return variances
 
     def describe(self, kind: str = "oim") -> str:
         """Say where the standard errors come from, and what they cover."""

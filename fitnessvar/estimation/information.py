@@ -13,7 +13,7 @@ misses how a site's precision moves with the state, which leaves a variance's st
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import linalg
@@ -34,12 +34,24 @@ def expected_information(
     spec: Specification, evaluation: Evaluation, frequencies: int = FINE
 ) -> np.ndarray:
     """Give the information matrix: what the means say, plus what the covariances say."""
-    information = _from_means(spec, evaluation)
+    corner, border = information_parts(spec, evaluation, frequencies)
+    own = spec.size - border.shape[1]
+    if not own:
+        return border
+    corner = np.asarray(corner)[:own, :own]
+    return np.block([[corner, border[:own]], [border.T]])
+
+
+def information_parts(
+    spec: Specification, evaluation: Evaluation, frequencies: int = FINE
+) -> tuple[Any, np.ndarray]:
+    """Give the information's block for any node intercepts, and its columns for all else."""
+    corner, border = _from_means(spec, evaluation)
     where = spec.positions("transition", "cov", "noise")
     if spec.layout.factor:
         where = np.append(where, spec.positions("factor")[int(spec.trend) :])
-    information[np.ix_(where, where)] += _from_covariances(spec, evaluation, frequencies)
-    return information
+    border[np.ix_(where, where - spec.size)] += _from_covariances(spec, evaluation, frequencies)
+    return corner, border
 
 
 def _from_covariances(spec: Specification, evaluation: Evaluation, frequencies: int) -> np.ndarray:
@@ -136,7 +148,7 @@ def _with_factor(
     return spectral_information(transition, cov, exposure, changes, frequencies)
 
 
-def _from_means(spec: Specification, evaluation: Evaluation) -> np.ndarray:
+def _from_means(spec: Specification, evaluation: Evaluation) -> tuple[Any, np.ndarray]:
     """Write each parameter's drive as vectors times a few functions of time, where that can be.
 
     A parameter drives the mean by ``d_t = d mu + d beta @ loadings_t + dB m_(t-1)``, for the prior
@@ -183,15 +195,11 @@ def _from_means(spec: Specification, evaluation: Evaluation) -> np.ndarray:
     )
     product = drift.apply(loadings)
     product[..., varying - own] += drift.cross
-    information = np.empty((spec.size, spec.size))
-    information[own:, own:] = np.tensordot(loadings, product, ([0, 1], [0, 1]))
-    information[varying, own:] += np.tensordot(drift.cross, loadings, ([0, 1], [0, 1]))
-    information[np.ix_(varying, varying)] += drift.own
-    if own:
-        information[:k, :k] = drift.constant[:k, :k]
-        information[:k, k:], information[k:, :k] = product[0, :k], product[0, :k].T
-    information[spec.slices["link"], spec.slices["link"]] += left_over
-    return information
+    others = np.tensordot(loadings, product, ([0, 1], [0, 1]))
+    others[varying - own] += np.tensordot(drift.cross, loadings, ([0, 1], [0, 1]))
+    others[np.ix_(varying - own, varying - own)] += drift.own
+    others[where["link"], where["link"]] += left_over
+    return drift.constant, np.vstack([product[0, :own], others]) if own else others
 
 
 def independent_rows(rows: np.ndarray) -> np.ndarray:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..dynamics.exchangeable import Exchangeable, Matrix
+from ..dynamics.low_rank import SparsePlusLowRank, diagonal_matrix
 from ..dynamics.prior import Prior
 from ..dynamics.sided import outer_sum
 from ..dynamics.structure import Layout
@@ -34,7 +35,7 @@ class MeanPenalty(ABC):
         """Give minus the log of the prior, and its gradient."""
 
     @abstractmethod
-    def _weight(self, layout: Layout) -> Matrix:
+    def _weight(self, layout: Layout) -> Matrix | SparsePlusLowRank:
         """Give the prior's precision."""
 
     def _means(self, prior: Prior, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
@@ -56,21 +57,30 @@ class MeanPenalty(ABC):
         return cost, spec.pullback(System(pull, drivers, by_transition, *nothing, link))
 
     def add_curvature(self, information: np.ndarray, spec: Specification, prior: Prior) -> None:
-        """Add the penalty's Gauss-Newton curvature, ``J' weight J`` for J = d means / d params."""
+        """Add the penalty's `curvature`."""
+        k, (weight, border) = spec.layout.k, self.curvature(spec, prior)
+        information[:k, :k] += np.asarray(weight)
+        information[:, k:] += border
+        information[k:, :k] += border[:k].T
+
+    def curvature(self, spec: Specification, prior: Prior) -> tuple[Any, np.ndarray]:
+        """Give ``J' weight J`` for J = d means / d params, split as by `information_parts`."""
         k = spec.layout.k
         before, weight = self._means(prior, spec.layout)[1][:k], self._weight(spec.layout)
+        if spec.large:
+            weight = SparsePlusLowRank.of(weight)
+        elif isinstance(weight, SparsePlusLowRank):
+            weight = np.asarray(weight)
         # How each parameter moves the state equation; the intercepts' own part is the identity.
         others = np.zeros((k, spec.size))
         others[:, spec.slices["exog"]] = prior.loadings.mean(axis=0).T[:k]
         if prior.stationary:
             long_run = spec.layout.corner(prior.long_run)
+            long_run = SparsePlusLowRank.of(long_run) if spec.large else long_run
             weight = long_run.T @ weight @ long_run
         others[:, spec.slices["transition"]] = spec.transition.acting_on(before)
         cross = weight @ others[:, k:]
-        information[:k, :k] += np.asarray(weight)
-        information[:k, k:] += cross
-        information[k:, :k] += cross.T
-        information[k:, k:] += others[:, k:].T @ cross
+        return weight, np.vstack([cross, others[:, k:].T @ cross])
 
 
 class Anchors(MeanPenalty):
@@ -89,11 +99,13 @@ class Anchors(MeanPenalty):
         gaps = self.held * (layout.normalise(means) - self.centres)
         return 0.5 * float(gaps @ gaps), layout.normalise_slopes(gaps)
 
-    def _weight(self, layout: Layout) -> Matrix:
-        rows = np.zeros((self.held.sum(), layout.k))
-        rows[np.arange(len(rows)), np.flatnonzero(self.held)] = 1.0
-        rows -= np.outer(layout.signs[self.held], layout.imbalance) / 2
-        return rows.T @ rows
+    def _weight(self, layout: Layout) -> SparsePlusLowRank:
+        # N' diag(held) N, for the normalisation N = I - signs imbalance' / 2.
+        signs, half = layout.signs * self.held, layout.imbalance / 2
+        left = np.column_stack([(signs @ signs) * half - signs, -half])
+        return SparsePlusLowRank(
+            diagonal_matrix(1.0 * self.held), left, np.column_stack([half, signs])
+        )
 
 
 class Pooling(MeanPenalty):
@@ -249,9 +261,10 @@ class SoftConstraints:
         return cost, gradient
 
     def add_curvature(self, information: np.ndarray, params: np.ndarray) -> None:
-        """Add the penalty's curvature."""
+        """Add the penalty's curvature to the information, or to a last block of it."""
+        where = self._where - len(params)
         rows = (self._rows / self._scale[:, None])[self._binding(params)]
-        information[np.ix_(self._where, self._where)] += rows.T @ rows
+        information[np.ix_(where, where)] += rows.T @ rows
 
     def describe(self, params: np.ndarray) -> str | None:
         """State the priors that act on these parameters, if any does."""

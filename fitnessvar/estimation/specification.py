@@ -29,6 +29,8 @@ from .regressors import Regressors
 _FACTOR_VARIANCE = Variance("sigma2.factor", "factor", 0.1)
 FACTOR = Stationary("factor.phi", "factor", 0.9 / (1 - 0.9**2) ** 0.5), _FACTOR_VARIANCE
 TREND = Parameter("factor.drift", "factor"), _FACTOR_VARIANCE
+# Above this many parameters, working with a whole information matrix takes over 4 GB.
+_LARGE = 7905
 
 
 @dataclass(eq=False)
@@ -95,7 +97,10 @@ class Specification:
             'obs_cov_type="scalar"': noise is not None and noise.bulky,
             'intercept="common"': self.node_intercepts,
         }
-        require_information_memory(size, "This model", instead=[x for x in smaller if smaller[x]])
+        if not self.large:
+            require_information_memory(
+                size, "This model", instead=[x for x in smaller if smaller[x]]
+            )
 
     def with_structures(
         self, transition: Structure, cov: Covariance, noise: Covariance | None
@@ -107,6 +112,11 @@ class Specification:
     def exchangeable(self) -> bool:
         """Whether all matrices treat the states alike, so that no k x k array is needed."""
         return self.structures_alike and not self.layout.factor and self.layout.sources is None
+
+    @property
+    def large(self) -> bool:
+        """Whether the information on the intercepts is held by nodes, as it is too large whole."""
+        return self.size > _LARGE and self.node_intercepts and self.exchangeable
 
     @property
     def structures_alike(self) -> bool:
@@ -163,9 +173,12 @@ class Specification:
         if self.transition.normalised:
             intercept = layout.normalise_slopes(intercept)
         by_transition, by_cov = (
-            np.asarray(m.per_node()) if isinstance(m, Sided) else m
-            for m in (gradient.transition, gradient.cov)
+            m.per_node() if isinstance(m, Sided) else m for m in (gradient.transition, gradient.cov)
         )
+        if not self.exchangeable:
+            by_transition, by_cov = (
+                np.asarray(m) if isinstance(m, Sided) else m for m in (by_transition, by_cov)
+            )
         score[self.slices["intercept"]] = intercept if self.node_intercepts else intercept.sum()
         score[self.slices["exog"]] = gradient.drivers
         score[self.slices["transition"]] = self.transition.pullback(layout.corner(by_transition))

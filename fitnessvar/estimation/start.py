@@ -93,8 +93,10 @@ def valid_start(spec: Specification, params: np.ndarray, fixed: Mapping[int, flo
     # A fixed parameter has no column here, so that the others make up for it.
     freedom = np.linalg.pinv(np.where(np.isin(np.arange(spec.size), held), 0.0, redundant))
     variances = np.zeros(spec.size)
+    layout = spec.layout
+    unit = Exchangeable(layout.n, np.eye(layout.sides), 1.0) if spec.large else np.eye(layout.k)
     for group, structure in spec.variances.items():
-        variances[spec.slices[group]] = structure.nearest(np.eye(spec.layout.k))
+        variances[spec.slices[group]] = structure.nearest(unit)
     for dynamics, covariances in product((1.0, 0.9, 0.5, 0.0), (1.0, 0.5, 0.0, -1.0)):
         trial = params.copy()
         trial[spec.slices["transition"]] *= dynamics

@@ -18,6 +18,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..dynamics.low_rank import SparsePlusLowRank, node_blocks
 from ..dynamics.prior import Prior, accumulate
 from .chains import ChainPair
 from .kalman import KalmanFilter
@@ -35,7 +36,7 @@ def chain_response(prior: Prior, transition: np.ndarray, drive: np.ndarray) -> n
 def response_information(
     prior: Prior,
     solve: Callable[[np.ndarray], np.ndarray],
-    constant: np.ndarray,
+    constant: np.ndarray | SparsePlusLowRank,
     functions: np.ndarray,
     drives: np.ndarray,
 ) -> DriftInformation:
@@ -100,7 +101,7 @@ def chain_drift(
     """
     nodes, level = chains.nodes, chains.level
     k, sides = chains.k, nodes.sides
-    n, each = k // sides, np.arange(k // sides)
+    n = k // sides
     shape = (prior.nobs, sides, nodes.weight.shape[2])
     block = nodes.transition[:sides, :sides]
     paths = [
@@ -119,10 +120,11 @@ def chain_drift(
     by_side = own.transpose(0, 2, 1).reshape(k, sides)
     shared = np.linalg.pinv(own.sum(axis=2))
     absorbed = by_side @ shared
-    constant = np.column_stack([-absorbed, common[0, 0] * weights]) @ np.vstack(
-        [by_side.T, weights]
+    constant = SparsePlusLowRank(
+        node_blocks(own.transpose(2, 0, 1), k),
+        np.column_stack([-absorbed, common[0, 0] * weights]),
+        np.column_stack([by_side, weights]),
     )
-    constant.reshape(sides, n, sides, n)[:, each, :, each] += own.transpose(2, 0, 1)
 
     def apply(vectors: np.ndarray) -> np.ndarray:
         levels = weights @ vectors

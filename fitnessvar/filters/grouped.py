@@ -21,6 +21,7 @@ from scipy import sparse
 
 from ..dynamics.equation import System
 from ..dynamics.layout import Layout
+from ..dynamics.low_rank import SparsePlusLowRank, node_blocks
 from ..dynamics.prior import Curvature, Prior
 from ..dynamics.sided import Sided
 from .chains import UNSEEN, Chains
@@ -81,9 +82,14 @@ class GroupedLikelihood(GaussianLikelihood):
         values = np.append(self.size**-0.5, [1.0] * layout.factor)
         self.basis = sparse.csr_array((values, (np.arange(layout.k_states), columns)))
         self._members = self.basis[: layout.k, : len(counts)]
-        means = np.where(self.seen, estimates, 0.0) @ self._members
-        core = _Means.of(layout, counts, int((first < layout.split).sum()))
-        self.core = GaussianLikelihood(np.where(self.seen[:, first], means, np.nan), core)
+        self._leaders = first
+
+    @cached_property
+    def core(self) -> GaussianLikelihood:
+        """The likelihood of the groups' means, which is refused if they are too many."""
+        first, means = self._leaders, np.where(self.seen, self.estimates, 0.0) @ self._members
+        core = _Means.of(self.layout, self.size[first], int((first < self.layout.split).sum()))
+        return GaussianLikelihood(np.where(self.seen[:, first], means, np.nan), core)
 
     def centred(self, states: np.ndarray) -> np.ndarray:
         """Give the deviations (rows, k) of the fitnesses from their groups' means."""
@@ -294,4 +300,9 @@ class _GroupedEvaluation(SidedEvaluation):
             return product
 
         firsts = [t[:, : m.width, : m.width] for t, m in zip(tables, self.modes, strict=True)]
-        return DriftInformation(self._dense(core.constant, firsts), apply, cross, own)
+        size, modes = self.layout.k_states, zip(firsts, self.modes, strict=True)
+        blocks = sum(node_blocks(block, size, mode.states.start) for block, mode in modes)
+        # The groups' means have the core's information in place of the chains'.
+        shared = core.constant - (data.basis.T @ blocks @ data.basis).toarray()
+        constant = SparsePlusLowRank(blocks, data.basis @ shared, data.basis.toarray())
+        return DriftInformation(constant, apply, cross, own)

@@ -13,6 +13,7 @@ from .._checks import require_memory
 from ..dynamics.equation import System
 from ..dynamics.exchangeable import Matrix
 from ..dynamics.layout import Layout
+from ..dynamics.low_rank import SparsePlusLowRank
 from ..dynamics.prior import Initial, Prior
 
 # A mean, and a function for its covariance, which is large and seldom needed.
@@ -37,7 +38,7 @@ class DriftInformation:
     ``own`` is their information and ``cross`` (function, state, drive) what they share with these.
     """
 
-    constant: np.ndarray
+    constant: np.ndarray | SparsePlusLowRank
     apply: Callable[[np.ndarray], np.ndarray]
     cross: np.ndarray
     own: np.ndarray

@@ -9,27 +9,31 @@ and K is the core's covariance less the mean of the chains, which it replaces. W
 
 A directed snapshot cannot see ``c_out - c_in``, which is a flat prior on it. That leaves K a single
 series, the *level*. All matrices here have a row for each period, so the cost is ``groups T^3``.
-The passes that need every period's covariance still go through `grouped`, once.
+The passes that need every period's covariance still go through `grouped`, once; but among very
+many groups the smoother does without it.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any, cast
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..dynamics.equation import System
 from ..dynamics.layout import Layout
+from ..dynamics.low_rank import SparsePlusLowRank, node_blocks
 from ..dynamics.prior import Curvature, Prior
 from ..dynamics.sided import Sided
 from .drift import response_information
 from .grouped import GroupedLikelihood, SidedEvaluation
-from .likelihood import DriftInformation, Evaluation
+from .likelihood import DriftInformation, Evaluation, Smoothed
 
 # Measured: the two ways cost the same at about this many periods for each group of nodes.
 _PERIODS_A_GROUP = 3
+# Above this many states, the core's dense smoother takes gigabytes on a large network.
+_LARGE_CORE = 600
 
 
 class PeriodwiseLikelihood(GroupedLikelihood):
@@ -41,6 +45,8 @@ class PeriodwiseLikelihood(GroupedLikelihood):
         Each fitness's node and side.
     cohorts : list
         Each group's nodes, and the cells that it fills among (observed period, side).
+    many : bool
+        Whether the groups are so many that their core is built only on demand.
     """
 
     def __init__(self, estimates: np.ndarray, layout: Layout) -> None:
@@ -51,6 +57,10 @@ class PeriodwiseLikelihood(GroupedLikelihood):
         for nodes in (np.flatnonzero(groups == group) for group in np.unique(groups)):
             if len(cells := np.flatnonzero(filled[nodes[0]])):
                 self.cohorts.append((nodes, _as_slice(cells)))
+        plain = layout.sources is None and not layout.factor
+        self.many = plain and self.basis.shape[1] > _LARGE_CORE
+        if not self.many:
+            _ = self.core  # refuses now what would not fit later
 
     def by_node(self, paths: np.ndarray) -> np.ndarray:
         """Rearrange (series, T, k) as (node, series, cell)."""
@@ -71,6 +81,25 @@ class PeriodwiseLikelihood(GroupedLikelihood):
         if len(self.seen) > _PERIODS_A_GROUP * len(self.cohorts):
             return super().evaluate(prior, accuracy)
         return _PeriodwiseEvaluation(self, prior)
+
+    def filtered_mean(self, prior: Prior) -> np.ndarray:
+        """Give the filtered means without the core: each is the last smoothed one of a head."""
+        means = np.array(prior.path)
+        for t in range(np.argmax(self.observed), prior.nobs):
+            means[t] = self.head(t + 1).evaluate(prior.head(t + 1), 0.0).mean[-1]
+        return means
+
+    def smooth(self, prior: Prior) -> Smoothed:
+        """Run both passes. Among very many groups, a whole covariance waits until it is needed."""
+        if not self.many or len(self.seen) > _PERIODS_A_GROUP * len(self.cohorts):
+            return super().smooth(prior)
+        result, llf_obs = _PeriodwiseEvaluation(self, prior), np.zeros(prior.nobs)
+        # A period's share is what it adds to the likelihood of those before it.
+        ends = np.flatnonzero(self.observed)[:-1] + 1
+        totals = [self.head(end).evaluate(prior.head(end), 0.0).llf for end in ends]
+        llf_obs[self.observed] = np.diff([0.0, *totals, result.llf])
+        by_groups = cache(lambda: GroupedLikelihood.smooth(self, prior))
+        return Smoothed(result.mean, result.variances(), lambda t: by_groups().cov(t), llf_obs)
 
 
 def _as_slice(cells: np.ndarray) -> Any:
@@ -199,6 +228,25 @@ class _PeriodwiseEvaluation(SidedEvaluation):
         """Each period's share, which only a filter can tell."""
         return GroupedLikelihood.evaluate(self.likelihood, self.prior, 0.0).llf_obs
 
+    def variances(self) -> np.ndarray:
+        """Give the smoothed variances (T, k), for one mode without a factor.
+
+        A state's covariance with the observations is ``g = p + Z q``, with p from its own node's
+        chain and q from what any two nodes share. The data take ``g' S^-1 g`` off its variance.
+        """
+        layout, chain = self.layout, self._chain.cov
+        between = (self._core.cov - chain) / layout.n
+        p, q = chain[self._cells], between[self._cells]
+        common = self._total @ q
+        before = (chain + between).diagonal() - (q * common).sum(axis=0)
+        unseen = before + (common * (self._shared @ common)).sum(axis=0)
+        var = np.tile(unseen, (layout.n, 1))
+        for (nodes, cells), inverse in zip(self.likelihood.cohorts, self._inverses, strict=True):
+            own = np.zeros_like(p)
+            own[cells] = inverse @ p[cells]
+            var[nodes] -= (own * (p + 2 * q - self._shared @ (own + 2 * common))).sum(axis=0)
+        return np.maximum(var.T.reshape(self.prior.nobs, layout.k), 0.0)
+
     def gradient(self) -> System:
         layout, own = self.layout, self._total.copy()
         # The sum of the nodes' diagonal blocks of S^-1.
@@ -224,7 +272,7 @@ class _PeriodwiseEvaluation(SidedEvaluation):
 
         return response_information(self.prior, solve, self._constant(), functions, drives)
 
-    def _constant(self) -> np.ndarray:
+    def _constant(self) -> SparsePlusLowRank:
         """Give the information on each fitness's constant drift.
 
         A drift moves its own node's chain by p and the level by q, so ``m = p + Z q``.
@@ -235,6 +283,16 @@ class _PeriodwiseEvaluation(SidedEvaluation):
         p, q = chain[self._cells], np.repeat(level, len(sizes), axis=0)
         own = self._own(np.broadcast_to(p.T, (self.layout.n, *p.T.shape)))[data.owner, data.side]
         pulled = own + (self._total @ q).T[data.side]
-        information = (own @ p)[:, data.side] * (data.owner[:, None] == data.owner)
-        information += (pulled @ q)[:, data.side] + (own @ q).T[data.side]
-        return cast(np.ndarray, information - pulled @ self._shared @ pulled.T)
+        members, by_node = np.eye(len(sizes))[data.side], own @ p
+        blocks = sum(
+            node_blocks(
+                by_node[states, sides]
+                .reshape(self.layout.sides, -1, self.layout.sides)
+                .swapaxes(0, 1),
+                self.layout.k,
+                states.start,
+            )
+            for states, sides in self.layout.modes
+        )
+        left = np.hstack([pulled @ q, members, -pulled @ self._shared])
+        return SparsePlusLowRank(blocks, left, np.hstack([members, own @ q, pulled]))

@@ -86,3 +86,19 @@ def test_two_modes_with_dense_structures(options):
     problem, params = at_random_point("two modes", True, options)
     assert_same_gaussian_passes(problem, params)
     assert_exact_score(problem, params)
+
+
+@pytest.mark.parametrize("kind", ["undirected", "directed"])
+def test_smoothing_among_many_groups_changes_no_answer(kind, monkeypatch):
+    monkeypatch.setattr(periodwise, "_PERIODS_A_GROUP", 100)
+    answers = []
+    for states in (1000, 0):
+        monkeypatch.setattr(periodwise, "_LARGE_CORE", states)
+        problem, params = at_random_point(kind, True, {})
+        smoothed = problem.smooth(params)
+        assert ("core" in vars(problem.likelihood)) == bool(states)
+        answers.append([smoothed.mean, smoothed.var, smoothed.llf_obs, smoothed.cov(3)])
+    means = problem.likelihood.filtered_mean(problem.prior(params))
+    assert_allclose(means, problem.filter(params).filtered_mean, atol=1e-7)
+    for by_groups, by_periods in zip(*answers, strict=True):
+        assert_allclose(by_periods, by_groups, rtol=1e-7, atol=1e-7)

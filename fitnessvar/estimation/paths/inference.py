@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...dynamics.covariances import Equicorrelated
+from ...dynamics.low_rank import cleared, columns_of, plus_product, unit_rows
 from ...dynamics.transitions import Full, MeanField
 from ..inference import Uncertainty
 from ..information import ConstrainedInverse, expected_information, independent_rows, normal_root
@@ -94,8 +95,7 @@ class PathUncertainty(Uncertainty):
     def _inverse(self) -> tuple[np.ndarray, np.ndarray, str]:
         """The inverse information, which parameters are undetermined, and which kind it is."""
         inverse = self.objective.inverse(self.point)
-        cov = inverse.matrix()
-        cov[self.fixed], cov[:, self.fixed] = 0.0, 0.0
+        cov = cleared(inverse.matrix(), self.fixed)
         vague = cov.diagonal() > _VAGUE**2
         vague[self.spec.positions("exog", "link")] = False
         vague |= cov.diagonal() > (self.spec.upper - self.spec.lower) ** 2
@@ -137,14 +137,14 @@ class PathUncertainty(Uncertainty):
             return None
         added = None
         if len(held):
-            rows = np.vstack([self.objective.constraints, np.eye(self.spec.size)[list(held)]])
-            given = ConstrainedInverse(self.objective.information(self.point), rows).matrix()
-            given[[*held, *self.fixed]], given[:, [*held, *self.fixed]] = 0.0, 0.0
+            rows = np.vstack([self.objective.constraints, unit_rows(held, self.spec.size)])
+            given = cleared(self.objective.inverse(self.point, rows).matrix(), [*held, *self.fixed])
             cov, added = given, cov - given
         scale = np.sqrt(cov.diagonal()[probed])
-        values, vectors = np.linalg.eigh(cov[np.ix_(probed, probed)] / np.outer(scale, scale))
+        columns = columns_of(cov, probed)
+        values, vectors = np.linalg.eigh(columns[probed] / np.outer(scale, scale))
         kept = values > 1e-11
-        directions = cov[:, probed] / scale @ (vectors[:, kept] / np.sqrt(values[kept]))
+        directions = columns / scale @ (vectors[:, kept] / np.sqrt(values[kept]))
         changes = np.empty_like(directions)
         for column, direction in enumerate(directions.T):
             below, above = (
@@ -160,7 +160,9 @@ class PathUncertainty(Uncertainty):
         if values[0] < 1e-3:
             return None
         factor = (directions - following) @ (vectors / np.sqrt(values))
-        refined = cov + np.hstack([factor, -directions]) @ np.hstack([factor, directions]).T
+        refined = plus_product(
+            cov, np.hstack([factor, -directions]), np.hstack([factor, directions])
+        )
         return refined if added is None else refined + added
 
     def _oim(self) -> np.ndarray:
@@ -228,7 +230,7 @@ class PathUncertainty(Uncertainty):
             return 0.0
         own = self.spec.slices["transition"].start
         bias = (1 + self.params[own]) / self.problem.likelihood.seen.any(axis=1).sum()
-        return float(bias) if 0 < self.spread(kind)[own, own] < (2 * bias) ** 2 else 0.0
+        return float(bias) if 0 < self.spread(kind).diagonal()[own] < (2 * bias) ** 2 else 0.0
 
     def draw(self, size: int, rng: np.random.Generator, kind: str = "oim") -> np.ndarray:
         """Draw valid parameter vectors from the normal approximation."""
@@ -247,7 +249,7 @@ class PathUncertainty(Uncertainty):
             errors = self.objective.inverse(self.point).errors(size, rng)
         else:
             if kind not in self._roots:
-                self._roots[kind] = normal_root(self.spread(kind))
+                self._roots[kind] = normal_root(np.asarray(self.spread(kind)))
             errors = rng.standard_normal((size, self._roots[kind].shape[1])) @ self._roots[kind].T
         errors[:, self.undetermined] = 0.0
         return map(self._without_negative_variances, self.params + errors)

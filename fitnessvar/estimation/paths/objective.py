@@ -59,7 +59,7 @@ class Coordinates:
         self.spec = spec = problem.spec
         self.roots = [(at, root) for at, root in spec.roots if free[at].all() or not root.entangled]
         self._own, self._first = spec.slices["intercept"], problem.loadings[0, :, : spec.layout.k]
-        self._by_mean = (
+        self.by_mean = (
             problem.initial is None
             and free[self._own].all()
             and (spec.node_intercepts or isinstance(spec.transition, ExchangeableCombination))
@@ -82,7 +82,7 @@ class Coordinates:
         position = params.copy()
         for where, root in self.roots:
             position[where] = root.unconstrain(params[where])
-        if self._by_mean:
+        if self.by_mean:
             means = self.spec.long_run_means(params, self._driven(params))
             position[self._own] = self._gather(means)
         return position
@@ -92,7 +92,7 @@ class Coordinates:
         params = position.copy()
         for where, root in self.roots:
             params[where] = root.constrain(position[where])
-        if self._by_mean:
+        if self.by_mean:
             params[self._own] = self._intercept(position, self._spread(position[self._own]))
         return params
 
@@ -106,7 +106,7 @@ class Coordinates:
 
     def straighten(self, centre: np.ndarray, params: np.ndarray) -> np.ndarray:
         """Set the intercepts so that the mean changes linearly on the way from ``centre``."""
-        if not self._by_mean:
+        if not self.by_mean:
             return params
         mean, params = self._spread(self.position(centre)[self._own]), params.copy()
         drive = self._spread(params[self._own] - self._intercept(params, mean))
@@ -114,11 +114,20 @@ class Coordinates:
         params[self._own] = self._intercept(params, mean)
         return params
 
+    def intercept_slopes(self, position: np.ndarray) -> np.ndarray:
+        """Give the derivatives of node intercepts by the other coordinates, if ``by_mean``."""
+        spec, slopes = self.spec, np.zeros((self._own.stop, self.spec.size - self._own.stop))
+        slopes[:, spec.positions("transition") - spec.size] = -spec.transition.acting_on(
+            position[self._own]
+        )
+        slopes[:, spec.positions("exog") - spec.size] = -self._first.T
+        return slopes
+
     def pull(self, position: np.ndarray, rows: np.ndarray) -> None:
         """Turn rows of derivatives by the parameters into ones by the coordinates, in place."""
         for where, root in self.roots:
             rows[:, where] = rows[:, where] @ root.jacobian(position[where])
-        if not self._by_mean:
+        if not self.by_mean:
             return
         slices, own = self.spec.slices, rows[:, self._own]
         acting = self.spec.transition.acting_on(self._spread(position[self._own]))
@@ -246,9 +255,12 @@ class PathObjective(Objective[PathPoint]):
         """Refuse to work with the whole information matrix if it would not fit."""
         require_information_memory(self.spec.size, "The exact information of this model")
 
-    def inverse(self, point: PathPoint) -> ConstrainedInverse:
-        """Give the inverse of the information."""
-        return ConstrainedInverse(self.information(point), self.constraints)
+    def inverse(
+        self, point: PathPoint, constraints: np.ndarray | None = None
+    ) -> ConstrainedInverse:
+        """Give the inverse of the information, by default under the objective's constraints."""
+        rows = self.constraints if constraints is None else constraints
+        return ConstrainedInverse(self.information(point), rows)
 
     def occam(self, point: PathPoint) -> float:
         """Give the log of the share of the prior's volume that the data leave to a shrunk B."""
@@ -267,22 +279,34 @@ class PathObjective(Objective[PathPoint]):
         information = self.information(point, COARSE if large else FINE)
         self.coordinates.pull(point.position, information)
         self.coordinates.pull(point.position, information.T)
+        self._damp(information, point, caution)
+        return ConstrainedInverse(information, self.constraints)
+
+    def _damp(self, information: np.ndarray, point: PathPoint, caution: float) -> None:
+        """Add what shortens steps to the information, or to its block after the intercepts."""
+        skipped = self.spec.size - len(information)
+
+        def block(where: slice) -> np.ndarray:
+            inside = slice(where.start - skipped, where.stop - skipped)
+            return information[inside, inside]
+
         for where, root in self.coordinates.roots:
-            information[where, where] += root.curvature(point.score[where])
+            block(where)[:] += root.curvature(point.score[where])
         where = self.spec.slices["transition"]
-        steepness = _DAMPING + _WALL * (self._excess(point.params)[where] != 0)
-        information[where, where] *= 1 + caution
-        information[where, where] += np.diag(steepness + caution * 10)
+        dynamics, steepness = (
+            block(where),
+            _DAMPING + _WALL * (self._excess(point.params)[where] != 0),
+        )
+        dynamics *= 1 + caution
+        dynamics += np.diag(steepness + caution * 10)
         if self.spec.stationary:
             # The stationary start's log-variance curves ever more sharply toward a unit root.
             for modulus, gradient in self.spec.transition.persistent_roots(point.params[where]):
                 barrier = gradient / (1 - modulus)
-                information[where, where] += 0.5 * (1 + caution) * np.outer(barrier, barrier)
+                dynamics += 0.5 * (1 + caution) * np.outer(barrier, barrier)
         # The same barrier, which also damps a factor's persistence when it has no variance.
-        information.flat[:: len(information) + 1] += (
-            0.5 * (1 + caution) / self.spec.room(point.params) ** 2
-        )
-        return ConstrainedInverse(information, self.constraints)
+        room = self.spec.room(point.params)[skipped:]
+        information.flat[:: len(information) + 1] += 0.5 * (1 + caution) / room**2
 
     def escape(self, point: PathPoint) -> np.ndarray | None:
         """Give better parameters if a variance sits at zero although the score points away.

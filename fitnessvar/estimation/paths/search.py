@@ -166,7 +166,7 @@ def _with_fitted_means(problem: Problem) -> np.ndarray:
     if not len(spec.positions("exog", "link")):
         return params
     held = [*spec.positions("transition", "cov", "noise"), *spec.scalar_at]
-    return PathObjective(problem, held, None).optimise(params, 50, 1.0).point.params
+    return objective_for(problem, held, None).optimise(params, 50, 1.0).point.params
 
 
 def _nested(problem: Problem) -> Problem | None:

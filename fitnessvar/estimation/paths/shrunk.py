@@ -26,6 +26,7 @@ from ..information import normal_root
 from ..penalties import Shrinkage
 from ..problem import Problem
 from ..spectral import product_factors
+from .bordered import BorderedObjective
 from .objective import Metric, PathObjective, PathPoint
 
 # Up to this many fitnesses, the exact information takes seconds.
@@ -36,6 +37,8 @@ _BATCH = 200
 def objective_for(problem: Problem, fixed: Sequence[int], strength: float | None) -> PathObjective:
     """Give the objective, with the approximate information where that is needed and suits."""
     spec = problem.spec
+    if spec.large:
+        return BorderedObjective(problem, fixed, strength)
     large = bool(strength) and spec.layout.k > EXACT_FITNESSES and not spec.link_names
     settles = spec.node_intercepts and problem.initial is None
     free = not np.isin(fixed, spec.positions("intercept", "transition")).any()
