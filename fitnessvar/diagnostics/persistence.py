@@ -25,7 +25,7 @@ def excess_survival(fit: Fit) -> list[float] | None:
     parts, effects = fit.parts, fit.effects()
     if fit.explains_survival or fit.nobs < 2:
         return None
-    fitness, totals = fit.layout.total(fit.filtered.filtered_mean), np.zeros(3)
+    fitness, totals = fit.layout.total(fit.filtered_mean()), np.zeros(3)
     for t in range(1, fit.nobs, -(-fit.nobs // _MOST_PERIODS)):
         rows, columns = parts.link_ends(t - 1)
         sources, targets = parts.pairs.ends(parts.present[t])

@@ -61,7 +61,9 @@ class Inference:
     @cached_property
     def bse(self) -> np.ndarray:
         """The standard errors."""
-        return np.sqrt(np.maximum(self.cov.diagonal(), 0.0))
+        known = self.cov_type == "none" or "cov" in vars(self)
+        variances = self.cov.diagonal() if known else self.source.variances(self.cov_type)
+        return np.sqrt(np.maximum(variances, 0.0))
 
     @cached_property
     def undetermined(self) -> list[int]:
