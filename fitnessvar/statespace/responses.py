@@ -27,6 +27,9 @@ from ..irf.sample import draw_sample, require_pair_memory
 from ..irf.scenario import Scenario
 from ..irf.shocks import check_size
 from ..irf.source import Estimated
+from ..irf.sparse.ranking import SparseRanking
+from ..irf.sparse.response import SparseRequest, forecast_sums
+from ..irf.sparse.scenario import SparseScenario
 from ..links.degeneracy import densities, warn_if_degenerate
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
@@ -141,12 +144,17 @@ class ResponseMixin(ResultsBase):
         """
         t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
         held = self._held(t, regime)
-        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
+        at = self._outlooks(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
         shares = self._shares(replacement, diversion)
         scenario = shares.on(at(None))
-        request = Request.read(scenario, metric, shock, method, repetitions, duration, rng, n_jobs)
-        check_size(scenario, request.shock, self._surprises)
-        notes = shares.notes(request.shock.closes) + response_notes(self._fit)
+        asked, notes = (scenario, metric, shock, method), []
+        if isinstance(scenario, SparseScenario):
+            request: Any = SparseRequest.read(*asked, duration, rng, n_jobs)
+            notes += scenario.notes
+        else:
+            request = Request.read(*asked, repetitions, duration, rng, n_jobs)
+            check_size(scenario, request.shock, self._surprises)
+        notes += shares.notes(request.shock.closes) + response_notes(self._fit)
         start = f"period {describe_span(self._fit.network.index[t : t + 1])}"
         start += f", in the regime {held}" * bool(held)
         start += ", with state uncertainty" * bool(state_uncertainty)
@@ -223,11 +231,12 @@ class ResponseMixin(ResultsBase):
         """
         t, inputs = self._fit.parts.position(tau), (exog, node_exog, dyads)
         held = self._held(t, regime)
-        at = self._scenarios(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
+        at = self._outlooks(t, whole_number(steps, "steps", 0), inputs, state_uncertainty, held)
         shares = self._shares(replacement, diversion)
         scenario = shares.on(at(None))
         asked = metric, size, by, shock, duration, repetitions, rng, n_jobs
-        ranking = Ranking.read(scenario, *asked, alpha).narrowed(scenario, side, per_unit)
+        kind = SparseRanking if isinstance(scenario, SparseScenario) else Ranking
+        ranking = kind.read(scenario, *asked, alpha).narrowed(scenario, side, per_unit)
         table = ranking.table(scenario, shares.varying(self._varying(at)), draws, bootstrap)
         table.attrs |= {"regime": held} if held else {}
         return table
@@ -316,9 +325,13 @@ class ResponseMixin(ResultsBase):
         DataFrame
             One row a period, with the columns ``mean``, ``lower``, ``upper``, the ``mc_stderr``
             of the mean (0 where it is exact), and a count of ``undefined`` draws if there are any.
+            A sparse fit gives only ``mean``.
         """
-        at, index = self._continuation(whole_number(steps, "steps", 1), (exog, node_exog, dyads))
+        steps, inputs = whole_number(steps, "steps", 1), (exog, node_exog, dyads)
+        at, index = self._continuation(steps, inputs, sums=True)
         scenario = at(None)
+        if isinstance(scenario, SparseScenario):
+            return forecast_sums(scenario, metric, index, shock)
         if shock is not None:
             shock = forecast_shock(shock, scenario, len(index))
             check_size(scenario, shock, self._surprises)
@@ -402,10 +415,18 @@ class ResponseMixin(ResultsBase):
         self._warn_if_unconverged()
         return partial(self._fit.scenario, t, steps, future, bool(state_uncertainty))
 
-    def _continuation(self, steps: int, inputs: Given) -> tuple[Scenarios, pd.Index]:
+    def _outlooks(self, *asked: Any) -> Scenarios:
+        """Give `_scenarios`, for a question that a sparse fit's sums over pairs can answer too."""
+        return self._scenarios(*asked)
+
+    def _continuation(
+        self, steps: int, inputs: Given, sums: bool = False
+    ) -> tuple[Scenarios, pd.Index]:
         """Give the way from the last observed period to ``steps`` past the end, and its labels."""
         t = last_observed(self._fit.parts, self.nobs) or 0
-        at = self._scenarios(t, self.nobs - 1 - t + steps, inputs, True)
+        at = (self._outlooks if sums else self._scenarios)(
+            t, self.nobs - 1 - t + steps, inputs, True
+        )
         return at, future_index(self._fit.parts.index, steps)
 
     def _target(self, t: Any, horizon: int) -> tuple[int, int]:

@@ -24,6 +24,7 @@ class HistoryFit(ScenarioFit):
 
     def history(self) -> History:
         """Give the smoothed states with the equations that they obey, for decompositions."""
+        self.require_every_pair("decompositions or counterfactuals")
         system, (own, sizes), regressors = (
             self.system,
             self.pair_path(0),
@@ -64,6 +65,7 @@ class HistoryFit(ScenarioFit):
 
     def sampler(self, params: np.ndarray | None = None, shift: Any = 0.0) -> Sampler:
         """Give a source of networks that start with the sample's nodes and pairs, as estimated."""
+        self.require_every_pair("simulated samples")
         start, system = super().sampler().scenario, self.system
         lasting, codes = self.record.smoothed.lasting[0], self._regimes(1, self.nobs - 1)
 

@@ -19,10 +19,10 @@ from ...links.pair_effects import PairEffects
 from ..origin import NO_FUTURE, Future, spliced
 from .exposure import ExposureDynamics
 from .means import Means
-from .states import FilteredFit
+from .sparse import SparseScenarioFit
 
 
-class ScenarioFit(FilteredFit):
+class ScenarioFit(SparseScenarioFit):
     """Adds the pairs, the drifting means, the local factor and the regimes to a scenario."""
 
     def scenario(
@@ -34,6 +34,7 @@ class ScenarioFit(FilteredFit):
         params: np.ndarray | None = None,
     ) -> Scenario:
         """Give period ``t`` as it was filtered and observed, and the ``steps`` that follow."""
+        self.require_every_pair("whole networks, or links and amounts together")
         scenario = super().scenario(t, steps, future, state_uncertainty, params)
         forward, names = self._checkpoints.after(t, params), self.regime_names()
         held = partial(self._held, scenario, forward, t, future)
