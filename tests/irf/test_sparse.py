@@ -33,6 +33,7 @@ def fits(memory=False, directed=True, dynamics="network", family="binary"):
     return *(model.filter(params) for model in models), int(sizes.argmax())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [{}, {"memory": True}, {"directed": False}, {"dynamics": "exposure"}, {"family": "lognormal"}],
@@ -45,8 +46,8 @@ def test_cumulative_responses_match_the_dense_engine(kind):
     for shock in {node: -1.0}, fv.shocks.hold({node: -1}, 3), fv.shocks.remove(node), cut:
         dense, sparse = (x.irf_network(metric, shock, steps=5, repetitions=20, rng=0) for x in both)
         gaps.append(sparse.response.sum() / dense.response.sum() - 1)
-    print(kind, np.round(gaps, 3))
-    assert np.abs(gaps).max() < 0.05
+    # With memory the recursion is approximate, and the dense engine simulates.
+    assert np.abs(gaps).max() < (0.1 if "memory" in kind else 0.05)
 
 
 @pytest.mark.parametrize("shock", ["impulse", "remove"])
@@ -57,14 +58,9 @@ def test_ranking_matches_single_responses(shock, memory):
     for node in busiest, table.index[30]:
         one = {node: -1.0} if shock == "impulse" else fv.shocks.remove(node)
         irf, row = fit.irf_network("links", one, steps=5), table.loc[node]
-        print(
-            row["cumulative"] / irf.response.sum(),
-            row["spillover_share"],
-            irf.spillover.sum() / irf.response.sum(),
-        )
         direct = row["cumulative"] * (1 - row["spillover_share"])
         assert direct == pytest.approx(irf.direct.sum(), rel=0.02)
-        assert row["cumulative"] == pytest.approx(irf.response.sum(), rel=0.1)
+        assert row["cumulative"] == pytest.approx(irf.response.sum(), rel=0.03)
     assert len(fit.systemic_importance(steps=1)) == 300
 
 
