@@ -407,7 +407,7 @@ class NetworkIRF(Curves):
         if self._source is None:
             return ["paths"] * (record.paths is not None)
         work = len(self._scenario.linking_nodes) ** 2 * record.repetitions * len(record.response)
-        return ["paths"] * (work <= _QUICK)
+        return ["paths"] * (0 < work <= _QUICK)
 
     def _bands(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..dynamics.structure import choose
 from ..estimation.sequential.fit import SequentialFit
-from .responses import ResponseMixin
+from .responses import ResponseMixin, Scenarios
 
 
 class PairMixin(ResponseMixin):
@@ -42,6 +43,7 @@ class PairMixin(ResponseMixin):
                 'This model has no pair effects. Fit it with estimator="bernoulli", '
                 "pair_effects=True, or use FitnessStateSpace.recommended."
             )
+        fit.require_every_pair("a matrix of pair effects")
         t, smoothed = fit.parts.position(t, "t"), {"smoothed": True, "filtered": False}
         own = fit.pair_path(t)[0](t) if choose("which", which, smoothed) else fit.filtered_pairs(t)
         parts = {
@@ -86,3 +88,9 @@ class PairMixin(ResponseMixin):
         future = self._future(t + 1, exog, node_exog, dyads)
         self._warn_if_unconverged()
         return self._by_pair(self._fit.predict_amounts(t, horizon, future, log), t)
+
+    def _outlooks(self, *asked: Any) -> Scenarios:
+        at: Any = self._scenarios(*asked)
+        fit = self._fit
+        sparse = isinstance(fit, SequentialFit) and fit.problem.sample.sparse
+        return partial(fit.sparse_scenario, *at.args) if sparse else at  # type: ignore[attr-defined]
