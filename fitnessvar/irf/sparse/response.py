@@ -13,6 +13,7 @@ import pandas as pd
 from ..._checks import whole_number
 from ...network.labels import SIDES
 from ...network.metrics import Metric
+from ...network.metrics.registry import names_amounts
 from ..arms import Closure
 from ..request import Outcome, bind_metric, fixed_seed, obstacle
 from ..scenario import Scenario
@@ -30,7 +31,7 @@ _SUMS = "It gives density, links and degrees, or for amounts and counts the volu
 
 @obstacle.register
 def _require_sum(scenario: SparseScenario, metric: Metric) -> None:
-    if not (metric.linear and metric.amounts is scenario.family.weighted):
+    if not (metric.linear and metric.amounts == names_amounts(scenario.family.metric)):
         raise refusal(f"the metric {metric.name!r}", _SUMS)
 
 
