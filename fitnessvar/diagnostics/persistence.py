@@ -51,6 +51,18 @@ def excess_survival(fit: Fit) -> list[float] | None:
     return [float(observed), float(fitted)] if far else None
 
 
+def _some_pairs(fit: Fit, t: int) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """Give cells that were seen in period ``t``, and the weight of each."""
+    if fit.problem.sample.sparse:
+        # A few pairs carry most of the response, so a sample would miss it.
+        panel = fit.problem.panel  # type: ignore[attr-defined]
+        seen = panel.signs[t] != 0
+        return (panel.rows[seen], panel.columns[seen]), panel.counts[seen]
+    rows, columns = fit.parts.seen_at(t).listed()
+    some = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_PAIRS)).astype(int)
+    return (rows[some], columns[some]), np.ones(len(some))
+
+
 def link_half_life(fit: Fit) -> float | None:
     """Give about the periods until the links' response to a small shock to all nodes has halved.
 
@@ -66,19 +78,17 @@ def link_half_life(fit: Fit) -> float | None:
     effects, t = fit.effects(), last_observed(fit.parts, fit.nobs)
     if not effects.memory or t is None or fit.radius >= UNIT_ROOT:
         return None
-    rows, columns = fit.parts.seen_at(t).listed()
-    some = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_PAIRS)).astype(int)
-    cells, links = (rows[some], columns[some]), fit.parts.snapshot(t).toarray()
+    (cells, counts), links = _some_pairs(fit, t), fit.parts.snapshot(t)
     linked = links[cells].astype(float)
-    reverse = effects.reverse * links.T[cells] if effects.reverse else 0.0
-    response, peak, before = np.zeros(len(some)), 0.0, 0.0
+    reverse = effects.reverse * links[cells[::-1]] if effects.reverse else 0.0
+    response, peak, before = np.zeros(len(counts)), 0.0, 0.0
     for horizon, (mean, variance, move) in enumerate(fit.link_outlook(t, cells, _LONGEST)):
         # The usual approximation to the mean of a logistic function of a normal variable.
         scale = np.sqrt(1 + np.pi / 8 * variance)
         forms, lasts = (expit((mean + reverse + lag) / scale) for lag in (0.0, effects.memory))
         impact = (linked * lasts * (1 - lasts) + (1 - linked) * forms * (1 - forms)) / scale
         response = (lasts - forms) * response + impact * move
-        linked, peak = next_link(linked, forms, lasts), max(peak, now := response.sum())
+        linked, peak = next_link(linked, forms, lasts), max(peak, now := counts @ response)
         if now < peak / 2:
             return float(horizon - 1 + (before - peak / 2) / (before - now))
         before = now

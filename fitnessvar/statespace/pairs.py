@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import whole_number
 from ..dynamics.structure import choose
 from ..estimation.sequential.fit import SequentialFit
+from ..irf.sample import require_pair_memory
+from .chosen_pairs import likeliest
 from .responses import ResponseMixin, Scenarios
 
 
@@ -35,7 +38,8 @@ class PairMixin(ResponseMixin):
         Returns
         -------
         DataFrame
-            Sources in rows and targets in columns, with NaN where there is no pair.
+            Sources in rows and targets in columns, with NaN where there is no pair, or where
+            ``sparse=True`` does not follow it.
         """
         fit = self._fit
         if not (isinstance(fit, SequentialFit) and fit.has_pair_effects):
@@ -52,10 +56,33 @@ class PairMixin(ResponseMixin):
             "fading": (own.means[1], own.covs[2]),
         }
         mean, var = choose("part", part, parts)
+        panel = fit.problem.panel
         cells = np.where(
-            fit.parts.pairs.mask, np.sqrt(np.maximum(var, 0.0)) if se else mean, np.nan
+            panel.matrix(np.ones(len(panel), bool)), np.sqrt(np.maximum(var, 0.0)) if se else mean, np.nan
         )
         return pd.DataFrame(cells, *fit.parts.pairs.split(fit.network.nodes))
+
+    def likeliest_links(
+        self, k: int = 10, t: Any = None, *, exog: Any = None, node_exog: Any = None, dyads: Any = None
+    ) -> pd.Series:
+        """Give the ``k`` likeliest new links: those of pairs with no link before period ``t``.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many to give.
+        t, exog, node_exog, dyads
+            As in `predict_links`, one period ahead.
+
+        Returns
+        -------
+        Series
+            Probabilities by source and target, the largest first.
+        """
+        k, (t, horizon) = whole_number(k, "k", 1), self._target(t, 1)
+        future = self._future(t + 1, exog, node_exog, dyads)
+        self._warn_if_unconverged()
+        return likeliest(self._fit, t, horizon, future, k)
 
     def predict_amounts(
         self,
@@ -85,6 +112,7 @@ class PairMixin(ResponseMixin):
             Sources in rows and targets in columns, with NaN for nodes that are absent.
         """
         t, horizon = self._target(t, horizon)
+        require_pair_memory(self._fit.parts.pairs.shape)
         future = self._future(t + 1, exog, node_exog, dyads)
         self._warn_if_unconverged()
         return self._by_pair(self._fit.predict_amounts(t, horizon, future, log), t)

@@ -33,6 +33,7 @@ from ..irf.sparse.scenario import SparseScenario
 from ..links.degeneracy import densities, warn_if_degenerate
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
+from .chosen_pairs import chosen
 from .base import ResultsBase, optional
 from .report.facts import DRIFT, permanent_shares
 from .report.summary import response_notes
@@ -246,10 +247,12 @@ class ResponseMixin(ResultsBase):
         t: Any = None,
         horizon: int = 1,
         *,
+        pairs: Any = None,
+        nodes: Any = None,
         exog: Any = None,
         node_exog: Any = None,
         dyads: Any = None,
-    ) -> pd.DataFrame:
+    ) -> pd.DataFrame | pd.Series:
         """Give the link probabilities of snapshot ``t`` from the data up to ``t - horizon``.
 
         They average over the predicted distribution of the fitnesses. With link memory and a
@@ -261,6 +264,8 @@ class ResponseMixin(ResultsBase):
             A period of the sample, or one at most ``horizon`` after it, which is the default.
         horizon : int, optional
             How many periods ahead to predict.
+        pairs, nodes : list, optional
+            Give a Series of these ``(source, target)`` pairs, or only these sources' rows.
         exog, node_exog, dyads : optional
             As in `irf_network`, for the periods after the sample up to ``t``.
 
@@ -275,6 +280,9 @@ class ResponseMixin(ResultsBase):
         t, horizon = self._target(t, horizon)
         future = self._future(t + 1, exog, node_exog, dyads)
         self._warn_if_unconverged()
+        if pairs is not None or nodes is not None:
+            return chosen(self._fit, t, horizon, future, pairs, nodes)
+        require_pair_memory(self._fit.parts.pairs.shape)
         return self._by_pair(self._fit.predict_links(t, horizon, future), t)
 
     def forecast_network(
@@ -445,7 +453,6 @@ class ResponseMixin(ResultsBase):
                 f"No period lies {horizon} before t, which is at position {t} of the sample. "
                 "Choose a later t, or a shorter horizon."
             )
-        require_pair_memory(parts.pairs.shape)
         return t, horizon
 
     def _by_pair(self, values: np.ndarray, t: int) -> pd.DataFrame:

@@ -111,6 +111,7 @@ def cases():
         "classes_extended": lambda: model(weighted[:22], **classes).fit().extend(weighted[22:]),
         "refined_extended": lambda: model(weighted[:22], **refined).fit().extend(weighted[22:]),
         "counts": fit(counts, family="poisson", dynamics="own", pair_effects=True),
+        "sparse": fit(sparse=True, dynamics="network", pair_effects=True, **links),
         "hurdle": lambda: fv.HurdleModel.recommended(weighted).fit(),
     }
 

@@ -52,6 +52,9 @@ class SequentialFit(HistoryFit):
         dynamics, sources = self.problem.design.dynamics, self.layout.sources
         if not isinstance(dynamics, NetworkDynamics) or dynamics.weights is None or sources is None:
             return self.spec.radius(self.params)
+        if self.problem.sample.sparse:
+            # All of W's roots would take a dense matrix, so this is a bound.
+            return self.spec.radius(self.params)
         roots = visible_roots(dynamics.weights, sources)
         return dynamics.radius(self.problem.spec.named(self.params), roots)
 
@@ -198,7 +201,12 @@ class AmountFit(SequentialFit):
         if log:
             return panel.matrix(self.predict_index(t, horizon, future)[0], np.nan)
         mean, var = self._winsorised_index(t, horizon, future)
-        return panel.matrix(amounts(mean + var / 2))
+        return panel.matrix(amounts(mean + var / 2), self._unlisted)
+
+    @property
+    def _unlisted(self) -> float:
+        """The prediction where the panel has no pair; a sparse one leaves real pairs out."""
+        return np.nan if self.problem.sample.sparse else 0.0
 
     def _winsorised_index(self, t: int, horizon: int, future: Future) -> tuple[np.ndarray, ...]:
         mean, var = self.predict_index(t, horizon, future)
@@ -222,7 +230,7 @@ class CountFit(AmountFit):
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a positive count in period ``t``."""
         chances = self.family.chances(*self._winsorised_index(t, horizon, future))
-        return self.problem.panel.matrix(chances)
+        return self.problem.panel.matrix(chances, self._unlisted)
 
 
 _FITS = {"links": SequentialFit, "amounts": AmountFit, "counts": CountFit}

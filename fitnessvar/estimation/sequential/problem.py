@@ -57,6 +57,12 @@ class SequentialProblem:
 
     def __post_init__(self) -> None:
         start, count = self.given_start, self.sample.network.parts.pairs.count
+        if start is not None and self.sample.sparse:
+            raise ValueError(
+                "With sparse=True the pairs that are followed depend on the whole sample, so the "
+                "filter cannot start from a given state. Leave out initialization, and use append "
+                "in place of extend."
+            )
         if start is not None and not (isinstance(start, Mapping) and len(start["links"]) == count):
             raise ValueError(
                 "This model follows each pair, so a mean and a covariance of the fitnesses cannot "
@@ -113,7 +119,7 @@ class SequentialProblem:
         """A rough picture of the data: each end's log-odds or mean log amount, halved."""
         panel, rows = self.panel, []
         for t, signs in enumerate(panel.signs):
-            seen = panel.totals(signs != 0)
+            seen = panel.totals(panel.counts * (signs != 0))
             values = self.sample.family.typical(panel.totals(panel.outcomes[t]), seen)
             rows.append(np.where(seen > 0, values / 2, np.nan))
         return np.array(rows)
@@ -219,6 +225,9 @@ class SequentialProblem:
     @cached_property
     def estimated_on(self) -> tuple[np.ndarray, np.ndarray]:
         """The pairs on which the parameters are estimated, and how many each stands for."""
+        if self.sample.sparse:
+            # Its stand-ins are balanced and its links are few, so no pair can be spared.
+            return np.arange(len(self.panel)), self.panel.counts
         return thinned(self.panel, self._ranks())
 
     def objective(self, fixed: Mapping[int, float]) -> SequentialObjective:
@@ -227,7 +236,9 @@ class SequentialProblem:
 
     def rough_objectives(self, fixed: Mapping[int, float]) -> list[SequentialObjective | None]:
         """Give the same on few pairs, and on their first periods; None where that saves little."""
-        kept, counts = thinned(self.panel, self._ranks(), _ROUGH)
+        kept, counts = (
+            self.estimated_on if self.sample.sparse else thinned(self.panel, self._ranks(), _ROUGH)
+        )
         few = _SEVERAL * len(kept) <= len(self.estimated_on[0])
         pairs = (kept, counts) if few else self.estimated_on
         seen = np.flatnonzero(self.panel.signs.any(axis=1))
@@ -245,7 +256,7 @@ class SequentialProblem:
         stop: int | None = None,
     ) -> SequentialObjective:
         start = None if self.given_start is None else FilterState.of(self.given_start).take(kept)
-        panel = self.panel.take(kept, counts)
+        panel = self.panel if self.sample.sparse else self.panel.take(kept, counts)
         panel = replace(panel, signs=panel.signs[:stop])
         weight = float(np.count_nonzero(panel.signs, axis=0) @ counts)
         fixed = {**fixed, **self.second_step}

@@ -162,7 +162,8 @@ class SequentialSearch(Search[SequentialPoint]):
         if panel.signs.min() == 0 or shifts.max() <= 0:
             return None
         forward.run(0, panel.nobs)
-        weights = panel.totals(forward.family.mean(*forward.moments())[1] * (panel.signs[-1] != 0))
+        seen = panel.counts * (panel.signs[-1] != 0)
+        weights = panel.totals(forward.family.mean(*forward.moments())[1] * seen)
         return adds_links(layout.names[fitness]) if shifts @ weights > 0 else None
 
 

@@ -195,7 +195,7 @@ class FilteredFit(Fit):
             self.problem.panel,
             replace(self.system, links=self.system.links.only(False)),
         )
-        kept = panel.matrix(np.arange(len(panel)))[cells]
+        kept = panel.find(*cells)
         few = panel.take(kept, np.ones(len(kept)))
         covariates = few.covariates[[t % len(few.covariates)]]
         few = replace(
@@ -212,10 +212,46 @@ class FilteredFit(Fit):
 
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
+        if self.problem.sample.sparse:
+            chances, (sources, targets) = self.chances_of(t, horizon, future), self.parts.pairs.shape
+            every = np.arange(targets)
+            return np.array([chances(np.full(targets, i), every) for i in range(sources)])
         if horizon > 1 and self.system.links.dynamic:
             return super().predict_links(t, horizon, future)
         chances = self.family.mean(*self.predict_index(t, horizon, future))[0]
         return self.problem.panel.matrix(chances)
+
+    def chances_of(
+        self, t: int, horizon: int, future: Future
+    ) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """Give `predict_links` of a sparse fit as a function of rows and columns.
+
+        A pair that is not listed has had no link either way, and has the prior's effect.
+        """
+        if horizon > 1 and self.system.links.dynamic:
+            raise ValueError(
+                "With link memory, a horizon above 1 takes a simulation of every pair, which a "
+                "model with sparse=True does not follow. Use horizon=1, or forecast_network."
+            )
+        forward = self._unseen(t - horizon + 1, horizon, future)
+        forward.run(0, horizon - 1)
+        forward.enter(horizon - 1)
+        panel, block, prediction = forward.panel, self.system.pairs, forward.prediction
+        listed = np.append(self.family.mean(*self._index_moments(forward, prediction))[0], 0.0)
+        states = NodeStates.of(self.layout, [NodeStates.row(forward)])
+        fitness, spread = self.layout.total(states.mean[0]), prediction.fitness_var[panel.slots]
+        prior = np.array(block.start, float)
+        for _ in range(t):
+            prior = np.square(block.transition) * prior + block.shocks
+
+        def chances(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+            ends = columns + self.layout.split * self.layout.directed
+            var = prior.sum() + spread[rows] + spread[ends] - states.overstated(0, rows, ends)
+            others = self.family.mean(fitness[rows] + fitness[ends], var)[0]
+            found, real = panel.find(rows, columns), (rows != columns) | panel.pairs.bipartite
+            return np.where(found < len(panel), listed[found], others * real)
+
+        return chances
 
     def pair_path(self, first: int) -> tuple[Callable[[int], PairEffects], np.ndarray]:
         """Give the pairs' smoothed effects in the periods from ``first``, and their sizes."""

@@ -229,5 +229,6 @@ def require_panel_memory(count: int, nobs: int, family: Family, terms: int = 0) 
     require_memory(
         count * (8.0 * _ARRAYS + nobs * (family.size + 4 * terms)),
         f"Following each of {count:,} pairs over {nobs:,} periods",
-        "Use fewer nodes, as with network.top(k), or a model without pair effects.",
+        "Use fewer nodes, as with network.top(k), or a coarser freq. If most pairs never link and "
+        "the model does not have it yet, pass sparse=True.",
     )

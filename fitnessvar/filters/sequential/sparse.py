@@ -13,6 +13,7 @@ The number of pairs grows with the links and the nodes, and nothing is of size n
 from __future__ import annotations
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -57,12 +58,16 @@ def _totals(parts: Parts, keys: np.ndarray, counts: np.ndarray, sizes: np.ndarra
     )
 
 
+def _ranks(labels: Any) -> np.ndarray:
+    ranks = label_ranks(labels)
+    return np.arange(len(labels)) if ranks is None else ranks
+
+
 def _classes(parts: Parts, sizes: np.ndarray) -> list[list[np.ndarray]]:
     """Give each side's classes, in an order that is scrambled but follows the labels alone."""
     sides, rng = [], np.random.default_rng(0)
     for labels, own in zip(parts.pairs.split(parts.nodes), parts.pairs.ends(sizes), strict=True):
-        ranks = label_ranks(labels)
-        order = np.argsort(np.arange(len(own)) if ranks is None else ranks)
+        order = np.argsort(_ranks(labels))
         order = order[rng.permutation(len(order))]
         levels = np.floor(np.log(own[order]) / np.log(_WIDTH))
         sides.append([order[levels == level] for level in np.unique(levels)])
@@ -73,6 +78,7 @@ def _stand_ins(parts: Parts, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """Give each pair of classes about as many pairs as it would have links, and one a node."""
     pairs, keys, counts = parts.pairs, [], []
     of_sources, of_targets = pairs.ends(sizes)
+    ranks = np.empty(0) if pairs.directed else _ranks(parts.nodes)
     for first, second in product(*_classes(parts, sizes)):
         long, short = max(len(first), len(second)), min(len(first), len(second))
         expected = of_sources[first].sum() * of_targets[second].sum() / of_sources.sum()
@@ -81,7 +87,10 @@ def _stand_ins(parts: Parts, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         across = (along + np.repeat(np.arange(rounds), long)) % short
         i, j = (along, across) if len(first) == long else (across, along)
         rows, columns = first[i].astype(np.int64), second[j]
-        kept = (rows != columns) | pairs.bipartite if pairs.directed else rows < columns
+        kept = (rows != columns) | pairs.bipartite
+        if not pairs.directed:
+            kept = ranks[rows] < ranks[columns]
+            rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
         keys.append((rows * pairs.shape[1] + columns)[kept])
         counts.append(np.full(kept.sum(), short / rounds))
     return np.concatenate(keys), np.concatenate(counts)

@@ -14,8 +14,8 @@ from ...network.container import TemporalNetwork
 # With fewer snapshots, what drifts cannot be told from what fades, and the usual links that
 # spillover follows are too much the outcomes themselves.
 SHORT = 8
-# With more pairs, spillover along them would take most of a fit's time, and a dense B its memory.
-_MANY_PAIRS = 300_000
+# With more pairs, the filter follows only those that link.
+_MANY_PAIRS = 3_000_000
 # With more, the links that shared_partners and ever force a response to draw take too long.
 _MANY_TO_DRAW = 50_000
 _PAIR_OPTIONS = ("pair_effects", "link_memory", "link_formula", "intercept")
@@ -52,10 +52,13 @@ def recommended_options(
             f"With only {periods} snapshots it leaves out spillover, drifting means and fading "
             "pair effects, and its priors matter."
         )
-    elif parts.pairs.count > _MANY_PAIRS:
-        chosen["dynamics"] = "own"
-        left_out = f"With {parts.pairs.count:,} pairs it leaves out spillover along the links."
-    if parts.plain and not amounts and not _fits_in_memory(parts.pairs.count, network.nobs):
+    if sparse := given.get("sparse", parts.pairs.count > _MANY_PAIRS and _may_sum(network, given)):
+        chosen["sparse"] = True
+        left_out += (
+            " It follows only the pairs that link and sums the others, so it leaves out the local "
+            "factor, reciprocity, shared_partners and ever."
+        )
+    elif parts.plain and not amounts and not _fits_in_memory(parts.pairs.count, network.nobs):
         chosen = {"estimator": "bernoulli", "link_memory": True}
         left_out = (
             f"With {parts.pairs.count:,} pairs it leaves out pair effects, the common factor and "
@@ -69,9 +72,10 @@ def recommended_options(
         chosen |= {"shock_dist": "t", "heteroskedastic": True, "momentum": True}
         chosen |= {"by_side": True} if network.directed else {}
         dynamics = (chosen | given)["dynamics"]
-        if not isinstance(dynamics, str) or dynamics in ("network", "exposure"):
+        if not sparse and (not isinstance(dynamics, str) or dynamics in ("network", "exposure")):
             chosen["local_factor"] = "auto"
-        if not amounts and (chosen | given).get("link_memory") and "link_formula" not in given:
+        remembers = not amounts and (chosen | given).get("link_memory")
+        if remembers and not sparse and "link_formula" not in given:
             if parts.pairs.count > _MANY_TO_DRAW:
                 left_out += " With so many pairs it leaves out shared_partners and ever."
             else:
@@ -81,7 +85,7 @@ def recommended_options(
     # It must not be what turns a model of the user's into one that follows each pair.
     asked, one_mode = chosen | given, network.directed and not network.bipartite
     follows = asked.get("pair_effects") or asked.get("intercept") in ("random", "drifting")
-    if follows and one_mode and asked.get("family", "binary") == "binary":
+    if follows and one_mode and not sparse and asked.get("family", "binary") == "binary":
         chosen["reciprocity"] = True
     options = chosen | given
     call = ", ".join(
@@ -94,6 +98,17 @@ def recommended_options(
     return (
         options,
         f"The recommended model is FitnessStateSpace({call}). {left_out.strip()}".strip(),
+    )
+
+
+def _may_sum(network: TemporalNetwork, given: dict[str, Any]) -> bool:
+    """Tell whether neither the data nor the user's options need every pair."""
+    parts = network.parts
+    return (
+        all(x is None for x in (parts.possible, parts.hidden, given.get("initialization")))
+        and given.get("estimator", "bernoulli") == "bernoulli"
+        and given.get("link_formula") in (None, "reverse")
+        and not given.get("reciprocity")
     )
 
 

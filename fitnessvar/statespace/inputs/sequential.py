@@ -50,6 +50,8 @@ def sequential_problem(
     """Put the pieces together. ``reason`` names what calls for this kind of model, for errors."""
     family = sample.family
     _refuse_what_needs_paths(options, reason)
+    if sample.sparse:
+        _refuse_what_needs_all_pairs(options, inputs, sample)
     family.require_data(sample.network.parts)
     if family.weighted and sample.terms:
         raise ValueError(
@@ -126,6 +128,23 @@ def _refuse_what_needs_paths(options: Options, reason: str) -> None:
             "filter that has no parameters for single nodes, no covariances between nodes and "
             'stationary dynamics. Use dynamics="own", "network" or "meanfield" with the default '
             'settings, and common_factor="trend" for a network that trends.'
+        )
+
+
+def _refuse_what_needs_all_pairs(options: Options, inputs: Inputs, sample: Sample) -> None:
+    parts = sample.network.parts
+    conflicts = {
+        "pair covariates": inputs.pair_terms.names,
+        "impossible pairs": parts.possible is not None,
+        "unobserved pairs": parts.hidden is not None,
+        **{f'the term "{term.name}"': term.lags is None for term in sample.terms},
+        "reciprocity": options.reciprocity,
+    }
+    if found := [name for name, used in conflicts.items() if used]:
+        raise ValueError(
+            f"sparse=True cannot be combined with {' or '.join(found)}. It sums the pairs that "
+            "never link, so nothing but their nodes may set them apart. Do without that, or "
+            "leave out sparse and use fewer nodes, as with network.top(k)."
         )
 
 

@@ -1,0 +1,100 @@
+"""The filter that follows only the pairs that link, against the one that follows all."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import fitnessvar as fv
+
+KINDS = ["directed", "undirected", "two modes"]
+OPTIONS = {"estimator": "bernoulli", "dynamics": "network", "intercept": "random"}
+OPTIONS |= {"pair_effects": True, "link_memory": True, "error_cov_type": "independent"}
+
+
+def network(kind="directed", n=150, order=slice(None)):
+    rng = np.random.default_rng(0)
+    fitness = rng.normal(-2.9, 0.7, (2, 1, n)) + rng.normal(0, 0.3, (2, 8, n))
+    index = fitness[0, :, :, None] + fitness[int(kind != "undirected"), :, None]
+    links = rng.random(index.shape) < expit(index + rng.normal(0, 0.7, (n, n)))
+    links, nodes = links & ~np.eye(n, dtype=bool), np.arange(n)
+    if kind == "two modes":
+        labels = {"sources": nodes[order], "targets": (n + nodes[:90])[order]}
+        return fv.TemporalNetwork(links[..., :90][:, order, order], bipartite=True, **labels)
+    if kind == "undirected":
+        links = np.triu(links) | np.triu(links).swapaxes(1, 2)
+    return fv.TemporalNetwork(links[:, order, order], nodes=nodes[order])
+
+
+def models(net):
+    return [fv.FitnessStateSpace(net, sparse=sparse, **OPTIONS) for sparse in (False, True)]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_likelihood_and_slopes_are_near_those_of_all_pairs(kind):
+    dense, sparse = models(network(kind))
+    panel, params = sparse._problem.panel, np.asarray(dense.start_params)
+    assert len(panel) < 0.3 * panel.pairs.count
+    assert panel.counts.sum() == pytest.approx(panel.pairs.count, rel=0.03)
+    assert sparse.loglike(params) == pytest.approx(dense.loglike(params), rel=0.005)
+    slopes = sparse.score(params), dense.score(params)
+    assert np.linalg.norm(np.subtract(*slopes)) < 0.15 * np.linalg.norm(slopes[1])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_order_of_nodes_does_not_matter(kind):
+    nets = network(kind), network(kind, order=slice(None, None, -1))
+    first, second = (fv.FitnessStateSpace(net, sparse=True, **OPTIONS) for net in nets)
+    params = first.start_params
+    assert first.loglike(params) == pytest.approx(second.loglike(params), rel=1e-7)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_predictions_of_chosen_pairs(kind):
+    net = network(kind)
+    both = models(net)
+    fits = [model.filter(both[0].start_params) for model in both]
+    dense, sparse = (fit.predict_links() for fit in fits)
+    assert np.abs(sparse - dense).to_numpy().sum() < 0.06 * dense.to_numpy().sum()
+    for fit, whole in zip(fits, (dense, sparse), strict=True):
+        pairs = [(3, whole.columns[7]), (9, whole.columns[2])]
+        np.testing.assert_allclose(fit.predict_links(pairs=pairs), [whole.loc[p] for p in pairs])
+        pd.testing.assert_frame_equal(fit.predict_links(nodes=[5, 2]), whole.loc[[5, 2]])
+        new = whole.to_numpy() * ~net.parts.links.dense().any(axis=0)
+        new = new if net.directed else np.triu(new)
+        np.testing.assert_allclose(fit.likeliest_links(5), np.sort(new.ravel())[:-6:-1])
+
+
+def test_refusals():
+    net = network(n=20)
+    for options in ({"reciprocity": True}, {"link_formula": "ever"}):
+        with pytest.raises(ValueError, match="sparse=True cannot be combined"):
+            fv.FitnessStateSpace(net, sparse=True, **OPTIONS, **options)
+    model = models(net[:6])[1]
+    fit = model.filter(model.start_params)
+    with pytest.raises(ValueError, match="use append"):
+        fit.extend(net[6:])
+    with pytest.raises(ValueError, match="no target 99"):
+        fit.predict_links(pairs=[(1, 99)])
+
+
+@pytest.mark.slow
+def test_no_array_has_a_cell_for_each_pair(tmp_path):
+    n, rng = 20_000, np.random.default_rng(0)
+    ends = rng.integers(n, size=(2, 30_000))
+    frame = pd.DataFrame({"time": rng.integers(9, size=30_000), "source": ends[0], "target": ends[1]})
+    net = fv.TemporalNetwork.from_edgelist(frame[ends[0] != ends[1]])
+    tracemalloc.start()
+    try:
+        model = fv.FitnessStateSpace.recommended(net[:8])
+        fit = model.smooth(model.start_params)
+        assert "b" in fit.params
+        assert fit.append(net[8:]).states.smoothed.shape[0] == 9
+        fit.predict_links(nodes=net.nodes[:2])
+        fit.save(tmp_path / "fit.pickle")
+        assert fv.FitnessResults.load(tmp_path / "fit.pickle").llf == pytest.approx(fit.llf)
+        assert tracemalloc.get_traced_memory()[1] < len(net.nodes) ** 2
+    finally:
+        tracemalloc.stop()
