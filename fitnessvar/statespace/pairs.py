@@ -58,12 +58,20 @@ class PairMixin(ResponseMixin):
         mean, var = choose("part", part, parts)
         panel = fit.problem.panel
         cells = np.where(
-            panel.matrix(np.ones(len(panel), bool)), np.sqrt(np.maximum(var, 0.0)) if se else mean, np.nan
+            panel.matrix(np.ones(len(panel), bool)),
+            np.sqrt(np.maximum(var, 0.0)) if se else mean,
+            np.nan,
         )
         return pd.DataFrame(cells, *fit.parts.pairs.split(fit.network.nodes))
 
     def likeliest_links(
-        self, k: int = 10, t: Any = None, *, exog: Any = None, node_exog: Any = None, dyads: Any = None
+        self,
+        k: int = 10,
+        t: Any = None,
+        *,
+        exog: Any = None,
+        node_exog: Any = None,
+        dyads: Any = None,
     ) -> pd.Series:
         """Give the ``k`` likeliest new links: those of pairs with no link before period ``t``.
 

@@ -33,8 +33,8 @@ from ..irf.sparse.scenario import SparseScenario
 from ..links.degeneracy import densities, warn_if_degenerate
 from ..network.container import TemporalNetwork
 from ..network.timeline import describe_span, future_index
-from .chosen_pairs import chosen
 from .base import ResultsBase, optional
+from .chosen_pairs import chosen
 from .report.facts import DRIFT, permanent_shares
 from .report.summary import response_notes
 
@@ -266,6 +266,8 @@ class ResponseMixin(ResultsBase):
             How many periods ahead to predict.
         pairs, nodes : list, optional
             Give a Series of these ``(source, target)`` pairs, or only these sources' rows.
+            With ``sparse=True``, a pair that is not followed has the prior's pair effect, which
+            somewhat overstates its chance.
         exog, node_exog, dyads : optional
             As in `irf_network`, for the periods after the sample up to ``t``.
 

@@ -28,8 +28,12 @@ def network(kind="directed", n=150, order=slice(None)):
     return fv.TemporalNetwork(links[:, order, order], nodes=nodes[order])
 
 
-def models(net):
-    return [fv.FitnessStateSpace(net, sparse=sparse, **OPTIONS) for sparse in (False, True)]
+def models(net, **more):
+    return [fv.FitnessStateSpace(net, sparse=sparse, **OPTIONS | more) for sparse in (False, True)]
+
+
+def gap(found, exact):
+    return float(np.abs(found - exact).to_numpy().sum() / exact.to_numpy().sum())
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -57,7 +61,7 @@ def test_predictions_of_chosen_pairs(kind):
     both = models(net)
     fits = [model.filter(both[0].start_params) for model in both]
     dense, sparse = (fit.predict_links() for fit in fits)
-    assert np.abs(sparse - dense).to_numpy().sum() < 0.06 * dense.to_numpy().sum()
+    assert gap(sparse, dense) < 0.2
     for fit, whole in zip(fits, (dense, sparse), strict=True):
         pairs = [(3, whole.columns[7]), (9, whole.columns[2])]
         np.testing.assert_allclose(fit.predict_links(pairs=pairs), [whole.loc[p] for p in pairs])
@@ -65,6 +69,13 @@ def test_predictions_of_chosen_pairs(kind):
         new = whole.to_numpy() * ~net.parts.links.dense().any(axis=0)
         new = new if net.directed else np.triu(new)
         np.testing.assert_allclose(fit.likeliest_links(5), np.sort(new.ravel())[:-6:-1])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_without_pair_effects_the_pairs_left_out_lose_little(kind):
+    both = models(network(kind), pair_effects=False)
+    dense, sparse = (model.filter(both[0].start_params).predict_links() for model in both)
+    assert gap(sparse, dense) < 0.06
 
 
 def test_refusals():
@@ -84,13 +95,15 @@ def test_refusals():
 def test_no_array_has_a_cell_for_each_pair(tmp_path):
     n, rng = 20_000, np.random.default_rng(0)
     ends = rng.integers(n, size=(2, 30_000))
-    frame = pd.DataFrame({"time": rng.integers(9, size=30_000), "source": ends[0], "target": ends[1]})
+    frame = pd.DataFrame(
+        {"time": rng.integers(9, size=30_000), "source": ends[0], "target": ends[1]}
+    )
     net = fv.TemporalNetwork.from_edgelist(frame[ends[0] != ends[1]])
     tracemalloc.start()
     try:
         model = fv.FitnessStateSpace.recommended(net[:8])
         fit = model.smooth(model.start_params)
-        assert "b" in fit.params
+        assert "sparse=True" in str(fit.summary())
         assert fit.append(net[8:]).states.smoothed.shape[0] == 9
         fit.predict_links(nodes=net.nodes[:2])
         fit.save(tmp_path / "fit.pickle")

@@ -121,7 +121,10 @@ class SequentialSpecification:
         for name, values in zip(self._covariates, panel.covariates.swapaxes(0, 1), strict=True):
             self._averages[name] = values.mean() / 2
             coefficients.append(Parameter(name, "link", unit=1 / (values.std() or 1.0)))
-        self._totals = panel.outcomes.sum(dtype=float), sum(panel.counts @ np.abs(signs) for signs in panel.signs)
+        self._totals = (
+            panel.outcomes.sum(dtype=float),
+            sum(panel.counts @ np.abs(signs) for signs in panel.signs),
+        )
         density = (sum(np.count_nonzero(signs > 0) for signs in panel.signs) + 0.5) / (
             self._totals[1] + 1
         )

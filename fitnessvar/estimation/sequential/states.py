@@ -213,7 +213,10 @@ class FilteredFit(Fit):
     def predict_links(self, t: int, horizon: int = 1, future: Future = NO_FUTURE) -> np.ndarray:
         """Give every pair's chance of a link in period ``t``, from the data to ``t - horizon``."""
         if self.problem.sample.sparse:
-            chances, (sources, targets) = self.chances_of(t, horizon, future), self.parts.pairs.shape
+            chances, (sources, targets) = (
+                self.chances_of(t, horizon, future),
+                self.parts.pairs.shape,
+            )
             every = np.arange(targets)
             return np.array([chances(np.full(targets, i), every) for i in range(sources)])
         if horizon > 1 and self.system.links.dynamic:
