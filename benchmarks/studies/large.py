@@ -52,7 +52,7 @@ def _cost(size, paper=False, responses=False, **options):
     seconds = time.process_time() - start
     results.summary()
     if responses:
-        results.irf_network("links", fv.shocks.failure(busiest(net)))
+        results.irf_network("links", fv.shocks.remove(busiest(net)))
         results.systemic_importance()
     return {"seconds": seconds, "GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
 
@@ -87,7 +87,7 @@ def both_filters(n=200, nobs=12):
 def agreement():
     full, summed = both_filters()
     gaps = (summed.params - full.params) / full.bse
-    shock = fv.shocks.failure(busiest(full.model.network))
+    shock = fv.shocks.remove(busiest(full.model.network))
     totals = [np.sum(fit.irf_network("links", shock).irf) for fit in (full, summed)]
     return pd.concat([gaps, pd.Series({"cumulative response, ratio": totals[1] / totals[0]})])
 

@@ -2,8 +2,8 @@
 
 It follows every pair that ever links, and its reverse. What is known of any other pair depends on
 little but its two nodes, so those are summed by classes: nodes are classed by their number of
-partners d, and each pair of classes is stood for by a balanced set of its pairs. Their weights c are
-then raked, so that for each end i, on either side::
+partners d, and each pair of classes is stood for by a balanced set of its pairs. Their weights c
+are then raked, so that for each end i, on either side::
 
     sum over its stand-ins of c_ij d_j = sum over all its other pairs of d_j
 
@@ -25,7 +25,7 @@ _WIDTH, _RAKES = 4.0, 30
 
 
 def followed_pairs(parts: Parts, *, empty: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the rows, columns and weights, sorted by source; stand-ins only if ``empty`` pairs count."""
+    """Give rows, columns and weights, sorted by source; stand-ins if ``empty`` pairs count."""
     pairs, width = parts.pairs, parts.pairs.shape[1]
     ends = [parts.link_ends(t) for t in range(len(parts.index))]
     rows, columns = (np.concatenate(side).astype(np.int64) for side in zip(*ends, strict=True))
