@@ -88,7 +88,7 @@ def agreement():
     full, summed = both_filters()
     gaps = (summed.params - full.params) / full.bse
     shock = fv.shocks.remove(busiest(full.model.network))
-    totals = [np.sum(fit.irf_network("links", shock).irf) for fit in (full, summed)]
+    totals = [np.sum(fit.irf_network("links", shock).response) for fit in (full, summed)]
     return pd.concat([gaps, pd.Series({"cumulative response, ratio": totals[1] / totals[0]})])
 
 
