@@ -192,6 +192,11 @@ class Parts:
         """Count the pairs of `seen_at` that each end has in each period, (T, k)."""
         if self.plain:
             return self.present * (self.active.sum(axis=1, keepdims=True) - 1)
+        if self.possible is None and self.hidden is None and self.pairs.directed:
+            sources, targets = self.pairs.ends(self.present)
+            loops = 0 if self.pairs.bipartite else sources & targets
+            sides = (sources, targets), (targets, sources)
+            return np.hstack([own * other.sum(axis=1)[:, None] - loops for own, other in sides])
         seen = map(self.seen_at, range(len(self.index)))
         return np.array([pairs.totals(pairs.mask) for pairs in seen])
 
