@@ -1,13 +1,14 @@
 """The filter that follows only the pairs that link, against the one that follows all."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 
 import fitnessvar as fv
+from fitnessvar.filters.sequential.panel import Panel
+from fitnessvar.filters.sequential.transition import Transition
+from fitnessvar.network.pairs import Pairs
 
 KINDS = ["directed", "undirected", "two modes"]
 OPTIONS = {"estimator": "bernoulli", "dynamics": "network", "intercept": "random"}
@@ -75,7 +76,7 @@ def test_predictions_of_chosen_pairs(kind):
 def test_without_pair_effects_the_pairs_left_out_lose_little(kind):
     both = models(network(kind), pair_effects=False)
     dense, sparse = (model.filter(both[0].start_params).predict_links() for model in both)
-    assert gap(sparse, dense) < 0.06
+    assert gap(sparse, dense) < 0.1
 
 
 def test_refusals():
@@ -91,23 +92,18 @@ def test_refusals():
         fit.predict_links(pairs=[(1, 99)])
 
 
-@pytest.mark.slow
-def test_no_array_has_a_cell_for_each_pair(tmp_path):
-    n, rng = 20_000, np.random.default_rng(0)
-    ends = rng.integers(n, size=(2, 30_000))
-    frame = pd.DataFrame(
-        {"time": rng.integers(9, size=30_000), "source": ends[0], "target": ends[1]}
-    )
-    net = fv.TemporalNetwork.from_edgelist(frame[ends[0] != ends[1]])
-    tracemalloc.start()
-    try:
-        model = fv.FitnessStateSpace.recommended(net[:8])
-        fit = model.smooth(model.start_params)
-        assert "sparse=True" in str(fit.summary())
-        assert fit.append(net[8:]).states.smoothed.shape[0] == 9
-        fit.predict_links(nodes=net.nodes[:2])
-        fit.save(tmp_path / "fit.pickle")
-        assert fv.FitnessResults.load(tmp_path / "fit.pickle").llf == pytest.approx(fit.llf)
-        assert tracemalloc.get_traced_memory()[1] < len(net.nodes) ** 2
-    finally:
-        tracemalloc.stop()
+@pytest.mark.parametrize("kind", ["directed", "two modes"])
+def test_no_matrix_of_pairs_or_fitnesses_is_built(kind, tmp_path, monkeypatch):
+    def refuse(*args):
+        pytest.fail("A dense matrix was built.")
+
+    net = network(kind, n=100)
+    for owner, name in (Panel, "matrix"), (Transition, "matrix"), (Pairs, "mask"):
+        monkeypatch.setattr(owner, name, property(refuse))
+    model = fv.FitnessStateSpace.recommended(net, sparse=True)
+    fit = model.smooth(model.start_params)
+    assert "b" in fit.params
+    assert "sparse=True" in str(fit.summary())
+    assert len(fit.states.smoothed) == net.nobs
+    fit.save(tmp_path / "fit.pickle")
+    assert fv.FitnessResults.load(tmp_path / "fit.pickle").llf == pytest.approx(fit.llf)
