@@ -61,7 +61,7 @@ def likeliest(fit: Fit, t: int, horizon: int, future: Future, k: int) -> pd.Seri
 def _chances(fit: Fit, t: int, horizon: int, future: Future) -> Chances:
     """Give the chances as a function of rows and columns, with NaN where a node is absent."""
     parts, seen = fit.parts, last_observed(fit.parts, t + 1)
-    if isinstance(fit, SequentialFit) and fit.problem.sample.sparse and not fit.family.weighted:
+    if isinstance(fit, SequentialFit) and fit.predicts_by_pair:
         find = fit.chances_of(t, horizon, future)
     else:
         require_pair_memory(parts.pairs.shape)

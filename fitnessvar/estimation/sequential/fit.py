@@ -42,6 +42,11 @@ class SequentialFit(HistoryFit):
         return type(self), (self.problem, self.estimate)
 
     @property
+    def predicts_by_pair(self) -> bool:
+        """Whether `chances_of` gives the predictions of links."""
+        return self.problem.sample.sparse
+
+    @property
     def nobs_effective(self) -> int:
         """The number of pair-periods in the likelihood."""
         return self.record.count
@@ -166,6 +171,7 @@ class AmountFit(SequentialFit):
     """A fit of amounts, which takes the links as given."""
 
     explains_survival = True
+    predicts_by_pair = False
     # Amounts are exponential in the parameters, so a few draws do not show their responses' tails.
     interpolates = False
 
