@@ -75,7 +75,7 @@ class MeanPenalty(ABC):
         others = np.zeros((k, spec.size))
         others[:, spec.slices["exog"]] = prior.loadings.mean(axis=0).T[:k]
         if prior.stationary:
-            long_run = spec.layout.corner(prior.long_run)
+            long_run: Any = spec.layout.corner(prior.long_run)
             long_run = SparsePlusLowRank.of(long_run) if spec.large else long_run
             weight = long_run.T @ weight @ long_run
         others[:, spec.slices["transition"]] = spec.transition.acting_on(before)

@@ -108,6 +108,12 @@ class SequentialFit(HistoryFit):
                 f"The fit holds {' and '.join(terms)} at 0, for want of clear evidence. A term "
                 "that link_formula names without auto() is always kept."
             )
+        if self.problem.sample.sparse and self.problem.panel.weighted:
+            notes.append(
+                "Pairs that never link are summed by classes. Against the filter of every pair, "
+                "that has left a and b as they were, but moved the mean and the link terms by "
+                "several standard errors. Check those on network.top(k)."
+            )
         if self._factor_is_a_trend():
             notes.append(
                 "The factor starts far from zero, so it acts as a trend that slows down. Forecasts "

@@ -221,8 +221,8 @@ class FilteredFit(Fit):
             return np.array([chances(np.full(targets, i), every) for i in range(sources)])
         if horizon > 1 and self.system.links.dynamic:
             return super().predict_links(t, horizon, future)
-        chances = self.family.mean(*self.predict_index(t, horizon, future))[0]
-        return self.problem.panel.matrix(chances)
+        moments = self.predict_index(t, horizon, future)
+        return self.problem.panel.matrix(self.family.mean(*moments)[0])
 
     def chances_of(
         self, t: int, horizon: int, future: Future

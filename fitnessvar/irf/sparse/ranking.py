@@ -52,7 +52,7 @@ class SparseRanking(Ranking):
             return dict(
                 enumerate(_removal(x, 0, self.duration or np.inf, scenario) for x in layers)
             )
-        moves = (Impulse(x, np.full(len(x), self.shock), 0, self.duration) for x in layers)
+        moves = (Impulse(x, np.full(len(x), self.shock), 0, self.duration or 1) for x in layers)
         return dict(enumerate(Shock((move,)) for move in moves))
 
     def _responses(self, scenario: Any, direct: bool = False) -> tuple[list[Any], Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,13 @@ _PATIENCE, _SETTLED, _ADJUSTED = 2000, 1e-9, 12
 _SUMS = "It gives density, links and degrees, or for amounts and counts the volume and strengths. "
 
 
-@obstacle.register
+@obstacle.register  # type: ignore[misc]
 def _require_sum(scenario: SparseScenario, metric: Metric) -> None:
     if not (metric.linear and metric.amounts == names_amounts(scenario.family.metric)):
         raise refusal(f"the metric {metric.name!r}", _SUMS)
 
 
-@read_for.register
+@read_for.register  # type: ignore[misc]
 def _read(scenario: SparseScenario, shock: Any, duration: int) -> Shock:
     steps = (shock if isinstance(shock, Intervention) else impulse(shock)).steps
     for step in steps:
@@ -71,12 +71,12 @@ def _cut(step: Step, scenario: Any) -> tuple[Closure, str]:
     text = "no links from {} to {}" if scenario.directed else "no links between {} and {}"
     span = "for good" if step.stop == np.inf else f"for {step.periods} period"
     span += "s" * (1 < step.periods < np.inf) + f", from horizon {step.start}" * (step.start > 0)
-    return Closure(*flags, step.start, step.stop), f"{text.format(*names)}, {span}"
+    return Closure(flags[0], flags[1], step.start, step.stop), f"{text.format(*names)}, {span}"
 
 
 def displacements(scenario: SparseScenario, shock: Shock, last: int) -> Iterator[np.ndarray]:
     """Yield what a shock adds to the fitnesses; after ``last`` its forcing stays as it is."""
-    carrier, forcing, permanent, transitory = _followed([shock], scenario, last)
+    carrier, forcing, permanent, transitory = _followed([shock], cast(Any, scenario), last)
     moved = push = scenario.mean
     reacts = scenario.spills and (shock.closures or scenario.exposure)
     for horizon in count():
@@ -166,8 +166,10 @@ class SparseRequest:
     def long_run(self, scenario: Any) -> np.ndarray | float:
         """Give the last horizon's response to what stays of the shock; NaN if it has no limit."""
         shock = self.shock
-        stops = [int(x.stop) for x in (*shock.moves, *shock.closures) if x.stop < np.inf]
-        last, before, scale = max([scenario.steps, *stops]) + 1, np.inf, 0.0
+        ends = [x.stop for x in shock.moves] + [x.stop for x in shock.closures]
+        last = max([scenario.steps, *(int(end) for end in ends if end < np.inf)]) + 1
+        before: Any = np.inf
+        scale = 0.0
         if last > scenario.steps + _PATIENCE:
             return np.nan
         for horizon, shift in enumerate(displacements(scenario, shock, last)):
