@@ -227,7 +227,7 @@ class SpilloverTest(_Noted):
     robust_pvalue : float
         The same with the local factor always in. It may take another fit, which is made on first
         use. If that is impossible it is NaN, and a note says why.
-    verdict : {"spillover", "none", "cannot tell"}
+    verdict : str
         Both p-values reject; ``pvalue`` does not; or a shared cycle may explain the data as well.
     wald, likelihood_ratio : float
         The test's statistic is the first, unless the second is less than half of it and is

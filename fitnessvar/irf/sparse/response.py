@@ -29,14 +29,14 @@ _PATIENCE, _SETTLED, _ADJUSTED = 2000, 1e-9, 12
 _SUMS = "It gives density, links and degrees, or for amounts and counts the volume and strengths. "
 
 
-@obstacle.register(SparseScenario)
-def _require_sum(scenario: Any, metric: Metric) -> None:
+@obstacle.register
+def _require_sum(scenario: SparseScenario, metric: Metric) -> None:  # type: ignore[misc]
     if not (metric.linear and metric.amounts == names_amounts(scenario.family.metric)):
         raise refusal(f"the metric {metric.name!r}", _SUMS)
 
 
-@read_for.register(SparseScenario)
-def _read(scenario: Any, shock: Any, duration: int) -> Shock:
+@read_for.register
+def _read(scenario: SparseScenario, shock: Any, duration: int) -> Shock:  # type: ignore[misc]
     steps = (shock if isinstance(shock, Intervention) else impulse(shock)).steps
     for step in steps:
         if step.kind not in ("impulse", "hold", "remove", "cut") or step.generalized:
