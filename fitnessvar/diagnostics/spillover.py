@@ -228,7 +228,7 @@ class SpilloverTest(_Noted):
         The same with the local factor always in. It may take another fit, which is made on first
         use. If that is impossible it is NaN, and a note says why.
     verdict : str
-        Both p-values reject; ``pvalue`` does not; or a shared cycle may explain the data as well.
+        "spillover" if both p-values reject, "none" if ``pvalue`` does not, else "cannot tell".
     wald, likelihood_ratio : float
         The test's statistic is the first, unless the second is less than half of it and is
         between nested fits. The second is NaN if the first left nothing to confirm.
