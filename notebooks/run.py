@@ -16,7 +16,8 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError
 from PIL import Image
 
-LIMIT_SECONDS = 180
+# A first run also compiles the filters.
+LIMIT_SECONDS = 600
 
 
 def is_erased_bar(output):
