@@ -7,7 +7,7 @@ import html
 import io
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -16,7 +16,9 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from . import _latex
 from ._checks import whole_number
+from ._latex import for_latex
 
 Rows = list[list[str]]
 
@@ -24,29 +26,11 @@ Rows = list[list[str]]
 _LONGEST_BLOCK = 12
 _WIDTH, _CELL = 80, 9
 _NUMBER = re.compile(r"-|-?[\d.,]+(e[-+]\d+)?")
-_LATEX = str.maketrans(
-    {
-        **{character: "\\" + character for character in "&%$#_{}"},
-        # After the \\ that ends a row, a bare bracket or star would be read as its argument.
-        **{character: "{" + character + "}" for character in "[]*"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
 
 
 def for_html(text: str) -> str:
     """Escape markup, and part the dollar signs between which a notebook would typeset."""
     return html.escape(text).replace("$", "<span>$</span>")
-
-
-def for_latex(text: str) -> str:
-    """Escape every character that LaTeX would act on."""
-    return text.translate(_LATEX)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -61,6 +45,39 @@ def number(value: float, digits: int = 4) -> str:
 def significant(value: float) -> str:
     """Write a number to four digits, but a large one in full, as a count or an amount is read."""
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value + 0:.4g}"
+
+
+def _rounded(column: pd.Series) -> list[str]:
+    """Write a column with the same decimals throughout, which give its largest four digits."""
+    values = column.to_numpy(float, na_value=np.nan)
+    finite = values[np.isfinite(values)]
+    largest = np.abs(finite).max(initial=0.0)
+    if largest >= 1e9 or 0 < largest < 1e-4:
+        return [f"{value:.2e}" if value else "0" for value in values]
+    whole = (finite == finite.round()).all()
+    digits = 0 if whole else max(3 - int(np.floor(np.log10(largest))), 0)
+    return [f"{round(value, digits) + 0.0:,.{digits}f}" for value in values]
+
+
+def frame_as_latex(
+    frame: pd.DataFrame, title: str, notes: Sequence[str], caption: str | None, label: str | None
+) -> str:
+    """Typeset a frame, with its numbers rounded and all else as text."""
+
+    def text(values: Any) -> list[str]:
+        return ["--" if x is None or x is np.nan else for_latex(str(x)) for x in values]
+
+    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+    # Columns that have a name, as after a transposition, are the user's labels.
+    name = _latex.heading if frame.columns.name is None else for_latex
+    columns = [[_latex.heading(str(x.name or "")), *text(x.astype(str))] for x in levels]
+    for key, x in frame.items():
+        numeric = x.dtype.kind in "iuf" and key not in ("node", "fitness")
+        columns.append(
+            [name(str(key)), *(map(_latex.figures, _rounded(x)) if numeric else text(x))]
+        )
+    tabular = _latex.block(list(zip(*columns, strict=True)), len(levels))
+    return _latex.table(title, [tabular], notes, caption, label)
 
 
 def shortened(name: str, most: int | None) -> str:
@@ -105,6 +122,16 @@ class LabelledFrame(pd.DataFrame):
         """Write the frame as `pandas.DataFrame.to_excel` does."""
         self._inert().to_excel(*args, **kwargs)
 
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        """Give the frame as `FitnessSummary.as_latex` does; ``head(10)`` first shortens it."""
+        told = self.attrs
+        notes = [f"{x.title()}: {told[x]}." for x in ("metric", "shock", "regime") if x in told]
+        notes += ["Responses are per unit of own loss."] * bool(told.get("per_unit"))
+        if told.get("alpha"):
+            notes.append(f"Intervals are at the {100 * (1 - told['alpha']):g}% level.")
+        notes = [" ".join(notes)] * bool(notes) + list(told.get("notes", ()))
+        return frame_as_latex(self, "", notes, caption, label)
+
     def __reduce_ex__(self, protocol: Any) -> Any:
         """Pickle as a plain frame, which opens without this package."""
         plain = pd.DataFrame(self)
@@ -137,17 +164,20 @@ class FitnessSummary(Summary):
         Tables, each with its header as the first row and its labels as the first column.
     notes : list of str
         Sentences to number below the tables.
-    booktabs : bool
-        Whether the LaTeX may use that package's rules.
     meanings : dict, optional
-        A few words on some of the blocks' labels, which HTML shows in a last column.
+        A few words on some of the blocks' labels, which HTML and LaTeX show beside them.
     explain : bool
         Whether the other formats list the ``meanings`` too.
+    own_rows : bool
+        Whether the blocks' labels are the package's own names, which LaTeX spells in words.
     """
 
     # For summaries that were pickled without them.
-    _booktabs, _explain = True, False
+    _own_rows, _explain = False, False
     _meanings: Mapping[str, str] = MappingProxyType({})
+    # Whether the headers are the package's names, and which facts hold numbers but no label.
+    _own_columns = True
+    _numeric_facts: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -156,12 +186,12 @@ class FitnessSummary(Summary):
         blocks: list[Rows],
         notes: list[str],
         *,
-        booktabs: bool = True,
         meanings: Mapping[str, str] | None = None,
         explain: bool = False,
+        own_rows: bool = False,
     ) -> None:
         super().__init__()
-        self._title, self._booktabs, self._explain = _one_line(title), booktabs, explain
+        self._title, self._own_rows, self._explain = _one_line(title), own_rows, explain
         self._rows = [[list(map(_one_line, row)) for row in rows] for rows in (overview, *blocks)]
         self._notes = [f"[{i + 1}] {_one_line(note)}" for i, note in enumerate(notes)]
         self._meanings = {_one_line(k): _one_line(v) for k, v in (meanings or {}).items()}
@@ -233,30 +263,44 @@ class FitnessSummary(Summary):
         parts += [f"<p>{for_html(note)}</p>" for note in self._remarks()]
         return "\n".join([*parts, "</div>"])
 
-    def as_latex(self) -> str:
-        """Give the summary as LaTeX, which may need the booktabs package."""
-        top, middle, bottom = (
-            (r"\toprule", r"\midrule", r"\bottomrule") if self._booktabs else (r"\hline",) * 3
-        )
-        lines = [r"\begin{center}", rf"\textbf{{{for_latex(self._title)}}}\par\medskip"]
-        for i, rows in enumerate(self._rows):
-            if not rows:
-                continue
-            size = max(map(len, rows))
-            cells = [list(map(for_latex, row)) for row in rows]
-            for row in cells:
-                if len(row) < size:
-                    row[1] = rf"\multicolumn{{3}}{{l}}{{{row[1]}}}"
-            body = [" & ".join(row) + r" \\" for row in cells]
-            if i:
-                body.insert(1, middle)
-            columns = "l" + "r" * (size - 1) if i else "lrlr" if size == 4 else "ll"
-            lines += [rf"\begin{{tabular}}{{{columns}}}", top, *body, bottom]
-            lines.append(r"\end{tabular}\par\medskip")
-        lines.append(r"\end{center}")
-        remarks = [f"{label}: {meaning}" for label, meaning in self._glossary()] + self._remarks()
-        lines += [rf"\noindent {for_latex(note)}\par" for note in remarks]
-        return "\n".join(lines)
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        r"""Give the summary as LaTeX, which needs the booktabs package.
+
+        Parameters
+        ----------
+        caption : str, optional
+            Plain text, which is escaped. With a caption or a label the result is a ``table``
+            float, whose caption is by default the summary's title.
+        label : str, optional
+            The key for ``\ref``, such as ``"tab:failure"``.
+        """
+        return self._typeset(caption, label)
+
+    def _typeset(self, caption: str | None, label: str | None, panel: int | None = None) -> str:
+        title, (overview, *blocks) = self._printed_title(), self._rows
+        tabulars = [_latex.facts([self._facts_row(row) for row in overview])] if overview else []
+        name = _latex.heading if self._own_columns else for_latex
+        for header, *body in blocks:
+            rows = [[self._row_name(row[0]), *map(_latex.figures, row[1:])] for row in body]
+            tabulars.append(_latex.block([list(map(name, header)), *rows]))
+        return _latex.table(title, tabulars, self._remarks(), caption, label, panel=panel)
+
+    def _printed_title(self) -> str:
+        """Give the title as a paper shows it."""
+        return self._title
+
+    def _facts_row(self, row: list[str]) -> list[str]:
+        cells = []
+        for name, value in zip(row[::2], row[1::2], strict=True):
+            alone = _NUMBER.fullmatch(value) or value in ("nan", "inf", "-inf")
+            numeric = name in self._numeric_facts or (alone and name not in ("From:", "To:"))
+            cells += [for_latex(name), (_latex.figures if numeric else for_latex)(value)]
+        return cells
+
+    def _row_name(self, name: str) -> str:
+        if meaning := self._meanings.get(name):
+            return _latex.explained(name, meaning)
+        return for_latex(_latex.spelt(name) if self._own_rows else name)
 
     def as_csv(self) -> str:
         """Give the summary as CSV in which a spreadsheet will take no label for a formula."""
@@ -278,7 +322,7 @@ class FitnessSummary(Summary):
 class Stacked(Summary):
     """Summaries one after the other, in every format."""
 
-    def __init__(self, *parts: Summary) -> None:
+    def __init__(self, *parts: FitnessSummary) -> None:
         super().__init__()
         self._parts = parts
         self.tables = [table for part in parts for table in part.tables]
@@ -291,9 +335,9 @@ class Stacked(Summary):
         """Give the summaries as HTML."""
         return "\n".join(part.as_html() for part in self._parts)
 
-    def as_latex(self) -> str:
-        """Give the summaries as LaTeX, which needs the booktabs package."""
-        return "\n\n".join(part.as_latex() for part in self._parts)
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        """Give the summaries as the panels of one table; see `FitnessSummary.as_latex`."""
+        return "\n\n".join(x._typeset(caption, label, i) for i, x in enumerate(self._parts))
 
     def as_csv(self) -> str:
         """Give the summaries as CSV."""

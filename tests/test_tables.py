@@ -1,11 +1,15 @@
 import io
 import pickle
+import re
+import shutil
+import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import fitnessvar as fv
-from fitnessvar._tables import FitnessSummary
+from fitnessvar._tables import FitnessSummary, LabelledFrame, Stacked
 
 OVERVIEW = [["Nodes:", "8", "Periods:", "40"], ["Shock:", "a long description " * 6]]
 BLOCK = [["", "a rather wide heading", "z"], ["$a$", "0.5", "2"], ["b", "0.1", "1"]]
@@ -18,9 +22,9 @@ def test_columns_line_up_whatever_their_width():
     assert header.index("heading") + len("heading") == row.index("0.5") + 3
 
 
-def test_latex_without_packages_or_overview():
-    latex = FitnessSummary("Title", [], [BLOCK], [], booktabs=False).as_latex()
-    assert (latex.count("tabular}{"), latex.count(r"\hline"), "rule" in latex) == (1, 3, False)
+def test_latex_with_and_without_an_overview():
+    latex = FitnessSummary("Title", [], [BLOCK], []).as_latex()
+    assert (latex.count("tabular}{"), latex.count("rule"), "caption" in latex) == (1, 3, False)
     assert r"\multicolumn{3}" in FitnessSummary("Title", OVERVIEW, [], []).as_latex()
 
 
@@ -62,3 +66,58 @@ def test_a_ranking_writes_no_formula_and_keeps_its_labels():
 def test_each_table_of_a_summary_writes_no_formula():
     summary = FitnessSummary("t", [], [[["", "coef"], ["=1+1", "-0.5"]]], [])
     assert summary.tables[0].as_csv() == '"","coef"\n"\'=1+1","-0.5"\n'
+
+
+def test_latex_rounds_numbers_and_leaves_labels_that_look_like_them():
+    columns = {"mc_stderr": [-1.23456, np.nan, -1e-9], "time": [np.inf, 12345, 2]}
+    columns["tiny"] = [1.234e-7, 0, -np.inf]
+    lines = LabelledFrame(columns, ["inf", "nan", "-1e+05"]).as_latex().splitlines()
+    assert r"inf & $-1.235$ & $\infty$ & $1.23\times10^{-7}$ \\" in lines
+    assert r"nan & -- & 12,345 & 0 \\" in lines
+    assert r"-1e+05 & 0.000 & 2 & $-\infty$ \\" in lines
+    assert "stderr" not in "".join(lines)
+
+
+def test_panels_share_a_caption_and_one_label():
+    parts = (FitnessSummary(title, [], [BLOCK], []) for title in ("One", "Two"))
+    latex = Stacked(*parts).as_latex(caption="5% of\n\nA&B", label="tab:a_b")
+    assert latex.count(r"\label{tab:a_b}") == 1 and r"\textbf{Two}" in latex
+    assert r"\caption{5\% of  A\&B}" in latex and r"A\&B (continued)}" in latex
+
+
+@pytest.mark.parametrize("options", [{"label": "a}b"}, {"label": "5%"}, {"caption": 3}])
+def test_a_label_or_caption_that_latex_cannot_take(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        FitnessSummary("Title", [], [BLOCK], []).as_latex(**options)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_every_table_compiles(tmp_path):
+    odd = "A&B_1 $"
+    nodes = [odd, "[x]", "*", r"\end{table}", "50% #1", "~^<é>", "g", "h"]
+    process = fv.FitnessProcess.meanfield(8, a=0.6, b=0.01, mu=0.0, sigma2=0.4)
+    links = process.simulate(30, rng=0).network.to_numpy()
+    res = fv.FitnessStateSpace(fv.TemporalNetwork(links, nodes=nodes)).fit()
+    shock = {odd: -1.0}
+    tables = [
+        res.summary(full=True),
+        Stacked(res.summary(), res.summary()),
+        res.irf_network("density", shock, steps=4).summary(),
+        res.irf_network("degree", shock, steps=1).summary(),
+        res.test_whiteness(1).summary(),
+        res.test_causality(odd, "*").summary(),
+        res.gof(39, rng=0).summary(),
+        res.decompose(("degree", odd), start=-3, relative_to="start").summary(),
+        res.counterfactual("links", odd, start=-3, repetitions=20, rng=0),
+        res.systemic_importance(by="node", steps=2),
+        fv.compare({odd: res, "b": res}, "links", shock, steps=2, alpha=None),
+    ]
+    parts = [x.as_latex(caption=f"{odd} 5%", label=f"{odd}{i}") for i, x in enumerate(tables)]
+    body = "\n\\clearpage\n".join(parts + [x.as_latex() for x in tables])
+    assert not re.search(r"\b(inf|nan)\b|\de[-+]\d|\\hline", body)
+    head = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "tables.tex").write_text(f"{head}\n{body}\n\\end{{document}}", "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "tables.tex"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False, timeout=60)
+    assert run.returncode == 0, run.stdout.decode(errors="replace")[-1500:]
+    assert (tmp_path / "tables.aux").read_text("utf-8").count(r"\newlabel") == len(tables)

@@ -8,7 +8,8 @@ from scipy import stats
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.tsa.vector_ar.hypothesis_test_results import HypothesisTestResults
 
-from .._tables import for_html, for_latex
+from .._latex import for_latex
+from .._tables import FitnessSummary, for_html
 
 
 class _Table(SimpleTable):
@@ -21,8 +22,11 @@ class _Table(SimpleTable):
         title = for_latex(" ".join(self.title.split()))
         return super().as_latex_tabular(center, **fmt_dict).replace(self.title, title, 1)
 
-    def as_latex(self) -> str:
-        return self.as_latex_tabular()
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        title, joint, finding = self.title.partition(". H_0: ")
+        rows = [[str(cell.data) for cell in row] for row in self]
+        summary = FitnessSummary(title, [], [rows], [f"H_0: {finding}"] * bool(joint))
+        return summary.as_latex(caption=caption, label=label)
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -126,7 +126,7 @@ class GoodnessOfFit:
                 "node's log total with its own 1 to 8 periods earlier, net of node and period "
                 'means: see plot("strength_persistence").'
             )
-        return FitnessSummary("Goodness of Fit", overview, [rows], notes)
+        return FitnessSummary("Goodness of Fit", overview, [rows], notes, own_rows=True)
 
     def plot(self, statistic: str | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw each statistic's simulated distribution beside its observed value.

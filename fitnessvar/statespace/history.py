@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 from pandas.api.types import is_integer
 
 from ..irf.history.attribution import counterfactual, decompose
@@ -21,6 +26,10 @@ class HistoryMixin(ABC):
     def _histories(self) -> list[History]:
         """Give the history of each family, that of the links first."""
 
+    def _family_results(self) -> list[Any]:
+        """Give the results behind each of the `_histories`."""
+        return [self]
+
     def decompose(
         self,
         metric: Any,
@@ -28,6 +37,7 @@ class HistoryMixin(ABC):
         end: Any = None,
         by: Any = "node",
         *,
+        relative_to: str | None = None,
         repetitions: int = 200,
         rng: Any = None,
     ) -> Decomposition:
@@ -48,6 +58,10 @@ class HistoryMixin(ABC):
         by : {"node", "fitness"}, dict or Series, optional
             One column for each node, for each side of each node, or for each group. A grouping is
             ``{node: group}`` or ``{group: [nodes]}``; the nodes it leaves out form one more.
+        relative_to : {None, "start"}, optional
+            With ``"start"``, the baseline and the total are changes from the fitted metric in the
+            period before the window, or in the sample's first if the window begins there. The
+            contributions, which stay as they are, and the baseline's change add up to the total's.
         repetitions : int, optional
             The number of networks drawn a period, for a metric that is not a sum over pairs.
         rng : int or Generator, optional
@@ -56,6 +70,7 @@ class HistoryMixin(ABC):
         Returns
         -------
         Decomposition
+            Its ``conf_int`` gives intervals for the contributions.
 
         Examples
         --------
@@ -71,7 +86,11 @@ class HistoryMixin(ABC):
         """
         histories = self._histories()
         window = _window(histories[0].network.parts, start, end)
-        return decompose(histories, metric, window, by, repetitions, rng)
+        # Bare copies, so that removing the data later leaves the decomposition whole.
+        families = [copy(getattr(x, "_results", x)) for x in self._family_results()]
+        asked = metric, window, by, repetitions, rng
+        redraw = partial(_drawn_histories, families)
+        return decompose(histories, *asked, relative_to=relative_to, redraw=redraw)
 
     def counterfactual(
         self,
@@ -111,6 +130,18 @@ class HistoryMixin(ABC):
         histories = self._histories()
         window = _window(histories[0].network.parts, start, end)
         return counterfactual(histories, metric, without, window, alpha, repetitions, rng)
+
+
+def _drawn_histories(
+    families: list[Any], count: int, draws: int, rng: np.random.Generator
+) -> Iterator[list[History]]:
+    """Smooth the first ``count`` families again at drawn parameters, which are independent."""
+    fits = [family._fit for family in families[:count]]
+    for drawn in zip(*(x._draw_params(draws, rng) for x in families[:count]), strict=True):
+        yield [
+            type(fit)(fit.problem, replace(fit.estimate, params=params)).history()
+            for fit, params in zip(fits, drawn, strict=True)
+        ]
 
 
 def _window(parts: Parts, start: Any, end: Any) -> range:

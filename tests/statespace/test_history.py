@@ -122,3 +122,49 @@ def test_bad_requests_are_named(options, message):
 def test_an_unknown_source_is_named_with_the_known_ones():
     with pytest.raises(ValueError, match=r"no node 'rat'.*'rate'"):
         fitted("factor").counterfactual("density", ["b", "rat"])
+
+
+def test_a_simulated_change_is_that_of_the_levels():
+    options = {"metric": "transitivity", "end": 12, "repetitions": 20, "rng": 0}
+    levels = fitted("default").decompose(start=10, **options)
+    changes = fitted("default").decompose(start=11, relative_to="start", **options)
+    for name in ("total", "observed"):
+        level = getattr(levels, name)
+        np.testing.assert_allclose(getattr(changes, name), level[1:] - level.iloc[0], atol=1e-9)
+    assert "since 2002Q3" in repr(changes)
+    with pytest.raises(ValueError, match="No pair was observed in 2005Q1"):
+        fitted("default").decompose("links", start=21, relative_to="start")
+    with pytest.raises(ValueError, match="relative_to"):
+        fitted("default").decompose("links", relative_to="end")
+
+
+@pytest.mark.parametrize("hurdle", [False, True])
+def test_intervals_are_quantiles_of_decompositions_at_drawn_parameters(hurdle):
+    results, metric, rng = fitted("default"), "links", np.random.default_rng(0)
+    if hurdle:
+        process = fv.FitnessProcess.meanfield(6, a=0.6, b=0.01, mu=0.2, sigma2=0.4)
+        links = process.simulate(25, rng=0).network.to_numpy()
+        logs = rng.normal(size=(25, 6, 1)).cumsum(axis=0) / 3 + rng.normal(size=links.shape) / 2
+        net = fv.TemporalNetwork(links * np.exp(logs), weighted=True)
+        options = {"dynamics": "own", "pair_effects": "lasting", "error_cov_type": "scalar"}
+        results, metric = fv.HurdleModel(net, **options).fit(), "volume"
+    rng = np.random.default_rng(1)
+    if hurdle:
+        both = (x._draw_params(3, rng) for x in (results.links, results.amounts))
+        drawn = [{"links": a, "amounts": b} for a, b in zip(*both, strict=True)]
+    else:
+        drawn = results._draw_params(3, rng)
+    each = np.array([results.model.smooth(x).decompose(metric, -3).contributions for x in drawn])
+    parts = results.decompose(metric, -3, relative_to="start")
+    # Of three draws, the quartiles are the least and the greatest.
+    bounds = parts.conf_int(0.5, 3, rng=1)
+    np.testing.assert_allclose(bounds["lower"], each.min(axis=0), rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(bounds["upper"], each.max(axis=0), rtol=1e-4, atol=1e-6)
+    assert bounds["lower"].columns.equals(parts.contributions.columns)
+    table = parts.summary(2, alpha=0.5, draws=3, rng=1)
+    first = parts.contributions.columns.get_loc(parts.ranking.index[0])
+    lower = float(table.tables[1][1][2].data)
+    assert lower == pytest.approx(each[..., first].mean(axis=1).min(), rel=1e-2, abs=1e-4)
+    assert "parameters only" in table.as_latex()
+    with pytest.raises(ValueError, match="pickled"):
+        pickle.loads(pickle.dumps(parts)).conf_int()

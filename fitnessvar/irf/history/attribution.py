@@ -10,13 +10,17 @@ belongs to the margins.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._checks import proportion, require_memory, require_work, whole_number
+from ...network.timeline import describe_span
 from ..report.measures import report_undefined
 from ..request import fixed_seed, path_mean, path_quantiles
 from .episode import History
@@ -30,6 +34,9 @@ _FEWEST_STEPS, _MOST_STEPS, _CELL_STEPS = 4, 16, 40_000
 # Independent estimates of a simulated decomposition, whose spread gives its error.
 _BATCHES = 10
 
+# The histories of the first so many families, under each of a number of draws of the parameters.
+Redraw = Callable[[int, int, np.random.Generator], Iterable[Sequence[History]]]
+
 
 def decompose(
     histories: Sequence[History],
@@ -38,10 +45,58 @@ def decompose(
     by: Any = "node",
     repetitions: int = 200,
     rng: Any = None,
+    *,
+    relative_to: str | None = None,
+    redraw: Redraw | None = None,
 ) -> Decomposition:
     """Decompose a metric under one family's history, or under those of links and of amounts."""
     repetitions = whole_number(repetitions, "repetitions", 2 * _BATCHES)
+    if not (relative_to is None or (isinstance(relative_to, str) and relative_to == "start")):
+        raise ValueError(f"relative_to must be 'start' or None, not {relative_to!r}.")
     course, seed = MetricPath(histories, metric, window), fixed_seed(rng)
+    before = None if relative_to is None else _period_before(course, metric)
+    found = _split(course, by, repetitions, seed, before)
+    if redraw is None:
+        return found
+    asked = len(course.margins), metric, window, copy(by), repetitions, seed
+    return replace(found, _redraw=partial(_redrawn, redraw, *asked))
+
+
+def _redrawn(
+    redraw: Redraw,
+    families: int,
+    metric: Any,
+    window: range,
+    by: Any,
+    repetitions: int,
+    seed: int,
+    draws: int,
+    rng: np.random.Generator,
+) -> Iterator[pd.DataFrame]:
+    """Yield each draw's contributions. All share a seed, so that only the parameters differ."""
+    for histories in redraw(families, draws, rng):
+        yield _split(MetricPath(histories, metric, window), by, repetitions, seed).contributions
+
+
+def _period_before(course: MetricPath, metric: Any) -> MetricPath:
+    """Give the period that the baseline starts from, with the states that the window gave it."""
+    # Without a covariance, the shocks of outliers are not estimated a second time.
+    histories = [replace(margin.episode.history, cov=None) for margin in course.margins]
+    origin = max(course.window.start - 1, 0)
+    before = MetricPath(histories, metric, range(origin, origin + 1))
+    if not before.measured.all():
+        raise ValueError(
+            f"No pair was observed in {describe_span(before.index)}, so no change can be measured "
+            "from it. Choose another start."
+        )
+    return before
+
+
+def _split(
+    course: MetricPath, by: Any, repetitions: int, seed: int, before: MetricPath | None = None
+) -> Decomposition:
+    """Decompose the metric, or its change since the one period of ``before``."""
+    window = course.window
     names, groups = course.sources.grouped(by)
     exact = course.metric.linear
     if not exact:
@@ -72,6 +127,22 @@ def decompose(
         start = total - parts.sum(axis=(0, 3)).mean(axis=1)
         errors = parts.sum(axis=0).std(axis=1, ddof=1) / np.sqrt(_BATCHES)
 
+    observed, origin = course.observed, None
+    if before is not None:
+        law = before.law([margin.at(1.0) for margin in before.margins])
+        if exact:
+            level = before.expected(law)
+        else:
+            drawn = before.drawn(law, repetitions, seed)
+            level, total_error = path_mean(drawn)[0], path_mean(values[1] - drawn)[1]
+        if np.isnan(level).any():
+            raise ValueError(
+                f"{course.metric.name} is undefined in {describe_span(before.index)}, so no change "
+                "can be measured from it. Choose another start."
+            )
+        start, total, origin = start - level, total - level, before.series(level, "origin")
+        observed = observed - before.observed.iloc[0]
+
     def frame(values: np.ndarray) -> pd.DataFrame:
         values = np.where(np.isnan(total)[:, None], np.nan, values)
         return pd.DataFrame(values, course.index, names)
@@ -83,13 +154,14 @@ def decompose(
         contributions=frame(means.sum(axis=0)),
         baseline=course.series(start, "baseline"),
         total=course.series(total, "total"),
-        observed=course.observed,
+        observed=observed,
         breaks=course.breaks,
         outliers=course.outliers,
         mc_stderr=frame(errors),
         total_stderr=course.series(total_error, "total_stderr"),
         links=None if course.links is None else frame(means[0]),
         amounts=None if course.amounts is None else frame(means[-1]),
+        origin=origin,
     )
 
 

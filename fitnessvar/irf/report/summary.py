@@ -30,6 +30,8 @@ _NODES_SHOWN = 15
 class ResponseSummary(FitnessSummary):
     """A response's ``title``, its ``facts`` by name, a ``table`` of numbers and ``notes``."""
 
+    _numeric_facts = ("Peak:", "Cumulative:", "Direct:", "Spillover:", "Replaced:", "Long run:")
+
     def __init__(
         self, title: str, facts: dict[str, str], table: pd.DataFrame, notes: list[str]
     ) -> None:
@@ -38,7 +40,11 @@ class ResponseSummary(FitnessSummary):
         for label, *values in table.itertuples(name=None):
             rows.append([str(label), *(significant(value) for value in values)])
         overview = [[f"{name}:", value] for name, value in facts.items()]
-        super().__init__(title, overview, [rows] * (not table.empty), notes, booktabs=False)
+        super().__init__(title, overview, [rows] * (not table.empty), notes)
+
+    def _printed_title(self) -> str:
+        start, joint, metric = self._title.partition(" of ")
+        return start + joint + in_words(metric)
 
     def in_brief(self) -> ResponseSummary:
         """Give the same without the rows of the horizons or nodes."""

@@ -43,6 +43,8 @@ class Comparison(FitnessSummary):
     scores: pd.DataFrame
     responses: pd.DataFrame | None
 
+    _own_columns = False
+
 
 def compare(
     fits: Mapping[Any, Any],

@@ -185,3 +185,17 @@ def test_a_hurdle_splits_each_contribution_between_links_and_amounts():
     alone = decompose([links, amounts], "density", range(1, T))
     assert alone.amounts is None
     assert alone.contributions.equals(decompose([links], "density", range(1, T)).contributions)
+
+
+@pytest.mark.parametrize("start", [0, 3])
+@pytest.mark.parametrize("case", CASES)
+def test_changes_are_from_the_period_before_the_window(case, start):
+    histories, metric, total, count = setting(case, 0)
+    levels, origin = total(np.ones(count)), max(start - 1, 0)
+    found = decompose(histories, metric, range(start, T), relative_to="start")
+    np.testing.assert_allclose(found.origin, levels[origin], rtol=1e-8)
+    added = found.baseline + found.contributions.sum(axis=1)
+    for change in (found.total, added):
+        np.testing.assert_allclose(
+            change, levels[start:] - levels[origin], atol=1e-6 * levels.max()
+        )
