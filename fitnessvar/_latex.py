@@ -81,7 +81,7 @@ def heading(name: str) -> str:
 def explained(name: str, meaning: str) -> str:
     """Typeset a row's meaning, followed by the name under which a program finds it."""
     text = rf"{for_latex(meaning)} (\texttt{{{for_latex(name)}}})"
-    return rf"\parbox[t]{{15em}}{{\raggedright\hangindent=1em {text}\strut}}"
+    return rf"\parbox[t]{{12em}}{{\raggedright\hangindent=1em {text}\strut}}"
 
 
 def block(rows: Sequence[Sequence[str]], labels: int = 1) -> str:

@@ -83,13 +83,15 @@ def _period_before(course: MetricPath, metric: Any) -> MetricPath:
     # Without a covariance, the shocks of outliers are not estimated a second time.
     histories = [replace(margin.episode.history, cov=None) for margin in course.margins]
     origin = max(course.window.start - 1, 0)
-    before = MetricPath(histories, metric, range(origin, origin + 1))
-    if not before.measured.all():
+    try:
+        return MetricPath(histories, metric, range(origin, origin + 1))
+    except ValueError as error:
+        # The metric has served the window, so it is this period that lacks its pairs.
+        period = describe_span(histories[0].network.index[origin : origin + 1])
         raise ValueError(
-            f"No pair was observed in {describe_span(before.index)}, so no change can be measured "
-            "from it. Choose another start."
-        )
-    return before
+            f"No pair was observed in {period} for {course.metric.name}, so no change can be "
+            "measured from it. Choose another start."
+        ) from error
 
 
 def _split(
