@@ -147,14 +147,15 @@ def test_intervals_are_quantiles_of_decompositions_at_drawn_parameters(hurdle):
         logs = rng.normal(size=(25, 6, 1)).cumsum(axis=0) / 3 + rng.normal(size=links.shape) / 2
         net = fv.TemporalNetwork(links * np.exp(logs), weighted=True)
         options = {"dynamics": "own", "pair_effects": "lasting", "error_cov_type": "scalar"}
-        results, metric = fv.HurdleModel(net, **options).fit(), "volume"
+        model = fv.HurdleModel(net, **options)
+        results, metric = model.fit(), "volume"
     rng = np.random.default_rng(1)
     if hurdle:
         both = (x._draw_params(3, rng) for x in (results.links, results.amounts))
         drawn = [{"links": a, "amounts": b} for a, b in zip(*both, strict=True)]
     else:
-        drawn = results._draw_params(3, rng)
-    each = np.array([results.model.smooth(x).decompose(metric, -3).contributions for x in drawn])
+        model, drawn = results.model, results._draw_params(3, rng)
+    each = np.array([model.smooth(x).decompose(metric, -3).contributions for x in drawn])
     parts = results.decompose(metric, -3, relative_to="start")
     # Of three draws, the quartiles are the least and the greatest.
     bounds = parts.conf_int(0.5, 3, rng=1)
