@@ -346,6 +346,9 @@ class HurdleResults(BothParameters, HistoryMixin, TwoFamilies, kind="hurdle resu
     def _histories(self) -> list[History]:
         return [*self.links._histories(), *self.amounts._histories()]
 
+    def _family_results(self) -> list[Any]:
+        return [self.links, self.amounts]
+
     def _answering(self, metric: Any) -> Any:
         return Joint(self.links, self.amounts) if sees_amounts(metric) else self.links
 

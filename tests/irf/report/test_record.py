@@ -73,4 +73,4 @@ def test_any_request_makes_a_response():
     )
     assert_allclose(irf.spillover, [0, 0.25, 0.1875])
     assert irf.summary().notes == ["Of the shock.", "Of the fit."]
-    assert "toprule" not in irf.summary().as_latex()
+    assert "toprule" in irf.summary().as_latex()
