@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .text import PALETTE, get_axes, open_frame, plain, time_axis
+from .text import PALETTE, get_axes, inches, label_values, open_frame, plain, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,10 +60,14 @@ def draw_fitness(
     if len(shown) > len(highlighted):
         handles.append(Line2D([], [], color="0.2", label="out-fitness"))
         handles.append(Line2D([], [], color="0.2", linestyle="--", label="in-fitness"))
-    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    ax.set(title=title, ylabel=f"Fitness ({unit})")
+    # In one column of a page, a legend at the side would leave no room for the paths.
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.25), "ncols": 2}
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    place = beside if inches(ax)[0] > 4 else below
+    ax.legend(handles=handles, frameon=False, fontsize="small", **place)
+    ax.set_ylabel(f"Fitness ({unit})")
     ax.margins(x=0)
-    open_frame(ax)
+    open_frame(ax, title)
     return figure
 
 
@@ -121,17 +125,19 @@ def draw_transition(
     if len(sides) > 1:
         _mark_blocks(ax, len(sides[0]), k)
     ax.set(xlabel="Effect of this fitness, one period earlier", ylabel="On this fitness")
-    ax.set_title(f"{'Signs of the transition' if signs else 'Transition'} matrix\n{note}", size=10)
+    ax.set_title(
+        f"{'Signs of the transition' if signs else 'Transition'} matrix\n{note}", size=10, wrap=True
+    )
     return figure
 
 
 def _label_nodes(ax: Axes, sides: Sequence[pd.Index], k: int) -> None:
     """Name every node, or evenly spaced ones where the names would overlap."""
-    step = -(-k // _MAX_TICKS)
+    step = -(-k // int(np.clip(inches(ax).min() / 0.12, 4, _MAX_TICKS)))
     chosen = [np.arange(0, len(nodes) - step + 1, step) for nodes in sides]
     ticks = np.concatenate([side * len(sides[0]) + some for side, some in enumerate(chosen)])
     labels = [plain(x) for nodes, some in zip(sides, chosen, strict=True) for x in nodes[some]]
-    size = 9 if len(ticks) <= 24 else 7
+    size = 9 if len(ticks) <= min(24, inches(ax).min() / 0.16) else 7
     ax.set_xticks(ticks, labels, rotation=90, size=size)
     ax.set_yticks(ticks, labels, size=size)
     ax.tick_params(length=2)
@@ -216,7 +222,6 @@ def _draw_paths(ax: Axes, time: np.ndarray, fitted: pd.Series, observed: pd.Seri
 
 def _finish(ax: Axes, metric: str, title: str) -> None:
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    ax.set_ylabel(plain(metric))
-    ax.ticklabel_format(axis="y", scilimits=(-5, 5), useMathText=True, useOffset=False)
+    label_values(ax.yaxis, metric)
     ax.margins(x=0.01)
     open_frame(ax, title)

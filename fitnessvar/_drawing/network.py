@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import distance
 
-from .text import get_axes, plain
+from .text import get_axes, inches, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,7 +157,10 @@ def draw_network(
         totals = sizes + 1e-9 * limit * totals / largest
     by_size = shown[np.argsort(-totals[shown], kind="stable")]
     _name_nodes(ax, list(labels), positions, radii, by_size, mode if bipartite else None)
-    ax.set(xlim=(-1.2, 1.2), ylim=(-1.1, 1.15), aspect="equal", title=plain(title))
+    ax.set(xlim=(-1.2, 1.2), ylim=(-1.1, 1.15), aspect="equal")
+    width = max(int(14 * inches(ax)[0]), 20)
+    lines = [textwrap.fill(line, width) for line in title.splitlines()]
+    ax.set_title(plain("\n".join(lines)), fontsize="medium" if width > 50 else "small")
     ax.set_axis_off()
     return figure
 
@@ -205,11 +209,12 @@ def _name_nodes(
     from matplotlib.patheffects import withStroke
 
     style: Any = {"fontsize": 7.5, "path_effects": [withStroke(linewidth=2, foreground="white")]}
-    boxes = np.empty((0, 4))
+    # Type keeps its size in a small picture, so it covers more, and fewer nodes are named.
+    boxes, zoom = np.empty((0, 4)), max(4.2 / inches(ax).min(), 1.0)
     for node in order[: 20 * _NAMED].tolist():
         text = str(labels[node])
         text = text if len(text) <= 26 else text[:25] + "\N{HORIZONTAL ELLIPSIS}"
-        half = np.array([0.011 * len(text) + 0.012, 0.022])
+        half = zoom * np.array([0.011 * len(text) + 0.012, 0.022])
         # A name goes outside its column, or else above its node or below it.
         for way in [(0, 1), (0, -1)] if mode is None else [(2 * mode[node] - 1, 0)]:
             anchor = positions[node] + np.array(way) * (radii[node] + 0.008)
@@ -219,5 +224,5 @@ def _name_nodes(
                 ha, va = ("center", "left", "right")[way[0]], ("center", "bottom", "top")[way[1]]
                 ax.text(anchor[0], anchor[1], plain(text), ha=ha, va=va, zorder=3, **style)
                 break
-        if len(boxes) == _NAMED * (1 if mode is None else 2):
+        if len(boxes) >= _NAMED * (1 if mode is None else 2) / zoom**2:
             break

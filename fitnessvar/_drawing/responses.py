@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .text import PALETTE, get_axes, open_frame, plain
+from .text import PALETTE, get_axes, inches, label_values, open_frame, plain, scaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _COLOURS = (*PALETTE, "#000000")
 # The dashes tell curves apart in print.
 _DASHES = ("-", "--", "-.", ":")
-_PARTS = (("0.15", ":"), (_COLOURS[1], "-."))
+_PARTS = (("0.15", ":"), (_COLOURS[1], "-."), (_COLOURS[2], "--"))
 _OPACITY = {"light": 0.16, "dark": 0.4}
 _ROW_INCHES = 0.2
 
@@ -46,6 +46,7 @@ def draw_responses(
     title: str,
     ax: Axes | None,
     parts: Mapping[str, pd.Series] | None = None,
+    periods: str = "Periods",
 ) -> Figure:
     """Draw curves over horizons, each with its bands, and thin lines for the ``parts`` of one."""
     from matplotlib.ticker import MaxNLocator
@@ -82,28 +83,34 @@ def draw_responses(
         ax.plot(part.index, part.to_numpy(), label=None if drawn else name, zorder=4, **style)
     ax.axhline(0.0, color="0.35", linewidth=0.7, zorder=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    ax.ticklabel_format(axis="y", scilimits=(-5, 5), useMathText=True)
     ax.margins(x=0.02)
-    ax.set(xlabel="Periods after the shock", ylabel=plain(ylabel))
+    ax.set_xlabel(f"{periods} after the shock")
+    label_values(ax.yaxis, ylabel)
     open_frame(ax, title)
     if len(ax.get_legend_handles_labels()[0]) > 1:
         # A long legend finds no empty corner, and would hide curves.
         beside = drawn + len(curves) > len(_COLOURS)
         place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
-        ax.legend(fontsize="small", edgecolor="none", framealpha=0.85, fancybox=False, **place)
+        size = "small"
+        if inches(ax)[0] <= 3.5 and not beside:
+            # Nor has one column of a page an empty corner.
+            size, place = "x-small", {"loc": "upper center", "bbox_to_anchor": (0.4, -0.3)}
+            place |= {"ncols": 2, "columnspacing": 0.8}
+        ax.legend(fontsize=size, edgecolor="none", framealpha=0.85, fancybox=False, **place)
     return figure
 
 
 def draw_propagation(
-    response: pd.DataFrame, top: int, label: str, title: str, ax: Axes | None
+    response: pd.DataFrame, top: int, label: str, title: str, ax: Axes | None, periods: str
 ) -> Figure:
     """Draw the most affected nodes' responses as a map of nodes by horizons."""
     from matplotlib.colors import Normalize, SymLogNorm
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
+    from matplotlib.ticker import MaxNLocator
 
+    response = response.dropna(axis=1, how="all")
     peaks = response.abs().max().to_numpy()
     order = np.argsort(-peaks, kind="stable")[:top]
-    figure, ax = get_axes(ax, (6.8, 1.6 + _ROW_INCHES * max(len(order), 6)))
+    figure, ax = get_axes(ax, (6.8, 1.6 + _ROW_INCHES * min(max(len(order), 6), 40)))
     largest, smallest = float(peaks.max()) or 1.0, peaks[order].min()
     values = response.to_numpy()[:, order].T
     falls, rises = (values < 0).any(), (values >= 0).all() or (values > 0).any()
@@ -115,14 +122,15 @@ def draw_propagation(
         label += " (log scale)"
     colours = "RdBu" if falls and rises else "Reds_r" if falls else "Blues"
     image = ax.imshow(values, cmap=colours, norm=norm, aspect="auto", interpolation="nearest")
-    ax.set_yticks(range(len(order)), [*map(plain, response.columns[order])], fontsize="small")
+    rows = np.arange(0, len(order), int(np.ceil(len(order) * 0.12 / inches(ax)[1])))
+    ax.set_yticks(rows, [*map(plain, response.columns[order[rows]])], fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.tick_params(axis="y", length=0)
-    ax.set_xlabel("Periods after the shock")
+    ax.set_xlabel(f"{periods} after the shock")
     if len(order) < len(peaks):
         ax.set_ylabel(f"The {len(order)} most affected of {len(peaks):,} nodes")
-    numbers = FuncFormatter(lambda value, _: f"{value + 0:g}".replace("-", "\N{MINUS SIGN}"))
-    ax.figure.colorbar(image, ax=ax, label=plain(label), format=numbers, aspect=30)
+    numbers, label = scaled(largest, label)
+    ax.figure.colorbar(image, ax=ax, label=label, format=numbers, aspect=30)
     open_frame(ax, title)
     return figure
 
@@ -151,7 +159,7 @@ def draw_ranking(bars: Bars, top: int, label: str, title: str, ax: Axes | None) 
     ax.set_ylim(len(first) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(plain(label))
+    label_values(ax.xaxis, label)
     _from_zero(ax, title)
     if len(values) > len(first) and (cell := ax.get_subplotspec()) is not None:
         halves = cell.subgridspec(1, 2, width_ratios=[3, 1])

@@ -15,11 +15,15 @@ import pandas as pd
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.ticker import Formatter
 
 
 #: Okabe and Ito's colours, which suit colour-blind readers.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_LARGE = {"trillions": 1e12, "billions": 1e9, "millions": 1e6}
+_PERIODS = {"Q": "Quarters", "M": "Months", "Y": "Years", "A": "Years", "W": "Weeks"}
 
 
 def plain(label: Any) -> str:
@@ -57,13 +61,61 @@ def open_frame(ax: Axes, title: str = "") -> None:
     """Take away the top and the right of the frame, and set a title that may be long."""
     ax.spines[["top", "right"]].set_visible(False)
     if title:
-        ax.set_title(plain(textwrap.fill(title, 70)), fontsize="medium")
+        # Matplotlib wraps at the figure's edge, whatever its size, but not at a neighbour's.
+        grid = ax.get_gridspec()
+        text = textwrap.fill(title, 70) if grid is not None and grid.ncols > 1 else title
+        ax.set_title(plain(text), fontsize="medium", wrap=True)
+
+
+def inches(ax: Axes) -> np.ndarray:
+    """Give the width and the height of the axes."""
+    return ax.bbox.size / ax.figure.dpi
+
+
+def scaled(largest: float, label: str) -> tuple[Formatter, str]:
+    """Give ticks in millions or more if numbers are that large, and a label that says so."""
+    from matplotlib.ticker import FuncFormatter
+
+    word = next((word for word, size in _LARGE.items() if largest >= size), "")
+    ticks = FuncFormatter(partial(_tick, _LARGE.get(word, 1.0)))
+    return ticks, plain(f"{label} ({word})" if word else label)
+
+
+def label_values(axis: Axis, label: str) -> None:
+    """Label an axis of values once all is drawn, scaling large numbers."""
+    from matplotlib.ticker import ScalarFormatter
+
+    ax, largest = axis.axes, np.abs(axis.get_view_interval()).max()
+    shared = ax.get_shared_x_axes() if axis is ax.xaxis else ax.get_shared_y_axes()
+    ticks, text = scaled(largest, label)
+    # Shared axes have one formatter, so a scale in one's label could be wrong for another.
+    if largest < min(_LARGE.values()) or len(shared.get_siblings(ax)) > 1:
+        ticks, text = ScalarFormatter(useOffset=False, useMathText=True), plain(label)
+        ticks.set_powerlimits((-5, 6))
+    axis.set_major_formatter(ticks)
+    axis.set_label_text(text)
+
+
+def _tick(scale: float, value: float, position: Any) -> str:
+    return f"{value / scale + 0:g}".replace("-", "\N{MINUS SIGN}")
+
+
+def period_name(index: pd.Index | None) -> str:
+    """Name the steps of a time index, as in "Quarters"."""
+    frequency = getattr(index, "freqstr", None) or ""
+    return _PERIODS.get(frequency.partition("-")[0].rstrip("SE"), "Periods")
 
 
 def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
     """Give the x-values of a time index, and ticks that do not collide."""
     from matplotlib import dates, ticker
 
+    if isinstance(index, pd.PeriodIndex) and period_name(index) == "Quarters":
+        times, most = index.to_timestamp().to_numpy(), max(inches(ax)[0] // 0.9, 3)
+        step = next((x for x in (1, 2, 4, 8, 20, 40) if len(index) <= x * most), 100)
+        marked = (4 * index.qyear + index.quarter - 1) % step == 0
+        ax.set_xticks(times[marked], index[marked].astype(str))
+        return times
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):

@@ -11,6 +11,7 @@ from .._checks import proportion
 from .._warnings import ReliabilityWarning, warn
 from .report import measures
 from .report.record import Record
+from .report.units import reciprocal
 
 
 class Curves:
@@ -28,6 +29,12 @@ class Curves:
     def baseline(self) -> Any:
         """The expected metric without the shock."""
         return self._by_horizon(self._record.baseline, "baseline")
+
+    @property
+    def relative(self) -> Any:
+        """The response over its baseline, so -0.1 is a fall of 10%; NaN where the baseline is 0."""
+        record = self._record
+        return self._by_horizon(record.response * reciprocal(record.baseline), "relative")
 
     @property
     def shocked(self) -> Any:

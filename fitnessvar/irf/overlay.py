@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._drawing.responses import draw_responses
+from .report.shading import bands_of
 from .report.summary import in_words
 from .result import NetworkIRF
 
@@ -56,7 +57,7 @@ def plot_responses(
         )
     labels = list(responses) if isinstance(responses, Mapping) else _contrasts(irfs)
     curves = {
-        label: (irf.response, irf._bands(bands, alpha))
+        label: (irf.response, bands_of(irf, bands, alpha))
         for label, irf in zip(labels, irfs, strict=True)
     }
     metrics = {irf.metric for irf in irfs}

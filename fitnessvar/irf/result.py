@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._checks import finite_array, proportion, require_work, whole_number
-from .._drawing.responses import Band, draw_propagation, draw_responses
-from .._drawing.text import as_image
+from .._drawing.responses import draw_propagation, draw_responses
+from .._drawing.text import as_image, period_name
 from .._warnings import ReliabilityWarning, warn
 from ..dynamics.exchangeable import Exchangeable
-from ..network.labels import nearest
 from ..network.parts import Parts
 from .bands import covering, envelope, interval, parameter_sets, redrawn_responses
 from .curves import Curves
@@ -23,17 +21,15 @@ from .released import revive
 from .report import measures
 from .report.picture import Picture
 from .report.record import Record, read_model, read_record, write_state
-from .report.summary import ResponseSummary, in_words, summarise
-from .request import path_mean, path_quantiles
+from .report.shading import bands_of
+from .report.summary import ResponseSummary, summarise
+from .report.units import Units
+from .request import path_quantiles
 from .source import Estimated, ResponseQuestion, Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_BANDS = ("paths", "parameters", "simulation")
-# Pairs times paths times horizons that a plot may simulate unasked: a few seconds' work.
-_QUICK = 2.5e8
 
 
 class NetworkIRF(Curves):
@@ -247,13 +243,14 @@ class NetworkIRF(Curves):
         self,
         *,
         ax: Axes | None = None,
-        bands: str | Sequence[str] | None = "auto",
+        bands: str | Sequence[str] | None = "default",
         alpha: float = 0.05,
         bootstrap: Any = None,
         top: int = 30,
         cumulative: bool = False,
         simultaneous: bool = False,
         split: bool = True,
+        units: str = "level",
     ) -> Figure:
         """Draw the response with bands, or a response of every node as a map of its travel.
 
@@ -264,41 +261,51 @@ class NetworkIRF(Curves):
         bands : str, sequence of str or None, optional
             Any of ``"paths"`` (the 10th to the 90th percentile), ``"parameters"`` (`conf_int`)
             and ``"simulation"`` (from `mc_stderr`). ``"auto"`` shows the paths, unless they would
-            take long to simulate, and the simulation error if there is any.
+            take long to simulate, and the simulation error if there is any. The default for a fit
+            is a confidence interval, from the draws that `conf_int` has kept or else from 40,
+            which leave its ends rough. Where there is no interval, the default is ``"auto"``.
         alpha : float, optional
-            One minus the level of the last two kinds.
+            One minus the level of all but the paths.
         bootstrap : optional
             Passed to `conf_int`; giving it shows that band.
         top : int, optional
             In a map, how many of the most affected nodes to show.
         cumulative : bool, optional
-            Draw the cumulative response.
+            Draw the response summed over periods.
         simultaneous : bool, optional
             Passed to `conf_int`; setting it shows that band.
         split : bool, optional
             Draw `direct`, `spillover` and `replaced` beside the response, if it has such parts.
+        units : {"level", "percent"}, optional
+            The metric's own units, or per cent of the baseline, as in `relative`.
+            Bands are divided by the same baseline, and a sum over periods by the baseline's sum.
 
         Returns
         -------
         Figure
         """
         top, title = whole_number(top, "top", 1), f"Shock: {self._record.shock}"
-        label = f"{'Cumulative response' if cumulative else 'Response'} of {in_words(self.metric)}"
-        curve = self.cumulative if cumulative else self.response
+        scale = Units.of(self._record, units, cumulative)
+        curve = (self.cumulative if cumulative else self.response) * scale.factor
         if self._record.columns is not None:
-            if bootstrap is not None or simultaneous or bands not in ("auto", None):
+            if bootstrap is not None or simultaneous or bands not in ("default", "auto", None):
                 raise ValueError(
                     "A map of every node's response has no bands. For one node's, ask "
                     f"irf_network for ({self.metric!r}, node)."
                 )
-            return draw_propagation(curve, top, label, title, ax)
-        shown, parts = self._bands(bands, alpha, bootstrap, cumulative, simultaneous), {}
+            return draw_propagation(curve, top, scale.label, title, ax, self._periods)
+        shown = [
+            *map(scale.band, bands_of(self, bands, alpha, bootstrap, cumulative, simultaneous))
+        ]
+        parts = {}
         if split and self._known_direct() is not None:
             others = {"Spillover": self.spillover, "Replaced": self.replaced}
             parts = {name: part for name, part in others.items() if (part.abs() > 0).any()}
             parts = {"Direct": self.direct, **parts} if parts else {}
             parts = {name: part.cumsum() if cumulative else part for name, part in parts.items()}
-        return draw_responses({"Response": (curve, shown)}, label, title, ax, parts)
+        parts = {name: part * scale.factor for name, part in parts.items()}
+        curves = {"Response": (curve, shown)}
+        return draw_responses(curves, scale.label, title, ax, parts, self._periods)
 
     def plot_network(self, horizon: int = 0, *, ax: Axes | None = None) -> Figure:
         """Draw the network that the shock met, with each node coloured by its response.
@@ -329,7 +336,8 @@ class NetworkIRF(Curves):
         return self.summary().as_text()
 
     def _repr_html_(self) -> str:
-        picture = as_image(lambda ax: self.plot(ax=ax, top=15), f"Response of {self.metric}")
+        name = f"Response of {self.metric}"
+        picture = as_image(lambda ax: self.plot(ax=ax, bands="auto", top=15), name)
         return self.summary().in_brief().as_html() + picture
 
     def __getstate__(self) -> dict[str, Any]:
@@ -357,6 +365,11 @@ class NetworkIRF(Curves):
     @property
     def _request(self) -> ResponseQuestion:
         return self._live().request
+
+    @property
+    def _periods(self) -> str:
+        observed = self._source.observed if self._source else None
+        return period_name(observed[0].index if observed else None)
 
     def _live(self) -> Source:
         if self._source is None:
@@ -398,52 +411,3 @@ class NetworkIRF(Curves):
         if record.paths is None:
             record.paths = np.asarray(self._request.simulate(self._scenario).differences)
         return record.paths
-
-    def _quick_bands(self) -> list[str]:
-        """Name the bands that cost little or nothing."""
-        record = self._record
-        if record.differences is not None:
-            return ["paths", "simulation"]
-        if self._source is None:
-            return ["paths"] * (record.paths is not None)
-        work = len(self._scenario.linking_nodes) ** 2 * record.repetitions * len(record.response)
-        return ["paths"] * (0 < work <= _QUICK)
-
-    def _bands(
-        self,
-        kinds: Any,
-        alpha: float,
-        bootstrap: Any = None,
-        cumulative: bool = False,
-        simultaneous: bool = False,
-    ) -> list[Band]:
-        alpha, record = proportion(alpha, "alpha"), self._record
-        if isinstance(kinds, str) and kinds == "auto":
-            kinds = self._quick_bands()
-        elif not pd.api.types.is_list_like(kinds):
-            kinds = [] if kinds is None else [kinds]
-        for kind in kinds:
-            if kind not in _BANDS:
-                raise ValueError(f"There is no band {kind!r}. {nearest(kind, _BANDS)}")
-
-        def paths() -> np.ndarray:
-            drawn = self._paths()
-            return measures.cumulative_paths(drawn, record.response) if cumulative else drawn
-
-        level, bands = f"{100 * (1 - alpha):g}%", []
-        if "paths" in kinds:
-            lower, upper = path_quantiles(paths(), [0.1, 0.9])
-            bands.append(Band("10th to 90th percentile of paths", lower, upper, "light"))
-        if "parameters" in kinds or bootstrap is not None or simultaneous:
-            lower, upper = self.conf_int(
-                alpha, cumulative=cumulative, simultaneous=simultaneous, bootstrap=bootstrap
-            ).T.to_numpy()
-            origin = "confidence" if bootstrap is None else "bootstrap"
-            name = f"simultaneous {origin} band" if simultaneous else f"{origin} interval"
-            bands.append(Band(f"{level} {name}", lower, upper, "dashed"))
-        if "simulation" in kinds:
-            curve = record.response.cumsum() if cumulative else record.response
-            stderr = record.stderr if record.differences is None else path_mean(paths())[1]
-            margin = special.ndtri(1 - alpha / 2) * stderr
-            bands.append(Band(f"{level} simulation error", curve - margin, curve + margin, "dark"))
-        return bands

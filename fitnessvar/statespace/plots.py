@@ -101,6 +101,7 @@ class PlotMixin(ResultsBase):
         self,
         nodes: Any = None,
         *,
+        side: str | None = None,
         which: str = "smoothed",
         alpha: float = 0.05,
         ax: Axes | None = None,
@@ -114,6 +115,8 @@ class PlotMixin(ResultsBase):
         nodes : node or list of nodes, optional
             By default the nodes with the highest and the lowest mean fitness, and the median
             one if undirected, over all the others in grey.
+        side : {"out", "in"}, optional
+            Draw only this side of a directed network's nodes.
         which : {"smoothed", "filtered"}, default "smoothed"
             Estimates from the whole sample, or from the data up to each period.
         alpha : float, default 0.05
@@ -132,10 +135,20 @@ class PlotMixin(ResultsBase):
             mean, variance = fit.filtered.filtered_mean, fit.filtered.filtered_var
         k, owners, present = fit.layout.k, parts.pairs.owners, parts.present
         paths = pd.DataFrame(np.where(present, mean[:, :k], np.nan), parts.index, fit.layout.names)
+        kept, name = np.ones(k, bool), "fitness"
+        if side is not None:
+            sending = choose("side", side, {"out": True, "in": False})
+            if not parts.pairs.directed:
+                raise ValueError("An undirected network has one fitness a node. Leave out side.")
+            kept = (np.arange(k) < len(parts.pairs.split(parts.nodes)[0])) == sending
+            name = f"{side}-fitness"
+        paths = paths.loc[:, kept]
         if nodes is None:
-            chosen = _typical_nodes(paths, owners)
+            chosen = _typical_nodes(paths, owners[kept])
         elif not len(chosen := owners[in_order(parts.nodes, parts.pairs, nodes)]):
             raise ValueError("nodes is empty. Name at least one node, or leave it out.")
+        if not np.isin(chosen, owners[kept]).all():
+            raise ValueError(f"Some of these nodes have no {name}. Name others, or leave out side.")
         margin, labels = (
             quantile * np.sqrt(np.maximum(variance[:, :k], 0)),
             node_names(parts.nodes, parts.pairs),
@@ -143,10 +156,10 @@ class PlotMixin(ResultsBase):
         bands = f", with {100 * (1 - alpha):g}% bands" if margin[present].max() > 1e-6 else ""
         return draw_fitness(
             paths,
-            margin,
-            {labels[node]: np.flatnonzero(owners == node).tolist() for node in chosen},
+            margin[:, kept],
+            {labels[node]: np.flatnonzero(owners[kept] == node).tolist() for node in chosen},
             background=nodes is None,
-            title=f"{which.capitalize()} fitness{' net of the factor' * fit.layout.factor}{bands}",
+            title=f"{which.capitalize()} {name}{' net of the factor' * fit.layout.factor}{bands}",
             unit=self._unit,
             ax=ax,
         )

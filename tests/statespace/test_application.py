@@ -40,7 +40,8 @@ def test_500_paths_agree_with_the_exact_response(results, shock):
     assert (abs(irf.response - exact.response) <= 4 * irf.mc_stderr + 1e-12).all()
     assert (irf.quantile(0.1) < irf.response)[1:].all()
     assert (irf.response < irf.quantile(0.9))[1:].all()
-    assert "10th to 90th percentile of paths" in irf.plot().axes[0].get_legend_handles_labels()[1]
+    ax = irf.plot(bands="auto").axes[0]
+    assert "10th to 90th percentile of paths" in ax.get_legend_handles_labels()[1]
 
 
 def test_the_response_depends_on_the_date_and_on_the_lender(results, shock):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._drawing.responses import draw_responses
-from ..report.summary import in_words
+from ..report.units import Units
 from ..result import NetworkIRF
 from ..shocks import check_size
 from .hurdle import HurdleShock, joined
@@ -47,13 +47,15 @@ class HurdleIRF(NetworkIRF):
         """The rest: what the amounts on the links that remain have shrunk or grown."""
         return self._by_horizon(self._record.response - self._through_links, "amounts")
 
-    def plot_split(self, *, ax: Axes | None = None) -> Figure:
+    def plot_split(self, *, ax: Axes | None = None, units: str = "level") -> Figure:
         """Draw the response beside its parts, `links` and `amounts`.
 
         Parameters
         ----------
         ax : Axes, optional
             Where to draw. The default is a new figure.
+        units : {"level", "percent"}, optional
+            The metric's own units, or per cent of the baseline, as in `relative`.
 
         Returns
         -------
@@ -64,9 +66,10 @@ class HurdleIRF(NetworkIRF):
                 f"{self.metric!r} has a value for each node. For one node's split, ask "
                 f"irf_network for ({self.metric!r}, node)."
             )
-        parts = {"Through links": self.links, "Through amounts": self.amounts}
-        label, title = f"Response of {in_words(self.metric)}", f"Shock: {self._record.shock}"
-        return draw_responses({"Response": (self.response, [])}, label, title, ax, parts)
+        (factor, label), title = Units.of(self._record, units), f"Shock: {self._record.shock}"
+        parts = {"Through links": self.links * factor, "Through amounts": self.amounts * factor}
+        curve = self.response * factor
+        return draw_responses({"Response": (curve, [])}, label, title, ax, parts, self._periods)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "links": self._through_links}

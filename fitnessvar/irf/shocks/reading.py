@@ -74,6 +74,12 @@ def each(scenario: Scenario, by: str, shock: float | str, duration: int | None) 
     return dict(zip(labels, shocks, strict=True))
 
 
+@singledispatch
+def moves_amounts(scenario: Scenario) -> bool:
+    """Say whether the fitnesses add to log amounts, and not to log-odds."""
+    return False
+
+
 def require_present(positions: np.ndarray, scenario: Scenario, consequence: str) -> None:
     """Refuse nodes that are absent at horizon 0."""
     absent = (
@@ -106,21 +112,23 @@ def _read_step(step: Step, scenario: Scenario) -> Shock:
 def _read_sizes(step: Step, scenario: Scenario) -> Shock:
     sizes, nodes, k = step.subject, scenario.nodes, scenario.all_pairs.k
     unit = " sd" * step.in_sd
+    percent = moves_amounts(scenario) and not step.in_sd
     if isinstance(sizes, pd.Series) and len(sizes) != k:
         if sizes.index.has_duplicates:
             raise ValueError(f"shock names {listing(sizes.index[sizes.index.duplicated()])} twice.")
         sizes = dict(sizes.items())
     if isinstance(sizes, Mapping):
         positions, values, named = _read_mapping(sizes, scenario)
-        text = _describe(named, unit)
+        text = _describe(named, unit, percent)
     elif pd.api.types.is_list_like(sizes):
         vector = fitness_vector(sizes, "shock", nodes, scenario.all_pairs)
         positions = np.flatnonzero(vector)
         values, names = vector[positions], scenario.fitness_names
-        text = _describe({names[i]: vector[i] for i in positions}, unit)
+        text = _describe({names[i]: vector[i] for i in positions}, unit, percent)
     else:
         size = shock_size(np.asarray(sizes).item(), "shock")
-        positions, text = scenario.visible, f"{size:+g}{unit} to every fitness"
+        positions, text = scenario.visible, f"{_rounded(size)}{unit} to every fitness"
+        text = f"{_change(size)} at each end of every pair" if percent else text
         values = np.full(len(positions), size)
     require_present(positions % len(nodes), scenario, "cannot be shocked")
     kind, share = (Hold, 0.0) if step.kind == "hold" else (Impulse, step.permanent)
@@ -188,7 +196,7 @@ def _read_cut(step: Step, scenario: Scenario) -> Shock:
 def _read_pairs(step: Step, scenario: Scenario) -> Shock:
     move = _pair_move(step.subject, step, scenario)
     named = {_pair_name(pair, scenario): size for pair, size in step.subject.items()}
-    return Shock((), (), _describe(named), pair_moves=(move,))
+    return Shock((), (), _describe(named, percent=moves_amounts(scenario)), pair_moves=(move,))
 
 
 def _pair_move(
@@ -339,10 +347,22 @@ def _few(items: list[str]) -> str:
     return ", ".join(items[:3]) + f" and {len(items) - 3:,} more" * (len(items) > 3)
 
 
-def _describe(sizes: dict[str, float], unit: str = "") -> str:
-    # "-10 to 0" would read as a range.
-    items = [
-        f"{size:+g}{unit} to {'node ' * name.lstrip('-')[:1].isdigit()}{name}"
-        for name, size in sizes.items()
-    ]
+def _rounded(size: float) -> str:
+    return f"{float(f'{size:.3g}'):+g}"
+
+
+def _change(size: float) -> str:
+    """Put a change of a logarithm in words."""
+    # Far from 0, a rounded percentage would read as a removal, or overflow.
+    if abs(size) > 7:
+        return f"a log change of {_rounded(size)}"
+    return f"a {'cut' if size < 0 else 'rise'} of {_rounded(100 * np.expm1(size))[1:]}%"
+
+
+def _describe(sizes: dict[str, float], unit: str = "", percent: bool = False) -> str:
+    items = []
+    for name, size in sizes.items():
+        lead = f"{_change(size)} in" if percent else f"{_rounded(size)}{unit} to"
+        # "-10 to 0" would read as a range.
+        items.append(f"{lead} {'node ' * name.lstrip('-')[:1].isdigit()}{name}")
     return _few(items) or "none"
