@@ -20,7 +20,7 @@ from ..montecarlo import link_paths
 from ..scenario import Scenario
 from ..shocks import Shock, each, warn_if_runaway
 from ..shocks.interventions import Intervention, Step, impulse
-from ..shocks.reading import covariate_of, read_for
+from ..shocks.reading import covariate_of, moves_amounts, read_for
 from .scenario import AmountScenario, LinkPaths
 
 _NO_SHOCK = Shock(())
@@ -155,6 +155,11 @@ def joined(links: Scenario, amounts: Scenario) -> HurdleScenario:
 
 def _fields(scenario: Scenario) -> dict[str, Any]:
     return {field.name: getattr(scenario, field.name) for field in fields(AmountScenario)}
+
+
+@moves_amounts.register
+def _moves_amounts(scenario: AmountScenario) -> bool:
+    return True
 
 
 @read_for.register

@@ -195,7 +195,8 @@ def test_intervals_cover_the_parameters_of_both_families():
 
 def test_a_split_response_is_drawn_summarised_and_pickled():
     irf = fitted().irf_network("volume", SHOCK, link_shock=SHOCK, steps=2, repetitions=20, rng=0)
-    assert "amounts: -0.3 to b (out); links: -0.3 to b (out)" in " ".join(repr(irf).split())
+    label = "amounts: a cut of 25.9% in b (out); links: -0.3 to b (out)"
+    assert label in " ".join(repr(irf).split())
     assert irf.plot().axes and irf.plot_network().axes
     lines = {line.get_label(): line.get_ydata() for line in irf.plot_split().axes[0].lines}
     np.testing.assert_allclose(lines["Through links"] + lines["Through amounts"], irf.response)
