@@ -69,7 +69,7 @@ def open_frame(ax: Axes, title: str = "") -> None:
 
 def inches(ax: Axes) -> np.ndarray:
     """Give the width and the height of the axes."""
-    return ax.bbox.size / ax.figure.dpi
+    return np.array(ax.bbox.size) / ax.figure.dpi
 
 
 def scaled(largest: float, label: str) -> tuple[Formatter, str]:
