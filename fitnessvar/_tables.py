@@ -114,6 +114,10 @@ class LabelledFrame(pd.DataFrame):
     def _constructor(self) -> type[LabelledFrame]:
         return LabelledFrame
 
+    def _constructor_from_mgr(self, mgr: Any, axes: Any) -> LabelledFrame:
+        # pandas 2.2.0 would hand its own internals to the constructor, and then warn of that.
+        return LabelledFrame._from_mgr(mgr, axes=axes)
+
     def to_csv(self, *args: Any, **kwargs: Any) -> Any:
         """Write the frame as `pandas.DataFrame.to_csv` does."""
         return self._inert().to_csv(*args, **kwargs)
