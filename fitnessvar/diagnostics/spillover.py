@@ -216,6 +216,9 @@ class _Noted(ChiSquaredTest):
 class SpilloverTest(_Noted):
     """A test of ``b = 0``, as returned by ``results.test_spillover``.
 
+    Its ``verdict`` is "spillover" if both p-values reject, "none" if ``pvalue`` does not, and
+    otherwise "cannot tell".
+
     Attributes
     ----------
     b, bse : float
@@ -227,8 +230,6 @@ class SpilloverTest(_Noted):
     robust_pvalue : float
         The same with the local factor always in. It may take another fit, which is made on first
         use. If that is impossible it is NaN, and a note says why.
-    verdict : str
-        "spillover" if both p-values reject, "none" if ``pvalue`` does not, else "cannot tell".
     wald, likelihood_ratio : float
         The test's statistic is the first, unless the second is less than half of it and is
         between nested fits. The second is NaN if the first left nothing to confirm.
