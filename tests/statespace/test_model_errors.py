@@ -137,7 +137,8 @@ def test_an_unknown_keyword_is_a_type_error(call):
         call(fitted())
 
 
-def test_a_model_too_large_is_advised_only_what_it_does_not_use_yet():
+def test_a_network_too_large_to_list_gets_the_sparse_filter():
     links = [sparse.eye(4000, k=k, format="csr") for k in (1, 2, 3)]
-    with pytest.raises(ValueError, match=r'Use intercept="common", or fewer nodes'):
-        fv.FitnessStateSpace.recommended(fv.TemporalNetwork(links, directed=True))
+    model = fv.FitnessStateSpace.recommended(fv.TemporalNetwork(links, directed=True))
+    assert "sparse=True" in model._options.remark
+    assert len(model._problem.panel) < 100_000

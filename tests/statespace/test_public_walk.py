@@ -285,6 +285,7 @@ RESULTS = {
     "causality_table": lambda r: probabilities(r.causality_table()["adjusted"].dropna()),
     "check_response": lambda r: len(r.check_response(steps=1, draws=39, rng=0).summary_frame()),
     "replacement": lambda r: r.replacement()["share"].isna().all(),
+    "likeliest_links": lambda r: len(r.likeliest_links(2)) <= 2,
     "permanent_share": lambda r: not r.permanent_share.any(),
     "connectedness": lambda r: np.isfinite(r.connectedness(3).iloc[:K, :K]).all(axis=None),
     "factor": lambda r: needs("common_factor=True", lambda: r.factor),

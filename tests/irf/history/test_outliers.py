@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitnessvar as fv
-from fitnessvar.irf.history import outliers
 from worlds.crisis import CRISIS, MODELS, market
 from worlds.exact import World
 
@@ -37,7 +36,7 @@ def test_a_common_fall_has_no_outliers():
 
 
 @pytest.mark.parametrize("kind", ["undirected", "directed", "two-mode"])
-def test_one_node_s_fall_in_amounts_moves_the_factor_s_part_much_less(kind, monkeypatch):
+def test_one_node_s_fall_in_amounts_is_credited_to_it_more_than_to_the_factor(kind):
     world = World(kind, 12, 40, amounts=True)
     fall = np.outer(np.arange(40) >= 35, np.nonzero(world.mask)[0] == 0)
     calm, fallen = (
@@ -47,7 +46,6 @@ def test_one_node_s_fall_in_amounts_moves_the_factor_s_part_much_less(kind, monk
         for size in (0.0, -3.0)
     )
     mended = fallen.decompose("volume", start=-5)
-    monkeypatch.setattr(outliers, "_CHANCE", 0.0)
-    true, plain = (x.decompose("volume", start=-5).ranking["factor"] for x in (calm, fallen))
+    shift = mended.ranking["factor"] - calm.decompose("volume", start=-5).ranking["factor"]
     assert mended.outliers[0] == mended.contributions.columns[0]
-    assert abs(mended.ranking["factor"] - true) < 0.6 * abs(plain - true)
+    assert abs(shift) < 0.5 * abs(mended.contributions.iloc[:, 0].mean())
