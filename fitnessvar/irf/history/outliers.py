@@ -44,11 +44,6 @@ def with_outliers(episode: Episode) -> tuple[Episode, np.ndarray]:
     if history.cov is None or not layout.factor or pairs.n < _FEWEST_NODES:
         return episode, single
     runs = _runs(episode if onward == window else Episode(history, onward))
-    if history.scales is not None:
-        # A run that holds one huge shock is followed by the filter itself.
-        since = np.arange(len(onward))[:, None]
-        followed = (history.scales[onward] > _FAR) & (since < runs[pairs.owners])
-        runs[pairs.owners[followed.any(axis=0)]] = 0
     if not runs.any():
         return episode, single
     periods = range(max(window.start - _LEAD, 0), onward.stop)
