@@ -207,7 +207,10 @@ class SparseScenario:
                 continue
             if not horizon:
                 odds, shift, seen = np.broadcast_arrays(mean + lags.lagged, shift, lags.links)
-                values, linked = counterfactual(seen, odds[None], shift).single[0], lags.linked
+                values, linked = (
+                    counterfactual(seen, np.array(odds[None]), shift).single[0],
+                    lags.linked,
+                )
                 # The slope of a fall, which can only take links away.
                 now = Expected(values, seen / (1 + np.exp(np.minimum(odds, 700.0))))
             else:

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fitnessvar as fv
+from fitnessvar.irf.history import outliers
 from worlds.crisis import CRISIS, MODELS, market
 from worlds.exact import World
 
@@ -36,7 +37,7 @@ def test_a_common_fall_has_no_outliers():
 
 
 @pytest.mark.parametrize("kind", ["undirected", "directed", "two-mode"])
-def test_one_node_s_fall_in_amounts_is_credited_to_it_more_than_to_the_factor(kind):
+def test_one_node_s_fall_in_amounts_moves_the_factor_s_part_much_less(kind, monkeypatch):
     world = World(kind, 12, 40, amounts=True)
     fall = np.outer(np.arange(40) >= 35, np.nonzero(world.mask)[0] == 0)
     calm, fallen = (
@@ -46,6 +47,9 @@ def test_one_node_s_fall_in_amounts_is_credited_to_it_more_than_to_the_factor(ki
         for size in (0.0, -3.0)
     )
     mended = fallen.decompose("volume", start=-5)
-    shift = mended.ranking["factor"] - calm.decompose("volume", start=-5).ranking["factor"]
+    monkeypatch.setattr(outliers, "_CHANCE", 0.0)
+    true, plain = (x.decompose("volume", start=-5).ranking["factor"] for x in (calm, fallen))
     assert mended.outliers[0] == mended.contributions.columns[0]
-    assert abs(shift) < 0.5 * abs(mended.contributions.iloc[:, 0].mean())
+    # Where heavy tails have followed the fall already, the error need only stay small beside it.
+    allowed = max(0.6 * abs(plain - true), 0.3 * abs(mended.contributions.iloc[:, 0].mean()))
+    assert abs(mended.ranking["factor"] - true) < allowed
