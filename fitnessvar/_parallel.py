@@ -6,7 +6,9 @@ import functools
 import numbers
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import joblib
@@ -50,6 +52,7 @@ class _SingleThreadedBlas:
 
 
 _BLAS = _SingleThreadedBlas()
+_THREADS = ContextVar("threads", default=1)
 
 
 def progress(
@@ -88,18 +91,11 @@ def run_tasks(
     Returns the results in the order of the tasks, and the message of each failure by position.
     A tolerated failure leaves None as its result; otherwise its exception is raised.
     """
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise ValueError(
-            f"n_jobs must be a number of workers, or -1 for one on each core, not {n_jobs!r}."
-        )
-    if n_jobs > _MOST_WORKERS:
-        raise ValueError(
-            f"n_jobs={n_jobs:,} is above the limit of {_MOST_WORKERS:,}. Use -1 for all workers."
-        )
+    n_jobs = _workers(n_jobs)
     calls = [joblib.delayed(_run_one)(function, task, tolerate_failures) for task in tasks]
     # The multiprocessing backend cannot hand results over one by one, so it shows no progress.
     streams = getattr(joblib.parallel.get_active_backend()[0], "supports_return_generator", False)
-    outcomes = joblib.Parallel(int(n_jobs), return_as="generator" if streams else "list")(calls)
+    outcomes = joblib.Parallel(n_jobs, return_as="generator" if streams else "list")(calls)
     try:
         done = list(progress(outcomes, description, total=len(calls)))
     except KeyboardInterrupt as interrupt:
@@ -108,6 +104,35 @@ def run_tasks(
         raise
     failures = {i: message for i, (_, message) in enumerate(done) if message is not None}
     return [result for result, _ in done], failures
+
+
+@contextmanager
+def threads(n_jobs: int) -> Iterator[None]:
+    """Let `in_threads` use this many threads within the block."""
+    token = _THREADS.set(_workers(n_jobs))
+    try:
+        yield
+    finally:
+        _THREADS.reset(token)
+
+
+def in_threads(function: Callable[[Any], Item], tasks: Iterable[Any]) -> list[Item]:
+    """Call ``function(task)`` for each task. Threads share the data, and kernels free the GIL."""
+    with _BLAS:
+        parallel = joblib.Parallel(_THREADS.get(), backend="threading")
+        return list(parallel(map(joblib.delayed(function), tasks)))
+
+
+def _workers(n_jobs: Any) -> int:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(
+            f"n_jobs must be a number of workers, or -1 for one on each core, not {n_jobs!r}."
+        )
+    if n_jobs > _MOST_WORKERS:
+        raise ValueError(
+            f"n_jobs={n_jobs:,} is above the limit of {_MOST_WORKERS:,}. Use -1 for all workers."
+        )
+    return int(n_jobs)
 
 
 def _run_one(function: Callable[[Any], Any], task: Any, tolerate: bool) -> tuple[Any, str | None]:

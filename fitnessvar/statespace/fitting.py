@@ -12,7 +12,7 @@ import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from .._checks import whole_number
-from .._parallel import progress
+from .._parallel import progress, threads
 from .._warnings import ConvergenceWarning, ReliabilityWarning, warn
 from ..dynamics.transitions import Full
 from ..estimation.fitting import Estimate, fit
@@ -44,6 +44,7 @@ class FittingMixin(MLEModel):
         *,
         return_params: bool = False,
         low_memory: bool = False,
+        n_jobs: int = 1,
     ) -> Any:
         """Estimate the parameters. This needs no tuning, and shows progress only if it is long.
 
@@ -64,6 +65,9 @@ class FittingMixin(MLEModel):
             Called after each iteration with the whole vector of parameters.
         return_params : bool
             Return the parameters alone.
+        n_jobs : int
+            Threads for the Hessians of a model that follows each pair, or -1 for one on each core.
+            They pay on large networks, and each adds memory. The result is the same for any number.
         cov_kwds, method, full_output, disp, low_memory
             Accepted as in statsmodels, without effect: each structure has its own optimiser and
             exact derivatives, and dense arrays are built only on demand.
@@ -98,7 +102,8 @@ class FittingMixin(MLEModel):
                 callback(params)
 
         try:
-            estimate = fit(self._problem, start, fixed, self._options.penalty, maxiter, report)
+            with threads(n_jobs):
+                estimate = fit(self._problem, start, fixed, self._options.penalty, maxiter, report)
         except np.linalg.LinAlgError as error:
             raise ValueError(
                 "The fit ran into a singular covariance: some fitnesses never change or move as "

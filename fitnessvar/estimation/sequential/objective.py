@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._parallel import in_threads
 from ..._parameters import Variance
 from ...filters.sequential.backward import Trace
 from ...filters.sequential.forward import Filter
@@ -105,15 +106,16 @@ class SequentialPoint(Point):
 
     def _differences(self, size: float, *, slope: bool) -> np.ndarray:
         """Differentiate the slope or the terms, a row a coordinate, and backward at a wall."""
-        here, rows = self.slope if slope else self.terms, []
-        for unit in np.eye(len(self.position)):
-            row = np.zeros(len(here))
+        here = self.slope if slope else self.terms
+
+        def row(unit: np.ndarray) -> np.ndarray:
             for step in (size, -size):
                 point = self.objective.at(self.position + step * unit, self.sweeps, slope=slope)
                 if point is not None:
-                    row = ((point.slope if slope else point.terms) - here) / step
-                    break
-            rows.append(row)
+                    return ((point.slope if slope else point.terms) - here) / step
+            return np.zeros(len(here))
+
+        rows = in_threads(row, np.eye(len(self.position)))
         return np.reshape(rows, (len(rows), len(here)))
 
     @cached_property
