@@ -50,6 +50,19 @@ def test_cumulative_responses_match_the_dense_engine(kind):
     assert np.abs(gaps).max() < (0.1 if "memory" in kind else 0.05)
 
 
+@pytest.mark.slow
+def test_memory_and_uncertain_pair_effects_keep_the_dense_engine_s_links():
+    *both, node = fits(True)
+    changes = {"memory": 4.0, "sigma2.pair.fading": 12.0, "pair.phi": 0.7, "mean": -4.5}
+    params = {**both[0].params, **changes}
+    dense, sparse = (
+        x.model.filter(params).irf_network("links", {node: -2}, steps=6, repetitions=100, rng=0)
+        for x in both
+    )
+    np.testing.assert_allclose(sparse.baseline, dense.baseline, rtol=0.07)
+    assert sparse.response.sum() == pytest.approx(dense.response.sum(), rel=0.1)
+
+
 @pytest.mark.parametrize("shock", ["impulse", "remove"])
 @pytest.mark.parametrize("memory", [False, True])
 def test_ranking_matches_single_responses(shock, memory):

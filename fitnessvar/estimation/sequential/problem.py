@@ -27,8 +27,9 @@ SAMPLE_EMPTY, SAMPLE_ALL = 600_000, 2_000_000
 _PAIRS_AN_END = 4
 # A first, rough search uses about this many pair-periods, if the sample has several times as many.
 _ROUGH, _SEVERAL = 60_000, 3
-# Its first curvature comes from a fifth of the periods, and at least this many.
-_HEAD = 14
+# Its first curvature comes from a fifth of the periods, and at least this many; or the second
+# figure, where even those pairs are too many.
+_HEAD, _SHORT_HEAD = 14, 4
 # Moves last if their persistence is above the first, or the means drift by this share of a shock.
 _PERSISTENT, _WALKING = 0.85, 0.3
 
@@ -242,7 +243,8 @@ class SequentialProblem:
         few = _SEVERAL * len(kept) <= len(self.estimated_on[0])
         pairs = (kept, counts) if few else self.estimated_on
         seen = np.flatnonzero(self.panel.signs.any(axis=1))
-        stop = seen[max(_HEAD, len(seen) // 5)] if len(seen) > 2 * _HEAD else None
+        head = _SHORT_HEAD if len(pairs[0]) * len(seen) > SAMPLE_EMPTY else _HEAD
+        stop = seen[max(head, len(seen) // 5)] if len(seen) > 2 * head else None
         return [
             self._objective(*pairs, fixed) if few else None,
             None if stop is None else self._objective(*pairs, fixed, stop),

@@ -12,8 +12,9 @@ from ...filters.sequential.panel import Panel
 from ...filters.sequential.results import NodeStates
 from ...irf.amounts.doubt import surplus_variance
 from ...irf.scenario import Surprises
-from ...irf.sparse.scenario import Memory, OwnShocks, SparseScenario, refusal
-from ...links.model import EVER
+from ...irf.sparse.memory import Index, Memory
+from ...irf.sparse.scenario import OwnShocks, SparseScenario, refusal
+from ...links.sites import pair_sums
 from ...network.parts import Parts
 from ..origin import Future, spliced
 from .exposure import ExposureDynamics
@@ -63,8 +64,6 @@ class SparseScenarioFit(FilteredFit):
         links, exposure = origin.system.links.in_effect(), None
         if isinstance(self.problem.design.dynamics, ExposureDynamics) and self.layout.sides == 2:
             exposure = tuple(system.transition.spillover.factors[[0, -1]].tolist())  # type: ignore[union-attr]
-        notes = [_APPROXIMATE] * links.dynamic
-        notes += [f"No shock moves the term {x.name}." for x in links.others if x is not EVER]
         return SparseScenario(
             parts.nodes,
             parts.pairs,
@@ -73,17 +72,17 @@ class SparseScenarioFit(FilteredFit):
             ends,
             counts[kept],
             index,
-            _memory(origin, t, kept, len(exact)) if links.dynamic else None,
+            _memory(origin, kept, len(exact)) if links.dynamic else None,
             system.transition,
             OwnShocks(system.by_fitness(system.transitory.shocks.diagonal(), lasting)),
             Surprises(*system.surprises(lasting)) if system.permanent.drift else None,
             exposure,
-            tuple(notes),
+            (_APPROXIMATE,) * links.dynamic,
         )
 
     def _indices(
         self, origin: Filter, t: int, regimes: np.ndarray, future: Future, doubt: bool, kept: Any
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
+    ) -> list[Index]:
         """Give the moments of the ``kept`` pairs' index, without the terms of `Memory`."""
         system, state, periods = origin.system, origin.state, len(regimes)
         panel = origin.panel.unseen(t, periods, self._covariates(t, periods, future))
@@ -96,32 +95,38 @@ class SparseScenarioFit(FilteredFit):
         bare = replace(system, links=replace(system.links, terms={}))
         forward = Filter(bare, replace(panel, regimes=regimes), loadings, state)
         forward.scale, found = origin.scale, []
-        held = system.links.coefs * [term is not EVER for term in system.links.others]
         for horizon in range(periods):
             forward.enter(horizon)
             mean, var = self._index_moments(forward, forward.predict(forward.state, noisy=False))
             if not horizon:
                 added = system.noise * system.noise_scale(origin.sizes)
                 added = added - self.family.weighted * surplus_variance(mean, var, True)
-            mean = mean + held @ origin.panel.statistics[t + (horizon > 0)]
-            found.append((mean[kept], np.maximum(var + added, 0.0)[kept]))
+            var = np.maximum(var + added, 0.0)
+            found.append(Index(mean[kept], var[kept], _persistence(forward, var)[kept]))
             forward.leave()
         return found
 
 
-def _memory(origin: Filter, t: int, kept: np.ndarray, exact: int) -> Memory:
+def _persistence(forward: Filter, var: np.ndarray) -> np.ndarray:
+    """Give about the share of a departure in each pair's index that is left a period later."""
+    system, state = forward.system, forward.state
+    (cross, fading), rate = state.effects[3:], system.pairs.transition[1]
+    faded = (1 - rate) * (cross + fading)
+    moving = (state.blocks[:, 2:, :2] + state.blocks[:, 2:, 2:]).diagonal(axis1=1, axis2=2)
+    losses = (1 - system.transition.own.diagonal()) * moving
+    faded += pair_sums(forward.panel.ends, losses.T.flatten())
+    return np.clip(1 - faded / np.maximum(var, 1e-12), -1.0, 1.0).astype("f4")
+
+
+def _memory(origin: Filter, kept: np.ndarray, exact: int) -> Memory:
     panel, links = origin.panel, origin.system.links
-    ever, linked = links.terms.get(EVER, 0.0), np.zeros(len(panel))
-    if ever:
-        linked = panel.statistics[t, links.others.index(EVER)].astype(float)
-    lagged = ever * linked + (links.lags @ origin.prediction.lags if links.lags.size else 0.0)
+    lagged = links.lags @ origin.prediction.lags
     # A pair whose reverse is not followed has never linked, and is about as likely as its reverse.
     places = np.full(len(panel) + 1, -1)
     places[kept[:exact]] = np.arange(exact)
     reverses = places[panel.lag_positions[1][kept]]
     reverses = np.where(reverses < 0, np.arange(len(kept)), reverses)
-    known = origin.state.links[kept], lagged[kept], linked[kept]
-    return Memory(links.memory, links.reverse, ever, *known, reverses)
+    return Memory(links.memory, links.reverse, origin.state.links[kept], lagged[kept], reverses)
 
 
 def _known_links(panel: Panel, parts: Parts, t: int) -> np.ndarray:

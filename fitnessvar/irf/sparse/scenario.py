@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 
 from ...filters.sequential.transition import Transition
-from ...links.chain import counterfactual
 from ...links.family import Family
 from ...network.labels import fitness_names
 from ...network.pairs import Pairs
 from ..arms import Closure
 from ..scenario import Surprises
+from .memory import Chain, Expected, Index, Memory
 
 
 def refusal(what: str, instead: str = "") -> ValueError:
@@ -44,30 +44,6 @@ class OwnShocks(NamedTuple):
     variances: np.ndarray
 
 
-class Memory(NamedTuple):
-    """The coefficients of the terms that follow a shock, and what they read at horizon 0.
-
-    ``lagged`` is what they added to the log-odds of the ``links`` seen then. ``linked`` marks the
-    pairs that had linked before, and ``reverses`` holds the position of each entry's reverse.
-    """
-
-    memory: float
-    reverse: float
-    ever: float
-    links: np.ndarray
-    lagged: np.ndarray
-    linked: np.ndarray
-    reverses: np.ndarray
-
-
-class Expected(NamedTuple):
-    """Each entry's link or amount, and its slopes in the index and in the last link."""
-
-    values: np.ndarray
-    slopes: np.ndarray
-    carried: Any = 0.0
-
-
 @dataclass(frozen=True, eq=False)
 class SparseScenario:
     """The part of `Scenario` that reads shocks and metrics, with lists in place of matrices.
@@ -77,7 +53,7 @@ class SparseScenario:
     ends : ndarray (2, entries)
         Each entry's two fitnesses. A stand-in has k for the one that it does not speak for.
     counts : ndarray (entries,)
-    index : sequence of (mean, variance)
+    index : sequence of Index
         For each horizon, without the terms of ``lags``, which is None if links have no memory.
     """
 
@@ -87,7 +63,7 @@ class SparseScenario:
     family: Family
     ends: np.ndarray
     counts: np.ndarray
-    index: Sequence[tuple[np.ndarray, np.ndarray]]
+    index: Sequence[Index]
     lags: Memory | None
     transition: Transition
     stated_cov: OwnShocks
@@ -190,51 +166,18 @@ class SparseScenario:
     def follow(self, arm: Any) -> Iterator[Expected]:
         """Yield each horizon of an arm, which gives the entries' shifts and flags of the open ones.
 
-        Past the last horizon the index stands still. With p the chance of a last link, e that of
-        any so far, and I the logistic-normal integral, a link has the chance::
-
-            p I(z + ever + memory) + (e - p) I(z + ever) + (1 - e) I(z)
-
-        That takes p and e as independent of z, and the reverse link at its mean. Shifts of shape
-        (2, entries) are those if the source's node is shocked, and if the target's is.
+        Past the last horizon the index stands still. Shifts of shape (2, entries) are those if the
+        source's node is shocked, and if the target's is.
         """
-        lags, last, linked = self.lags, np.empty(0), np.empty(0)
+        chain = None if self.lags is None else Chain(self.lags, self.family)
         for horizon, (shift, opened) in enumerate(arm):
-            mean, var = self.index[min(horizon, self.steps)]
-            if lags is None:
-                values, slopes = self._mean(mean + shift, var)
-                yield Expected(values * opened, slopes)
+            index = self.index[min(horizon, self.steps)]
+            if chain is not None:
+                yield (chain.step if horizon else chain.start)(index, shift, opened)
                 continue
-            if not horizon:
-                odds, shift, seen = np.broadcast_arrays(mean + lags.lagged, shift, lags.links)
-                values, linked = (
-                    counterfactual(seen, np.array(odds[None]), shift).single[0],
-                    lags.linked,
-                )
-                # The slope of a fall, which can only take links away.
-                now = Expected(values, seen / (1 + np.exp(np.minimum(odds, 700.0))))
-            else:
-                mean = mean + shift
-                if lags.reverse:
-                    other = last[::-1] if last.ndim == 2 else last
-                    mean = mean + lags.reverse * other[..., lags.reverses]
-                forms = self._mean(mean + lags.ever, var)
-                lasts = self._mean(mean + lags.ever + lags.memory, var)
-                both = forms + last * (lasts - forms)
-                if lags.ever:
-                    first = self._mean(mean, var)
-                    both += (1 - linked) * (first - forms)
-                    linked = linked + (1 - linked) * first[0] * opened
-                now = Expected(
-                    both[0].copy(), both[1].astype("f4"), (lasts - forms)[0].astype("f4")
-                )
-            last = now.values * opened
-            linked = np.maximum(linked, last)
-            yield now._replace(values=last)
-
-    def _mean(self, mean: np.ndarray, var: np.ndarray) -> np.ndarray:
-        flat = np.broadcast_to(var, mean.shape).flatten()
-        return np.reshape(self.family.mean(mean.ravel(), flat), (2, *mean.shape))
+            mean, var = np.broadcast_arrays(index.mean + shift, index.var)
+            values, slopes = self.family.mean(mean.flatten(), var.flatten())
+            yield Expected(values.reshape(mean.shape) * opened, slopes.reshape(mean.shape))
 
     def at_ends(self, vector: np.ndarray, fill: float = 0.0) -> np.ndarray:
         """Give each entry's two values of a vector of k, (2, entries)."""
