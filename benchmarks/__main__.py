@@ -46,6 +46,7 @@ BENCHMARKS = {
     "periods-by-option": scale.periods_by_option,
     "nodes": scale.nodes,
     "refusal": scale.refusal,
+    "threads": workers.threads,
     "workers": workers.workers,
 }
 

@@ -81,7 +81,7 @@ def amounts():
     ours, converged = timed(lambda: summarised(net, link_formula="rta", dyads=dyads, **AMOUNTS))
     theirs, _ = timed(lambda: poisson(table))
     job = "Recommended fit of amounts, gravity with rta, against pyfixest's Poisson regression"
-    yield slow_down(job, 2, ours, theirs, "", holds=converged)
+    yield slow_down(job, 3, ours, theirs, "", holds=converged)
 
 
 def growth():

@@ -1,14 +1,28 @@
-"""A bootstrap on one worker, on two, and on a local Dask cluster."""
+"""One fit on one thread and on two; a bootstrap on one worker, on two, and on Dask."""
 
 import time
 
 import fitnessvar as fv
 from worlds.loopback import dask_on_loopback
 
-from . import networks
+from . import networks, recommended
 from .measure import Row, speed_up, timed
 
 _LONG, _SHORT = 1200, 40
+
+
+def threads():
+    recommended.summarised(recommended.simulated(8, 10, 0.4))
+    net = recommended.simulated(300, 20, 0.1)
+
+    def fit(n_jobs):
+        return fv.FitnessStateSpace.recommended(net).fit(n_jobs=n_jobs).params
+
+    one, alone = timed(lambda: fit(1), time.perf_counter)
+    two, shared = timed(lambda: fit(2), time.perf_counter)
+    same = alone.equals(shared)
+    job = "Recommended fit, 300 nodes, 20 periods, two threads against one"
+    yield speed_up(job, 1.5, two, one, f"The estimates are {_word(same)}.", holds=same)
 
 
 def workers():

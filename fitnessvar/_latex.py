@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 _ESCAPES = str.maketrans(
     {
@@ -37,8 +40,51 @@ _HEADINGS = {
     "rank_lower": "Best rank",
     "rank_upper": "Worst rank",
 }
+# What a paper calls the parameters whose meanings take more than a line.
+_PARAMETERS = {
+    "mean": "Mean fitness",
+    "a": "Persistence, $a$",
+    "b": "Spillover, $b$",
+    "b.funding": "Spillover, funding",
+    "b.demand": "Spillover, demand",
+    "a.gap": "Persistence, out less in",
+    "sigma2": "Shock variance",
+    "sigma2.out": "Shock variance, out",
+    "sigma2.in": "Shock variance, in",
+    "cov.own": "Shock covariance",
+    "nu": "Shock degrees of freedom",
+    "shock.size": "Shock elasticity in size",
+    "sigma2.obs": "Noise variance",
+    "noise.size": "Noise elasticity in size",
+    "reciprocity": "Reciprocity",
+    "memory": "Lagged link",
+    "reverse": "Lagged reverse link",
+    "shared_partners": "Lagged shared partners",
+    "ever": "Any earlier link",
+    "factor.phi": "Factor persistence",
+    "factor.drift": "Factor trend",
+    "sigma2.factor": "Factor shock variance",
+    "sigma2.local": "Local shock variance",
+    "local.phi": "Local persistence",
+    "corr.local": "Local correlation",
+    "local.power": "Local smoothness",
+    "sigma2.mean": "Node variance",
+    "sigma2.mean.out": "Node variance, out",
+    "sigma2.mean.in": "Node variance, in",
+    "corr.mean": "Node correlation",
+    "sigma2.mean.drift": "Drift variance",
+    "drift.gap": "Drift asymmetry",
+    "momentum": "Momentum",
+    "sigma2.pair.lasting": "Pair variance, lasting",
+    "sigma2.pair.fading": "Pair variance, fading",
+    "sigma2.pair.drift": "Pair drift variance",
+    "pair.phi": "Pair persistence",
+    "pair.size": "Pair elasticity in size",
+}
 # Cells with more characters than these are broken into lines.
 _LONG_HEADING, _LONG_FACT = 10, 45
+# The lines of small type that fill a page of the article class, and the characters in one.
+_PAGE, _LINE = 52, 88
 
 
 def for_latex(text: str) -> str:
@@ -58,6 +104,8 @@ def _figure(text: str) -> str:
     if text in _SYMBOLS:
         return _SYMBOLS[text]
     text, _, power = text.partition("e")
+    if power in ("-04", "-05"):  # as decimals these are narrower, and line up
+        text, power = f"{float(f'{text}e{power}'):.{1 - int(power)}f}", ""
     if re.fullmatch(r"-?[1-9]\d{4,}", text):
         text = f"{int(text):,}"
     if not (power or text.startswith("-")):
@@ -79,14 +127,35 @@ def heading(name: str) -> str:
 
 
 def explained(name: str, meaning: str) -> str:
-    """Typeset a row's meaning, followed by the name under which a program finds it."""
+    """Typeset a parameter's short title, or else its meaning and its name in a program."""
+    family, joint, own = name.rpartition(": ")
+    if own in _PARAMETERS and (family.isalpha() or not joint):
+        return spelt(family) + joint + _PARAMETERS[own]
     text = rf"{for_latex(meaning)} (\texttt{{{for_latex(name)}}})"
     return rf"\parbox[t]{{12em}}{{\raggedright\hangindent=1em {text}\strut}}"
 
 
-def block(rows: Sequence[Sequence[str]], labels: int = 1) -> str:
-    """Rule typeset rows, of which the first is the header. ``labels`` columns are set left."""
-    return _tabular("l" * labels + "r" * (max(map(len, rows)) - labels), rows, header=True)
+def block(rows: Sequence[Sequence[str]], labels: int = 1) -> list[str]:
+    """Rule typeset rows under the first, a tabular a page. ``labels`` columns are set left."""
+    columns = "l" * labels + "r" * (max(map(len, rows)) - labels)
+    pages = _pages(rows[1:], [_height(row[0]) for row in rows[1:]], _PAGE - 6)
+    return [_tabular(columns, [rows[0], *page], header=True) for page in pages]
+
+
+def _height(text: str) -> int:
+    """Guess the lines that typeset rows take."""
+    return 1 + text.count("\n") + 2 * text.count(r"\parbox")
+
+
+def _pages(items: Sequence[Item], heights: Sequence[int], most: int) -> list[list[Item]]:
+    pages: list[list[Item]] = [[]]
+    used = 0
+    for item, height in zip(items, heights, strict=True):
+        if used and used + height > most:
+            pages, used = [*pages, []], 0
+        pages[-1].append(item)
+        used += height
+    return pages
 
 
 def facts(rows: Sequence[Sequence[str]]) -> str:
@@ -122,8 +191,8 @@ def table(
 ) -> str:
     """Join tabulars and their notes; in a float, if there is a caption or a label.
 
-    The panels of one table each get a float, as together they may not fit a page. They share
-    a number, and show their titles.
+    A float cannot break, so each page and each panel of one table gets its own. They share a
+    number, and panels show their titles.
     """
     for name, value in {"caption": caption, "label": label}.items():
         if not (value is None or isinstance(value, str)):
@@ -135,18 +204,26 @@ def table(
             "line breaks or any of \\ { } % # ~ ^."
         )
     floats = caption is not None or label is not None
-    lines = [r"\begin{table}[htbp]", r"\centering"] if floats else [r"\begin{center}"]
-    if floats:
-        text = for_latex(title if caption is None else caption) + " (continued)" * bool(panel)
-        lines += [r"\addtocounter{table}{-1}"] * bool(panel) + [rf"\caption{{{text}}}"]
-        lines += [rf"\label{{{label}}}"] * (label is not None and not panel) + [r"\medskip"]
-    lines.append(r"\footnotesize\setlength{\tabcolsep}{4pt}")
-    if title and (not floats or (panel is not None and caption is not None)):
-        lines.append(rf"\textbf{{{for_latex(title)}}}\par\medskip")
-    lines += tabulars
+    # A rule is a line of the source, but takes little room.
+    pieces, heights = list(tabulars), [_height(x) - 3 for x in tabulars]
     if notes:
-        lines += [r"\begin{minipage}{\linewidth}", *map(_note, notes), r"\end{minipage}"]
-    return "\n".join([*lines, r"\end{table}" if floats else r"\end{center}"])
+        pieces.append(
+            "\n".join([r"\begin{minipage}{\linewidth}", *map(_note, notes), r"\end{minipage}"])
+        )
+        heights.append(sum(1 + len(note) // _LINE for note in notes))
+    lines = []
+    for number, page in enumerate(_pages(pieces, heights, _PAGE) if floats else [pieces]):
+        later = bool(panel or number)
+        lines += [r"\begin{table}[htbp]", r"\centering"] if floats else [r"\begin{center}"]
+        if floats:
+            text = for_latex(title if caption is None else caption) + " (continued)" * later
+            lines += [r"\addtocounter{table}{-1}"] * later + [rf"\caption{{{text}}}"]
+            lines += [rf"\label{{{label}}}"] * (label is not None and not later) + [r"\medskip"]
+        lines.append(r"\footnotesize\setlength{\tabcolsep}{4pt}")
+        if title and (not floats or (panel is not None and caption is not None)):
+            lines.append(rf"\textbf{{{for_latex(title)}}}\par\medskip")
+        lines += [*page, r"\end{table}" if floats else r"\end{center}"]
+    return "\n".join(lines)
 
 
 def _note(text: str) -> str:

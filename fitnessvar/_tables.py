@@ -76,8 +76,8 @@ def frame_as_latex(
         columns.append(
             [name(str(key)), *(map(_latex.figures, _rounded(x)) if numeric else text(x))]
         )
-    tabular = _latex.block(list(zip(*columns, strict=True)), len(levels))
-    return _latex.table(title, [tabular], notes, caption, label)
+    tabulars = _latex.block(list(zip(*columns, strict=True)), len(levels))
+    return _latex.table(title, tabulars, notes, caption, label)
 
 
 def shortened(name: str, most: int | None) -> str:
@@ -281,13 +281,17 @@ class FitnessSummary(Summary):
         return self._typeset(caption, label)
 
     def _typeset(self, caption: str | None, label: str | None, panel: int | None = None) -> str:
-        title, (overview, *blocks) = self._printed_title(), self._rows
+        title, overview, (blocks, notes) = self._printed_title(), self._rows[0], self._printed()
         tabulars = [_latex.facts([self._facts_row(row) for row in overview])] if overview else []
         name = _latex.heading if self._own_columns else for_latex
         for header, *body in blocks:
             rows = [[self._row_name(row[0]), *map(_latex.figures, row[1:])] for row in body]
-            tabulars.append(_latex.block([list(map(name, header)), *rows]))
-        return _latex.table(title, tabulars, self._remarks(), caption, label, panel=panel)
+            tabulars += _latex.block([list(map(name, header)), *rows])
+        return _latex.table(title, tabulars, notes, caption, label, panel=panel)
+
+    def _printed(self) -> tuple[list[Rows], list[str]]:
+        """Give the blocks and the notes as a paper shows them."""
+        return self._rows[1:], self._remarks()
 
     def _printed_title(self) -> str:
         """Give the title as a paper shows it."""

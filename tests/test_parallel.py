@@ -1,4 +1,5 @@
 import sys
+import threading
 import warnings
 
 import joblib
@@ -7,8 +8,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import fitnessvar as fv
 from fitnessvar import _parallel
-from fitnessvar._parallel import progress, run_tasks, spawn_seeds
+from fitnessvar._parallel import in_threads, progress, run_tasks, spawn_seeds, threads
 
 pytestmark = pytest.mark.slow
 
@@ -32,6 +34,22 @@ def run(n_jobs):
 
 def test_two_workers_equal_one():
     assert_array_equal(run(2), run(1))
+
+
+def test_a_fit_in_two_threads_equals_one_in_one():
+    net = fv.FitnessProcess.meanfield(8, 0.6, 0.0, 0.0, 0.2).simulate(12, rng=0).network
+    options = {"estimator": "bernoulli", "dynamics": "own", "pair_effects": "lasting"}
+    one, two = (fv.FitnessStateSpace(net, **options).fit(n_jobs=n) for n in (1, 2))
+    assert one.params.equals(two.params) and one.bse.equals(two.bse)
+    with pytest.raises(ValueError, match="n_jobs must be"):
+        one.model.fit(n_jobs=0)
+
+
+def test_threads_work_side_by_side_only_within_their_block():
+    meeting = threading.Barrier(2, timeout=30)
+    with threads(2):
+        assert sorted(in_threads(lambda _: meeting.wait(), range(2))) == [0, 1]
+    assert in_threads(lambda _: threading.get_ident(), range(2)) == [threading.get_ident()] * 2
 
 
 def test_the_multiprocessing_backend():

@@ -39,7 +39,7 @@ def draw_fitness(
     """Draw ``mean +- margin`` for each highlighted node's columns: one, or out and then in."""
     from matplotlib.lines import Line2D
 
-    figure, ax = get_axes(ax, (8.5, 4.5))
+    figure, ax = get_axes(ax, (6.4, 4.0))
     time, values = time_axis(ax, mean.index), mean.to_numpy()
     handles = []
     for number, (node, columns) in enumerate(highlighted.items()):
@@ -163,7 +163,7 @@ def draw_decomposition(
     ax: Axes | None,
 ) -> Figure:
     """Stack rises above the baseline and falls below it; the last part is grey if ``pooled``."""
-    figure, ax = get_axes(ax, (8.5, 4.5))
+    figure, ax = get_axes(ax, (6.4, 4.0))
     time = time_axis(ax, baseline.index)
     _draw_paths(ax, time, total, observed)
     ax.plot(time, baseline.to_numpy(), ":", color="black", linewidth=1.2, label="baseline")
@@ -192,7 +192,7 @@ def draw_decomposition(
         for number, edge in enumerate(edges):
             label = "_" * bool(number) + "observed pairs change"
             ax.axvline(edge, color="0.4", linewidth=0.8, linestyle="-.", label=label)
-    _finish(ax, metric, f"What moved {metric} from the baseline")
+    _finish(ax, metric, f"Sources of the {metric}")
     return figure
 
 
@@ -200,7 +200,7 @@ def draw_counterfactual(
     table: pd.DataFrame, metric: str, without: Sequence[str], alpha: float, ax: Axes | None
 ) -> Figure:
     """Draw the column ``mean`` with its band, beside the fitted and the observed path."""
-    figure, ax = get_axes(ax, (8.5, 4.5))
+    figure, ax = get_axes(ax, (6.4, 4.0))
     time, colour = time_axis(ax, table.index), _COLOURS[1]
     _draw_paths(ax, time, table["fitted"], table["observed"])
     marker = "o" * (len(time) == 1)

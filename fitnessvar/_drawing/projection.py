@@ -15,14 +15,16 @@ if TYPE_CHECKING:
 _MODEL, _DATA = PALETTE[:2]
 
 
-def draw_projections(rows: list[dict[str, pd.DataFrame]], alpha: float, ax: Axes | None) -> Figure:
-    """Draw rows of panels, each from its title and its curves by horizon."""
+def draw_projections(
+    rows: list[dict[str, pd.DataFrame]], alpha: float, steps: str, ax: Axes | None
+) -> Figure:
+    """Draw rows of panels, each from its title and its curves by horizon, counted in ``steps``."""
     panels, columns = [panel for row in rows for panel in row.items()], len(rows[0])
     if len(panels) == 1:
         figure, ax = get_axes(ax, (5.6, 3.8))
         axes = [ax]
     else:
-        figure = new_figure((1.0 + 4.0 * columns, 0.7 + 3.1 * len(rows)))
+        figure = new_figure((3.2 * columns, 0.6 + 2.7 * len(rows)))
         axes = [figure.add_subplot(len(rows), columns, i + 1) for i in range(len(panels))]
     for panel, (title, curves) in zip(axes, panels, strict=True):
         x, band = curves.index.to_numpy(), f"{100 * (1 - alpha):g}% range of that projection"
@@ -35,7 +37,10 @@ def draw_projections(rows: list[dict[str, pd.DataFrame]], alpha: float, ax: Axes
             x, curves.simulated, "--", color=_MODEL, label="projection on simulated networks"
         )
         panel.fill_between(x, curves.lower, curves.upper, color=_MODEL, alpha=0.2, lw=0, label=band)
-        panel.set(xlabel="Horizon (periods)", ylabel="Own response over its impact")
+        panel.set(xlabel=f"{steps} after the surprise", ylabel="Own response over its impact")
+        if curves.projection.isna().all():
+            said = "too few surprises\nto project on"
+            panel.text(0.5, 0.3, said, transform=panel.transAxes, ha="center", color=_DATA)
         panel.locator_params(axis="x", integer=True)
         open_frame(panel, title)
     key = axes[0].get_legend_handles_labels()

@@ -22,6 +22,7 @@ from statsmodels.iolib.summary import Summary
 
 from .._checks import proportion, require_work, whole_number
 from .._drawing.projection import draw_projections
+from .._drawing.text import period_name
 from .._parallel import run_tasks, spawn_seeds
 from .._tables import FitnessSummary, Stacked, number
 from ..estimation.fit import Fit
@@ -121,7 +122,7 @@ class ResponseCheck:
         panels = self._panels(sides if side is None else [side])
         if ax is not None and len(panels) > 1:
             raise ValueError('One Axes holds one side. Name it, as in plot("out", ax=ax).')
-        return draw_projections([panels], self.alpha, ax)
+        return draw_projections([panels], self.alpha, self._facts["periods"], ax)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -168,7 +169,7 @@ class JointResponseCheck:
     def plot(self) -> Figure:
         """Draw a row of panels for each part."""
         rows = [part._panels(part.verdict.index) for part in (self.links, self.amounts)]
-        return draw_projections(rows, self.links.alpha, None)
+        return draw_projections(rows, self.links.alpha, self.links._facts["periods"], None)
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -216,8 +217,9 @@ def check_response(
             if len(simulated) >= fewest:
                 table[_COLUMNS[3:]] = studentised(estimates, simulated, alpha).T
         tables[side] = table
-    facts = {"estimator": fit.estimator.label, "outcome": fit.family.outcome}
-    return ResponseCheck(tables, alpha, facts | {"steps": steps, "draws": draws})
+    facts: dict[str, Any] = {"estimator": fit.estimator.label, "outcome": fit.family.outcome}
+    facts |= {"steps": steps, "draws": draws, "periods": period_name(network.index)}
+    return ResponseCheck(tables, alpha, facts)
 
 
 def studentised(observed: np.ndarray, simulated: np.ndarray, alpha: float) -> np.ndarray:

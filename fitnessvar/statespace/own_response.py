@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -69,9 +70,12 @@ def own_response(results: ResponseMixin, side: str, steps: int, rng: Any) -> np.
     curves = []
     for node in parts.modes[-end][ranked[[rank for rank in _BUSY if rank < len(ranked)]]]:
         name, key = (metric, node) if side == "both" else (f"{side}_{metric}", (node, side))
-        irf = results.irf_network(
-            (name, node), {key: size}, tau, steps=steps, repetitions=100, rng=rng
-        )
+        with warnings.catch_warnings():
+            # The user did not choose this size, and it cancels against the impact.
+            warnings.filterwarnings("ignore", "The shock to .* is an extrapolation")
+            irf = results.irf_network(
+                (name, node), {key: size}, tau, steps=steps, repetitions=100, rng=rng
+            )
         curve = np.asarray(irf.response / irf.baseline if amounts else irf.response)
         if curve[0]:
             curves.append(curve / curve[0])

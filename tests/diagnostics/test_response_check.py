@@ -4,6 +4,7 @@ import pytest
 
 import fitnessvar as fv
 from fitnessvar.diagnostics.response_check import studentised
+from fitnessvar.statespace.own_response import own_response
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +59,14 @@ def test_a_hurdle_checks_its_amounts_though_its_links_never_move():
     assert np.allclose(check.amounts.curves.fitted[:, 1], 0.6, atol=0.15)
     assert len(check.plot().axes) == 4
     plt.close("all")
+
+
+def test_it_does_not_warn_of_the_size_of_its_own_shock():
+    rng = np.random.default_rng(0)
+    net = fv.TemporalNetwork(rng.lognormal(0, 0.01, (20, 8, 8)) * (1 - np.eye(8)), weighted=True)
+    model = fv.FitnessStateSpace(net, family="lognormal", dynamics="own", error_cov_type="scalar")
+    params = dict(zip(model.param_names, model.start_params, strict=True))
+    results = model.smooth(params | {"sigma2": 2e-5, "sigma2.obs": 1e-4}, cov_type="none")
+    with pytest.warns(UserWarning, match="extrapolation"):
+        results.irf_network("volume", {(0, "out"): -0.1}, steps=2)
+    assert own_response(results, "out", 2, 0)[0] == 1

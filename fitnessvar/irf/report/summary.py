@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..._tables import FitnessSummary, significant
+from ..._tables import FitnessSummary, Rows, significant
 from . import measures
 from .record import Record
 
@@ -25,6 +25,9 @@ SHARED_CYCLE = (
 # The share of spillover in a cumulative response from which that caution is due.
 LARGE_SHARE = 0.25
 _NODES_SHOWN = 15
+# The columns that are not in the metric's units, and the scales of those that are.
+_UNITLESS = ["undefined", "peak_horizon", "recovery_time"]
+_SCALES = {"trillions": 1e12, "billions": 1e9, "millions": 1e6, "thousands": 1e3}
 
 
 class ResponseSummary(FitnessSummary):
@@ -45,6 +48,22 @@ class ResponseSummary(FitnessSummary):
     def _printed_title(self) -> str:
         start, joint, metric = self._title.partition(" of ")
         return start + joint + in_words(metric)
+
+    def _printed(self) -> tuple[list[Rows], list[str]]:
+        """Give all values one scale, and the decimals that show the peak to three digits."""
+        blocks, notes = super()._printed()
+        peak = self.table.iloc[:, 0].abs().max()
+        if not 1e-6 < peak < 1e15:
+            return blocks, notes
+        word = next((word for word, size in _SCALES.items() if peak >= max(size, 1e4)), "")
+        scale = _SCALES.get(word, 1.0)
+        digits = max(2 - int(np.floor(np.log10(peak / scale))), 0)
+        header, *body = (list(row) for row in blocks[0])
+        for j, name in enumerate(self.table.columns, 1):
+            for row, value in zip(body, self.table[name] / scale, strict=True):
+                if name not in _UNITLESS:
+                    row[j] = f"{round(value, digits) + 0.0:,.{digits}f}"
+        return [[header, *body]], [f"The columns of values are in {word}."] * bool(word) + notes
 
     def in_brief(self) -> ResponseSummary:
         """Give the same without the rows of the horizons or nodes."""

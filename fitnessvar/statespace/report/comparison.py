@@ -60,6 +60,8 @@ def compare(
     repetitions: int = 500,
     rng: Any = None,
     n_jobs: int = 1,
+    replacement: float | str = 0.0,
+    diversion: float | str = 0.0,
     exog: Any = None,
     node_exog: Any = None,
     dyads: Any = None,
@@ -83,7 +85,7 @@ def compare(
         The draws of the parameters behind that interval, as in `NetworkIRF.conf_int`.
     title : str, optional
         A heading.
-    tau, steps, repetitions, rng, n_jobs
+    tau, steps, repetitions, rng, n_jobs, replacement, diversion
         As in `FitnessResults.irf_network`. All fits get the same seed.
     exog, node_exog, dyads : optional
         The inputs after the sample, which go to those fits that have such inputs.
@@ -117,7 +119,8 @@ def compare(
     responses = None
     if shock is not None:
         seed, given = np.random.default_rng(rng).integers(2**63), (exog, node_exog, dyads)
-        options = {"steps": steps, "repetitions": repetitions, "rng": int(seed), "n_jobs": n_jobs}
+        shares = {"replacement": replacement, "diversion": diversion}
+        options = dict(shares, steps=steps, repetitions=repetitions, rng=int(seed), n_jobs=n_jobs)
         irfs = {
             name: fits[name].irf_network(metric, shock, tau, **options, **_inputs(families, *given))
             for name, families in columns.items()
@@ -135,6 +138,9 @@ def compare(
         blocks.append([header, *map(list, rows.itertuples())])
         told = first.summary()
         notes.append(f"{told.title} over {steps} periods, to the shock {told.facts['Shock']}.")
+        notes += [
+            f"Responses are net of {name}={share!r}." for name, share in shares.items() if share
+        ]
     left_out = "Parameters by node" if chosen is None else "Other parameters"
     notes.insert(0, f"Standard errors are in parentheses. {left_out} are left out.")
     table = Comparison(title, [], blocks, notes, meanings=meanings)

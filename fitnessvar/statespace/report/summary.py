@@ -355,6 +355,11 @@ def _spillover_notes(results: ParameterMixin) -> Iterator[str]:
 def _explanations(results: ParameterMixin) -> Iterator[str]:
     if any(_permanent_shares(results)):
         yield "The half-life, in periods, is that of the part of a shock that is not permanent."
+    if any(share > 1 for share in _permanent_shares(results)):
+        yield (
+            "A permanent share above 1 means that a surprise goes on growing, by momentum. The "
+            "slower it grows, the less the sample shows where it ends."
+        )
     if results._facts.get("link_half_life") is not None:
         yield (
             "The half-life is that of the links, with their memory, after a small shock to all "

@@ -42,6 +42,14 @@ def test_the_interval_is_that_of_the_cumulative_response():
         fv.compare({"one": fitted()}, "links", {"n0": -1}, draws=10, steps=2, rng=0)
 
 
+def test_responses_are_net_of_the_share_replaced():
+    fit, failure = fitted(directed=True), fv.shocks.remove(("n0", "out"))
+    table = fv.compare({"one": fit}, "links", failure, alpha=None, steps=1, replacement=0.5)
+    gross, net = (fit.irf_network("links", failure, steps=1, replacement=x) for x in (0, 0.5))
+    np.testing.assert_allclose(table.responses["one"], net.response)
+    assert (net.response > gross.response).all() and "replacement=0.5" in str(table)
+
+
 def test_fits_without_data_or_of_other_networks_get_no_log_loss():
     bare = copy.copy(fitted())
     bare.remove_data()
