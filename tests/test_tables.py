@@ -10,6 +10,7 @@ import pytest
 
 import fitnessvar as fv
 from fitnessvar._tables import FitnessSummary, LabelledFrame, Stacked
+from fitnessvar.irf.report.summary import ResponseSummary
 
 OVERVIEW = [["Nodes:", "8", "Periods:", "40"], ["Shock:", "a long description " * 6]]
 BLOCK = [["", "a rather wide heading", "z"], ["$a$", "0.5", "2"], ["b", "0.1", "1"]]
@@ -121,3 +122,18 @@ def test_every_table_compiles(tmp_path):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False, timeout=60)
     assert run.returncode == 0, run.stdout.decode(errors="replace")[-1500:]
     assert (tmp_path / "tables.aux").read_text("utf-8").count(r"\newlabel") == len(tables)
+
+
+def test_a_long_float_goes_on_over_pages_with_every_row_and_one_label():
+    rows = [["", "coef"], *([f"node {i}", "1.0"] for i in range(120))]
+    latex = FitnessSummary("Long", [], [rows], ["A note."]).as_latex(label="tab:long")
+    pages = latex.split(r"\end{table}")[:-1]
+    assert len(pages) == 3 and all("Estimate" in page for page in pages)
+    assert latex.count("(continued)") == 2 and latex.count(r"\label") == 1
+    assert re.findall(r"node (\d+)", latex) == [str(i) for i in range(120)]
+
+
+def test_a_response_is_typeset_on_one_scale():
+    table = pd.DataFrame({"response": [-2_590_882.0, -4e-7], "baseline": [18_324_191.0, 2e7]})
+    latex = ResponseSummary("Response of volume", {}, table.rename_axis("horizon"), []).as_latex()
+    assert "0 & $-2.59$ & 18.32" in latex and "1 & 0.00 & 20.00" in latex and "in millions" in latex

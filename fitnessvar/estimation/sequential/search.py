@@ -19,6 +19,8 @@ from .specification import LOCAL
 _TOLERANCE, _CONFIRMED = 0.01, 0.1
 # Nearer than this, the sweeps are frozen, as a change in their number is a small jump.
 _NEAR = 2.0
+# So they are after a step of under this share of the plan, as it may have met such a jump.
+_CRAWL = 0.03
 # The gradient is that of the filter swept to convergence, so it and the value differ a little.
 _BLUR = 0.3
 # Zero is a stationary point of a variance's root, so no search starts nearer to it than this.
@@ -225,6 +227,7 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         if trial is not None:
             move, change = trial.position - point.position, point.slope - trial.slope
             self.point, self.curvature = trial, _updated(self.curvature, move, change)
+            self._frozen |= bool(np.linalg.norm(move) < _CRAWL * np.linalg.norm(self._direction))
         return trial is not None
 
     def recover(self) -> bool:

@@ -25,10 +25,8 @@ def recommended_options(
     network: TemporalNetwork, given: dict[str, Any], driven: bool
 ) -> tuple[dict, str]:
     """Give the keywords, with the user's ``given`` ones on top, and the remark for the summary."""
-    parts, amounts = (
-        network.parts,
-        choose("family", given.get("family", "binary"), FAMILIES).weighted,
-    )
+    parts, family = network.parts, choose("family", given.get("family", "binary"), FAMILIES)
+    amounts = family.weighted
     chosen: dict[str, Any] = {
         "estimator": "bernoulli",
         "dynamics": "network",
@@ -69,7 +67,9 @@ def recommended_options(
         left_out = "A snapshot estimator leaves out pair effects, link memory and drifting means."
     # These refine a model of drifting means, so they go wherever the user takes those away.
     if (chosen | given).get("intercept") == "drifting":
-        chosen |= {"shock_dist": "t", "heteroskedastic": True, "momentum": True}
+        # Counts of zero only bound a fall, and under heavy tails the filter may not settle.
+        chosen |= {} if amounts and family.has_zeros else {"shock_dist": "t"}
+        chosen |= {"heteroskedastic": True, "momentum": True}
         chosen |= {"by_side": True} if network.directed else {}
         dynamics = (chosen | given)["dynamics"]
         if not sparse and (not isinstance(dynamics, str) or dynamics in ("network", "exposure")):
