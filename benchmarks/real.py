@@ -29,6 +29,7 @@ NETWORKS = {
     "patents": ("patents.csv.gz", {"bipartite": True}, None),
     "oil": ("oil_imports.csv.gz", {"freq": "Q", "bipartite": True}, None),
     "gravity": ("gravity.csv.gz", {}, None),
+    "news": ("news.csv.gz", {"freq": "Q", "end": "2022-12-31"}, None),
 }
 # Forecasts of links are scored on these, each cut to its 60 busiest nodes.
 SCORED = ["bank claims", "trade", "arms", "Enron", "company e-mail"]

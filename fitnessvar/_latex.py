@@ -230,4 +230,5 @@ def _note(text: str) -> str:
     """Escape a note, in which a symbol that it starts with looks as it does in the table."""
     symbols = {"inf": _SYMBOLS["inf"], r"H\_0": "$H_0$"}
     start = r"^(\{\[\}\d+\{\]\} )(inf|H\\_0):"
-    return re.sub(start, lambda x: f"{x[1]}{symbols[x[2]]}:", for_latex(text)) + r"\par"
+    text = re.sub(r'"([^"]*)"', r"``\1''", for_latex(text))
+    return re.sub(start, lambda x: f"{x[1]}{symbols[x[2]]}:", text) + r"\par"

@@ -63,13 +63,15 @@ def stops(args):
     rows = []
     for name in args.networks:
         net = real.read(name, amounts=True).top(args.top)
-        res = fv.HurdleModel.recommended(net).fit()
+        res = (fv.HurdleModel if net.weighted else fv.FitnessStateSpace).recommended(net).fit()
+        metric, size = ("volume", "strength") if net.weighted else ("links", "degree")
         options = {"steps": 12, "repetitions": 50, "rng": 0}
-        sizes = res.irf_network("out_strength", 0.0, **options).baseline.iloc[0]
+        sizes = res.irf_network("out_" * net.directed + size, 0.0, **options).baseline.iloc[0]
         for node in sizes.nlargest(5).index:
             targets = [x for x in res.predict_links().columns if x != node]
-            shocks = remove((node, "out"), 1), cut(node, targets, 1), remove((node, "out"))
-            short, same, lasting = (res.irf_network("volume", x, **options) for x in shocks)
+            end = (node, "out") if net.directed else node
+            shocks = remove(end, 1), cut(node, targets, 1), remove(end)
+            short, same, lasting = (res.irf_network(metric, x, **options) for x in shocks)
             rows.append(
                 {
                     "network": name,
@@ -77,8 +79,7 @@ def stops(args):
                     "equals the cut": short.response.equals(same.response),
                     "boom": max((short.response / short.baseline).max(), 0.0),
                     "short over lasting": short.response.sum() / lasting.response.sum(),
-                    "b of links": res.links.params.get("b", 0.0),
-                    "b of amounts": res.amounts.params.get("b", 0.0),
+                    **res.params.filter(regex=r"\bb$"),
                 }
             )
     return pd.DataFrame(rows)
@@ -108,9 +109,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--top", type=int, default=40)
+    parser.add_argument("--top", type=int, default=25)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--networks", nargs="+", default=["bank claims", "trade", "gravity"])
+    parser.add_argument("--networks", nargs="+", default=list(real.NETWORKS))
     args = parser.parse_args()
     for part in args.parts:
         print(PARTS[part](args).round(3).to_string(), end="\n\n")

@@ -23,10 +23,6 @@ from benchmarks import real
 recommended = fv.FitnessStateSpace.recommended
 
 
-def news_network():
-    return fv.read_edgelist(real.path("news.csv.gz"), freq="Q", end="2022-12-31")
-
-
 def simulated(n, nobs, degree=3, seed=0):
     """Draw links by their ends' fitnesses; two in five of a period's links last into the next."""
     rng, frames, links = np.random.default_rng(seed), [], np.empty((0, 2), int)
@@ -47,7 +43,7 @@ def busiest(net):
 def _cost(size, paper=False, responses=False, **options):
     # Compiling is no part of the cost.
     recommended(simulated(10, 10)).fit()
-    net, start = simulated(*size) if size else news_network(), time.process_time()
+    net, start = simulated(*size) if size else real.read("news"), time.process_time()
     results = (fv.FitnessStateSpace(net) if paper else recommended(net, **options)).fit()
     seconds = time.process_time() - start
     results.summary()
@@ -118,7 +114,7 @@ def logit(snapshots, rng):
 
 def held_out(net=None, periods=2):
     """Give the log loss over all pairs of the last periods, each predicted from those before."""
-    net = news_network() if net is None else net
+    net = real.read("news") if net is None else net
     n, split, losses = len(net.nodes), net.nobs - periods, np.zeros(2)
     snapshots = [net.parts.snapshot(t) * 1.0 for t in range(net.nobs)]
     rival = logit(snapshots[:split], np.random.default_rng(0))
