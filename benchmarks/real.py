@@ -31,6 +31,8 @@ NETWORKS = {
     "gravity": ("gravity.csv.gz", {}, None),
     "news": ("news.csv.gz", {"freq": "Q", "end": "2022-12-31"}, None),
 }
+# These are small enough to fit whole in a few minutes.
+SMALL = [name for name in NETWORKS if name != "news"]
 # Forecasts of links are scored on these, each cut to its 60 busiest nodes.
 SCORED = ["bank claims", "trade", "arms", "Enron", "company e-mail"]
 

@@ -85,7 +85,7 @@ def networks(arguments):
     for directed, files in ((True, arguments.directed), (False, arguments.undirected)):
         for file in files:
             yield Path(file).stem, fv.read_edgelist(file, directed=directed)
-    for name in arguments.networks or real.NETWORKS:
+    for name in arguments.networks or real.SMALL:
         net = real.read(name)
         if len(net.nodes) > BUSIEST:
             yield f"{name}, {BUSIEST} nodes", net.top(BUSIEST)

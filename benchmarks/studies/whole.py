@@ -28,7 +28,7 @@ def described(name):
 
 
 def main():
-    for name in real.NETWORKS:
+    for name in real.SMALL:
         print(described(name), end="\n\n", flush=True)
 
 
