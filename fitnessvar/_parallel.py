@@ -128,7 +128,7 @@ def _workers(n_jobs: Any) -> int:
         raise ValueError(
             f"n_jobs must be a number of workers, or -1 for one on each core, not {n_jobs!r}."
         )
-    if n_jobs > _MOST_WORKERS:
+    if int(n_jobs) > _MOST_WORKERS:
         raise ValueError(
             f"n_jobs={n_jobs:,} is above the limit of {_MOST_WORKERS:,}. Use -1 for all workers."
         )

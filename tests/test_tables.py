@@ -38,7 +38,9 @@ def test_meanings_show_in_html_and_on_request():
     assert "x < y" not in brief.as_text() + brief.as_csv()
     explained = pickle.loads(pickle.dumps(explained))
     assert "x < y" in explained.as_text() and "x < y" in explained.as_csv()
-    assert r"x \textless{} y" in explained.as_latex()
+    assert "Spillover, $b$" in explained.as_latex()
+    other = FitnessSummary("Title", [], [[["", "coef"], ["c", "1"]]], [], meanings={"c": "x < y"})
+    assert r"x \textless{} y (\texttt{c})" in other.as_latex()
 
 
 LABELS = ["=1+1", "@A1", "plain", "-3"]

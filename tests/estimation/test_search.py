@@ -50,3 +50,16 @@ def test_a_maximum_on_a_seam_between_numbers_of_sweeps_is_confirmed():
     """In this simulated network, many nodes never send."""
     net = fv.read_edgelist(Path(__file__).with_name("stall_silent_senders.csv"), presence="always")
     assert fv.FitnessStateSpace.recommended(net).fit().mle_retvals["converged"]
+
+
+@pytest.mark.parametrize(
+    ("a", "drift", "walks"), [(0.95, 0.01, True), (0.6, 0.0, True), (0.3, 0.1, False)]
+)
+def test_a_further_start_takes_the_other_side_of_cycle_and_walk(a, drift, walks):
+    net = fv.FitnessProcess.meanfield(6, 0.6, 0.0, 0.0, 0.2).simulate(10, rng=0).network
+    options = {"estimator": "bernoulli", "dynamics": "own", "error_cov_type": "scalar"}
+    problem = fv.FitnessStateSpace(net, intercept="drifting", **options)._problem
+    found = problem.spec.named(problem.start_params())
+    found |= {"a": a, "sigma2": 0.1, "sigma2.mean.drift": drift}
+    (start,) = map(problem.spec.named, problem.further_starts(np.array([*found.values()])))
+    assert (start["a"] < a, start["sigma2.mean.drift"] > drift) == (walks, walks)

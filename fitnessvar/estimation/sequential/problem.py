@@ -32,6 +32,8 @@ _ROUGH, _SEVERAL = 60_000, 3
 _HEAD, _SHORT_HEAD = 14, 4
 # Moves last if their persistence is above the first, or the means drift by this share of a shock.
 _PERSISTENT, _WALKING = 0.85, 0.3
+# A search cannot leave a drift below the first, which yet may explain persistence above the second.
+_STILL, _LINGERING = 0.01, 0.4
 
 
 class Method(NamedTuple):
@@ -133,7 +135,7 @@ class SequentialProblem:
         """Give other parameters to start from, after a search has led to ``params``.
 
         A persistent cycle and a random walk mimic each other, and each can have a maximum. So where
-        moves last, this gives the explanation that the search did not find.
+        moves last, or the drift has vanished, this gives the explanation that was not found.
         """
         spec = self.spec
         values, system = spec.named(params), spec.system(params)
@@ -141,10 +143,14 @@ class SequentialProblem:
             return []
         rates, drift = system.transition.own.diagonal(), system.permanent.drift
         shocks = system.transitory.shocks.diagonal().mean()
-        cycle = rates.max() > _PERSISTENT
-        if not cycle and drift < _WALKING * shocks:
+        if rates.max() > _PERSISTENT:
+            rate, walk = 0.4, 0.7 * (shocks + drift)
+        elif drift >= _WALKING * shocks:
+            rate, walk = 0.97, 0.05 * drift
+        elif drift < _STILL * shocks and rates.max() > _LINGERING:
+            rate, walk = rates.mean() / 2, 0.2 * shocks
+        else:
             return []
-        rate, walk = (0.4, 0.7 * (shocks + drift)) if cycle else (0.97, 0.05 * drift)
         other = spec.named(spec.unconstrain(params))
         for name in other.keys() & {"a", "a.out", "a.in"}:
             other[name] = np.arctanh(rate)

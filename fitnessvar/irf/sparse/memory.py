@@ -54,7 +54,7 @@ class Memory(NamedTuple):
     reverses: np.ndarray
 
 
-class Chain:
+class LinkRecursion:
     """One arm's recursion. A ``shift`` adds to the index, and ``opened`` flags the open entries."""
 
     def __init__(self, lags: Memory, family: Family) -> None:
@@ -81,11 +81,13 @@ class Chain:
         forms = self._link(mean, index.var, score, spread)
         lasts = self._link(mean + lags.memory, index.var, self.score, self.spread)
         total = forms + last * (lasts - forms)
+        # A link that a shock adds is of a pair like those that link anyway.
+        carried = lasts[0] - self._link(mean, index.var, self.score, self.spread)[0]
         score, square = total[2:] / np.maximum(total[0], 1e-300)
         self.score = index.persistence * score
         self.spread = 1 + index.persistence**2 * (np.maximum(square - score**2, 0.01) - 1)
         self.last = total[0] * opened
-        return Expected(self.last, total[1].astype("f4"), (lasts[0] - forms[0]).astype("f4"))
+        return Expected(self.last, total[1].astype("f4"), carried.astype("f4"))
 
     def _link(self, mean: np.ndarray, var: np.ndarray, score: Any, spread: Any) -> np.ndarray:
         """Give a state's chance of a link, its slope, and it times x's two moments given one."""

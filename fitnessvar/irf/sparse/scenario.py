@@ -21,7 +21,7 @@ from ...network.labels import fitness_names
 from ...network.pairs import Pairs
 from ..arms import Closure
 from ..scenario import Surprises
-from .memory import Chain, Expected, Index, Memory
+from .memory import Expected, Index, LinkRecursion, Memory
 
 
 def refusal(what: str, instead: str = "") -> ValueError:
@@ -169,7 +169,7 @@ class SparseScenario:
         Past the last horizon the index stands still. Shifts of shape (2, entries) are those if the
         source's node is shocked, and if the target's is.
         """
-        chain = None if self.lags is None else Chain(self.lags, self.family)
+        chain = None if self.lags is None else LinkRecursion(self.lags, self.family)
         for horizon, (shift, opened) in enumerate(arm):
             index = self.index[min(horizon, self.steps)]
             if chain is not None:
