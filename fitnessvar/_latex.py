@@ -104,8 +104,6 @@ def _figure(text: str) -> str:
     if text in _SYMBOLS:
         return _SYMBOLS[text]
     text, _, power = text.partition("e")
-    if power in ("-04", "-05"):  # as decimals these are narrower, and line up
-        text, power = f"{float(f'{text}e{power}'):.{1 - int(power)}f}", ""
     if re.fullmatch(r"-?[1-9]\d{4,}", text):
         text = f"{int(text):,}"
     if not (power or text.startswith("-")):

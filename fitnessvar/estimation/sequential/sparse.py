@@ -12,7 +12,7 @@ from ...filters.sequential.panel import Panel
 from ...filters.sequential.results import NodeStates
 from ...irf.amounts.doubt import surplus_variance
 from ...irf.scenario import Surprises
-from ...irf.sparse.memory import Index, Memory
+from ...irf.sparse.memory import LinkIndex, Memory
 from ...irf.sparse.scenario import OwnShocks, SparseScenario, refusal
 from ...links.sites import pair_sums
 from ...network.parts import Parts
@@ -82,7 +82,7 @@ class SparseScenarioFit(FilteredFit):
 
     def _indices(
         self, origin: Filter, t: int, regimes: np.ndarray, future: Future, doubt: bool, kept: Any
-    ) -> list[Index]:
+    ) -> list[LinkIndex]:
         """Give the moments of the ``kept`` pairs' index, without the terms of `Memory`."""
         system, state, periods = origin.system, origin.state, len(regimes)
         panel = origin.panel.unseen(t, periods, self._covariates(t, periods, future))
@@ -102,7 +102,7 @@ class SparseScenarioFit(FilteredFit):
                 added = system.noise * system.noise_scale(origin.sizes)
                 added = added - self.family.weighted * surplus_variance(mean, var, True)
             var = np.maximum(var + added, 0.0)
-            found.append(Index(mean[kept], var[kept], _persistence(forward, var)[kept]))
+            found.append(LinkIndex(mean[kept], var[kept], _persistence(forward, var)[kept]))
             forward.leave()
         return found
 

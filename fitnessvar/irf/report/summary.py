@@ -50,20 +50,19 @@ class ResponseSummary(FitnessSummary):
         return start + joint + in_words(metric)
 
     def _printed(self) -> tuple[list[Rows], list[str]]:
-        """Give all values one scale, and the decimals that show the peak to three digits."""
+        """Give large values one scale, and the decimals that show the peak to three digits."""
         blocks, notes = super()._printed()
         peak = self.table.iloc[:, 0].abs().max()
-        if not 1e-6 < peak < 1e15:
+        if not 1e4 <= peak < 1e15:
             return blocks, notes
-        word = next((word for word, size in _SCALES.items() if peak >= max(size, 1e4)), "")
-        scale = _SCALES.get(word, 1.0)
+        word, scale = next(item for item in _SCALES.items() if peak >= item[1])
         digits = max(2 - int(np.floor(np.log10(peak / scale))), 0)
         header, *body = (list(row) for row in blocks[0])
         for j, name in enumerate(self.table.columns, 1):
             for row, value in zip(body, self.table[name] / scale, strict=True):
                 if name not in _UNITLESS:
                     row[j] = f"{round(value, digits) + 0.0:,.{digits}f}"
-        return [[header, *body]], [f"The columns of values are in {word}."] * bool(word) + notes
+        return [[header, *body]], [f"The columns of values are in {word}.", *notes]
 
     def in_brief(self) -> ResponseSummary:
         """Give the same without the rows of the horizons or nodes."""

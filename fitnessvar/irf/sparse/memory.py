@@ -24,7 +24,7 @@ from ...links.family import Family
 _RARE = 1e-9
 
 
-class Index(NamedTuple):
+class LinkIndex(NamedTuple):
     """The moments of each entry's index at a horizon, and its correlation with the next one's."""
 
     mean: np.ndarray
@@ -60,7 +60,7 @@ class LinkRecursion:
     def __init__(self, lags: Memory, family: Family) -> None:
         self.lags, self.family = lags, family
 
-    def start(self, index: Index, shift: Any, opened: Any) -> Expected:
+    def start(self, index: LinkIndex, shift: Any, opened: Any) -> Expected:
         """Give horizon 0. The index is already filtered, so its links say no more of it."""
         lags = self.lags
         odds, shift, seen = np.broadcast_arrays(index.mean + lags.lagged, shift, lags.links)
@@ -69,7 +69,7 @@ class LinkRecursion:
         # The slope of a fall, which can only take links away.
         return Expected(self.last, seen / (1 + np.exp(np.minimum(odds, 700.0))))
 
-    def step(self, index: Index, shift: Any, opened: Any) -> Expected:
+    def step(self, index: LinkIndex, shift: Any, opened: Any) -> Expected:
         """Give the next horizon."""
         lags, last, mean = self.lags, self.last, index.mean + shift
         if lags.reverse:

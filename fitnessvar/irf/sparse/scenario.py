@@ -21,7 +21,7 @@ from ...network.labels import fitness_names
 from ...network.pairs import Pairs
 from ..arms import Closure
 from ..scenario import Surprises
-from .memory import Expected, Index, LinkRecursion, Memory
+from .memory import Expected, LinkIndex, LinkRecursion, Memory
 
 
 def refusal(what: str, instead: str = "") -> ValueError:
@@ -53,7 +53,7 @@ class SparseScenario:
     ends : ndarray (2, entries)
         Each entry's two fitnesses. A stand-in has k for the one that it does not speak for.
     counts : ndarray (entries,)
-    index : sequence of Index
+    index : sequence of LinkIndex
         For each horizon, without the terms of ``lags``, which is None if links have no memory.
     """
 
@@ -63,7 +63,7 @@ class SparseScenario:
     family: Family
     ends: np.ndarray
     counts: np.ndarray
-    index: Sequence[Index]
+    index: Sequence[LinkIndex]
     lags: Memory | None
     transition: Transition
     stated_cov: OwnShocks
