@@ -5,8 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import fitnessvar as fv
+from fitnessvar.estimation.sequential.inference import SequentialUncertainty
 from worlds.exact import World, fitted
 from worlds.market import market
 
@@ -61,6 +63,20 @@ def test_without_pair_effects_their_variances_vanish():
     assert rich.params[["sigma2.pair.lasting", "sigma2.pair.fading"]].sum() < 0.1
     assert rich.params["sigma2"] == pytest.approx(plain.params["sigma2"], rel=0.1)
     assert rich.params["a"] == pytest.approx(plain.params["a"], abs=0.06)
+
+
+def test_a_small_variance_is_drawn_as_zero_as_often_as_its_z_says():
+    net = fv.FitnessProcess(-0.1, 0.7 * np.eye(12), 0.2).simulate(15, rng=0).network
+    model = fv.FitnessStateSpace(net, estimator="bernoulli", dynamics="own", pair_effects=True)
+    params, name = pd.Series(model.start_params, model.param_names), "sigma2.pair.lasting"
+    params[name] = 0.2
+    held = [i for i, other in enumerate(model.param_names) if other != name]
+    uncertainty = SequentialUncertainty(model._problem, params.to_numpy(), held)
+    # With this spread of the root, the variance's standard error is the variance itself.
+    uncertainty._spreads["oim"] = np.outer(uncertainty.position, uncertainty.position) / 4
+    draws = uncertainty.draw(2000, np.random.default_rng(0))[:, params.index.get_loc(name)]
+    assert (draws == 0).mean() == pytest.approx(stats.norm.cdf(-1), abs=0.03)
+    assert np.median(draws) == pytest.approx(0.2, rel=0.1)
 
 
 @pytest.mark.parametrize("b", [-0.3, 0.3])

@@ -4,6 +4,10 @@ In coordinates x the estimate is taken to be normal, with the inverse curvature 
 its covariance C. Draws are made there and mapped to parameters, so each is a valid model. The
 parameters' covariance is the delta method's ``J C J'``. A variance is ``x^2``, whose J vanishes at
 zero, so it also gets the next term, ``2 C^2``, which is exact for the square of a normal.
+
+Below its estimate, a small variance's likelihood is normal in the variance and not in the root, in
+which zero would seem twice as many standard errors away. So a root's error e < 0 gives the variance
+``max(x^2 + 2 x e, 0)``: the censored normal of an estimate near its boundary.
 """
 
 from __future__ import annotations
@@ -131,7 +135,9 @@ class SequentialUncertainty(Uncertainty):
         if self.df_model:
             root = np.linalg.cholesky(self.spread(kind))
             errors = rng.standard_normal((size, len(root))) @ root.T
-            draws[:] = [self.objective.params(x) for x in self.position + errors]
+            lowered = np.sqrt(np.maximum(self.position * (self.position + 2 * errors), 0.0))
+            positions = np.where(self._roots & (errors < 0), lowered, self.position + errors)
+            draws[:] = [self.objective.params(x) for x in positions]
         for i, variance in self._second_step.items():
             draws[:, i] = rng.normal(self.params[i], variance**0.5, size).clip(0, 1)
         return draws
