@@ -98,6 +98,20 @@ class Bounded(Parameter):
         return float(np.arctanh(np.clip(y / _INSIDE, -_INSIDE, _INSIDE))) if abs(y) < 1 else np.nan
 
 
+class Balance(Bounded):
+    """The r that splits a variance in the parts ``1 + r`` and ``1 - r``, by ``r = sin(x)``.
+
+    Each part is then the square of a distance in x, so it can vanish as a `Variance` can. A prior
+    on Fisher's z would keep both parts alive.
+    """
+
+    def _bend(self, x: float) -> float:
+        return float(np.sin(x)) * _INSIDE
+
+    def _straighten(self, y: float) -> float:
+        return float(np.arcsin(np.clip(y / _INSIDE, -1, 1))) if abs(y) < 1 else np.nan
+
+
 class Share(Parameter):
     """From 0 to 1, ends included. It is flat beyond them, so it does not suit a search."""
 

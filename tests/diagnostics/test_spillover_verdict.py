@@ -133,3 +133,15 @@ def test_the_glossary_knows_the_local_factor_and_the_contrasts():
         assert "local factor" in meaning(name)
     for kind in ("a", "b", "log.sigma2"):
         assert " in out" in meaning(f"{kind}[out]")
+
+
+def test_opposed_cycles_vanish_where_both_sides_share_one_cycle():
+    rng, shared, logs = np.random.default_rng(0), np.zeros(3), []
+    for _ in range(40):
+        shared = 0.85 * shared + rng.normal(0, 0.3, 3)
+        sources, targets = shared[REGIONS] + rng.normal(0, 0.3, (2, N))
+        logs.append(sources[:, None] + targets + rng.normal(0, 0.3, (N, N)))
+    net = fv.TemporalNetwork(np.exp(logs) * (1 - np.eye(N)), directed=True, weighted=True)
+    options = OPTIONS | {"dynamics": "own", "local_factor": dict(enumerate(REGIONS))}
+    results = fv.FitnessStateSpace(net, **options).fit()
+    assert results.mle_retvals["converged"] and results.params["corr.local"] > 0.995

@@ -27,8 +27,9 @@ from .specification import LOCAL
 
 _PRIORS = (
     "Weak priors keep the fit off ridges: standard deviations are half-normal, with scales of 0.5 "
-    "to 5, and persistences and correlations are normal on Fisher's z scale. They matter only "
-    "where the data say little. The log likelihood leaves them out; the standard errors do not."
+    "to 5, and persistences and correlations are normal on Fisher's z or the arcsine scale. They "
+    "matter only where the data say little. The log likelihood leaves them out; the standard "
+    "errors do not."
 )
 
 

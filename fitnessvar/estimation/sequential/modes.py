@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from ..._parameters import Bounded, Parameter, Positive, Values, Variance
+from ..._parameters import Balance, Bounded, Parameter, Positive, Values, Variance
 from ...dynamics.layout import Layout
 from ...filters.sequential.local import LocalBlock
 
@@ -86,7 +86,8 @@ class Modes:
         return [
             Variance("sigma2.local", "local", scale / 3, 0, 1.0),
             Bounded("local.phi", "local", 1.0, 1.0, 0.7),
-            *[Bounded("corr.local", "local", 0.3, 0.3, 1.0)] * layout.directed,
+            # Opposed cycles that are not there would be offset by a negative spillover.
+            *[Balance("corr.local", "local", 0.3, 0.3, 1.0)] * layout.directed,
             *[Positive("local.power", "local", 0.7, 0.7, 0.7)] * bool(self.count),
         ]
 
