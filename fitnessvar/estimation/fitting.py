@@ -15,6 +15,7 @@ from .estimators import Estimator
 from .optimise import Callback, Estimate
 from .paths.search import PathSearch
 from .problem import Problem
+from .sequential.calibration import with_calibration
 from .sequential.problem import SequentialProblem
 from .sequential.reciprocity import with_reciprocity
 from .sequential.search import SequentialSearch
@@ -34,7 +35,7 @@ def fit(
     """
     if isinstance(problem, SequentialProblem):
         found = SequentialSearch(problem, dict(fixed or {}), maxiter, callback).run(start)
-        return with_reciprocity(problem, found, fixed or {})
+        return with_calibration(problem, with_reciprocity(problem, found, fixed or {}))
     return PathSearch(problem, dict(fixed or {}), penalty, maxiter, callback).run(start)
 
 

@@ -158,3 +158,13 @@ def test_a_log_of_events_is_read_as_counts():
     assert both.amounts()[:, 0, 1].tolist() == [3, 1]
     with pytest.raises(ValueError, match="not both"):
         fv.read_edgelist(io.StringIO(log), count_rows=True, weight="weight")
+
+
+def test_a_fit_that_keeps_mispredicting_the_total_warns(res):
+    assert "times the total count" not in res.summary().as_text()
+    with pytest.warns(UserWarning, match="times the total count") as caught:
+        wide = res.model.fit_constrained({"sigma2.obs": 2.0})
+    later, values = range(12, 24), counts(0, 10, 24)
+    ratio = sum(wide.predict_amounts(t).to_numpy().sum() for t in later) / values[later].sum()
+    said = next(str(x.message) for x in caught if "total count" in str(x.message))
+    assert float(said.split("predicts ")[1].split()[0]) == pytest.approx(ratio, rel=0.05)
