@@ -63,12 +63,16 @@ def stops(args):
     rows = []
     for name in args.networks:
         net = real.read(name, amounts=True).top(args.top)
-        res = (fv.HurdleModel if net.weighted else fv.FitnessStateSpace).recommended(net).fit()
+        if net.weighted and net.metric("density").min() == 1:
+            res = fv.FitnessStateSpace.recommended(net, family="lognormal").fit()
+        else:
+            res = (fv.HurdleModel if net.weighted else fv.FitnessStateSpace).recommended(net).fit()
+        spillovers = pd.Series(res.params.to_numpy(), res.param_names).filter(regex=r"\bb$")
         metric, size = ("volume", "strength") if net.weighted else ("links", "degree")
         options = {"steps": 12, "repetitions": 50, "rng": 0}
         sizes = res.irf_network("out_" * net.directed + size, 0.0, **options).baseline.iloc[0]
         for node in sizes.nlargest(5).index:
-            targets = [x for x in res.predict_links().columns if x != node]
+            targets = [x for x in net.targets if x != node]
             end = (node, "out") if net.directed else node
             shocks = remove(end, 1), cut(node, targets, 1), remove(end)
             short, same, lasting = (res.irf_network(metric, x, **options) for x in shocks)
@@ -79,7 +83,7 @@ def stops(args):
                     "equals the cut": short.response.equals(same.response),
                     "boom": max((short.response / short.baseline).max(), 0.0),
                     "short over lasting": short.response.sum() / lasting.response.sum(),
-                    **res.params.filter(regex=r"\bb$"),
+                    **spillovers,
                 }
             )
     return pd.DataFrame(rows)
