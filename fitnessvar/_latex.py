@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -85,6 +86,8 @@ _PARAMETERS = {
 _LONG_HEADING, _LONG_FACT = 10, 45
 # The lines of small type that fill a page of the article class, and the characters in one.
 _PAGE, _LINE = 52, 88
+# The digits that fill such a line. A wider table is set a size smaller.
+_WIDE = 83
 
 
 def for_latex(text: str) -> str:
@@ -143,6 +146,20 @@ def block(rows: Sequence[Sequence[str]], labels: int = 1) -> list[str]:
 def _height(text: str) -> int:
     """Guess the lines that typeset rows take."""
     return 1 + text.count("\n") + 2 * text.count(r"\parbox")
+
+
+def _width(tabular: str) -> int:
+    """Guess the digits that a `block` is wide. A gap between columns takes about two."""
+    rows = [line.split(" & ") for line in tabular.splitlines() if line.endswith(r"\\")]
+    columns = zip_longest(*rows, fillvalue="")
+    return sum(2 + max(map(_digits, column)) for column in columns) - 2
+
+
+def _digits(cell: str) -> int:
+    if cell.startswith(r"\parbox"):
+        return 24
+    plain = re.sub(r"\\[a-z]+(\[r\])?|[${}^]", "", cell.replace(r"\times", "xx"))
+    return max(len(line.strip()) for line in plain.split(r"\\"))
 
 
 def _pages(items: Sequence[Item], heights: Sequence[int], most: int) -> list[list[Item]]:
@@ -209,6 +226,8 @@ def table(
             "\n".join([r"\begin{minipage}{\linewidth}", *map(_note, notes), r"\end{minipage}"])
         )
         heights.append(sum(1 + len(note) // _LINE for note in notes))
+    wide = any(r"\midrule" in x and _width(x) > _WIDE for x in tabulars)
+    size, gap = ("scriptsize", 2.5) if wide else ("footnotesize", 4)
     lines = []
     for number, page in enumerate(_pages(pieces, heights, _PAGE) if floats else [pieces]):
         later = bool(panel or number)
@@ -217,7 +236,7 @@ def table(
             text = for_latex(title if caption is None else caption) + " (continued)" * later
             lines += [r"\addtocounter{table}{-1}"] * later + [rf"\caption{{{text}}}"]
             lines += [rf"\label{{{label}}}"] * (label is not None and not later) + [r"\medskip"]
-        lines.append(r"\footnotesize\setlength{\tabcolsep}{4pt}")
+        lines.append(rf"\{size}\setlength{{\tabcolsep}}{{{gap}pt}}")
         if title and (not floats or (panel is not None and caption is not None)):
             lines.append(rf"\textbf{{{for_latex(title)}}}\par\medskip")
         lines += [*page, r"\end{table}" if floats else r"\end{center}"]

@@ -126,6 +126,18 @@ def test_every_table_compiles(tmp_path):
     assert (tmp_path / "tables.aux").read_text("utf-8").count(r"\newlabel") == len(tables)
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_wide_table_of_estimates_fits_the_line(tmp_path):
+    small = ["7.27e-04", "1.16e-04", "-602.17", "0.000", "5.00e-04", "9.53e-04"]
+    rows = [["", "coef", "std err", "z", "P>|z|", "[0.025", "0.975]"], ["a long name " * 2, *small]]
+    body = FitnessSummary("Wide", [], [rows], []).as_latex(caption="Wide")
+    head = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "wide.tex").write_text(f"{head}\n{body}\n\\end{{document}}", "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "wide.tex"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True, timeout=60)
+    assert "scriptsize" in body and b"Overfull" not in run.stdout
+
+
 def test_a_long_float_goes_on_over_pages_with_every_row_and_one_label():
     rows = [["", "coef"], *([f"node {i}", "1.0"] for i in range(120))]
     latex = FitnessSummary("Long", [], [rows], ["A note."]).as_latex(label="tab:long")
