@@ -227,7 +227,7 @@ def table(
         )
         heights.append(sum(1 + len(note) // _LINE for note in notes))
     wide = any(r"\midrule" in x and _width(x) > _WIDE for x in tabulars)
-    size, gap = ("scriptsize", 2.5) if wide else ("footnotesize", 4)
+    size, gap = ("scriptsize", 3) if wide else ("footnotesize", 4)
     lines = []
     for number, page in enumerate(_pages(pieces, heights, _PAGE) if floats else [pieces]):
         later = bool(panel or number)

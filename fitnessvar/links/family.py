@@ -52,6 +52,8 @@ class Family(ABC):
         How far a sweep may move an index, as the likelihood is far from quadratic beyond that.
     has_zeros : bool
         Whether a pair without a link has an outcome.
+    checks_totals : bool
+        Whether a fit warns if it mispredicts the periods' total outcomes.
     size : int
         The bytes that a pair's outcome takes in one period.
     """
@@ -65,7 +67,7 @@ class Family(ABC):
     noisy: str
     likelihood: str
     prefix = ""
-    has_zeros = True
+    has_zeros, checks_totals = True, False
     scale: float
     size: int
     sweeps, steps, longest = 40, 4, 2.5

@@ -25,6 +25,7 @@ class Poisson(Family):
     name, label, outcome, unit, metric = "poisson", "Poisson", "counts", "log rate", "volume"
     scale, size, steps, total = 0.2, 9, 40, "strength"
     noisy, prefix = "a count's log rate", "counts: "
+    checks_totals = True
     likelihood = (
         "It is that of all counts, zeros included, so compare it, AIC and BIC only with other "
         "models of the same counts."

@@ -21,7 +21,7 @@ _FEWEST_PERIODS = 5
 
 def with_calibration(problem: SequentialProblem, estimate: Estimate) -> Estimate:
     """Add a caution if the later half of a sample of counts is clearly mispredicted in total."""
-    if problem.sample.family.outcome != "counts" or not estimate.converged:
+    if not (problem.sample.family.checks_totals and estimate.converged):
         return estimate
     totals = _totals(problem, estimate.params)
     predicted, observed = totals[len(totals) // 2 :].T
