@@ -116,6 +116,14 @@ def test_the_dearer_routines(check, graph, sizes):
         check(*graph(n))
 
 
+def test_complex_roots_are_capped_and_short_ones_stay():
+    matrix = np.random.default_rng(0).normal(0, 0.4, (12, 12))
+    capped = resampling.ErrorScale._capped(SimpleNamespace(_largest_root=0.98), matrix)
+    before, after = (np.sort(np.abs(np.linalg.eigvals(x))) for x in (matrix, capped))
+    assert before[0] < 0.98 < before[-1]
+    assert_allclose(after, np.minimum(before, 0.98), atol=1e-8)
+
+
 @pytest.mark.parametrize("groups", [1, 2])
 @pytest.mark.parametrize("sources", [1, 2, 25])
 def test_complete_graphs_of_two_modes(sources, groups):

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from ..dynamics.exchangeable import Exchangeable, Matrix
 from ..dynamics.moments import long_run, spectral_radius
@@ -180,6 +181,11 @@ class ErrorScale:
         if isinstance(transition, Exchangeable):
             deviation = np.asarray(self._capped(transition.deviation))
             return Exchangeable(transition.n, deviation, np.clip(transition.level, -limit, limit))
-        roots, vectors = np.linalg.eig(transition)
-        excess = roots * (1 - limit / np.maximum(np.abs(roots), limit))
-        return transition - ((vectors * excess) @ np.linalg.pinv(vectors)).real
+        # Tied roots can have eigenvectors that are nearly dependent; Schur vectors never are.
+        form, vectors = linalg.schur(transition)
+        below = np.diag(form.diagonal(-1), -1)
+        blocks = form * (np.eye(len(form), dtype=bool) | (below + below.T != 0))
+        # A complex pair's 2 x 2 block has equal diagonal entries, so this is each root's modulus.
+        moduli = np.sqrt(np.abs(blocks * blocks.T).sum(axis=1))
+        excess = blocks * (1 - limit / np.maximum(moduli, limit))[:, None]
+        return transition - vectors @ excess @ vectors.T
