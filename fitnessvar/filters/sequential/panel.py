@@ -41,6 +41,8 @@ class Panel:
         pair that was not seen keeps its last known link, and an absent node has none.
     regimes : ndarray or None
         Each period's regime. The last goes on.
+    sparse : bool
+        Whether the pairs are those of `followed_pairs`.
     """
 
     pairs: Pairs
@@ -53,6 +55,7 @@ class Panel:
     covariates: np.ndarray
     statistics: np.ndarray
     regimes: np.ndarray | None = None
+    sparse: bool = False
 
     @classmethod
     def of(
@@ -92,7 +95,7 @@ class Panel:
         values = np.ascontiguousarray(values if values.ndim == 3 else values[None])
         statistics = np.zeros((nobs + 1, len(links.others), len(keys)), np.float32)
         data = signs, parts.present, links.family.outcomes(signs, found), values, statistics
-        panel = cls(pairs, rows, columns, counts, *data)
+        panel = cls(pairs, rows, columns, counts, *data, sparse=sparse)
         statistics[0], last = first, np.zeros(len(keys), bool)
         for t in range(nobs if links.others else 0):
             sources, targets = pairs.ends(parts.present[t] | ~parts.present[t].any())
@@ -138,9 +141,13 @@ class Panel:
 
     @cached_property
     def lag_positions(self) -> np.ndarray:
-        """Each pair's own position and that of its reverse, or P if it has none; (2, P)."""
-        own = np.arange(len(self))
-        return np.array([own, self.find(self.columns, self.rows)])
+        """Each pair's own position and that of its reverse, or P if it has none; (2, P).
+
+        In a sparse panel a pair whose reverse is not listed never links either way, so it stands
+        for its reverse. A zero in place of a guessed link would tell which pairs are going to link.
+        """
+        own, reverses = np.arange(len(self)), self.find(self.columns, self.rows)
+        return np.array([own, np.where((reverses == len(self)) & self.sparse, own, reverses)])
 
     def find(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Give the positions of these cells' pairs, or P for one that is not listed."""
