@@ -123,7 +123,7 @@ class SequentialProblem:
         panel, rows = self.panel, []
         for t, signs in enumerate(panel.signs):
             seen = panel.totals(panel.counts * (signs != 0))
-            values = self.sample.family.typical(panel.totals(panel.outcomes[t]), seen)
+            values = self.sample.family.typical(panel.totals(panel.counts * panel.outcomes[t]), seen)
             rows.append(np.where(seen > 0, values / 2, np.nan))
         return np.array(rows)
 

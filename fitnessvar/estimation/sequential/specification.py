@@ -122,7 +122,7 @@ class SequentialSpecification:
             self._averages[name] = values.mean() / 2
             coefficients.append(Parameter(name, "link", unit=1 / (values.std() or 1.0)))
         self._totals = (
-            panel.outcomes.sum(dtype=float),
+            sum(panel.counts @ outcomes for outcomes in panel.outcomes),
             sum(panel.counts @ np.abs(signs) for signs in panel.signs),
         )
         density = (sum(np.count_nonzero(signs > 0) for signs in panel.signs) + 0.5) / (

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...links.sites import add_to_ends
-from . import local, nodes_back, pairs, volatility
+from . import local, nodes_back, pairs, rare, volatility
 from .blocks import level_weights
 from .forward import Filter, FilterState, Prediction, Sweep, Update
 from .motion import Motion
@@ -229,8 +229,12 @@ class _Backward:
             by_after = np.vstack([by["means"], by["cycle"]]), by_change, by_duals, by["excess"]
             correction.back(worth, by_after, (by_sites[1], by["blocks"], by_cov, by_weight))
         by_index, (by_var, by_members) = np.zeros((2, len(panel))), np.zeros((2, len(by_change)))
-        family, steps = self.forward.family, self.forward.family.steps
-        for earlier, sweep in zip(sweeps[-2::-1], sweeps[:0:-1], strict=True):
+        # Forward, each sweep mends the last one's solve. Nothing mends the first solve backward.
+        family = self.forward.family
+        steps = family.steps * (4 if panel.rare[t] else 1)
+        by_older: Any = 0.0
+        for done in range(len(sweeps) - 2, -1, -1):
+            earlier, sweep = sweeps[done : done + 2]
             change, _, weight = sweep.found
             prior, by_prior = (
                 (sweep.prior.cov, prediction.shared, sweep.prior.members),
@@ -246,18 +250,22 @@ class _Backward:
             )
             by_shared += more
             pairs.solve_back(panel.ends, counts, worth, change, by_slopes, by_weight, by_sites)
-            inputs = panel.outcomes[t], counts, prediction.index, earlier.found, earlier.sites
-            (by_change, by_var), by_family = family.sites_back(
+            inputs = panel.outcomes[t], counts, prediction.index, earlier.point, earlier.sites
+            by_point, by_family = family.sites_back(
                 (panel.ends, *inputs), worth, by_sites, by_index
             )
             by["family"] += by_family
             by_duals[:] = by_weight[:] = 0.0
+            by_change, by_var = by_point = by_point + by_older
+            if done and panel.rare[t]:
+                points = sweeps[done - 1].point, earlier.found, earlier.point
+                by_older = rare.look_ahead_back(*points, by_point, by_weight)
             if sweep.prior.roots is not None:
                 by_earlier = by_change, by_weight, by_duals
                 by_shared += self._reweighed(
                     prediction, earlier, sweep, worth, by_prior, by_earlier
                 )
-            worth = 0.0
+            worth, steps = 0.0, family.steps
         self._noise(prediction, by_index)
         self._predict(t, prediction, by_index)
         self._prior(by_cov, by_shared, by_var)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...links.sites import pair_sums
-from . import local, nodes, pairs, volatility
+from . import local, nodes, pairs, rare, volatility
 from .blocks import SystemParameters
 from .motion import Motion
 from .panel import Panel
@@ -125,13 +125,14 @@ class NodePrior(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """Sites, and what `nodes.solve` makes of them under a prior."""
+    """Sites, what `nodes.solve` makes of them under a prior, and the ``point`` for the next."""
 
     prior: NodePrior
     sites: np.ndarray
     found: np.ndarray
     duals: np.ndarray
     posterior: np.ndarray
+    point: np.ndarray
 
 
 def _settled(before: Sweep, after: Sweep, gain: float, k: float) -> bool:
@@ -329,11 +330,11 @@ class Filter:
         for done in range(fixed or max(family.sweeps, 1 + heavy)):
             last = sweeps[-1]
             if not done or family.sweeps > 1:
-                new, value = family.sites((*data, last.found, last.sites))
+                new, value = family.sites((*data, last.point, last.sites))
             prior, start, gained = last.prior, (last.found[0], last.duals), 0.0
             if heavy and done:
                 prior, start, gained = self._reweighed(prediction, last)
-            *solved, evidence, gain, share = nodes.solve(
+            found, *solved, evidence, gain, share = nodes.solve(
                 panel.bounds,
                 panel.ends[1],
                 counts,
@@ -344,7 +345,8 @@ class Filter:
                 *limits,
                 *start,
             )
-            sweeps.append(Sweep(prior, new, *solved))
+            point = rare.look_ahead(last.point, found) if panel.rare[t] else found[:2]
+            sweeps.append(Sweep(prior, new, found, *solved, point))
             whole = 0 if share < 1 else whole + 1
             if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, members.sum()):
                 break
@@ -364,7 +366,7 @@ class Filter:
         found, state = np.zeros((3, 2 * self.panel.width)), prediction.state
         found[1] = prediction.fitness_var
         prior = NodePrior(state.blocks, prediction.cov, state.members)
-        return Sweep(prior, self._no_sites, found, self._no_duals, prediction.cov)
+        return Sweep(prior, self._no_sites, found, self._no_duals, prediction.cov, found[:2])
 
     def _update(
         self, prediction: Prediction, counts: np.ndarray, sweeps: list[Sweep], worth: float

@@ -17,6 +17,7 @@ from .sparse import followed_pairs
 
 # Doubles that the filter and its results hold for each pair, beside its outcomes.
 _ARRAYS = 36
+_RARE = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +168,14 @@ class Panel:
     def complete(self) -> np.ndarray:
         """Whether every pair is seen, in each period."""
         return np.array([signs.all() for signs in self.signs])
+
+    @cached_property
+    def rare(self) -> list[bool]:
+        """Whether each period sees many pairs without a link, for each link and for each end."""
+        return [
+            self.counts @ (signs < 0) > _RARE * max(self.counts @ (signs > 0), self.pairs.k)
+            for signs in self.signs
+        ]
 
     @cached_property
     def entries(self) -> np.ndarray:
