@@ -7,6 +7,7 @@ import numbers
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -52,7 +53,7 @@ class _SingleThreadedBlas:
 
 
 _BLAS = _SingleThreadedBlas()
-_THREADS = ContextVar("threads", default=1)
+_POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
 def progress(
@@ -108,19 +109,47 @@ def run_tasks(
 
 @contextmanager
 def threads(n_jobs: int) -> Iterator[None]:
-    """Let `in_threads` use this many threads within the block."""
-    token = _THREADS.set(_workers(n_jobs))
+    """Let `in_threads` and `in_blocks` use this many threads within the block."""
+    count = _workers(n_jobs)
+    count = count if count > 0 else joblib.cpu_count() + 1 + count
+    pool = ThreadPoolExecutor(count) if count > 1 else None
+    token = _POOL.set(pool)
     try:
         yield
     finally:
-        _THREADS.reset(token)
+        _POOL.reset(token)
+        if pool is not None:
+            pool.shutdown(cancel_futures=True)
 
 
 def in_threads(function: Callable[[Any], Item], tasks: Iterable[Any]) -> list[Item]:
     """Call ``function(task)`` for each task. Threads share the data, and kernels free the GIL."""
     with _BLAS:
-        parallel = joblib.Parallel(_THREADS.get(), backend="threading")
-        return list(parallel(map(joblib.delayed(function), tasks)))
+        return _mapped(function, tasks)
+
+
+def in_blocks(function: Callable[[int, int], Item], size: int, least: int) -> list[Item]:
+    """Call ``function(first, stop)`` on blocks of ``range(size)``, with at least ``least`` in each.
+
+    The blocks ignore the number of threads, and so do sums over them. They also fit in the cache.
+    """
+    count = size // (2 * least) * 2
+    if not count:
+        return [function(0, size)]
+    return _mapped(lambda i: function(size * i // count, size * (i + 1) // count), range(count))
+
+
+def _mapped(function: Callable[[Any], Item], tasks: Iterable[Any]) -> list[Item]:
+    # A pool's own threads see no pool, so tasks never wait for one another.
+    if (pool := _POOL.get()) is None:
+        return list(map(function, tasks))
+    errors: Any = np.geterr()
+
+    def run(task: Any) -> Item:
+        with np.errstate(**errors):
+            return function(task)
+
+    return list(pool.map(run, tasks))
 
 
 def _workers(n_jobs: Any) -> int:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._parallel import in_blocks
 from .._parameters import Bounded, Parameter, Values, Variance
 from ..network.container import TemporalNetwork
 from ..network.metrics import Metric
@@ -29,7 +30,7 @@ Links = Iterable[tuple[np.ndarray, Callable[[], np.ndarray]]]
 SiteInputs = tuple[np.ndarray, ...]
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
-_STEP = 1e-6
+_STEP, _BLOCK = 1e-6, 12_000
 
 
 class Family(ABC):
@@ -144,8 +145,14 @@ class Family(ABC):
     def sites(self, inputs: SiteInputs) -> tuple[np.ndarray, float]:
         """Improve the earlier sites, and give their summed values; see `sites`."""
         ends, outcomes, counts, index, found, earlier = inputs
-        cavity, var, *moments = sites.cavities(ends, index, found, earlier)
-        return sites.matched(counts, cavity, var, self.log_predictive(outcomes, *moments))
+        new = np.empty(index.shape)
+
+        def block(first: int, stop: int) -> float:
+            cavity, _, moments = sites.cavities(ends, index, found, earlier, first, stop)
+            predictive = self.log_predictive(outcomes[first:stop], moments[0], moments[1])
+            return sites.matched(counts[first:stop], cavity, predictive, new, first)
+
+        return new, sum(in_blocks(block, len(counts), _BLOCK))
 
     def sites_back(
         self, inputs: SiteInputs, worth: float, by_sites: np.ndarray, by: np.ndarray
@@ -155,18 +162,24 @@ class Family(ABC):
         Gives the derivatives by ``found`` and by the family's ``values``.
         """
         ends, outcomes, counts, index, found, earlier = inputs
-        cavity, var, *moments = sites.cavities(ends, index, found, earlier)
-        slopes, third = self.derivatives(outcomes, *moments)
-        changes = [
-            self.at({**self.values, name: value + _STEP}).log_predictive(outcomes, *moments)
-            - slopes
-            for name, value in self.values.items()
-        ]
-        by_found = sites.matched_back(
-            ends, counts, cavity, var, found, earlier, slopes, third, worth, by_sites, by
-        )
-        by_values = [worth * counts @ d[0] + np.vdot(slopes[1:], d[1:]) for d in changes]
-        return by_found, np.array(by_values) / _STEP
+        moved = [self.at({**self.values, name: x + _STEP}) for name, x in self.values.items()]
+
+        def block(first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+            cavity, sums, moments = sites.cavities(ends, index, found, earlier, first, stop)
+            data, weights = (outcomes[first:stop], moments[0], moments[1]), counts[first:stop]
+            (slopes, third), by_found = self.derivatives(*data), np.zeros(found.shape)
+            changes = [other.log_predictive(*data) - slopes for other in moved]
+            known = ends, weights, cavity, sums, earlier, slopes, third, worth
+            sites.matched_back(*known, by_sites, by, by_found, first)
+            by_values = [worth * weights @ d[0] + np.vdot(slopes[1:], d[1:]) for d in changes]
+            return by_found, np.array(by_values) / _STEP
+
+        # Each block has a derivative by every fitness, so it takes more pairs than there are those.
+        (by_found, by_values), *others = in_blocks(block, len(counts), _BLOCK + found.shape[1])
+        for more in others:
+            by_found += more[0]
+            by_values += more[1]
+        return by_found, by_values
 
 
 class Bernoulli(Family):

@@ -11,6 +11,8 @@ has the log-probability L(c), with g = L' and w = -L'', then at the point c + v 
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._compile import kernel
@@ -20,67 +22,80 @@ _MOST_SHARE = 0.9
 
 
 @kernel
-def pair_sums(ends: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _block(rows: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give some columns of two rows. Apart, the rows stay contiguous, and loops vectorise."""
+    return rows[0, first:stop], rows[1, first:stop]
+
+
+@kernel
+def pair_sums(ends: Any, values: np.ndarray) -> np.ndarray:
     """Add up, for each pair, the values of its two ends."""
-    sums = np.empty(ends.shape[1])
+    sources, targets, sums = ends[0], ends[1], np.empty(len(ends[0]))
     for p in range(len(sums)):
-        sums[p] = values[ends[0, p]] + values[ends[1, p]]
+        sums[p] = values[sources[p]] + values[targets[p]]
     return sums
 
 
 @kernel
-def add_to_ends(ends: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+def add_to_ends(ends: Any, values: np.ndarray, out: np.ndarray) -> None:
     """Add each pair's value to those of its two ends, which is `pair_sums` backward."""
-    row, total = ends[0, 0] if len(values) else np.uint32(0), 0.0
+    sources, targets = ends[0], ends[1]
+    row, total = sources[0] if len(values) else np.uint32(0), 0.0
     for p in range(len(values)):
         # A source's pairs are adjacent, and a running total spares them waiting on one another.
-        if ends[0, p] != row:
+        if sources[p] != row:
             out[row] += total
-            row, total = ends[0, p], 0.0
+            row, total = sources[p], 0.0
         total += values[p]
-        out[ends[1, p]] += values[p]
+        out[targets[p]] += values[p]
     out[row] += total
 
 
 @kernel
 def cavities(
-    ends: np.ndarray, index: np.ndarray, found: np.ndarray, sites: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Give c and v, and the mean and the whole variance of the index that they imply.
+    ends: np.ndarray, index: np.ndarray, found: np.ndarray, sites: np.ndarray, first: int, stop: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give c and v, the same with the pair's own site in, and the index that they imply.
 
-    ``index`` is each pair's predicted mean and own variance, and ``found`` each fitness's change
-    and variance under the ``sites`` (slope, precision).
+    Each is a mean and a variance in rows, for the pairs from ``first`` to ``stop``. ``index`` is
+    each pair's predicted mean and own variance, and ``found`` each fitness's change and variance
+    under the ``sites`` (slope, precision).
     """
-    cavity, var = pair_sums(ends, found[0]), pair_sums(ends, found[1])
-    means, variances = np.empty(len(var)), np.empty(len(var))
-    for p in range(len(var)):
-        var[p] *= 1.0 + min(var[p] * sites[1, p], 1.0)
-        cavity[p] -= var[p] * (sites[0, p] - sites[1, p] * cavity[p])
-    for p in range(len(var)):
-        means[p], variances[p] = index[0, p] + cavity[p], index[1, p] + var[p]
-    return cavity, var, means, variances
+    (sources, targets), own = _block(ends, first, stop), _block(index, first, stop)
+    slopes, precisions = _block(sites, first, stop)
+    shape = 2, stop - first
+    cavity, sums, moments = np.empty(shape), np.empty(shape), np.empty(shape)
+    for p in range(stop - first):
+        i, j = sources[p], targets[p]
+        sums[0, p], sums[1, p] = found[0, i] + found[0, j], found[1, i] + found[1, j]
+    for p in range(stop - first):
+        cavity[1, p] = var = sums[1, p] * (1.0 + min(sums[1, p] * precisions[p], 1.0))
+        cavity[0, p] = sums[0, p] - var * (slopes[p] - precisions[p] * sums[0, p])
+    for p in range(stop - first):
+        moments[0, p], moments[1, p] = own[0][p] + cavity[0, p], own[1][p] + cavity[1, p]
+    return cavity, sums, moments
 
 
 @kernel
 def matched(
-    counts: np.ndarray, cavity: np.ndarray, var: np.ndarray, predictive: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Give the sites that match L, g and w, which ``predictive`` holds, and their summed values.
+    counts: np.ndarray, cavity: np.ndarray, predictive: np.ndarray, sites: np.ndarray, first: int
+) -> float:
+    """Write from ``first`` the sites that match L, g and w in ``predictive``; sum their values.
 
     ``counts`` is the number of pairs that each stands for.
     """
-    total, sites = 0.0, np.empty((2, len(var)))
+    total, mean, var = 0.0, cavity[0], cavity[1]
     values, slopes, bends = predictive[0], predictive[1], predictive[2]
-    new_slopes, precisions = sites[0], sites[1]
+    new_slopes, precisions = _block(sites, first, first + len(var))
     for p in range(len(var)):
         slope, share = slopes[p], min(var[p] * bends[p], _MOST_SHARE)
-        precision, point = bends[p] / (1.0 - share), cavity[p] + var[p] * slope
+        precision, point = bends[p] / (1.0 - share), mean[p] + var[p] * slope
         # The last term is -log(1 - share) / 2, to within share^3 / 24.
         value = values[p] + 0.5 * var[p] * slope * slope + share / (2.0 - share)
         total += counts[p] * (value - point * (slope + 0.5 * precision * point))
         used = min(counts[p], 1.0)
         new_slopes[p], precisions[p] = used * (slope + precision * point), used * precision
-    return sites, total
+    return total
 
 
 @kernel
@@ -88,31 +103,33 @@ def matched_back(
     ends: np.ndarray,
     counts: np.ndarray,
     cavity: np.ndarray,
-    var: np.ndarray,
-    found: np.ndarray,
+    sums: np.ndarray,
     earlier: np.ndarray,
     predictive: np.ndarray,
     third: np.ndarray,
     worth: float,
     by_sites: np.ndarray,
     by_index: np.ndarray,
-) -> np.ndarray:
+    by_found: np.ndarray,
+    first: int,
+) -> None:
     """Run `matched` and `cavities` backward; the summed values count ``worth`` times.
 
     The last two rows of ``third`` are w's derivatives by the mean and by the variance, and those of
     ``predictive`` become the likelihood's derivatives by g and w. ``by_sites`` becomes that by the
-    ``earlier`` sites, and that by the index is added to ``by_index``. Returns the derivative by the
-    first two rows of ``found``.
+    ``earlier`` sites, and those by the index and by ``found`` are added to the last two arrays.
     """
+    var, stop, changes, spreads = cavity[1], first + len(counts), sums[0], sums[1]
+    by_slopes, by_precisions = _block(by_sites, first, stop)
     by_mean, by_whole, by_cavity, by_v = predictive[0], third[0], third[1], third[2]
     # Short loops vectorise, where one long one would not.
     for p in range(len(var)):
         n, used = worth * counts[p], min(counts[p], 1.0)
         v, g, w, w_mean = var[p], predictive[1, p], predictive[2, p], third[1, p]
         share = min(v * w, _MOST_SHARE)
-        widening, point = 1.0 / (1.0 - share), cavity[p] + v * g
-        precision, by_slope = w * widening, used * by_sites[0, p]
-        by_precision = used * by_sites[1, p] + point * (by_slope - 0.5 * n * point)
+        widening, point = 1.0 / (1.0 - share), cavity[0, p] + v * g
+        precision, by_slope = w * widening, used * by_slopes[p]
+        by_precision = used * by_precisions[p] + point * (by_slope - 0.5 * n * point)
         by_point = by_slope * precision - n * (g + precision * point)
         by_share = 2.0 * n / ((2.0 - share) * (2.0 - share)) + by_precision * precision * widening
         by_share = by_share if share < _MOST_SHARE else 0.0
@@ -123,21 +140,19 @@ def matched_back(
         by_mean[p], by_whole[p], by_cavity[p] = mean, whole, by_point + mean
         by_v[p] = whole + 0.5 * n * g * g + by_point * g + by_share * w
         predictive[1, p], predictive[2, p] = by_g, by_w
+    by_own, (slopes, precisions) = _block(by_index, first, stop), _block(earlier, first, stop)
     for p in range(len(var)):
-        by_index[0, p] += by_mean[p]
-        by_index[1, p] += by_whole[p]
-    changes, spreads = pair_sums(ends, found[0]), pair_sums(ends, found[1])
+        by_own[0][p] += by_mean[p]
+        by_own[1][p] += by_whole[p]
     for p in range(len(var)):
-        change, spread, before, pull = changes[p], spreads[p], earlier[1, p], by_cavity[p] * var[p]
-        by_var = by_v[p] - by_cavity[p] * (earlier[0, p] - before * change)
+        change, spread, before, pull = changes[p], spreads[p], precisions[p], by_cavity[p] * var[p]
+        by_var = by_v[p] - by_cavity[p] * (slopes[p] - before * change)
         bent = by_var * spread if spread * before < 1.0 else 0.0
-        by_sites[0, p], by_sites[1, p] = -pull, pull * change + bent * spread
+        by_slopes[p], by_precisions[p] = -pull, pull * change + bent * spread
         changes[p] = by_cavity[p] + pull * before
         spreads[p] = by_var * (1.0 + min(spread * before, 1.0)) + bent * before
-    by_found = np.zeros((2, found.shape[1]))
-    add_to_ends(ends, changes, by_found[0])
-    add_to_ends(ends, spreads, by_found[1])
-    return by_found
+    add_to_ends(_block(ends, first, stop), changes, by_found[0])
+    add_to_ends(_block(ends, first, stop), spreads, by_found[1])
 
 
 @kernel

@@ -91,14 +91,14 @@ class Modes:
             *[Positive("local.power", "local", 0.7, 0.7, 0.7)] * bool(self.count),
         ]
 
-    def block(self, values: Values) -> LocalBlock:
+    def block(self, values: Values, spread: np.ndarray | None) -> LocalBlock:
         """Read the parameters. A pattern's variance goes as a power of its strength."""
         shares = self.strengths
         if self.count and len(shares):
             shares = (shares / shares.max()) ** values["local.power"]
             shares *= self.count / shares.sum()
         shocks = values["sigma2.local"] * shares * (1 + values.get("corr.local", 0.0) * self.signs)
-        return LocalBlock(self.vectors, values["local.phi"], shocks)
+        return LocalBlock(self.vectors, values["local.phi"], shocks, spread)
 
 
 def _smoothest(roughness: sparse.csr_array) -> np.ndarray:

@@ -82,7 +82,7 @@ class SequentialObjective(Objective["SequentialPoint"]):
             terms = forward.run(0, forward.panel.nobs) if trace is None else trace.llf_obs
             if trace is not None and np.isfinite(terms).all():
                 tangent = trace.tangent()
-                nearby = (self.filters(self.params(position + step), None) for step in steps)
+                nearby = (self.spec.system(self.params(position + step)) for step in steps)
                 gradient += np.fromiter(map(tangent.change, nearby), float) / _STEP
         if not (np.isfinite(terms).all() and np.isfinite(gradient).all()):
             return None

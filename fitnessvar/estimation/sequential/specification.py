@@ -105,6 +105,8 @@ class SequentialSpecification:
         self.starts, self.centres, self.widths = np.array(
             [(one.start, one.centre, one.width) for one in self.parameters]
         ).T
+        first = design.dynamics.transition(self.named(self.constrain(self.starts)))
+        self._spread = design.modes and first.spread(design.modes.vectors)
 
     def loadings(self, regressors: Regressors) -> np.ndarray:
         """Give what each driver adds to each state for a coefficient of 1, (T, q, k_states)."""
@@ -234,6 +236,6 @@ class SequentialSpecification:
             values.get("noise.size", 0.0),
             Volatility.of(values),
             np.exp(logs / 2),
-            modes.block(values) if modes and len(modes.strengths) else None,
+            modes.block(values, self._spread) if modes and len(modes.strengths) else None,
             0.0 if sample.sure_start else _GUESS,
         )

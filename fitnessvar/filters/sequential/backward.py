@@ -15,9 +15,10 @@ import numpy as np
 
 from ...links.sites import add_to_ends
 from . import local, nodes_back, pairs, rare, volatility
-from .blocks import level_weights
+from .blocks import SystemParameters, level_weights
 from .forward import Filter, FilterState, Prediction, Sweep, Update
 from .motion import Motion
+from .setup import Setup
 
 
 class _Period(NamedTuple):
@@ -32,13 +33,20 @@ class Trace:
     """A whole forward pass, kept so that it can be run backward."""
 
     def __init__(self, forward: Filter) -> None:
-        self.forward, self.first, self._periods = forward, forward.state, list[_Period]()
+        self.forward, self._periods = forward, list[_Period]()
         self.llf_obs = np.empty(forward.panel.nobs)
         for t in range(forward.panel.nobs):
             forward.enter(t)
             self.llf_obs[t] = forward.observe(t)
+            # Only the last sweep's covariances are read again, and three rows of the effects.
+            for update in forward.updates:
+                update.sweeps[:-1] = [
+                    one._replace(prior=one.prior._replace(blocks=update.sweeps[0].prior.blocks))
+                    for one in update.sweeps[:-1]
+                ]
+            state = forward.state._replace(effects=forward.state.effects[[1, 3, 4]])
             steps = forward.prediction, forward.updates, forward.outlook, forward.scale
-            self._periods.append(_Period(*steps, forward.state))
+            self._periods.append(_Period(*steps, state))
             forward.leave()
 
     def tangent(self) -> Tangent:
@@ -46,41 +54,49 @@ class Trace:
         backward = _Backward(self.forward)
         while self._periods:
             backward.period(len(self._periods) - 1, self._periods.pop())
-        return Tangent(backward, self.forward, self.first)
+        backward.start()
+        return Tangent(backward, self.forward)
 
 
 class Tangent:
     """The log-likelihood as a linear function of the numbers that a filter starts with."""
 
-    def __init__(self, backward: _Backward, forward: Filter, first: FilterState) -> None:
-        motions = np.concatenate([x for motion in backward.motions for x in motion], axis=None)
-        self._by, self._moving = backward.by | {"motions": motions}, backward.moving
-        self._here = self._numbers(forward, first)
+    def __init__(self, backward: _Backward, forward: Filter) -> None:
+        self._forward, motions = forward, [x for motion in backward.motions for x in motion]
+        by = backward.by | {"motions": np.concatenate(motions, axis=None)}
+        codes = np.array([forward.panel.regime(t + 1) for t in range(forward.panel.nobs)])
+        regimes = [codes == code for code in range(len(forward.motions))]
+        by["moved"] = np.concatenate([by["moved"][:, own] for own in regimes], axis=None)
+        moving = [np.ascontiguousarray(backward.moving[:, own]) for own in regimes]
+        self._moving = [(x, forward.system.transition.spread(x)) for x in moving]
+        here = self._numbers(forward)
+        self._terms = [(name, by[name], here[name]) for name in here if name in by]
 
-    def change(self, other: Filter) -> float:
-        """Give the change to the likelihood of a nearby filter that has not yet run."""
-        there = self._numbers(other, other.state)
-        return sum(np.vdot(self._by[name], there[name] - self._here[name]) for name in self._by)
+    def change(self, system: SystemParameters) -> float:
+        """Give the change to the likelihood under a nearby system."""
+        there = self._numbers(Setup(system, self._forward.panel, self._forward.loadings))
+        return sum(np.vdot(by, there[name] - here) for name, by, here in self._terms)
 
-    def _numbers(self, forward: Filter, first: FilterState) -> dict[str, Any]:
-        system, moved = forward.system, np.empty_like(self._moving)
-        regimes = np.array([forward.panel.regime(t + 1) for t in range(moved.shape[1])])
-        for code, one in enumerate(system.regimes):
-            moved[:, regimes == code] = one.transition @ self._moving[:, regimes == code]
-        return {
-            **first._asdict(),
-            **vars(forward),
+    def _numbers(self, setup: Setup) -> dict[str, Any]:
+        system, moving = setup.system, self._moving
+        moved = [one.transition.times(*moving[code]) for code, one in enumerate(system.regimes)]
+        given = self._forward.given
+        first = {} if given else setup.stationary() | {"pair_start": system.pairs.start}
+        return first | {
+            "drive": setup.drive,
+            "lags": setup.lags,
+            "mixture": setup.mixture,
             "mean": system.transitory.mean,
-            "motions": np.concatenate([x for motion in forward.motions for x in motion], axis=None),
+            "motions": np.concatenate([x for motion in setup.motions for x in motion], axis=None),
             "shock_size": system.volatility.elasticity,
-            "moved": moved,
+            "moved": np.concatenate(moved, axis=None),
             "factor_step": np.array([system.factor.intercept, system.factor.transition]),
             "pair_shocks": system.pairs.shocks,
             "persistence": system.pairs.transition[1],
             "pair_size": system.pairs.elasticity,
             "covariates": system.covariates,
             "terms": system.links.coefs,
-            "family": np.array([*forward.family.values.values()]),
+            "family": np.array([*setup.family.values.values()]),
             "noise": system.noise,
             "noise_size": system.noise_size,
         }
@@ -113,12 +129,21 @@ class _Backward:
             self._chances(t, period.prediction, by_links * (panel.signs[t] == 0))
         by["drive"][t] = by["means"][1, panel.slots]
 
+    def start(self) -> None:
+        """Undo what the first state makes of the pairs, or of the mean if it was given."""
+        by, forward, slots = self.by, self.forward, self.panel.slots
+        if forward.guess is not None:
+            self._chances(0, forward.guess, by["links"])
+            by["drive"][0] = by["means"][1, slots]
+        by["pair_start"] = by["effects"][2::2].sum(axis=1)
+        by["mean"] -= forward.given * by["means"][1, slots].sum()
+
     def _leave(self, t: int, period: _Period) -> None:
         by, system, state = self.by, self.system, period.state
         effects, rate = by["effects"], system.pairs.transition[1]
         by["pair_shocks"] += effects[2::2] @ period.scale
-        by["persistence"] += effects[1] @ state.effects[1] + effects[3] @ state.effects[3]
-        by["persistence"] += 2 * rate * (effects[4] @ state.effects[4])
+        mean, cov, var = state.effects
+        by["persistence"] += effects[1] @ mean + effects[3] @ cov + 2 * rate * (effects[4] @ var)
         by_scale = None if period.outlook is None else system.pairs.shocks @ effects[2::2]
         effects[1::2] *= rate
         effects[4] *= rate * rate

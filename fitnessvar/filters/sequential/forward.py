@@ -16,8 +16,8 @@ import numpy as np
 from ...links.sites import pair_sums
 from . import local, nodes, pairs, rare, volatility
 from .blocks import SystemParameters
-from .motion import Motion
 from .panel import Panel
+from .setup import Setup
 
 # Sites are improved until two sweeps in a row move all the way, and the second gains less
 # than the first figure for each fitness, and changes their variances by less than the second.
@@ -151,12 +151,11 @@ class Update(NamedTuple):
     correction: local.Correction | None
 
 
-class Filter:
+class Filter(Setup):
     """Steps a `FilterState` through a panel: `enter` a period, `observe` it, and `leave` it.
 
-    ``loadings`` (T, q, k) is what the drivers add for coefficients of 1. ``sweeps`` holds each
-    period's number of sweeps: zeros are filled in as needed, and other entries obeyed, which makes
-    the likelihood a smooth function of the parameters.
+    ``sweeps`` holds each period's number of sweeps: zeros are filled in as needed, and other
+    entries obeyed, which makes the likelihood a smooth function of the parameters.
 
     Attributes
     ----------
@@ -165,6 +164,8 @@ class Filter:
     sizes, scale : ndarray (P,)
         Each pair's size after the period's data, and what that multiplies its effect's next
         variances by; ``outlook`` is the prediction behind them.
+    given, guess
+        Whether it had a ``start``; if not, the prediction that stands for the links before it.
     """
 
     def __init__(
@@ -175,15 +176,12 @@ class Filter:
         start: FilterState | None = None,
         sweeps: np.ndarray | None = None,
     ) -> None:
-        self.system, self.panel, self.family = system, panel, system.links.family
-        self.drive, self.lags = system.transitory.drivers @ loadings, system.links.lags
+        super().__init__(system, panel, loadings)
         self.sweeps = np.zeros(panel.nobs, int) if sweeps is None else sweeps
         self.sizes, self.scale = np.zeros(len(panel)), np.ones(len(panel))
-        self._offset = self._offset_at(0)
+        self._offset, self._t, self.given = self._offset_at(0), -1, start is not None
         self.outlook: Prediction | None = None
-        self.motions, self._t = [Motion.of(one, panel) for one in system.regimes], -1
-        self.modes = None if system.local is None else panel.by_slot(system.local.modes)
-        self.mixture = system.volatility.mixture()
+        self.guess: Prediction | None = None
         self.common_loadings = system.factor.loading ** np.array([[0, 1], [1, 2]])
         self._no_sites, self._no_duals = np.zeros((2, len(panel))), np.zeros(2 * panel.width + 3)
         mean = system.transitory.mean
@@ -196,36 +194,26 @@ class Filter:
 
     def _first(self) -> FilterState:
         """Give the stationary distribution, before the first period's drivers add their effect."""
-        panel, drive = self.panel, self.drive[0]
-        system, motion = self.system.regimes[panel.regime(0)], self.motions[panel.regime(0)]
-        means, effects = np.zeros((2, 2 * panel.width)), np.zeros((5, len(panel)))
-        if drive.any():
-            means[1, panel.slots] = system.transition.settled(drive) - drive
-        effects[2], effects[4] = system.pairs.start
-        blocks, room = system.of_nodes("start") * panel.real, 1 - motion.rates**2
-        if (shifts := system.transition.shifts) is not None:
-            rates = system.transition.persistences
-            wider = panel.by_slot(
-                system.spreads * np.sqrt((1 - (rates - shifts) ** 2) / (1 - rates**2))
-            )
-            blocks[:, 2:, 2:] = volatility.scaled(blocks, wider)[:, 2:, 2:]
-        excess = np.empty((3, 3, 0))
-        if self.modes is not None:
-            excess = motion.first_excess(self.modes, blocks)
-        members = self._joined(np.zeros(2 * panel.width), int(panel.present.any(axis=1).argmax()))
-        common = motion.common_cov(members) / np.where(room > 0, room, np.inf)
-        unknown, links = np.zeros(panel.pairs.k, bool), np.zeros(len(panel))
-        rest = links, unknown, links + 1e-9, system.transitory.mean, members, 0 * blocks
-        state = FilterState(means, blocks, common, 0.0, effects, *rest, 0 * members, excess)
+        panel, links = self.panel, np.zeros(len(self.panel))
+        effects, nodal = np.zeros((5, len(panel))), self.stationary()
+        effects[2], effects[4] = self.system.pairs.start
+        state = FilterState(
+            factor=0.0,
+            effects=effects,
+            links=links,
+            known=np.zeros(panel.pairs.k, bool),
+            activity=links + 1e-9,
+            origin=self.system.transitory.mean,
+            members=panel.founders,
+            shocks=0 * nodal["blocks"],
+            cycle=0 * panel.founders,
+            **nodal,
+        )
         if not self.lags.size:
             return state
         # With no earlier snapshot, links are taken to have been about as likely as they are now.
-        return state._replace(links=self.chances(self.predict(self._driven(state, 0))))
-
-    def _joined(self, members: np.ndarray, t: int) -> np.ndarray:
-        members = members.copy()
-        members[self.panel.slots[self.panel.present[t]]] = 1.0
-        return members
+        self.guess = self.predict(self._driven(state, 0))
+        return state._replace(links=self.chances(self.guess))
 
     def _driven(self, state: FilterState, t: int) -> FilterState:
         if not self.system.transitory.drivers.size:
@@ -301,7 +289,8 @@ class Filter:
         value = self._observe(t, prediction, counts, self.sweeps[t], 1.0)
         self.sweeps[t] = len(self.updates[-1].sweeps) - 1
         if panel.entries[t]:
-            self.state = self.state._replace(members=self._joined(self.state.members, t))
+            members = np.maximum(self.state.members, panel.by_slot(panel.present[t]))
+            self.state = self.state._replace(members=members)
         if self.system.noise:
             if counts.any():
                 activity = _AGEING * self.state.activity + counts * (signs > 0)

@@ -33,11 +33,15 @@ from ..chains import sandwich
 
 @dataclass(frozen=True, eq=False)
 class LocalBlock:
-    """The local factor: an AR(1) in each of the ``modes`` (k, J), with the variances ``shocks``."""
+    """The local factor: an AR(1) in each of the ``modes`` (k, J), with the variances ``shocks``.
+
+    ``spread`` is W times the modes, if that is known.
+    """
 
     modes: np.ndarray
     transition: float
     shocks: np.ndarray
+    spread: np.ndarray | None = None
 
     @property
     def root(self) -> np.ndarray:

@@ -51,7 +51,7 @@ class Motion(NamedTuple):
         rates = np.ones((2, 3, len(block.shocks)))
         rates[0, 1] = transition.persistences @ block.modes**2
         rates[1, 1], rates[:, 2] = (
-            (block.modes * (transition @ block.modes)).sum(0),
+            (block.modes * transition.times(block.modes, block.spread)).sum(0),
             block.transition,
         )
         return cls(steps, shocks, *common, rates, block.shocks)

@@ -178,6 +178,11 @@ class Panel:
         ]
 
     @cached_property
+    def founders(self) -> np.ndarray:
+        """1 in the slots of the ends that are present in the first period that has any."""
+        return self.by_slot(self.present[self.present.any(axis=1).argmax()])
+
+    @cached_property
     def entries(self) -> np.ndarray:
         """Whether any end is present for the first time, in each period."""
         return np.diff(np.logical_or.accumulate(self.present).sum(axis=1), prepend=0) > 0

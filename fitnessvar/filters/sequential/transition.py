@@ -49,6 +49,10 @@ class Transition:
 
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
         """Multiply a vector of k fitnesses, or the columns of a matrix."""
+        return self.times(vectors, None)
+
+    def times(self, vectors: np.ndarray, spread: np.ndarray | None) -> np.ndarray:
+        """Do that, more quickly if given ``spread``, which is W times them at any parameters."""
         layout, sides = self.layout, self.layout.sides
         if layout.sources is None:
             moved = (self.own[:sides, :sides] @ vectors.reshape(sides, -1)).reshape(vectors.shape)
@@ -59,7 +63,15 @@ class Transition:
             moved += np.repeat(self.pooled @ means, self._sizes, axis=0)
         if self.shifts is not None:
             moved += (self.shifts * vectors.T).T
-        return moved if self.spillover is None else moved + self.spillover @ vectors
+        if self.spillover is None:
+            return moved
+        if spread is None:
+            return moved + self.spillover @ vectors
+        return moved + self.spillover.factors[:, None] * spread
+
+    def spread(self, vectors: np.ndarray) -> np.ndarray | None:
+        """Give W times the columns, if there is a W."""
+        return self.spillover and self.spillover.matrix @ vectors
 
     @property
     def T(self) -> Transition:
