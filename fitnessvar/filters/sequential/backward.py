@@ -64,7 +64,7 @@ class Tangent:
     def __init__(self, backward: _Backward, forward: Filter) -> None:
         self._forward, motions = forward, [x for motion in backward.motions for x in motion]
         by = backward.by | {"motions": np.concatenate(motions, axis=None)}
-        codes = np.array([forward.panel.regime(t + 1) for t in range(forward.panel.nobs)])
+        codes = np.array([forward.panel.regime(t + 1) for t in range(len(forward.drive))])
         regimes = [codes == code for code in range(len(forward.motions))]
         by["moved"] = np.concatenate([by["moved"][:, own] for own in regimes], axis=None)
         moving = [np.ascontiguousarray(backward.moving[:, own]) for own in regimes]
