@@ -26,7 +26,6 @@ from scipy import special
 from ..._compile import kernel
 from ..._parameters import Bounded, Parameter, Positive, Values
 from .nodes import TINY, whole_cov
-from .nodes_back import whole_cov_back
 
 # The scales are the quantiles at these standard normal scores. The last is one in 3.5 million.
 _SCORES = np.arange(-2.0, 6.0)
@@ -98,21 +97,55 @@ def by_log_deviations(after: np.ndarray, by_after: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _posterior(
-    mixture: np.ndarray, s: float, q: float, r: float, w: float, shares: np.ndarray
-) -> tuple[float, float]:
-    """Write each scale's posterior probability and u_k in rows; give l and ``log sum(p_k Z_k)``."""
-    largest = s + (mixture[0, -1] - 1.0) * q
-    top, total, above, below = 0.5 * r * r * largest / (1.0 + largest * w), 0.0, 0.0, 0.0
-    for k in range(mixture.shape[1]):
-        var = max(s + (mixture[0, k] - 1.0) * q, 0.0)
-        u = 1.0 / (1.0 + var * w)
-        share = mixture[1, k] * math.sqrt(u) * math.exp(0.5 * r * r * var * u - top)
-        shares[0, k], shares[1, k] = share, u
-        total, above, below = total + share, above + share * u * mixture[0, k], below + share * u
-    for k in range(mixture.shape[1]):
-        shares[0, k] /= total
-    return above / below, top + math.log(total)
+def _exp(x: float) -> float:
+    """Give ``exp(x)`` for x from -64 to 0, as a power of a series. The library's has no vectors."""
+    x, value = max(x, -64.0) / 256, 1.0
+    for order in range(10, 0, -1):
+        value = 1.0 + value * x * (1.0 / order)
+    for _ in range(8):
+        value *= value
+    return value
+
+
+@kernel
+def _pulls(
+    shocks: np.ndarray, blocks: np.ndarray, shared: float, found: np.ndarray, duals: np.ndarray
+) -> np.ndarray:
+    """Give s, q, r and w in rows; a harmless 1, 0, 0, 0 for a fitness without data or shocks."""
+    n, cov, own = len(blocks), whole_cov(blocks), whole_cov(shocks)
+    pulls = np.zeros((4, 2 * n))
+    for side in range(2):
+        for i in range(n):
+            j = side * n + i
+            q, w, pulls[0, j] = own[2 * side, i], found[2, j], 1.0
+            if w > 0.0 and q > 0.0:
+                pulls[0, j], pulls[1, j], pulls[3, j] = cov[2 * side, i], q, w
+                pulls[2, j] = duals[j] + w * (found[0, j] - shared * duals[2 * n])
+    return pulls
+
+
+@kernel
+def _posterior(mixture: np.ndarray, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give ``p_k Z_k / exp(top)`` and u_k; and in rows top, l, and the sums of Z and of Z u."""
+    s, q, r, w, k = pulls[0], pulls[1], pulls[2], pulls[3], pulls.shape[1]
+    terms, sums = np.empty((2, mixture.shape[1], k)), np.zeros((4, k))
+    top, scale, total, below = sums[0], sums[1], sums[2], sums[3]
+    for j in range(k):
+        largest = s[j] + (mixture[0, -1] - 1.0) * q[j]
+        top[j] = 0.5 * r[j] * r[j] * largest / (1.0 + largest * w[j])
+    for m in range(mixture.shape[1]):
+        size, chance, shares, u = mixture[0, m], mixture[1, m], terms[0, m], terms[1, m]
+        for j in range(k):
+            var = max(s[j] + (size - 1.0) * q[j], 0.0)
+            u[j] = left = 1.0 / (1.0 + var * w[j])
+            shares[j] = chance * math.sqrt(left) * _exp(0.5 * r[j] * r[j] * var * left - top[j])
+        for j in range(k):
+            total[j] += shares[j]
+            below[j] += shares[j] * u[j]
+            scale[j] += shares[j] * u[j] * size
+    for j in range(k):
+        scale[j] /= below[j]
+    return terms, sums
 
 
 @kernel
@@ -130,17 +163,21 @@ def reweigh(
     Gives the nodes' covariances, their weights in the zero sums, the roots of l, and what the
     likelihood gains.
     """
-    n, k, cov, own = len(blocks), len(members), whole_cov(blocks), whole_cov(shocks)
-    roots, weights, shares, value = np.ones(k), members.copy(), np.empty(mixture.shape), 0.0
-    for j in range(k):
-        s, q, w = cov[2 * (j // n), j % n], own[2 * (j // n), j % n], found[2, j]
-        if w > 0.0 and q > 0.0:
-            r = duals[j] + w * (found[0, j] - shared * duals[k])
-            scale, mixed = _posterior(mixture, s, q, r, w, shares)
-            var = max(s + (scale - 1.0) * q, TINY)
-            value += mixed + 0.5 * (math.log1p(var * w) - r * r * var / (1.0 + var * w))
-            roots[j], weights[j] = math.sqrt(scale), members[j] * s / var
-    return blocks + scaled(shocks, roots) - shocks, weights, roots, value
+    pulls = _pulls(shocks, blocks, shared, found, duals)
+    sums = _posterior(mixture, pulls)[1]
+    roots, weights, value = np.ones(len(members)), members.copy(), 0.0
+    for j in range(len(members)):
+        s, q, r, w = pulls[0, j], pulls[1, j], pulls[2, j], pulls[3, j]
+        if q > 0.0:
+            var = max(s + (sums[1, j] - 1.0) * q, TINY)
+            value += sums[0, j] + 0.5 * math.log(sums[2, j] ** 2 * (1.0 + var * w))
+            value -= 0.5 * r * r * var / (1.0 + var * w)
+            roots[j], weights[j] = math.sqrt(sums[1, j]), members[j] * s / var
+    after = scaled(shocks, roots)
+    flat, before, own = after.reshape(-1), blocks.reshape(-1), shocks.reshape(-1)
+    for entry in range(len(flat)):
+        flat[entry] += before[entry] - own[entry]
+    return after, weights, roots, value
 
 
 @kernel
@@ -194,42 +231,51 @@ def reweigh_back(
 
     With ``E = log Z``: ``dE = (r^2 u^2 - w u) ds / 2 - (s u + r^2 s^2 u^2) dw / 2 + r s u dr``.
     """
-    n, k, cov, own = len(blocks), len(members), whole_cov(blocks), whole_cov(shocks)
-    by_logs, shares = by_log_deviations(scaled(shocks, roots), by_after), np.empty(mixture.shape)
-    by_s, by_q, by_shared = np.zeros(k), np.zeros(k), 0.0
+    n, k, pulls = len(blocks), len(members), _pulls(shocks, blocks, shared, found, duals)
+    (terms, sums), by = _posterior(mixture, pulls), np.empty((5, k))
+    s, q, r, w, scale = pulls[0], pulls[1], pulls[2], pulls[3], sums[1]
+    by_s, by_q, by_r, by_w, by_scale = by[0], by[1], by[2], by[3], by[4]
+    by_logs = by_log_deviations(scaled(shocks, roots), by_after)
     for j in range(k):
-        s, q, w = cov[2 * (j // n), j % n], own[2 * (j // n), j % n], found[2, j]
-        if not (w > 0.0 and q > 0.0):
-            continue
-        moved = found[0, j] - shared * duals[k]
-        r = duals[j] + w * moved
-        scale, _ = _posterior(mixture, s, q, r, w, shares)
-        var = max(s + (scale - 1.0) * q, TINY)
-        u, by_weight = 1.0 / (1.0 + var * w), by_weights[j] * members[j] / var
-        by_var = 0.5 * worth * u * (w - r * r * u) - by_weight * s / var
-        by_w, by_r = 0.5 * worth * var * u * (1.0 + r * r * var * u), -worth * r * var * u
-        by_s[j], by_q[j] = by_var + by_weight, by_var * (scale - 1.0)
-        by_scale, below = 0.5 * by_logs[j] / scale + by_var * q, 0.0
-        for m in range(mixture.shape[1]):
-            below += shares[0, m] * shares[1, m]
-        for m in range(mixture.shape[1]):
-            var, u = max(s + (mixture[0, m] - 1.0) * q, 0.0), shares[1, m]
-            by_own = by_scale * shares[0, m] * u / below
-            by_log_u = by_own * (mixture[0, m] - scale)
-            by_e = worth * shares[0, m] + by_log_u
-            by_var = 0.5 * by_e * u * (r * r * u - w) - by_log_u * u * w
-            by_w -= var * u * (0.5 * by_e * (1.0 + r * r * var * u) + by_log_u)
-            by_r += by_e * r * var * u
-            by_mixture[0, m] += by_own + by_var * q
-            by_s[j] += by_var
-            by_q[j] += by_var * (mixture[0, m] - 1.0)
-        by_change[j] += by_r * w
-        by_precision[j] += by_w + by_r * moved
-        by_duals[j] += by_r
-        by_duals[k] -= by_r * w * shared
-        by_shared -= by_r * w * duals[k]
-    by_shocks += scaled(by_after, roots) - by_after
-    by_blocks += by_after
-    whole_cov_back(np.zeros((3, n)), by_s, by_blocks)
-    whole_cov_back(np.zeros((3, n)), by_q, by_shocks)
-    return by_shared
+        var = max(s[j] + (scale[j] - 1.0) * q[j], TINY)
+        u, by_weight = 1.0 / (1.0 + var * w[j]), by_weights[j] * members[j] / var
+        by_var = 0.5 * worth * u * (w[j] - r[j] * r[j] * u) - by_weight * s[j] / var
+        by_w[j] = 0.5 * worth * var * u * (1.0 + r[j] * r[j] * var * u)
+        by_r[j] = -worth * r[j] * var * u
+        by_s[j], by_q[j] = by_var + by_weight, by_var * (scale[j] - 1.0)
+        by_scale[j] = (0.5 * by_logs[j] / scale[j] + by_var * q[j]) * (q[j] > 0.0) / sums[3, j]
+    for m in range(mixture.shape[1]):
+        size, shares, by_size, steps = mixture[0, m], terms[0, m], 0.0, np.empty((3, k))
+        for j in range(k):
+            var, u = max(s[j] + (size - 1.0) * q[j], 0.0), terms[1, m, j]
+            by_own = by_scale[j] * shares[j] * u
+            by_log_u = by_own * (size - scale[j])
+            by_e = worth * shares[j] / sums[2, j] + by_log_u
+            steps[0, j] = 0.5 * by_e * u * (r[j] * r[j] * u - w[j]) - by_log_u * u * w[j]
+            steps[1, j] = var * u * (0.5 * by_e * (1.0 + r[j] * r[j] * var * u) + by_log_u)
+            steps[2, j] = by_e * r[j] * var * u
+            by_size += by_own + steps[0, j] * q[j]
+        by_mixture[0, m] += by_size
+        for j in range(k):
+            by_s[j] += steps[0, j]
+            by_q[j] += steps[0, j] * (size - 1.0)
+            by_w[j] -= steps[1, j]
+            by_r[j] += steps[2, j]
+    by_beta = 0.0
+    for j in range(k):
+        if q[j] > 0.0:
+            by_change[j] += by_r[j] * w[j]
+            by_precision[j] += by_w[j] + by_r[j] * (found[0, j] - shared * duals[k])
+            by_duals[j] += by_r[j]
+            by_beta -= by_r[j] * w[j]
+        else:
+            by_s[j] = by_q[j] = 0.0
+    by_duals[k] += by_beta * shared
+    for i in range(n):
+        for a in range(4):
+            for b in range(4):
+                one, other, own = a % 2 * n + i, b % 2 * n + i, a % 2 == b % 2
+                by_blocks[i, a, b] += by_after[i, a, b] + own * by_s[one]
+                added = roots[one] * roots[other] - 1.0
+                by_shocks[i, a, b] += added * by_after[i, a, b] + own * by_q[one]
+    return by_beta * duals[k]
