@@ -8,7 +8,7 @@ near a unit root is as lopsided as it should be.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -96,6 +96,37 @@ class Bounded(Parameter):
 
     def _straighten(self, y: float) -> float:
         return float(np.arctanh(np.clip(y / _INSIDE, -_INSIDE, _INSIDE))) if abs(y) < 1 else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder(Bounded):
+    """Within ``c - |u|`` of zero: the room c in ``unit``, less what another has ``taken``.
+
+    That bound times ``tanh(x)`` would have a kink at u = 0, which holds the other's estimate and
+    passes for a tiny standard error. This has none, and is the same there::
+
+        2 x = artanh(value / (c - u)) + artanh(value / (c + u))
+    """
+
+    taken: Callable[[Values], float] = field(kw_only=True)
+
+    def bounds(self, earlier: Values) -> tuple[float, float]:
+        """Give the ends of the open range."""
+        room = self._frame(earlier)[1] - abs(self.taken(earlier))
+        return -room, room
+
+    def value(self, x: float, earlier: Values) -> float:
+        """Give the value at a coordinate."""
+        c, u, t = self._frame(earlier)[1], self.taken(earlier), np.tanh(2 * x)
+        root = np.hypot(c / np.cosh(min(2 * abs(x), 300.0)), t * u)
+        return float(t * (c * c - u * u) / (c + root)) * _INSIDE
+
+    def coordinate(self, value: float, earlier: Values) -> float:
+        """Invert `value`; NaN if the value is out of range."""
+        c, u = self._frame(earlier)[1], abs(self.taken(earlier))
+        if not c > u:
+            return np.nan if value else 0.0
+        return (self._straighten(value / (c - u)) + self._straighten(value / (c + u))) / 2
 
 
 class Balance(Bounded):

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import fitnessvar as fv
 from fitnessvar import _parallel
-from fitnessvar._parallel import in_threads, progress, run_tasks, spawn_seeds, threads
+from fitnessvar._parallel import in_blocks, in_threads, progress, run_tasks, spawn_seeds, threads
 
 pytestmark = pytest.mark.slow
 
@@ -118,3 +118,12 @@ def test_only_a_long_run_shows_one_bar(capsys, monkeypatch):
     shown = capsys.readouterr().err
     assert "outer" in shown
     assert "inner" not in shown
+
+
+@pytest.mark.parametrize("size", [0, 7, 19, 20, 101])
+def test_blocks_cover_the_range_alike_on_any_number_of_threads(size):
+    alone = in_blocks(range, size, 10)
+    with threads(3):
+        assert in_blocks(range, size, 10) == alone
+    assert [i for block in alone for i in block] == list(range(size))
+    assert len(alone) == 1 or min(map(len, alone)) >= 10

@@ -1,15 +1,18 @@
 """Large sparse networks: the cost of a fit, its agreement with the full filter, and its forecasts.
 
-Usage: python -m benchmarks.studies.large [news] [scaling] [agreement] [held_out]
+Usage: python -m benchmarks.studies.large [news] [scaling] [null] [agreement] [held_out]
 
 Each cost is measured in a process of its own, so that the peak memory is that fit's alone.
 """
 
 import argparse
 import resource
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -19,17 +22,21 @@ from sklearn.linear_model import LogisticRegression
 
 import fitnessvar as fv
 from benchmarks import real
+from benchmarks import recommended as ordinary
+from fitnessvar.estimation.sequential import thinning
+from fitnessvar.filters.sequential import sparse as stand_ins
 
 recommended = fv.FitnessStateSpace.recommended
 
 
-def simulated(n, nobs, degree=3, seed=0):
+def simulated(n, nobs, degree=3, seed=0, spread=1.0):
     """Draw links by their ends' fitnesses; two in five of a period's links last into the next."""
     rng, frames, links = np.random.default_rng(seed), [], np.empty((0, 2), int)
     means, moves = rng.normal(0, 0.8, (2, n)), rng.normal(0, 0.4, (2, n))
     for t in range(-5, nobs):
         moves = 0.7 * moves + rng.normal(0, 0.3, (2, n))
-        new = [rng.choice(n, int(0.6 * degree * n), p=w / w.sum()) for w in np.exp(means + moves)]
+        odds = np.exp(spread * (means + moves))
+        new = [rng.choice(n, int(0.6 * degree * n), p=w / w.sum()) for w in odds]
         links = np.unique([*links[rng.random(len(links)) < 0.4], *np.transpose(new)], axis=0)
         links = links[links[:, 0] != links[:, 1]]
         frames.append(pd.DataFrame(links, columns=["source", "target"]).assign(time=t))
@@ -40,52 +47,86 @@ def busiest(net):
     return net.nodes[net.parts.degrees().sum(axis=0)[: len(net.nodes)].argmax()]
 
 
-def _cost(size, paper=False, responses=False, **options):
+def dense():
+    """Give a network with as many links and periods as news, at a density of 30%."""
+    return ordinary.simulated(172, 20, 0.3)
+
+
+def _cost(draw, paper=False, responses=False, **options):
     # Compiling is no part of the cost.
     recommended(simulated(10, 10)).fit()
-    net, start = simulated(*size) if size else real.read("news"), time.process_time()
+    recommended(simulated(150, 8, 1), sparse=True).fit(maxiter=1)
+    net, start = draw(), time.process_time()
     results = (fv.FitnessStateSpace(net) if paper else recommended(net, **options)).fit()
-    seconds = time.process_time() - start
-    results.summary()
+    row = {"links": net.parts.links.counts().sum(), "seconds": time.process_time() - start}
+    summary = str(results.summary())
     if responses:
-        results.irf_network("links", fv.shocks.remove(busiest(net)))
-        results.systemic_importance()
-    return {"seconds": seconds, "GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
+        response = results.irf_network("links", fv.shocks.remove(busiest(net))).response
+        print(summary, response, results.systemic_importance().head(), sep="\n", file=sys.stderr)
+        row["with responses"] = time.process_time() - start
+    if not paper:
+        row |= {"b": results.params["b"], "its error": results.bse["b"]}
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return row | {"GB": peak, "converged": results.mle_retvals["converged"]}
 
 
-def cost(size=None, **options):
+def cost(draw, **options):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        try:
-            return pool.submit(_cost, size, **options).result()
-        except ValueError as error:
-            return {"refused": str(error)}
+        return pool.submit(_cost, draw, **options).result()
 
 
 def news():
-    rows = {"dense, as many links": cost((170, 20, 70)), "recommended": cost(responses=True)}
-    table = pd.DataFrame.from_dict(rows | {"the paper's": cost(paper=True)}, orient="index")
+    read = partial(real.read, "news")
+    rows = {"dense": cost(dense), "recommended": cost(read, responses=True)}
+    table = pd.DataFrame.from_dict(rows | {"the paper's": cost(read, paper=True)}, orient="index")
     return table.assign(ratio=table.seconds / table.seconds.iloc[0])
 
 
 def scaling():
     sizes = (2000, 10), (20_000, 10), (2000, 100)
-    table = pd.DataFrame([cost(size, sparse=True) for size in sizes], list(map(str, sizes)))
-    costs = table[["seconds", "GB"]]
+    rows = [cost(partial(simulated, *size), sparse=True) for size in sizes]
+    costs = (table := pd.DataFrame(rows, list(map(str, sizes))))[["seconds", "GB"]]
     return table.join(costs / costs.iloc[0], rsuffix=" ratio")
 
 
-def both_filters(n=200, nobs=12):
-    net = simulated(n, nobs)
-    same = {"local_factor": False, "reciprocity": False, "link_formula": "reverse"}
-    return [recommended(net, sparse=summed, **same).fit() for summed in (False, True)]
+def null():
+    """Estimate b where there is no spillover, and nodes vary about as much as in news."""
+    draws = {seed: partial(simulated, 4000, 20, 0.7, seed, spread=2.5) for seed in (1, 2, 3)}
+    return pd.DataFrame([cost(draw, sparse=True) for draw in draws.values()], list(draws))
+
+
+def part_of_news(seed=1):
+    """Give the links among 20 of the 200 busiest nodes of news and 900 others."""
+    net, rng = real.read("news"), np.random.default_rng(seed)
+    kept = np.union1d(rng.choice(net.top(200).nodes, 20, False), rng.choice(net.nodes, 900, False))
+    links = net.to_edgelist()[["time", "source", "target"]]
+    return fv.TemporalNetwork.from_edgelist(links[links.iloc[:, 1:].isin(kept).all(axis=1)])
+
+
+def _differences(net):
+    def fit(summed):
+        same = {"local_factor": False, "reciprocity": False, "link_formula": "reverse"}
+        results = recommended(net, sparse=summed, **same).fit()
+        shocks = {"failure": fv.shocks.remove(busiest(net)), "impulse": {(busiest(net), "out"): -1}}
+        totals = {x: results.irf_network("links", shocks[x]).response.sum() for x in shocks}
+        return results, pd.Series(totals), len(results.model._problem.panel) / net.parts.pairs.count
+
+    with patch.multiple(thinning, SAMPLE_EMPTY=10**9, SAMPLE_ALL=10**9):
+        full, exact, _ = fit(False)
+    columns = {"estimate": pd.concat([full.params, exact]), "its error": full.bse}
+    # The largest networks can afford no more than the fewest stand-ins.
+    for name, affordable in {"default": stand_ins.AFFORDABLE, "fewest": 0}.items():
+        with patch.object(stand_ins, "AFFORDABLE", affordable):
+            summed, totals, share = fit(True)
+        gaps = (summed.params - full.params) / full.bse
+        columns[name] = pd.concat([gaps, totals / exact, pd.Series({"pairs followed": share})])
+    return pd.DataFrame(columns)
 
 
 def agreement():
-    full, summed = both_filters()
-    gaps = (summed.params - full.params) / full.bse
-    shock = fv.shocks.remove(busiest(full.model.network))
-    totals = [np.sum(fit.irf_network("links", shock).response) for fit in (full, summed)]
-    return pd.concat([gaps, pd.Series({"cumulative response, ratio": totals[1] / totals[0]})])
+    """Give the estimates' differences in standard errors, and ratios of cumulative responses."""
+    nets = {"simulated": simulated(500, 12, seed=1), "part of news": part_of_news()}
+    return pd.concat({name: _differences(net) for name, net in nets.items()}, axis=1).round(3)
 
 
 def features(past, rows, columns):
@@ -133,7 +174,7 @@ def held_out(net=None, periods=2):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (news, scaling, agreement, held_out)}
+    studies = {study.__name__: study for study in (news, scaling, null, agreement, held_out)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(studies))
     for name in parser.parse_args().names:

@@ -29,11 +29,15 @@ from .chi_squared import ChiSquaredTest
 _HORIZONS = 21
 # A Wald test with a larger p-value finds nothing that a second fit would have to confirm.
 _TO_CONFIRM = 0.1
-SPILLOVER, NONE, CANNOT_TELL = "spillover", "none", "cannot tell"
+# Nearer to 1 than this, it may be the bound on b, and not the data, that keeps b near zero.
+_CRAMPED = 0.1
+SPILLOVER, NONE, CANNOT_TELL, UNDETERMINED = "spillover", "none", "cannot tell", "undetermined"
 VERDICTS = {
     SPILLOVER: "The data show spillover, even beside cycles that partners share.",
     NONE: "The data show no spillover.",
     CANNOT_TELL: "The data cannot tell spillover from a cycle that partners share.",
+    UNDETERMINED: "Whether there is spillover is undetermined: persistence is so near 1 that a "
+    "stationary model leaves b almost no room, so its standard error is no measure of evidence.",
 }
 CHOICES = {
     "kept": "The fit kept the local factor, as the data need it.",
@@ -154,10 +158,18 @@ def _coefficient(fit: Fit, cov_type: str) -> tuple[Any, Any, float]:
     return pd.Series(b, names), pd.Series(bse, names), wald
 
 
-def _verdict(pvalue: float, robust: Callable[[], float], signif: float) -> str:
+def _cramped(fit: Fit, bse: Any) -> bool:
+    """Tell whether b's interval takes up half the little room that stationarity leaves it."""
+    if not isinstance(fit, SequentialFit):
+        return False
+    room = 1 - max(abs(one.transition.persistences).max() for one in fit.system.regimes)
+    return bool(room < _CRAMPED and 4 * np.max(bse) > room)
+
+
+def _verdict(pvalue: float, robust: Callable[[], float], signif: float, *, cramped: bool) -> str:
     """Decide, asking for the costly robust p-value only if the other leaves something to doubt."""
     if pvalue >= signif:
-        return NONE
+        return UNDETERMINED if cramped else NONE
     return SPILLOVER if pvalue < signif and robust() < signif else CANNOT_TELL
 
 
@@ -169,7 +181,8 @@ def wald_verdict(fit: Fit, cov_type: str) -> str | None:
     def pvalue(of: Fit) -> float:
         return float(stats.chi2.sf(_coefficient(of, cov_type)[2], len(_tested(of))))
 
-    return _verdict(pvalue(fit), lambda: pvalue(with_local(fit)), 0.05)
+    cramped = _cramped(fit, _coefficient(fit, cov_type)[1])
+    return _verdict(pvalue(fit), lambda: pvalue(with_local(fit)), 0.05, cramped=cramped)
 
 
 def _without_b(fit: Fit) -> Fit:
@@ -181,6 +194,8 @@ def _without_b(fit: Fit) -> Fit:
 
 class _Noted(ChiSquaredTest):
     """A test with a robust twin, whose summary is a table of estimates, with notes."""
+
+    _no_room = False
 
     @property
     def robust_statistic(self) -> float:
@@ -194,8 +209,8 @@ class _Noted(ChiSquaredTest):
 
     @property
     def verdict(self) -> str:
-        """What the data show: "spillover", "none", or "cannot tell" it from a shared cycle."""
-        return _verdict(self.pvalue, lambda: self.robust_pvalue, self.signif)
+        """One of "spillover", "none", "cannot tell" it from a shared cycle, or "undetermined"."""
+        return _verdict(self.pvalue, lambda: self.robust_pvalue, self.signif, cramped=self._no_room)
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -217,7 +232,7 @@ class SpilloverTest(_Noted):
     """A test of ``b = 0``, as returned by ``results.test_spillover``.
 
     Its ``verdict`` is "spillover" if both p-values reject, "none" if ``pvalue`` does not, and
-    otherwise "cannot tell".
+    otherwise "cannot tell". Where persistence near 1 leaves b no room, "none" is "undetermined".
 
     Attributes
     ----------
@@ -255,6 +270,7 @@ class SpilloverTest(_Noted):
         """``local`` gives the fit with a local factor, and is None if ``fit`` is that one."""
         self._local, self._is_robust, self._cov_type = local, local is None, cov_type
         self.b, self.bse, self.wald = _coefficient(fit, cov_type)
+        self._no_room = _cramped(fit, self.bse)
         self.refitted, self.likelihood_ratio, df = refitted, np.nan, len(_tested(fit))
         self.notes, statistic, method = list(notes), self.wald, "Wald"
         # A standard error sees only the maximum that it stands on. Without b there can be another,
@@ -357,6 +373,7 @@ class JointSpilloverTest(_Noted):
 
     def __init__(self, links: SpilloverTest, amounts: SpilloverTest) -> None:
         self.links, self.amounts = links, amounts
+        self._no_room = links._no_room or amounts._no_room
         statistic, method = links.test_statistic + amounts.test_statistic, "sum of two tests"
         null = "no node moves another's links or amounts, beyond a common factor"
         super().__init__(

@@ -145,3 +145,16 @@ def test_opposed_cycles_vanish_where_both_sides_share_one_cycle():
     options = OPTIONS | {"dynamics": "own", "local_factor": dict(enumerate(REGIONS))}
     results = fv.FitnessStateSpace(net, **options).fit()
     assert results.mle_retvals["converged"] and results.params["corr.local"] > 0.995
+
+
+def test_a_lasting_side_leaves_spillover_undetermined():
+    # Sources follow random walks, so the out-side's a takes all the room that b could have.
+    rng = np.random.default_rng(0)
+    sources, targets = rng.normal(0, 0.3, (2, 60, N))
+    logs = sources.cumsum(axis=0)[:, :, None] + targets[:, None] + rng.normal(0, 0.2, (60, N, N))
+    net = fv.TemporalNetwork(np.exp(logs) * (1 - np.eye(N)), directed=True, weighted=True)
+    results = fv.FitnessStateSpace(net, by_side=True, local_factor="auto", **OPTIONS).fit()
+    room = 1 - results.params["a"] - results.params["a.gap"] / 2
+    assert 0.2 * room < results.bse["b"] < room < 0.05
+    assert results.test_spillover().verdict == "undetermined"
+    assert "almost no room" in words(results)

@@ -6,6 +6,8 @@ import pytest
 from scipy.special import expit
 
 import fitnessvar as fv
+from fitnessvar.estimation.sequential import thinning
+from fitnessvar.filters.sequential import sparse as stand_ins
 from fitnessvar.filters.sequential.panel import Panel
 from fitnessvar.filters.sequential.transition import Transition
 from fitnessvar.network.pairs import Pairs
@@ -13,6 +15,12 @@ from fitnessvar.network.pairs import Pairs
 KINDS = ["directed", "undirected", "two modes"]
 OPTIONS = {"estimator": "bernoulli", "dynamics": "network", "intercept": "random"}
 OPTIONS |= {"pair_effects": True, "link_memory": True, "error_cov_type": "independent"}
+
+
+@pytest.fixture(autouse=True)
+def fewest_stand_ins(monkeypatch):
+    """Treat these small networks as the largest are treated."""
+    monkeypatch.setattr(stand_ins, "AFFORDABLE", 0)
 
 
 def network(kind="directed", n=150, order=slice(None)):
@@ -46,6 +54,58 @@ def test_likelihood_and_slopes_are_near_those_of_all_pairs(kind):
     assert sparse.loglike(params) == pytest.approx(dense.loglike(params), rel=0.005)
     slopes = sparse.score(params), dense.score(params)
     assert np.linalg.norm(np.subtract(*slopes)) < 0.15 * np.linalg.norm(slopes[1])
+
+
+def test_more_stand_ins_come_nearer_to_all_pairs(monkeypatch):
+    dense, lean = models(network())
+    params = np.asarray(dense.start_params)
+    monkeypatch.setattr(stand_ins, "AFFORDABLE", 10**6)
+    rich = models(network())[1]
+    errors = [np.linalg.norm(one.score(params) - dense.score(params)) for one in (lean, rich)]
+    assert rich._problem.panel.weighted
+    assert errors[1] < errors[0] / 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_start_suits_the_density_of_all_pairs(kind):
+    dense, sparse = models(network(kind))
+    np.testing.assert_allclose(sparse.start_params, dense.start_params, atol=0.05)
+    assert np.abs(sparse.endog - dense.endog).mean() < 0.15
+
+
+def test_guessed_reverse_links_do_not_tell_which_pairs_will_link():
+    # At this mean, every link before the first snapshot is guessed to be there.
+    both = models(network(), link_formula="reverse")
+    params = pd.Series(both[0].start_params, both[0].param_names)
+    params[["mean", "reverse"]] = 3.0, -3.0
+    for model in both:
+        forward = model._problem.forward(params.to_numpy())
+        forward.enter(0)
+        assert np.ptp(forward.prediction.index[0]) < 1e-9
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_long_sample_is_estimated_on_a_balanced_share_of_its_pairs(kind, monkeypatch):
+    model = models(network(kind))[1]
+    panel, parts = model._problem.panel, model.network.parts
+    monkeypatch.setattr(thinning, "SAMPLE_SPARSE", len(panel) * panel.nobs * 2 // 3)
+    few = panel.take(*thinning.thinned_sparse(panel, parts))
+    assert len(few) == pytest.approx(len(panel) * 2 / 3, rel=0.1)
+    balance, width = stand_ins.Balance(parts), panel.pairs.shape[1]
+    exposures = [balance.totals(one.rows * width + one.columns, one.counts) for one in (few, panel)]
+    assert np.median(np.abs(exposures[0] / exposures[1] * 1.5 - 1)) < 0.1
+    if kind == "directed":
+        linked = (few.signs > 0).any(axis=0)
+        assert (few.find(few.columns, few.rows)[linked] < len(few)).all()
+
+
+def test_too_many_nodes_are_refused_before_the_search(monkeypatch):
+    net = network()
+    model = models(net)[1]
+    monkeypatch.setenv("FITNESSVAR_MAX_GB", "0.005")
+    with pytest.raises(ValueError, match=r"300 fitnesses over 8 periods.*network\.top"):
+        model.fit()
+    assert models(net.top(30))[1].fit().mle_retvals["converged"]
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -141,4 +141,4 @@ def test_a_network_too_large_to_list_gets_the_sparse_filter():
     links = [sparse.eye(4000, k=k, format="csr") for k in (1, 2, 3)]
     model = fv.FitnessStateSpace.recommended(fv.TemporalNetwork(links, directed=True))
     assert "sparse=True" in model._options.remark
-    assert len(model._problem.panel) < 100_000
+    assert len(model._problem.panel) < 0.02 * 4000**2

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._parameters import Bounded, Parameter, Values, Variance
+from ..._parameters import Bounded, Parameter, Remainder, Values, Variance
 from ...dynamics.layout import Layout
 from ...dynamics.moments import spectral_radius
 from ...dynamics.usual_links import usual_links
@@ -33,6 +33,16 @@ def persistence(name: str) -> Parameter:
     """Give the parameter for a fitness's own persistence."""
     # The prior's middle 95% runs from -0.6 to 0.97.
     return Bounded(name, "transition", 0.7, 0.7, 0.7)
+
+
+def room_beside_a(values: Values) -> float:
+    """Give ``1 - |a|``, but round within 0.1 of zero, where a kink would hold the estimate."""
+    size = abs(values["a"])
+    return 1 - size * (1 - max(1 - size / 0.1, 0.0) ** 2)
+
+
+def _gap_room(values: Values) -> float:
+    return 2 * room_beside_a(values)
 
 
 def own_block(values: Values) -> np.ndarray:
@@ -95,10 +105,11 @@ class Dynamics(ABC):
 
     def by_side(self) -> list[Parameter]:
         """Give the parameter by which the out-side's ``a`` exceeds the in-side's, if it can."""
-        return [Bounded("a.gap", "transition", width=1.0, unit=self._gap_room)]
+        return [Remainder("a.gap", "transition", width=1.0, unit=_gap_room, taken=self._gap_taken)]
 
-    def _gap_room(self, values: Values) -> float:
-        return 2 * (1 - abs(values["a"]))
+    def _gap_taken(self, values: Values) -> float:
+        """Give twice the most that spillover adds to the size of a root of B."""
+        return 0.0
 
     def radius(self, values: Values) -> float:
         """Give the spectral radius of B."""
@@ -159,10 +170,10 @@ class NetworkDynamics(Dynamics):
         For a positive a this is the usual range of a spatial autoregression's coefficient, here
         the long-run one, ``b / (1 - a)``.
         """
-        return (1 - abs(values["a"])) / self._reach
+        return room_beside_a(values) / self._reach
 
-    def _gap_room(self, values: Values) -> float:
-        return 2 * (1 - abs(values["a"]) - abs(values["b"]) * self._reach)
+    def _gap_taken(self, values: Values) -> float:
+        return 2 * abs(values["b"]) * self._reach
 
     def level(self, values: Values) -> float:
         """Give a plus b times W's mean row sum."""

@@ -13,7 +13,7 @@ from ...dynamics.usual_links import row_shares, usual_exposures
 from ...filters.sequential.transition import RowScaled, Transition
 from ...network.container import TemporalNetwork
 from .contrasts import CHANNELS
-from .dynamics import Dynamics, following, own_block, persistence, quickest
+from .dynamics import Dynamics, following, own_block, persistence, quickest, room_beside_a
 
 
 class ExposureDynamics(Dynamics):
@@ -48,7 +48,7 @@ class ExposureDynamics(Dynamics):
         self._row_sums = [x.mean() for x in np.split(matrix.sum(axis=1), [layout.split])]
         self.parameters = [
             persistence("a"),
-            *(Bounded(name, "transition", width=1.0, unit=_room) for name in CHANNELS),
+            *(Bounded(name, "transition", width=1.0, unit=room_beside_a) for name in CHANNELS),
         ]
 
     def _learned_on(self, network: TemporalNetwork) -> Dynamics:
@@ -58,8 +58,8 @@ class ExposureDynamics(Dynamics):
         """Give the out-side's coefficient in B, and the in-side's."""
         return np.array([values[name] for name in self._sides]) * following(values)
 
-    def _gap_room(self, values: Values) -> float:
-        return 2 * (_room(values) - max(abs(values[name]) for name in CHANNELS))
+    def _gap_taken(self, values: Values) -> float:
+        return 2 * max(abs(values[name]) for name in CHANNELS)
 
     def level(self, values: Values) -> float:
         """Give a plus the two sides' mean spillover."""
@@ -76,7 +76,3 @@ class ExposureDynamics(Dynamics):
         That is the radius if a and the larger channel are positive, and every node has partners.
         """
         return float((abs(own_block(values).diagonal()) + abs(self._coefficients(values))).max())
-
-
-def _room(values: Values) -> float:
-    return 1 - abs(values["a"])

@@ -31,13 +31,15 @@ _WIDEST = 30.0
 class SequentialObjective(Objective["SequentialPoint"]):
     """What a fit maximises, as a function of the coordinates that are not ``fixed``.
 
-    ``weight`` is the number of observations that the filters' panel stands for.
+    ``weight`` is the number of observations that the filters' panel stands for. ``slack``
+    widens a search's tolerances, where the value and the gradient are less precise than usual.
     """
 
     spec: SequentialSpecification
     filters: Filters
     fixed: Mapping[int, float]
     weight: float
+    slack: float = 1.0
 
     @cached_property
     def free(self) -> np.ndarray:

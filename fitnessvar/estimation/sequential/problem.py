@@ -11,7 +11,6 @@ import numpy as np
 
 from ...filters.sequential.forward import Filter, FilterState
 from ...filters.sequential.panel import Panel
-from ...links.draws import label_ranks
 from ...links.model import LinkModel
 from ...network.container import TemporalNetwork
 from ..estimability import require_distinct
@@ -20,16 +19,15 @@ from .contrasts import SPILLOVERS
 from .modes import Modes
 from .objective import SequentialObjective, SequentialPoint
 from .specification import LOCAL, Design, SequentialSpecification, side_averages
+from .thinning import SAMPLE_EMPTY, thinned, thinned_sparse
 
-# Pair-periods. Above the first, pairs that never link are sampled; above the second, all are.
-SAMPLE_EMPTY, SAMPLE_ALL = 600_000, 2_000_000
-# Each end keeps about this many of its pairs, however long the sample.
-_PAIRS_AN_END = 4
 # A first, rough search uses about this many pair-periods, if the sample has several times as many.
 _ROUGH, _SEVERAL = 60_000, 3
 # Its first curvature comes from a fifth of the periods, and at least this many; or the second
 # figure, where even those pairs are too many.
 _HEAD, _SHORT_HEAD = 14, 4
+# Where links are rare, what the sweeps leave unsettled adds up beyond this many fitnesses.
+_PRECISE = 800
 # Moves last if their persistence is above the first, or the means drift by this share of a shock.
 _PERSISTENT, _WALKING = 0.85, 0.3
 # A search cannot leave a drift below the first, which yet may explain persistence above the second.
@@ -123,7 +121,9 @@ class SequentialProblem:
         panel, rows = self.panel, []
         for t, signs in enumerate(panel.signs):
             seen = panel.totals(panel.counts * (signs != 0))
-            values = self.sample.family.typical(panel.totals(panel.counts * panel.outcomes[t]), seen)
+            values = self.sample.family.typical(
+                panel.totals(panel.counts * panel.outcomes[t]), seen
+            )
             rows.append(np.where(seen > 0, values / 2, np.nan))
         return np.array(rows)
 
@@ -232,10 +232,8 @@ class SequentialProblem:
     @cached_property
     def estimated_on(self) -> tuple[np.ndarray, np.ndarray]:
         """The pairs on which the parameters are estimated, and how many each stands for."""
-        if self.sample.sparse:
-            # Its stand-ins are balanced and its links are few, so no pair can be spared.
-            return np.arange(len(self.panel)), self.panel.counts
-        return thinned(self.panel, self._ranks())
+        thin = thinned_sparse if self.sample.sparse else thinned
+        return thin(self.panel, self.sample.network.parts)
 
     def objective(self, fixed: Mapping[int, float]) -> SequentialObjective:
         """Give what a fit maximises."""
@@ -243,9 +241,9 @@ class SequentialProblem:
 
     def rough_objectives(self, fixed: Mapping[int, float]) -> list[SequentialObjective | None]:
         """Give the same on few pairs, and on their first periods; None where that saves little."""
-        kept, counts = (
-            self.estimated_on if self.sample.sparse else thinned(self.panel, self._ranks(), _ROUGH)
-        )
+        kept, counts = self.estimated_on
+        if not self.sample.sparse:
+            kept, counts = thinned(self.panel, self.sample.network.parts, _ROUGH)
         few = _SEVERAL * len(kept) <= len(self.estimated_on[0])
         pairs = (kept, counts) if few else self.estimated_on
         seen = np.flatnonzero(self.panel.signs.any(axis=1))
@@ -264,11 +262,13 @@ class SequentialProblem:
         stop: int | None = None,
     ) -> SequentialObjective:
         start = None if self.given_start is None else FilterState.of(self.given_start).take(kept)
-        panel = self.panel if self.sample.sparse else self.panel.take(kept, counts)
+        panel = self.panel if counts is self.panel.counts else self.panel.take(kept, counts)
         panel = replace(panel, signs=panel.signs[:stop])
         weight = float(np.count_nonzero(panel.signs, axis=0) @ counts)
         fixed = {**fixed, **self.second_step}
-        return SequentialObjective(self.spec, partial(self._filter, panel, start), fixed, weight)
+        slack = max(panel.pairs.k / _PRECISE, 1.0) if any(self.panel.rare) else 1.0
+        filters = partial(self._filter, panel, start)
+        return SequentialObjective(self.spec, filters, fixed, weight, slack)
 
     def point(self, params: np.ndarray, fixed: Sequence[int]) -> SequentialPoint:
         """Give the objective at an estimate. The search's last one serves the standard errors."""
@@ -289,13 +289,6 @@ class SequentialProblem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.design, self.sample, self.given_start)
-
-    def _ranks(self) -> np.ndarray:
-        """Give each fitness's place in the order of the labels on its side."""
-        parts = self.sample.network.parts
-        sides = parts.pairs.split(parts.nodes)[: 1 + parts.pairs.directed]
-        ranks = [(label_ranks(labels), np.arange(len(labels))) for labels in sides]
-        return np.concatenate([plain if found is None else found for found, plain in ranks])
 
     def require_estimable(self, fewest: int, fixed: list[int]) -> None:
         """Refuse a sample that cannot determine the model, with the cause."""
@@ -320,41 +313,3 @@ class SequentialProblem:
                 names = [spec.names[i].partition(".")[2] for i in positions[free]]
                 scale = np.linalg.norm(given, axis=(0, 2))[free]
                 require_distinct(columns - columns.mean(axis=0), scale, names, kind)
-
-
-def thinned(
-    panel: Panel, ranks: np.ndarray, most: int = SAMPLE_ALL
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the pairs on which to estimate a large network, and the number that each stands for.
-
-    A pair that never links is kept with a chance that grows with its ends' degrees, and stands for
-    one over that chance. If too many are left, some are set aside as if unobserved. The choice
-    follows ``ranks``, the fitnesses' order by label, so it ignores the order of the nodes.
-    """
-    linked = np.zeros(len(panel), bool)
-    for signs in panel.signs:
-        linked |= signs > 0
-    chance = np.where(linked, 1.0, float(panel.signs.min() < 0))
-    sources, targets = panel.pairs.ends(ranks.astype(np.uint64))
-    first, second = sources[panel.rows], targets[panel.columns]
-    if not panel.pairs.directed:
-        first, second = np.minimum(first, second), np.maximum(first, second)
-    keys = first * np.uint64(panel.pairs.k) + second
-
-    empty = np.flatnonzero(chance > linked)
-    wanted = max(min(SAMPLE_EMPTY, most) / panel.nobs - linked.sum(), linked.sum())
-    if len(empty) > wanted:
-        sources, targets = panel.pairs.ends(np.sqrt(panel.totals(linked) + 1))
-        weight = sources[panel.rows[empty]] * targets[panel.columns[empty]]
-        chance[empty] = np.minimum(wanted * weight / weight.sum(), 1.0)
-    share = max(most / panel.nobs, _PAIRS_AN_END * panel.pairs.k) / max(chance.sum(), 1.0)
-    kept = np.flatnonzero(_uniforms(keys) < chance * min(share, 1.0))
-    return kept, panel.counts[kept] / chance[kept]
-
-
-def _uniforms(keys: np.ndarray) -> np.ndarray:
-    """Scramble integers into numbers that pass for uniform, by the finaliser of SplitMix64."""
-    bits = (keys + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
-    return (bits >> np.uint64(11)) / 2.0**53

@@ -200,7 +200,8 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         tolerance: float,
         problem: SequentialProblem | None = None,
     ) -> None:
-        super().__init__(tolerance)
+        super().__init__(tolerance * point.objective.slack)
+        self._slack = point.objective.slack
         self.point, self.curvature, self._problem = point, curvature, problem
         self._frozen, self._anchor = False, point.position
         self._held = np.zeros(len(point.position), bool)
@@ -218,7 +219,7 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         if not self._frozen:
             self._anchor = point.position
         self._direction, self.promise = _direction(self.point, self.curvature, self._held)
-        self._frozen |= self.promise < _NEAR
+        self._frozen |= self.promise < _NEAR * self._slack**0.5
         return self.promise >= self.tolerance
 
     def step(self) -> bool:
@@ -245,11 +246,11 @@ class _BFGS(QuasiNewton[SequentialPoint]):
         # A correlation puts a kink at a variance of zero: the top can lie there with a slope.
         self._held = objective.roots & (top.position == 0) & (top.slope < 0)
         promise, exit_step = _direction(top, top.curvature, self._held)[1], _exit(top)
-        if promise < _NEAR:
+        if promise < _NEAR * self._slack:
             # The objective jumps a little where a period takes one more sweep. If the top of each
             # side lies on the other, the top of the side that was searched will do.
             promise = min(promise, _direction(found.point, top.curvature, self._held)[1])
-        if promise < _CONFIRMED and not exit_step.any():
+        if promise < _CONFIRMED * self._slack and not exit_step.any():
             return Optimum(top, found.iterations), False
         if not exhausted:
             self.point, self.curvature = (
@@ -285,7 +286,7 @@ def _line_search(
         trial = point.objective.at(point.position + length * direction, sweeps)
         gain = -np.inf if trial is None else trial.value - point.value
         left = -np.inf if trial is None else direction @ trial.slope / promise
-        if gain > 0 or (gain > -_BLUR and left > -0.8):
+        if gain > 0 or (gain > -_BLUR * point.objective.slack and left > -0.8):
             if left < 0.7 or length >= longest:
                 return trial
             best, length = trial, min(length * min(1 / max(1 - left, 1e-9), 5.0), longest)
@@ -320,6 +321,6 @@ def _exit(point: SequentialPoint) -> np.ndarray:
     if not point.concave:
         step = point.flattest()
         for length in (1.0, -1.0, 0.3, -0.3):
-            if point.gain(length * step) > _CONFIRMED / 2:
+            if point.gain(length * step) > _CONFIRMED / 2 * point.objective.slack:
                 return length * step
     return np.zeros(len(point.position))

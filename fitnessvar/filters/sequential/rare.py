@@ -2,8 +2,8 @@
 
 A fitness's expected links then go as ``exp(m + v / 2)``. A sweep solves for the mean m and the
 variance v as if each were alone, and so overshoots; with v above 2 or so, the sweeps circle for
-ever. This step solves for both together. Let the sites be taken at (m0, v0), have the precision W,
-and lead to (m1, v1), so that the prior's precision is ``p = 1 / v1 - W``. If W grows by ``exp(z)``::
+ever. This step solves for both together. Let sites taken at (m0, v0) have the precision W and lead
+to (m1, v1), so that the prior's precision is ``p = 1 / v1 - W``. If W grows by ``exp(z)``::
 
     z = c (m - m0) + c^2 (v - v0) / 2        v = 1 / (p + W exp(z))
     p (m - m0) + W (exp(z) - 1) / c = (m1 - m0) / v1
