@@ -104,22 +104,25 @@ def part_of_news(seed=1):
 
 
 def _differences(net):
-    def fit(summed):
-        same = {"local_factor": False, "reciprocity": False, "link_formula": "reverse"}
-        results = recommended(net, sparse=summed, **same).fit()
-        shocks = {"failure": fv.shocks.remove(busiest(net)), "impulse": {(busiest(net), "out"): -1}}
-        totals = {x: results.irf_network("links", shocks[x]).response.sum() for x in shocks}
-        return results, pd.Series(totals), len(results.model._problem.panel) / net.parts.pairs.count
+    same = {"local_factor": False, "reciprocity": False, "link_formula": "reverse"}
+    shocks = {"failure": fv.shocks.remove(busiest(net)), "impulse": {(busiest(net), "out"): -1}}
+
+    def totals(results):
+        irfs = {x: results.irf_network("links", shocks[x], rng=0) for x in shocks}
+        return pd.Series({x: irf.response.sum() for x, irf in irfs.items()})
 
     with patch.multiple(thinning, SAMPLE_EMPTY=10**9, SAMPLE_ALL=10**9):
-        full, exact, _ = fit(False)
+        full = recommended(net, sparse=False, **same).fit()
+    exact = totals(full)
     columns = {"estimate": pd.concat([full.params, exact]), "its error": full.bse}
     # The largest networks can afford no more than the fewest stand-ins.
     for name, affordable in {"default": stand_ins.AFFORDABLE, "fewest": 0}.items():
         with patch.object(stand_ins, "AFFORDABLE", affordable):
-            summed, totals, share = fit(True)
-        gaps = (summed.params - full.params) / full.bse
-        columns[name] = pd.concat([gaps, totals / exact, pd.Series({"pairs followed": share})])
+            summed = recommended(net, sparse=True, **same).fit()
+            alike = totals(summed.model.smooth(full.params)) / exact
+        share = pd.Series({"pairs": len(summed.model._problem.panel) / net.parts.pairs.count})
+        gaps, alike = (summed.params - full.params) / full.bse, alike.add_suffix(", same estimates")
+        columns[name] = pd.concat([gaps, totals(summed) / exact, alike, share])
     return pd.DataFrame(columns)
 
 

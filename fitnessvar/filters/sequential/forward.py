@@ -21,7 +21,9 @@ from .setup import Setup
 
 # Sites are improved until two sweeps in a row move all the way, and the second gains less
 # than the first figure for each fitness, and changes their variances by less than the second.
-_SETTLED, _STEADY, _FIRST_SWEEPS = 0.05, 0.03, 8
+_SETTLED, _STEADY = 0.05, 0.03
+# The sweeps for a first snapshot, and for one of rare links, whose hubs have much further to go.
+_FIRST_SWEEPS, _FIRST_RARE = 8, 16
 # How much of its weight in what is typical an amount keeps from one period to the next.
 _AGEING = 0.9
 
@@ -283,7 +285,8 @@ class Filter(Setup):
                 # How common that link was is a guess, whose error must not pass for a move of the
                 # level: its fading would then be read as a negative spillover.
                 prediction = prediction._replace(shared=prediction.shared + self.system.guess)
-                self._observe(t, prediction, counts * ~follows, _FIRST_SWEEPS, 0.0)
+                sweeps = _FIRST_RARE if panel.rare[t] else _FIRST_SWEEPS
+                self._observe(t, prediction, counts * ~follows, sweeps, 0.0)
                 prediction, counts = self.predict(self.state, certain=False), counts * follows
             self.state = self.state._replace(links=links, known=panel.present[t])
         value = self._observe(t, prediction, counts, self.sweeps[t], 1.0)
