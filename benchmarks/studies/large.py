@@ -55,7 +55,7 @@ def dense():
 def _cost(draw, paper=False, responses=False, **options):
     # Compiling is no part of the cost.
     recommended(simulated(10, 10)).fit()
-    recommended(simulated(150, 8, 1), sparse=True).fit(maxiter=1)
+    recommended(simulated(150, 8, 1), sparse=True).fit()
     net, start = draw(), time.process_time()
     results = (fv.FitnessStateSpace(net) if paper else recommended(net, **options)).fit()
     row = {"links": net.parts.links.counts().sum(), "seconds": time.process_time() - start}
@@ -86,7 +86,7 @@ def scaling():
     sizes = (2000, 10), (20_000, 10), (2000, 100)
     rows = [cost(partial(simulated, *size), sparse=True) for size in sizes]
     costs = (table := pd.DataFrame(rows, list(map(str, sizes))))[["seconds", "GB"]]
-    return table.join(costs / costs.iloc[0], rsuffix=" ratio")
+    return table.join((costs / costs.iloc[0]).add_suffix(" ratio"))
 
 
 def null():

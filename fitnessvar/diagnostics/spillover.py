@@ -19,7 +19,7 @@ from ..estimation.fit import Fit
 from ..estimation.sequential.contrasts import SPILLOVERS
 from ..estimation.sequential.dynamics import MeanFieldDynamics, NetworkDynamics
 from ..estimation.sequential.exposure import ExposureDynamics
-from ..estimation.sequential.fit import SequentialFit, fit_at
+from ..estimation.sequential.fit import RARE_BIAS, SequentialFit, fit_at
 from ..estimation.sequential.specification import LOCAL
 from ..network.labels import listing
 from ..network.metrics.metric import ratio
@@ -36,8 +36,8 @@ VERDICTS = {
     SPILLOVER: "The data show spillover, even beside cycles that partners share.",
     NONE: "The data show no spillover.",
     CANNOT_TELL: "The data cannot tell spillover from a cycle that partners share.",
-    UNDETERMINED: "Whether there is spillover is undetermined: persistence is so near 1 that a "
-    "stationary model leaves b almost no room, so its standard error is no measure of evidence.",
+    UNDETERMINED: "Whether there is spillover is undetermined, whatever b's standard error says. "
+    "Either persistence near 1 leaves b almost no room, or b is within the bias of rare links.",
 }
 CHOICES = {
     "kept": "The fit kept the local factor, as the data need it.",
@@ -158,18 +158,25 @@ def _coefficient(fit: Fit, cov_type: str) -> tuple[Any, Any, float]:
     return pd.Series(b, names), pd.Series(bse, names), wald
 
 
-def _cramped(fit: Fit, bse: Any) -> bool:
-    """Tell whether b's interval takes up half the little room that stationarity leaves it."""
+def _no_evidence(fit: Fit, cov_type: str, signif: float) -> bool:
+    """Tell whether b's standard error cannot bear out what Wald's test says.
+
+    A rejection may be the bias of rare links. An acceptance may be the bound on b, if its interval
+    takes up half the little room that stationarity leaves.
+    """
     if not isinstance(fit, SequentialFit):
         return False
+    b, bse, wald = _coefficient(fit, cov_type)
+    if stats.chi2.sf(wald, np.size(b)) < signif:
+        return any(fit.problem.panel.rare) and bool(np.max(np.abs(b)) < RARE_BIAS)
     room = 1 - max(abs(one.transition.persistences).max() for one in fit.system.regimes)
     return bool(room < _CRAMPED and 4 * np.max(bse) > room)
 
 
-def _verdict(pvalue: float, robust: Callable[[], float], signif: float, *, cramped: bool) -> str:
+def _verdict(pvalue: float, robust: Callable[[], float], signif: float) -> str:
     """Decide, asking for the costly robust p-value only if the other leaves something to doubt."""
     if pvalue >= signif:
-        return UNDETERMINED if cramped else NONE
+        return NONE
     return SPILLOVER if pvalue < signif and robust() < signif else CANNOT_TELL
 
 
@@ -181,8 +188,9 @@ def wald_verdict(fit: Fit, cov_type: str) -> str | None:
     def pvalue(of: Fit) -> float:
         return float(stats.chi2.sf(_coefficient(of, cov_type)[2], len(_tested(of))))
 
-    cramped = _cramped(fit, _coefficient(fit, cov_type)[1])
-    return _verdict(pvalue(fit), lambda: pvalue(with_local(fit)), 0.05, cramped=cramped)
+    if _no_evidence(fit, cov_type, 0.05):
+        return UNDETERMINED
+    return _verdict(pvalue(fit), lambda: pvalue(with_local(fit)), 0.05)
 
 
 def _without_b(fit: Fit) -> Fit:
@@ -195,7 +203,7 @@ def _without_b(fit: Fit) -> Fit:
 class _Noted(ChiSquaredTest):
     """A test with a robust twin, whose summary is a table of estimates, with notes."""
 
-    _no_room = False
+    _undetermined = False
 
     @property
     def robust_statistic(self) -> float:
@@ -210,7 +218,9 @@ class _Noted(ChiSquaredTest):
     @property
     def verdict(self) -> str:
         """One of "spillover", "none", "cannot tell" it from a shared cycle, or "undetermined"."""
-        return _verdict(self.pvalue, lambda: self.robust_pvalue, self.signif, cramped=self._no_room)
+        if self._undetermined:
+            return UNDETERMINED
+        return _verdict(self.pvalue, lambda: self.robust_pvalue, self.signif)
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -232,7 +242,7 @@ class SpilloverTest(_Noted):
     """A test of ``b = 0``, as returned by ``results.test_spillover``.
 
     Its ``verdict`` is "spillover" if both p-values reject, "none" if ``pvalue`` does not, and
-    otherwise "cannot tell". Where persistence near 1 leaves b no room, "none" is "undetermined".
+    otherwise "cannot tell". It is "undetermined" near a unit root, or for a small b of rare links.
 
     Attributes
     ----------
@@ -270,7 +280,7 @@ class SpilloverTest(_Noted):
         """``local`` gives the fit with a local factor, and is None if ``fit`` is that one."""
         self._local, self._is_robust, self._cov_type = local, local is None, cov_type
         self.b, self.bse, self.wald = _coefficient(fit, cov_type)
-        self._no_room = _cramped(fit, self.bse)
+        self._undetermined = _no_evidence(fit, cov_type, signif)
         self.refitted, self.likelihood_ratio, df = refitted, np.nan, len(_tested(fit))
         self.notes, statistic, method = list(notes), self.wald, "Wald"
         # A standard error sees only the maximum that it stands on. Without b there can be another,
@@ -373,7 +383,9 @@ class JointSpilloverTest(_Noted):
 
     def __init__(self, links: SpilloverTest, amounts: SpilloverTest) -> None:
         self.links, self.amounts = links, amounts
-        self._no_room = links._no_room or amounts._no_room
+        # What one part clearly rejects stands, whatever the other can show.
+        clear = any(x.pvalue < x.signif and not x._undetermined for x in (links, amounts))
+        self._undetermined = (links._undetermined or amounts._undetermined) and not clear
         statistic, method = links.test_statistic + amounts.test_statistic, "sum of two tests"
         null = "no node moves another's links or amounts, beyond a common factor"
         super().__init__(

@@ -346,8 +346,8 @@ class CheckMixin(ResultsBase):
         statsmodels.tsa.vector_ar.hypothesis_test_results.HypothesisTestResults
             With ``pvalue``, ``robust_pvalue``, ``summary()``, the estimate ``b`` and its ``bse``,
             whether it was ``refitted``, and the ``verdict``: "spillover" if both p-values reject,
-            "none" if ``pvalue`` does not, and otherwise "cannot tell". Where persistence near 1
-            leaves ``b`` no room, "none" is "undetermined".
+            "none" if ``pvalue`` does not, and otherwise "cannot tell". It is "undetermined" if
+            persistence near 1 leaves ``b`` no room, or if links are rare and ``b`` is small.
         """
         signif, fit, notes = proportion(signif, "signif"), self._source, []
         model = (self._origin or self).model

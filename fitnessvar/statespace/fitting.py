@@ -66,8 +66,8 @@ class FittingMixin(MLEModel):
         return_params : bool
             Return the parameters alone.
         n_jobs : int
-            Threads for the Hessians of a model that follows each pair, or -1 for one on each core.
-            They pay on large networks, and each adds memory. The result is the same for any number.
+            Threads for a model that follows each pair, or -1 for one on each core. They pay on
+            large networks, and each adds memory. The result is the same for any number.
         cov_kwds, method, full_output, disp, low_memory
             Accepted as in statsmodels, without effect: each structure has its own optimiser and
             exact derivatives, and dense arrays are built only on demand.

@@ -158,3 +158,14 @@ def test_a_lasting_side_leaves_spillover_undetermined():
     assert 0.2 * room < results.bse["b"] < room < 0.05
     assert results.test_spillover().verdict == "undetermined"
     assert "almost no room" in words(results)
+
+
+@pytest.mark.parametrize(("b", "undetermined"), [(-0.15, True), (0.4, False)])
+def test_a_small_b_of_rare_links_is_no_evidence(b, undetermined, monkeypatch):
+    rng = np.random.default_rng(0)
+    links = (rng.random((8, 120, 120)) < 0.01) & ~np.eye(120, dtype=bool)
+    model = fv.FitnessStateSpace.recommended(fv.TemporalNetwork(links), sparse=True)
+    fit = model.smooth(model.start_params)._source
+    monkeypatch.setattr(spillover, "_coefficient", lambda *_: (b, 0.01, (b / 0.01) ** 2))
+    assert spillover._no_evidence(fit, "oim", 0.05) == undetermined
+    assert any("Links are rare" in note for note in fit.notes())

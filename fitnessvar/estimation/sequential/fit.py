@@ -19,12 +19,15 @@ from ..fit import Fit
 from ..fitting import Estimate, fit
 from ..origin import NO_FUTURE, Future, known_links
 from ..resampling import Sampler
+from .contrasts import SPILLOVERS
 from .dynamics import NetworkDynamics
 from .history import HistoryFit
 from .inference import CoordinateScale, SequentialUncertainty
 from .problem import SequentialProblem
 from .specification import LOCAL
 
+# How far b strays from a true zero in the study of large networks, where links are rare.
+RARE_BIAS = 0.2
 _PRIORS = (
     "Weak priors keep the fit off ridges: standard deviations are half-normal, with scales of 0.5 "
     "to 5, and persistences and correlations are normal on Fisher's z or the arcsine scale. They "
@@ -111,9 +114,13 @@ class SequentialFit(HistoryFit):
             )
         if self.problem.sample.sparse and self.problem.panel.weighted:
             notes.append(
-                "Pairs that never link are summed by classes. Against the filter of every pair, "
-                "that has left a and b as they were, but moved the mean and the link terms by "
-                "several standard errors. Check those on network.top(k)."
+                "Pairs that never link are summed by classes, which can move variances by 10% "
+                "and a response by 30%. In a very large network that is many standard errors."
+            )
+        if any(self.problem.panel.rare) and set(SPILLOVERS) & set(self.spec.names):
+            notes.append(
+                "Links are rare. In simulated networks of that kind with large hubs and no "
+                f"spillover, b came out up to {RARE_BIAS} from zero, and highly significant."
             )
         if self._factor_is_a_trend():
             notes.append(
