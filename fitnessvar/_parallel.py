@@ -131,7 +131,7 @@ def in_threads(function: Callable[[Any], Item], tasks: Iterable[Any]) -> list[It
 def in_blocks(function: Callable[[int, int], Item], size: int, least: int) -> list[Item]:
     """Call ``function(first, stop)`` on blocks of ``range(size)``, with at least ``least`` in each.
 
-    The blocks ignore the number of threads, and so do sums over them. They also fit in the cache.
+    The blocks ignore the number of threads, and so do sums over them.
     """
     count = size // (2 * least) * 2
     if not count:

@@ -30,7 +30,9 @@ Links = Iterable[tuple[np.ndarray, Callable[[], np.ndarray]]]
 SiteInputs = tuple[np.ndarray, ...]
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
-_STEP, _BLOCK = 1e-6, 12_000
+_STEP = 1e-6
+# With fewer pairs in a block, threads lose more in handing over the GIL than they gain.
+_BLOCK = 50_000
 
 
 class Family(ABC):

@@ -91,8 +91,8 @@ def test_a_long_sample_is_estimated_on_a_balanced_share_of_its_pairs(kind, monke
     monkeypatch.setattr(thinning, "SAMPLE_SPARSE", len(panel) * panel.nobs * 2 // 3)
     few = panel.take(*thinning.thinned_sparse(panel, parts))
     assert len(few) == pytest.approx(len(panel) * 2 / 3, rel=0.1)
-    balance, width = stand_ins.Balance(parts), panel.pairs.shape[1]
-    exposures = [balance.totals(one.rows * width + one.columns, one.counts) for one in (few, panel)]
+    raking, width = stand_ins.Raking(parts), panel.pairs.shape[1]
+    exposures = [raking.totals(one.rows * width + one.columns, one.counts) for one in (few, panel)]
     assert np.median(np.abs(exposures[0] / exposures[1] * 1.5 - 1)) < 0.1
     if kind == "directed":
         linked = (few.signs > 0).any(axis=0)

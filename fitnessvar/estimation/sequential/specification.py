@@ -106,7 +106,7 @@ class SequentialSpecification:
             [(one.start, one.centre, one.width) for one in self.parameters]
         ).T
         first = design.dynamics.transition(self.named(self.constrain(self.starts)))
-        self._spread = design.modes and first.spread(design.modes.vectors)
+        self._spread = first.spread(design.modes.vectors) if design.modes else None
 
     def loadings(self, regressors: Regressors) -> np.ndarray:
         """Give what each driver adds to each state for a coefficient of 1, (T, q, k_states)."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import require_memory
 from ...filters.sequential.panel import Panel
-from ...filters.sequential.sparse import Balance, ranks_of
+from ...filters.sequential.sparse import Raking, ranks_of
 from ...network.parts import Parts
 
 # Pair-periods. Above the first, pairs that never link are sampled; above the second, all are.
@@ -56,9 +56,9 @@ def thinned_sparse(panel: Panel, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
     kept = np.flatnonzero(_lots(panel, parts, mutual=True) < share)
     counts, keys = panel.counts[kept], panel.rows * panel.pairs.shape[1] + panel.columns
     if panel.weighted:
-        balance, summed = Balance(parts), panel.counts > 1
-        wanted = share * balance.totals(keys[summed], panel.counts[summed])
-        counts[summed[kept]] = balance.raked(keys[kept][summed[kept]], counts[summed[kept]], wanted)
+        raking, summed = Raking(parts), panel.counts > 1
+        wanted = share * raking.totals(keys[summed], panel.counts[summed])
+        counts[summed[kept]] = raking.raked(keys[kept][summed[kept]], counts[summed[kept]], wanted)
     return kept, counts
 
 

@@ -326,7 +326,7 @@ class Filter(Setup):
             prior, start, gained = last.prior, (last.found[0], last.duals), 0.0
             if heavy and done:
                 prior, start, gained = self._reweighed(prediction, last)
-            found, *solved, evidence, gain, share = nodes.solve(
+            found, duals, posterior, evidence, gain, share = nodes.solve(
                 panel.bounds,
                 panel.ends[1],
                 counts,
@@ -338,7 +338,7 @@ class Filter(Setup):
                 *start,
             )
             point = rare.look_ahead(last.point, found) if panel.rare[t] else found[:2]
-            sweeps.append(Sweep(prior, new, found, *solved, point))
+            sweeps.append(Sweep(prior, new, found, duals, posterior, point))
             whole = 0 if share < 1 else whole + 1
             if not fixed and whole > 1 and _settled(last, sweeps[-1], gain, members.sum()):
                 break

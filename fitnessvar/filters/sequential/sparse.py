@@ -29,8 +29,8 @@ AFFORDABLE, _RICHEST = 2_000_000, 8
 
 def followed_pairs(parts: Parts, *, empty: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give rows, columns and weights, sorted by source; stand-ins if ``empty`` pairs count."""
-    balance, pairs, width = Balance(parts), parts.pairs, parts.pairs.shape[1]
-    keys, sizes = balance.linked, balance.sizes
+    raking, pairs, width = Raking(parts), parts.pairs, parts.pairs.shape[1]
+    keys, sizes = raking.linked, raking.sizes
     if not empty:
         return *np.divmod(keys, width), np.ones(len(keys))
     if pairs.directed and not pairs.bipartite:
@@ -41,13 +41,13 @@ def followed_pairs(parts: Parts, *, empty: bool) -> tuple[np.ndarray, np.ndarray
     # A class that is listed whole needs no weights.
     exact = np.union1d(keys, drawn[counts == 1])
     new = ~np.isin(drawn, exact)
-    counts = balance.raked(drawn[new], counts[new], balance.beside(exact))
+    counts = raking.raked(drawn[new], counts[new], raking.beside(exact))
     keys, counts = np.append(exact, drawn[new]), np.append(np.ones(len(exact)), counts)
     order = np.argsort(keys)
     return *np.divmod(keys[order], width), counts[order]
 
 
-class Balance:
+class Raking:
     """The ends' ``sizes``, d, and the sums that stand-ins keep. A pair's key is its flat cell."""
 
     def __init__(self, parts: Parts) -> None:

@@ -71,7 +71,7 @@ class Transition:
 
     def spread(self, vectors: np.ndarray) -> np.ndarray | None:
         """Give W times the columns, if there is a W."""
-        return self.spillover and self.spillover.matrix @ vectors
+        return None if self.spillover is None else self.spillover.matrix @ vectors
 
     @property
     def T(self) -> Transition:
