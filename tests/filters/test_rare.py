@@ -7,6 +7,7 @@ from scipy.special import expit
 from statsmodels.tools.numdiff import approx_fprime
 
 import fitnessvar as fv
+from fitnessvar.estimation.sequential import search
 from fitnessvar.filters.sequential import rare, sparse
 from fitnessvar.links import family
 
@@ -85,3 +86,12 @@ def test_blocks_of_pairs_change_nothing_but_rounding(monkeypatch):
         points.append(found.objective({}).at(found.spec.unconstrain(params), np.full(8, 4)))
     assert points[0].value == pytest.approx(points[1].value, rel=1e-9)
     assert_allclose(points[0].slope, points[1].slope, rtol=1e-5, atol=1e-4)
+
+
+def test_a_fit_whose_sweeps_circle_has_not_converged(monkeypatch):
+    found, params = problem()
+    position, objective = found.spec.unconstrain(params), found.objective({})
+    assert search._unsettled(objective.at(position, np.full(8, 9)), 9) is None
+    monkeypatch.setattr(rare, "look_ahead", lambda point, found: found[:2])
+    monkeypatch.setattr(rare, "look_ahead_back", lambda *_: 0.0)
+    assert "does not settle" in search._unsettled(objective.at(position, np.full(8, 9)), 9)

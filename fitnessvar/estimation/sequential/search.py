@@ -88,7 +88,8 @@ class SequentialSearch(Search[SequentialPoint]):
         curvature = self._methods[self.objective].curvature
         method = _BFGS(best.point, curvature, _TOLERANCE, self.problem)
         found = maximise(method, self.maxiter - self.spent - best.iterations, self.callback)
-        return replace(found, iterations=best.iterations + found.iterations)
+        failed = found.failed or _unsettled(found.point, self.problem.sample.family.sweeps)
+        return Optimum(found.point, best.iterations + found.iterations, failed)
 
     def _without_optional(self, best: Optimum[SequentialPoint]) -> Optimum[SequentialPoint]:
         """Hold at zero from now on each optional piece that the data do not clearly need.
@@ -167,6 +168,17 @@ class SequentialSearch(Search[SequentialPoint]):
         seen = panel.counts * (panel.signs[-1] != 0)
         weights = panel.totals(forward.family.mean(*forward.moments())[1] * seen)
         return adds_links(layout.names[fitness]) if shifts @ weights > 0 else None
+
+
+def _unsettled(point: SequentialPoint, most: int) -> str | None:
+    """Say so if sweeps that ran out still move the value, which a search can climb for nothing."""
+    spent = (point.sweeps >= most) & (most > 2)
+    if not spent.any():
+        return None
+    after = point.objective.at(point.position, point.sweeps + spent, slope=False)
+    if after is not None and abs(after.value - point.value) < _NEAR * point.objective.slack:
+        return None
+    return "the filter does not settle at the estimates, so their likelihood is not reliable"
 
 
 def _scaled_up(point: SequentialPoint, objective: SequentialObjective) -> np.ndarray:
