@@ -114,8 +114,9 @@ class SequentialFit(HistoryFit):
             )
         if self.problem.sample.sparse and self.problem.panel.weighted:
             notes.append(
-                "Pairs that never link are summed by classes, which can move variances by 10% "
-                "and a response by 30%. In a very large network that is many standard errors."
+                "Pairs that never link are summed by classes, which can move a variance by 10% "
+                "or more, and a response by 30%. In a very large network that can be many standard "
+                "errors."
             )
         if any(self.problem.panel.rare) and set(SPILLOVERS) & set(self.spec.names):
             notes.append(

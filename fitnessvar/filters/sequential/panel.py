@@ -17,6 +17,7 @@ from .sparse import followed_pairs
 
 # Doubles that the filter and its results hold for each pair, beside its outcomes.
 _ARRAYS = 36
+# Links are rare with this many empty pairs for each. Denser networks keep the plain sweeps.
 _RARE = 40
 
 
